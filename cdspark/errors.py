@@ -1,0 +1,20 @@
+"""The exceptions that cdspark raises on purpose."""
+
+
+class CdsparkError(Exception):
+    """The root of all cdspark errors. The message is written for the user."""
+
+
+class InputError(CdsparkError, ValueError):
+    """The data or the options cannot be used as given. The command line exits with status 2."""
+
+
+class SourceChangedError(CdsparkError):
+    """Two reads of the source gave different rows, so no consistent result exists."""
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(
+            message
+            or "The source changed while it was being read. Run again, or read a fixed "
+            "snapshot, such as a closed partition or a table version."
+        )

@@ -1,0 +1,48 @@
+"""Ordering rows of several covariates along a Hilbert curve (the paper's section 3.4).
+
+The transform is John Skilling's, "Programming the Hilbert curve" (2004).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cdspark.maths.tables import Array
+
+# A float64 holds a position of this many bits exactly, and the midpoint of two as well.
+_POSITION_BITS = 52
+
+
+def hilbert_index(cells: Sequence[Array], bits: int) -> Array:
+    """The place along the curve of each cell of a grid with 2^bits cells a side."""
+    axes = [axis.astype(np.int64) for axis in cells]
+    for level in range(bits - 1, 0, -1):
+        finer = (1 << level) - 1
+        for axis in axes:
+            is_upper = (axis >> level) & 1
+            # The finer bits reflect in an upper half, and swap with the first axis in a lower.
+            swapped = (axes[0] ^ axis) & (finer * (1 - is_upper))
+            axes[0] ^= swapped | (finer * is_upper)
+            axis ^= swapped
+    index = np.zeros(len(axes[0]), dtype=np.int64)
+    for level in range(bits - 1, -1, -1):
+        for axis in axes:
+            # The interleaved bits are a Gray code, so each true bit is a running parity.
+            index = (index << 1) | (((axis >> level) ^ index) & 1)
+    return index
+
+
+def curve_positions(rank_fractions: Sequence[Array]) -> Array:
+    """Positions in [0, 1), from each covariate's mid-rank as a share of the rows.
+
+    Ranks, unlike values, have no units and give an outlier no room.
+    """
+    bits = _POSITION_BITS // len(rank_fractions)
+    cells = [np.floor(fractions * 2.0**bits) for fractions in rank_fractions]
+    return hilbert_index(cells, bits) / 2.0 ** (bits * len(cells))
+
+
+def rank_fractions(values: Array) -> Array:
+    """The share of rows below each value, counting half of those equal to it."""
+    _, level, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return ((np.cumsum(counts) - counts / 2) / len(values))[level]

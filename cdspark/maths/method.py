@@ -1,0 +1,29 @@
+"""The settings that every stage of one computation shares."""
+
+import math
+from dataclasses import dataclass
+
+# `ties="random"` moves each score by up to this share of its size, as the paper does.
+PERTURBATION = 1e-8
+# Zero has no size to take a share of, so it moves by a share of this.
+SIZE_OF_ZERO = 1e-290
+
+
+@dataclass(frozen=True)
+class Method:
+    calibration: bool = False
+    ties: str = "match"
+    series: str = "thinned"
+    weighted: bool = False
+    # All responses are 0 or 1, so their powers are equal and are summed only once.
+    binary: bool = False
+    # Divisors that keep fourth powers in range. Powers of two, so dividing is exact.
+    weight_scale: float = 1.0
+    response_scale: float = 1.0
+    # Only the steps with scores in this closed range count; their bins are unchanged.
+    zoom: tuple[float, float] | None = None
+
+
+def scale_of(largest: float) -> float:
+    """The power of two at or just below a magnitude."""
+    return math.ldexp(0.5, math.frexp(largest)[1]) if largest > 0 else 1.0

@@ -1,0 +1,184 @@
+"""Numbers, labels and findings as text, for the terminal, the plots and the report."""
+
+import datetime
+import math
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+# One row of the statistics.
+Row = Mapping[str, Any]
+
+# The `by` of subpopulations that are defined by a condition.
+NAMED = "(named)"
+_EPOCH = datetime.datetime(1970, 1, 1)
+_DROP_REASONS = {
+    "missing_score": "a missing or infinite score",
+    "missing_response": "a missing or infinite response",
+    "missing_weight": "a missing or infinite weight",
+    "zero_weight": "a weight of zero",
+}
+_UNTESTED = {
+    "too_small": "too few rows to test",
+    "whole_population": "the whole population, so there is nothing to compare it with",
+    "no_variance": "the response does not vary, so there is nothing to test",
+}
+
+
+@dataclass(frozen=True)
+class Names:
+    """What the user calls things."""
+
+    scores: list[str] = field(default_factory=lambda: ["score"])
+    response: str = "response"
+    weight: str | None = None
+    datasets: list[str] = field(default_factory=list)
+    # The columns behind each `by`.
+    by: dict[str, list[str]] = field(default_factory=dict)
+    score_is_time: bool = False
+    calibration: bool = False
+
+    @property
+    def score(self) -> str:
+        joined = ", ".join(printable(name, 40) for name in self.scores)
+        return (
+            joined if len(self.scores) == 1 else f"position on the Hilbert curve through {joined}"
+        )
+
+    @property
+    def outcome(self) -> str:
+        return printable(self.response, 40)
+
+    @property
+    def baseline(self) -> str:
+        return "predicted" if self.calibration else "in the full population"
+
+
+def printable(text: str, longest: int = 80) -> str:
+    """Text with control characters spelled out, so that it cannot steer a terminal or a layout."""
+    shown = "".join(
+        ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cf", "Cs", "Zl", "Zp") else char
+        for char in text[: longest + 1]
+    )
+    return shown if len(shown) <= longest else shown[: longest - 1] + "…"
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'s' * (amount != 1)}"
+
+
+def number(value: float, digits: int = 3) -> str:
+    if 10**digits <= abs(value) < 1e7:
+        text = f"{float(f'{value:.{digits}g}'):,.0f}"
+    else:
+        mantissa, _, exponent = f"{value + 0.0:.{digits}g}".partition("e")
+        text = f"{mantissa}e{int(exponent)}" if exponent else mantissa
+    return text.replace("-", "−", 1) if value < 0 else text
+
+
+def _times(seconds: Sequence[float]) -> list[str]:
+    moments = [_EPOCH + datetime.timedelta(seconds=float(value)) for value in seconds]
+    span = max(seconds) - min(seconds)
+    for length, enough in (
+        (10, span > 30 * 86400 or not any(value % 86400 for value in seconds)),
+        (16, span > 1800),
+        (19, True),
+    ):
+        texts = [moment.isoformat(" ", "microseconds")[:length] for moment in moments]
+        if enough and len(set(texts)) == len(set(seconds)):
+            return texts
+    return [moment.isoformat(" ", "microseconds") for moment in moments]
+
+
+def scores(values: Sequence[float], is_time: bool = False, digits: int = 4) -> list[str]:
+    """Scores with the fewest digits that tell them apart."""
+    if is_time:
+        return _times(values)
+    # `ties="random"` moves a score of zero by less than this.
+    values = [0.0 if abs(value) < 1e-297 else float(value) for value in values]
+    if all(value.is_integer() and abs(value) < 1e7 for value in values):
+        digits = 7
+    distinct = set(values)
+    while digits < 17 and len({number(value, digits) for value in distinct}) < len(distinct):
+        digits += 1
+    return [number(value, digits) for value in values]
+
+
+def _label(value: str | None) -> str:
+    if value is None:
+        return "(null)"
+    return printable(
+        f'"{value}"' if value != value.strip() or value in ("", "(null)") else value, 60
+    )
+
+
+def _pairs(columns: Sequence[str], values: Sequence[str | None]) -> str:
+    return ", ".join(
+        f"{printable(column, 40)} = {_label(value)}"
+        for column, value in zip(columns, values, strict=True)
+    )
+
+
+def who(row: Row, names: Names) -> str:
+    if row["by"] is None:
+        subject = "all rows"
+    elif row["by"] == NAMED:
+        subject = _label(row["subpopulation"])
+    else:
+        subject = _pairs(names.by[row["by"]], row["subpopulation_values"])
+    return (
+        f"{subject} in {_pairs(names.datasets, row['dataset_values'])}"
+        if names.datasets
+        else subject
+    )
+
+
+def probability(value: float) -> str:
+    return "< 1e-10" if value < 1e-10 else number(value, 2)
+
+
+def evidence(row: Row) -> str:
+    """The q-value, or for a single test the p-value."""
+    letter = "q" if "q_value" in row else "p"
+    value = row[f"{letter}_value"]
+    if value is None or math.isnan(value):
+        return "not tested"
+    text = probability(value)
+    return f"{letter} {text}" if text.startswith("<") else f"{letter} = {text}"
+
+
+def where(row: Row, names: Names) -> str:
+    if row["score_from"] is None:
+        return ""
+    first, last = scores([row["score_from"], row["score_to"]], names.score_is_time)
+    return f"at {first}" if first == last else f"from {first} to {last}"
+
+
+def sentence(row: Row, names: Names) -> str:
+    """Who, which way, by how much and where. It describes a difference, and claims no cause."""
+    size = count(row["n"], "row")
+    if row["status"] != "ok":
+        return f"{who(row, names)}: {_UNTESTED[row['status']]} ({size})"
+    deviation = row["range_deviation"]
+    if not deviation:
+        return f"{who(row, names)}: {names.outcome} is the same as {names.baseline} ({size})"
+    return (
+        f"{who(row, names)}: {names.outcome} is {number(abs(deviation), 2)} "
+        f"{'higher' if deviation > 0 else 'lower'} than {names.baseline} for {names.score} "
+        f"{where(row, names)} ({size}, {evidence(row)})"
+    )
+
+
+def dropped_rows(dropped: Mapping[str, int]) -> str:
+    reasons = ", ".join(f"{rows:,} for {_DROP_REASONS[reason]}" for reason, rows in dropped.items())
+    return f"Dropped {count(sum(dropped.values()), 'row')}: {reasons}."
+
+
+def verdict(flagged: int, tested: int, alpha: float) -> str:
+    if not tested:
+        return "Nothing was flagged, because no subpopulation could be tested."
+    among = (
+        f"{count(tested, 'tested subpopulation')}, at a false discovery rate of {100 * alpha:g}%."
+    )
+    return f"Flagged {flagged:,} of {among}" if flagged else f"Nothing was flagged among {among}"
