@@ -1,0 +1,104 @@
+"""Carrying clear errors out of Spark jobs, and turning Spark's own into one message."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+
+from cdspark.errors import CdsparkError, InputError, SourceChangedError
+
+
+class MisfitError(InputError):
+    """A value does not fit what the first rows suggested. A look at all rows may explain it."""
+
+
+class IrregularTextError(InputError):
+    """A text file cannot be read line by line. Reading it from the start may work."""
+
+
+_KINDS = {
+    kind.__name__: kind
+    for kind in (CdsparkError, InputError, SourceChangedError, MisfitError, IrregularTextError)
+}
+_CARRIED = re.compile(r"<<cdspark (\w+)>>(.*?)<<end>>", re.DOTALL)
+_CHANGED_FILES = re.compile(r"FILE_NOT_EXIST|underlying files have been updated")
+_BAD_INPUT = re.compile(
+    r"\[(?:CAST_INVALID_INPUT|CAST_OVERFLOW|DIVIDE_BY_ZERO|REMAINDER_BY_ZERO|ARITHMETIC_OVERFLOW"
+    r"|CANNOT_PARSE_TIMESTAMP|INVALID_ARRAY_INDEX|NUMERIC_VALUE_OUT_OF_RANGE|MALFORMED_\w+"
+    r"|INCONSISTENT_BEHAVIOR_CROSS_VERSION|FAILED_READ_FILE|CANNOT_READ_FILE_FOOTER)[^\n]*"
+)
+_CAUSE = re.compile(r"^(?:Caused by: |: )?[\w.$]+(?:Exception|Error): (.+)$", re.MULTILINE)
+
+
+def _opening(kind: type[CdsparkError]) -> str:
+    return f"<<cdspark {kind.__name__}>>"
+
+
+def fail(kind: type[CdsparkError], *parts: str | Column) -> Column:
+    """An expression that stops the job with this error when it is evaluated."""
+    pieces = [F.lit(part) if isinstance(part, str) else part.cast("string") for part in parts]
+    return F.raise_error(F.concat_ws("", F.lit(_opening(kind)), *pieces, F.lit("<<end>>")))
+
+
+@contextmanager
+def carried_to_driver() -> Iterator[None]:
+    """For code on the workers: mark errors so that `explained` finds them in Spark's trace."""
+    try:
+        yield
+    except CdsparkError as error:
+        raise RuntimeError(f"{_opening(type(error))}{error}<<end>>") from None
+
+
+def _text(error: BaseException) -> str:
+    try:
+        return str(error)
+    except Exception:  # py4j asks the JVM for the text, and it may be gone
+        return type(error).__name__
+
+
+def is_from_spark(error: BaseException) -> bool:
+    return type(error).__module__.partition(".")[0] in ("pyspark", "py4j", "grpc")
+
+
+def summary_of(error: BaseException) -> str:
+    """The line of a Spark error that names the cause, without the stack trace or the plan."""
+    text = _text(error)
+    causes = _CAUSE.findall(text)
+    has_own_message = text.startswith("[") and not text.startswith("[TASK_WRITE_FAILED")
+    line = causes[-1] if causes and not has_own_message else text.strip().partition("\n")[0]
+    return re.split(r" ?SQLSTATE: |; line \d+ pos \d+", line)[0][:600]
+
+
+def _explain(error: BaseException) -> CdsparkError:
+    text = _text(error)
+    carried = _CARRIED.search(text)
+    if carried and carried[1] in _KINDS:
+        return _KINDS[carried[1]](carried[2])
+    if _CHANGED_FILES.search(text):
+        return SourceChangedError()
+    if "No module named 'cdspark'" in text:
+        return CdsparkError(
+            "The executors cannot import cdspark. Install it on the cluster, or pass "
+            "--py-files dist/cdspark.zip to spark-submit."
+        )
+    bad_input = _BAD_INPUT.findall(text)
+    if bad_input:
+        return InputError(
+            "Spark cannot use the input: " + bad_input[-1].split(" SQLSTATE")[0][:600]
+        )
+    return CdsparkError(f"Spark failed: {summary_of(error)}")
+
+
+@contextmanager
+def explained() -> Iterator[None]:
+    """Raise cdspark's errors in place of Spark's."""
+    try:
+        yield
+    except Exception as error:
+        if not is_from_spark(error):
+            raise
+        explanation = _explain(error)
+        # The trace helps only where the cause is not the user's input.
+        raise explanation from (error if type(explanation) is CdsparkError else None)

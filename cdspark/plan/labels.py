@@ -1,0 +1,83 @@
+"""Giving the merged statistics their labels back."""
+
+import json
+import operator
+from functools import reduce
+from typing import Any
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from cdspark.errors import SourceChangedError
+from cdspark.plan.failures import fail
+from cdspark.plan.memberships import slot_names, subpopulation_values
+from cdspark.plan.rows import Rows
+from cdspark.wording import Row
+
+KEYS = ("dataset", "by", "subpopulation")
+
+
+def keys_of(row: Row) -> tuple[Any, ...]:
+    return tuple(row[name] for name in KEYS)
+
+
+def has_keys(row: Row) -> Column:
+    return reduce(operator.and_, (F.col(name).eqNullSafe(F.lit(row[name])) for name in KEYS))
+
+
+def _joined(values: Column) -> Column:
+    """Several values as one text, quoted as in CSV so that different values never read the same."""
+
+    def quoted(value: Column) -> Column:
+        in_quotes = F.concat(F.lit('"'), F.replace(value, F.lit('"'), F.lit('""')), F.lit('"'))
+        return F.when(value.rlike('[,"]') | (value == "null"), in_quotes).otherwise(value)
+
+    several = F.array_join(F.transform(values, quoted), ",", "null")
+    return F.when(F.size(values) > 1, several).otherwise(F.get(values, 0))
+
+
+def _of_grouping(texts: list[str | None]) -> Column:
+    return F.from_json(F.lit(json.dumps(texts)), "array<string>")[F.col("grouping")]
+
+
+def with_labels(merged: DataFrame, rows: Rows, extents: DataFrame, partitions: int) -> DataFrame:
+    named = _of_grouping([grouping.name for grouping in rows.groupings])
+    labels = (
+        extents.repartition(partitions, "id")
+        .groupBy("id", "grouping", *rows.datasets, *slot_names(rows))
+        .agg(
+            F.sum("shown_members").alias("members"),
+            # Reading every measure lets Spark reuse the shuffle that the crossings were found in.
+            F.bool_and(
+                (F.col("lowest") <= F.col("highest"))
+                & (F.col("members") + F.col("shown_weight") > 0)
+            ).alias("is_sound"),
+        )
+        .select(
+            "id",
+            "members",
+            "is_sound",
+            _of_grouping([grouping.by for grouping in rows.groupings]).alias("by"),
+            F.array(*(F.col(name).cast("string") for name in rows.datasets))
+            .cast("array<string>")
+            .alias("dataset_values"),
+            F.when(named.isNull(), subpopulation_values(rows))
+            .otherwise(F.array(named))
+            .alias("subpopulation_values"),
+        )
+    )
+    # The counts also differ if two labels have the same hash, so that cannot pass silently.
+    agrees = F.col("is_sound") & (F.col("members") == F.col("n"))
+    changed = fail(SourceChangedError, str(SourceChangedError()))
+    return (
+        merged.repartition(partitions, "id")
+        .join(labels, "id", "left")
+        .withColumns(
+            {
+                "by": F.when(agrees, F.col("by")).otherwise(changed),
+                "dataset": _joined(F.col("dataset_values")),
+                "subpopulation": _joined(F.col("subpopulation_values")),
+            }
+        )
+        .drop("members", "is_sound")
+    )

@@ -1,0 +1,42 @@
+"""Refusing a screen with too many subpopulations before the costly work starts."""
+
+from pyspark.sql import functions as F
+
+from cdspark.errors import InputError
+from cdspark.plan.memberships import memberships, subpopulation_id
+from cdspark.plan.rows import Rows
+from cdspark.plan.sample import Sample
+
+_EXACT_COUNT_ROWS = 2_000_000
+_COUNT_ERROR = 0.02
+
+
+def too_many(count: str, limit: int, largest: str | None = None) -> InputError:
+    culprit = f" Grouping by {largest} gives the most." if largest else ""
+    return InputError(
+        f"There are {count} subpopulations, over the limit of {limit:,}.{culprit} "
+        "Use coarser groups or fewer crosses, or raise --max-subpopulations."
+    )
+
+
+def estimate_subpopulations(rows: Rows, sample: Sample, limit: int) -> int:
+    """About how many subpopulations there are. Raises if they are surely over the limit."""
+    seen, estimates = 0, {}
+    for grouping in rows.groupings:
+        in_sample, estimates[grouping] = sample.distinct(grouping.ids(sample.rows))
+        seen += 0 if grouping.member else in_sample
+        if seen > limit and len(rows.groupings) * sample.table_rows > _EXACT_COUNT_ROWS:
+            raise too_many(
+                f"at least {seen:,}", limit, max(estimates, key=estimates.__getitem__).by
+            )
+    if sum(estimates.values()) <= limit / 2:
+        return sum(estimates.values())
+
+    is_exact = len(rows.groupings) * sample.table_rows <= _EXACT_COUNT_ROWS
+    ids = memberships(rows, rows.frame).select(subpopulation_id(rows).alias("id"))
+    counted = F.count_distinct("id") if is_exact else F.approx_count_distinct("id", _COUNT_ERROR)
+    count = int(ids.agg(counted).collect()[0][0])
+    if count > (limit if is_exact else limit * (1 + 4 * _COUNT_ERROR)):
+        described = f"{count:,}" if is_exact else f"about {float(f'{count:.2g}'):,.0f}"
+        raise too_many(described, limit, max(estimates, key=estimates.__getitem__).by)
+    return count

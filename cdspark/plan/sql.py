@@ -1,0 +1,115 @@
+"""Small pieces of Spark SQL that the plan needs more than once."""
+
+import json
+import uuid
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any, ClassVar
+
+import numpy as np
+from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from cdspark.maths.tables import Array
+
+
+def array_literal(values: Iterable[Any], element_type: str) -> Column:
+    """A constant array. One string costs the same calls to Spark however long it is."""
+    text = ",".join(repr(value) for value in np.asarray(values).tolist())
+    return F.split(F.lit(text), ",").cast(f"array<{element_type}>")
+
+
+def local_table(spark: SparkSession, rows: Sequence[Mapping[str, Any]], schema: str) -> DataFrame:
+    """A small table in one partition. Unlike `createDataFrame`, it starts no Python worker."""
+    parsed = F.from_json(F.lit(json.dumps(rows)), f"array<struct<{schema}>>", {"mode": "FAILFAST"})
+    return spark.range(0, 1, 1, 1).select(F.inline(parsed))
+
+
+def locate(
+    frame: DataFrame,
+    value: Column,
+    uppers: Array,
+    first: Column,
+    last: Column,
+    *,
+    longest: int,
+    above_equal: bool = False,
+) -> DataFrame:
+    """Add `place`: the first index from `first` to `last` whose upper bound is at least `value`.
+
+    The bound at `last` must be infinite. With `above_equal` the bound must exceed the value.
+    This is an unrolled binary search over at most `longest` bounds. Do not filter on `place`:
+    Spark would inline every level of the search into the next.
+    """
+    frame = frame.withColumn("place", first)
+    if longest <= 1:
+        return frame
+    bounds, place = array_literal(uppers, "double"), F.col("place")
+    for level in reversed(range((longest - 1).bit_length())):
+        bound = bounds[F.least(place + ((1 << level) - 1), last)]
+        passed = bound <= value if above_equal else bound < value
+        frame = frame.withColumn("place", F.when(passed, place + (1 << level)).otherwise(place))
+    return frame
+
+
+def partition_keys(partitions: int) -> Array:
+    """For each partition, an integer that Spark's hash partitioning sends to it.
+
+    Hashing the task numbers themselves would leave some partitions empty and give others
+    several tasks' rows. No result depends on this, only the balance.
+    """
+
+    def rotated(values: Array, bits: int) -> Array:
+        return (values << np.uint32(bits)) | (values >> np.uint32(32 - bits))
+
+    # Murmur3 of one 32-bit integer, with Spark's seed of 42.
+    keys = np.arange(40 * partitions, dtype=np.uint32)
+    mixed = rotated(keys * np.uint32(0xCC9E2D51), 15) * np.uint32(0x1B873593)
+    mixed = (rotated(mixed ^ np.uint32(42), 13) * np.uint32(5) + np.uint32(0xE6546B64)) ^ np.uint32(
+        4
+    )
+    for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, 1)):
+        mixed = (mixed ^ (mixed >> np.uint32(shift))) * np.uint32(factor)
+    chosen = np.zeros(partitions, dtype=np.int64)
+    chosen[mixed.view(np.int32) % partitions] = keys
+    return chosen
+
+
+def spread_evenly(frame: DataFrame, task: Column, partitions: int) -> DataFrame:
+    """Shuffle so that task t lands in partition t modulo `partitions`."""
+    keys = array_literal(partition_keys(partitions), "int")
+    return frame.repartition(partitions, keys[F.pmod(task, F.lit(partitions))])
+
+
+class Pins:
+    """Caches that are welcome but never required, and are released together."""
+
+    _abandoned: ClassVar[list["Pins"]] = []
+
+    def __init__(self) -> None:
+        self._frames: list[DataFrame] = []
+        while self._abandoned:
+            self._abandoned.pop().release()
+
+    def pin(self, frame: DataFrame) -> DataFrame:
+        # Spark matches caches by plan. The mark keeps a later read of the same source from
+        # being answered with these rows.
+        marked = frame.withColumn("pin_mark", F.lit(uuid.uuid4().int >> 65))
+        try:
+            self._frames.append(marked.persist())
+        except Exception:  # serverless compute refuses, with errors that vary by release
+            return frame
+        return marked.drop("pin_mark")
+
+    @property
+    def holds_any(self) -> bool:
+        return bool(self._frames)
+
+    def release_later(self) -> None:
+        """For the garbage collector, which may run in the middle of another call to Spark."""
+        self._abandoned.append(self)
+
+    def release(self) -> None:
+        while self._frames:
+            with suppress(Exception):  # the session may have ended first
+                self._frames.pop().unpersist()
