@@ -1,0 +1,1 @@
+"""Reading tables as people bring them. `prepare.prepare` is the one entrance for every command."""

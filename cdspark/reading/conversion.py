@@ -1,0 +1,105 @@
+"""Evaluating the user's expressions, and converting the results to the plan's few types."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from cdspark.errors import InputError
+from cdspark.plan.failures import MisfitError
+from cdspark.reading import numbers, times
+from cdspark.reading.namespace import Namespace
+from cdspark.reading.sources import Opened
+
+INTEGER_TYPES = ("tinyint", "smallint", "int", "bigint")
+_NUMBER_TYPES = (*INTEGER_TYPES, "float", "double", "decimal", "boolean", "void")
+_NESTED_TYPES = ("array", "map", "struct", "variant")
+
+
+def base_type(kind: str) -> str:
+    name = kind.replace("<", "(").replace(" ", "(").partition("(")[0]
+    return "string" if name in ("varchar", "char") else name
+
+
+@dataclass
+class Converter:
+    opened: Opened
+    decimal: str | None
+    thorough: bool
+    notes: list[str] = field(default_factory=list)
+    parses_text: bool = False
+
+    def _styles(
+        self, frame: DataFrame, descriptions: Mapping[str, str], numeric: set[str]
+    ) -> dict[str, numbers.Style]:
+        seen = numbers.examples(frame, descriptions, thorough=self.thorough)
+        if not self.thorough and not all(seen.values()):
+            raise MisfitError("The first rows have no value to go by.")
+        styles = numbers.choose_styles(
+            seen, self.decimal, point_is_usual=self.opened.point_is_usual
+        )
+        for name, style in styles.items():
+            if name in numeric or style.is_numeric:
+                self.parses_text = True
+                numbers.refuse_mixed_marks(descriptions[name], seen[name])
+                if style.decimal == ",":
+                    self.notes.append(f"{descriptions[name]} has decimal commas.")
+        return styles
+
+    def for_expressions(self, space: Namespace, texts: list[str]) -> dict[str, Column]:
+        """The text columns that expressions should see as numbers."""
+        forced = {inner for text in texts for inner in space.used_as_numbers(text)}
+        used = {inner for text in texts for inner in space.references(text).values()}
+        candidates = sorted(used if self.opened.is_text else forced)
+        descriptions = {inner: f"The column {space.name_of(inner)!r}" for inner in candidates}
+        return {
+            inner: numbers.to_number(inner, style, descriptions[inner])
+            for inner, style in self._styles(space.frame, descriptions, forced).items()
+            if inner in forced or style.is_numeric
+        }
+
+    def to_doubles(
+        self, frame: DataFrame, types: Mapping[str, str], descriptions: Mapping[str, str]
+    ) -> tuple[dict[str, Column], set[str]]:
+        """The described columns as doubles, and which of them are times."""
+        texts = {name: descriptions[name] for name in descriptions if types[name] == "string"}
+        styles = self._styles(frame, texts, set(texts))
+        doubles, are_times = {}, set()
+        for name, description in descriptions.items():
+            kind, may_be_time = types[name], name.startswith("score")
+            if name in styles and styles[name].is_time and may_be_time:
+                doubles[name] = numbers.to_seconds(name, description)
+                are_times.add(name)
+            elif name in styles:
+                doubles[name] = numbers.to_double(name, styles[name], description)
+            elif kind in times.TYPES and may_be_time:
+                doubles[name] = times.seconds_of(F.col(name), kind)
+                are_times.add(name)
+            elif kind in _NUMBER_TYPES:
+                doubles[name] = F.col(name).cast("double")
+            else:
+                raise InputError(f"{description} has the type {kind}, which is not a number.")
+        # Adding zero turns -0.0 into 0.0.
+        return {name: value + 0.0 for name, value in doubles.items()}, are_times
+
+
+def to_label(value: Column, kind: str, description: str) -> Column:
+    """A bigint or a string."""
+    if kind in _NESTED_TYPES:
+        raise InputError(f"{description} has the type {kind}. Name one of its fields instead.")
+    if kind in INTEGER_TYPES:
+        return value.cast("long")
+    if kind == "binary":
+        return F.hex(value)
+    if kind in ("float", "double"):
+        value = F.when(value == 0, F.abs(value)).otherwise(value)
+    return (times.without_zone(value) if kind == "timestamp" else value).cast("string")
+
+
+def to_condition(value: Column, kind: str, description: str) -> Column:
+    if kind != "boolean":
+        raise InputError(
+            f"{description} must be true or false, but has the type {kind}. Compare it with a value."
+        )
+    return value

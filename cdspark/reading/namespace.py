@@ -1,0 +1,127 @@
+"""Resolving what the user wrote, a column name or SQL, against a table's real columns."""
+
+import io
+import re
+from collections.abc import Mapping
+from contextlib import redirect_stdout, suppress
+
+from pyspark.errors import PySparkException
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from cdspark.errors import InputError
+from cdspark.options import suggestion
+from cdspark.plan.failures import summary_of
+from cdspark.reading import sql_text
+
+_NUMERIC_CAST = r"(?<!try_)cast\({}#\d+ as (tinyint|smallint|int|bigint|float|double|decimal)"
+
+
+class Namespace:
+    """A table whose columns have been renamed on entry, so that any name is safe."""
+
+    def __init__(self, frame: DataFrame, as_of: str | None) -> None:
+        self.names, self._as_of = list(frame.columns), as_of
+        self.prefix = "cdspark_"
+        while any(name.strip().lower().startswith(self.prefix) for name in self.names):
+            self.prefix += "_"
+        self.inner = [f"{self.prefix}{index}" for index in range(len(self.names))]
+        self.types = dict(zip(self.inner, (kind for _, kind in frame.dtypes), strict=True))
+        self.frame = frame.toDF(*self.inner)
+
+    def _matches(self, name: str) -> list[int]:
+        exact = [index for index, own in enumerate(self.names) if own == name]
+        folded = name.strip().casefold()
+        return exact or [
+            index for index, own in enumerate(self.names) if own.strip().casefold() == folded
+        ]
+
+    def find(self, name: str) -> str | None:
+        """The inner name of the column that this names, if any."""
+        matches = self._matches(name)
+        if len(matches) > 1:
+            alike = " and ".join(repr(self.names[index]) for index in matches)
+            raise InputError(f"{name!r} is ambiguous: the table has the columns {alike}.")
+        return self.inner[matches[0]] if matches else None
+
+    def name_of(self, inner: str) -> str:
+        return self.names[self.inner.index(inner)].strip()
+
+    def display(self, text: str) -> str:
+        inner = self.find(text)
+        return self.name_of(inner) if inner else text.strip()
+
+    def references(self, text: str) -> dict[str, str]:
+        """The inner names behind the words of an expression. A plain column has none."""
+        if self.find(text):
+            return {}
+        return {word: inner for word in sql_text.names_in(text) if (inner := self.find(word))}
+
+    def column(self, text: str) -> Column:
+        inner = self.find(text)
+        # Without the brackets, Spark would read "a b" as column a under the name b.
+        return F.col(inner) if inner else F.expr(f"({sql_text.with_date(text, self._as_of)}\n)")
+
+    def view(self, texts: list[str], converted: Mapping[str, Column]) -> DataFrame:
+        """The table with the columns that these expressions use, under the words they use."""
+        words = {
+            (word.lower(), inner): word
+            for text in texts
+            for word, inner in self.references(text).items()
+        }
+        named = [
+            converted.get(inner, F.col(inner)).alias(word) for (_, inner), word in words.items()
+        ]
+        return self.frame.select("*", *named)
+
+    def used_as_numbers(self, text: str) -> set[str]:
+        """The text columns that Spark would cast to numbers here, by rules that misread."""
+        words = {
+            word: inner
+            for word, inner in self.references(text).items()
+            if self.types[inner] == "string"
+        }
+        plan = io.StringIO()
+        if words:
+            with redirect_stdout(plan), suppress(PySparkException):
+                self.view([text], {}).select(self.column(text)).explain(extended=True)
+        analysed = plan.getvalue().partition("== Analyzed")[2].partition("== Optimized")[0]
+        return {
+            inner
+            for word, inner in words.items()
+            if re.search(_NUMERIC_CAST.format(re.escape(word)), analysed)
+        }
+
+    def type_of(self, role: str, text: str, converted: Mapping[str, Column]) -> str:
+        """The type of a column or expression. Raises a clear error if it has none."""
+        inner = self.find(text)
+        if inner:
+            return self.types[inner]
+        # A lone word is never a call, or a mistyped `user` would be the current user.
+        if re.fullmatch(r"[^\W\d]\w*", text.strip()) and text.strip().lower() not in (
+            "true",
+            "false",
+        ):
+            raise self._unknown(role, text.strip())
+        try:
+            return self.view([text], converted).select(self.column(text)).dtypes[0][1]
+        except PySparkException as error:
+            message = summary_of(error)
+        unresolved = re.search(r"UNRESOLVED_COLUMN.*?name ((?:`(?:[^`]|``)*`\.?)+) cannot", message)
+        if (
+            suggestion(text, self.names)
+            and not self.references(text)
+            or re.fullmatch(r"[\w .]*", text)
+            and "SYNTAX" in message
+        ):
+            raise self._unknown(role, text)
+        if unresolved:
+            raise self._unknown(role, unresolved[1].replace("`.`", ".").strip("`"))
+        raise InputError(f"The {role} {text!r} is neither a column nor valid SQL: {message}")
+
+    def _unknown(self, role: str, name: str) -> InputError:
+        own = [known for known in self.names if not known.startswith("cdspark_argument")]
+        listed = ", ".join(map(repr, own[:20])) + ", …" * (len(own) > 20)
+        return InputError(
+            f"Unknown column {name!r} in the {role}.{suggestion(name, own) or f' The columns are {listed}.'}"
+        )

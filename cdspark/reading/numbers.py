@@ -1,0 +1,186 @@
+"""Numbers that arrive as text: which convention a column follows, and strict conversion.
+
+A convention is chosen from example values. Conversion then refuses every value that does not
+fit it, so a choice made from the first rows can fail, but can never misread.
+"""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from cdspark.errors import InputError
+from cdspark.plan.failures import MisfitError, fail
+from cdspark.reading.times import ISO_TIME, seconds_of_text
+
+_MISSING = ("", "na", "n/a", "#n/a", "null", "nan", "none", "<na>", "nat", "\\n")
+_INFINITE = tuple(sign + word for sign in ("", "+", "-") for word in ("inf", "infinity"))
+_TRUE, _FALSE = ("true", "yes", "t", "y"), ("false", "no", "f", "n")
+_SPACES = " \t\r\n\u00a0\u202f\u2009"
+_GROUPERS = " \u00a0\u202f\u2009'\u2019"
+_FIRST_ROWS = 1000
+
+
+def _grammar(decimal: str, thousands: str) -> str:
+    """A pattern that means the same to Python and to Java."""
+    grouped = rf"[1-9][0-9]{{0,2}}([{thousands}{_GROUPERS}][0-9]{{3}})+"
+    lakhs = r"|[1-9][0-9]?(,[0-9]{2})+,[0-9]{3}" if thousands == "," else ""
+    digits = rf"(([0-9]+|{grouped}{lakhs})([{decimal}][0-9]*)?|[{decimal}][0-9]+)"
+    return rf"^[-+\u2212]?{digits}([eE][-+]?[0-9]+|[{_SPACES}]?%)?$"
+
+
+_GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_INTEGER = r"^[-+]?[0-9]{1,18}$"
+# Leading zeros, or more digits than a number holds, mark a code.
+_CODE = r"^(0[0-9]|[0-9]{19,}$)"
+
+
+@dataclass(frozen=True)
+class Style:
+    # None while no value has shown which mark is the decimal one.
+    decimal: str | None
+    # Whether, until then, a point may be taken for one.
+    allows_point: bool
+    is_time: bool
+    is_integer: bool
+    # Every example is a number or missing, and none is a code such as 007.
+    is_numeric: bool
+
+
+def _stripped(text: Column) -> Column:
+    return F.regexp_replace(text, f"^[{_SPACES}]+|[{_SPACES}]+$", "")
+
+
+def examples(frame: DataFrame, names: Collection[str], *, thorough: bool) -> dict[str, list[str]]:
+    """Values of text columns: from the first rows, or one of every kind that the column has."""
+    if not names:
+        return {}
+    if not thorough:
+        rows = frame.select(*names).limit(_FIRST_ROWS).collect()
+        found = {name: {row[index] or "" for row in rows} for index, name in enumerate(names)}
+    else:
+        found = {}
+        for name in names:
+            text = _stripped(F.col(name))
+            patterns = (*_GRAMMARS.values(), _INTEGER, _CODE, ISO_TIME, "[.]", ",")
+            kind = [
+                F.lower(text).isin(*_MISSING, *_INFINITE),
+                *(text.rlike(pattern) for pattern in patterns),
+            ]
+            found[name] = {row[-1] or "" for row in frame.groupBy(*kind).agg(F.min(text)).collect()}
+    stripped = {name: {value.strip(_SPACES) for value in values} for name, values in found.items()}
+    return {
+        name: sorted(value for value in values if value.lower() not in _MISSING)
+        for name, values in stripped.items()
+    }
+
+
+def _evidence(values: list[str]) -> dict[str, str]:
+    """For each decimal mark, a value that can be read with that mark only."""
+    found = {}
+    for value in values:
+        fits = [mark for mark, grammar in _GRAMMARS.items() if re.search(grammar, value)]
+        if len(fits) == 1:
+            found[fits[0]] = value
+    return found
+
+
+def choose_styles(
+    seen: dict[str, list[str]], decimal: str | None, *, point_is_usual: bool
+) -> dict[str, Style]:
+    evidence = {name: _evidence(values) for name, values in seen.items()}
+    marks = {mark for found in evidence.values() for mark in found}
+    styles = {}
+    for name, values in seen.items():
+        numbers = [
+            any(re.search(grammar, value) for grammar in _GRAMMARS.values())
+            or value.lower() in _INFINITE
+            for value in values
+        ]
+        own = "." if "." in evidence[name] else next(iter(evidence[name]), None)
+        styles[name] = Style(
+            decimal=decimal or own,
+            allows_point="," not in marks and (point_is_usual or "." in marks),
+            is_time=not any(numbers) and any(re.search(ISO_TIME, value) for value in values),
+            is_integer=all(re.search(_INTEGER, value) for value in values),
+            is_numeric=all(numbers) and not any(re.search(_CODE, value) for value in values),
+        )
+    return styles
+
+
+def refuse_mixed_marks(description: str, values: list[str]) -> None:
+    found = _evidence(values)
+    if len(found) > 1:
+        raise InputError(
+            f"{description} mixes decimal points and commas: {found['.']!r} and {found[',']!r}."
+        )
+
+
+def _try_cast(name: str, kind: str) -> Column:
+    return F.expr(f"try_cast({name} as {kind})")
+
+
+def _misfit(description: str, text: Column, problem: str) -> Column:
+    return fail(
+        MisfitError, f"{description} has the value '", F.substring(text, 1, 80), f"', {problem}"
+    )
+
+
+def _spelled_out(text: Column, style: Style, description: str) -> Column:
+    """Every accepted spelling but the plainest."""
+    word, mark = F.lower(text), style.decimal or "."
+    ignored = ("," if mark == "." else ".") + _GROUPERS
+    plain = F.replace(F.translate(text, mark + "\u2212" + ignored, ".-"), F.lit("%"), F.lit("e-2"))
+    value = F.when(text.isNull() | word.isin(*_MISSING), F.lit(None).cast("double"))
+    value = (
+        value.when(word.isin(*_TRUE), 1.0)
+        .when(word.isin(*_FALSE), 0.0)
+        .when(word.isin(*_INFINITE), float("inf"))
+    )
+    if style.decimal is None:
+        is_open = text.contains(",") if style.allows_point else text.rlike("[.,]")
+        is_number = text.rlike(_GRAMMARS["."]) | text.rlike(_GRAMMARS[","])
+        problem = "which may have a decimal mark or a thousands separator. Settle it with --decimal . or --decimal ,"
+        value = value.when(is_open & is_number, _misfit(description, text, problem))
+    looks_like_date = text.rlike(r"^\d+[-/.]\d+[-/.]\d\d+")
+    advice = "which is not a number. If it is a date, use it as the score: as 2026-01-31, or through an expression such as to_date(day, 'd/M/yyyy')."
+    return (
+        value.when(text.rlike(_GRAMMARS[mark]), plain.cast("double"))
+        .when(looks_like_date, _misfit(description, text, advice))
+        .otherwise(_misfit(description, text, "which is not a number."))
+    )
+
+
+def to_double(name: str, style: Style, description: str) -> Column:
+    """Convert the text column of this plain name."""
+    text = F.col(name)
+    # Spark's cast also takes 1d and 2f, so the quick way needs a digit at the end.
+    is_plain = F.ascii(F.substring(text, -1, 1)).between(ord("0"), ord("9")) & ~text.contains("x")
+    if style.decimal == "," or (style.decimal is None and not style.allows_point):
+        is_plain &= ~text.contains(".")
+    quick = F.when(is_plain, _try_cast(name, "double"))
+    return F.coalesce(quick, _spelled_out(_stripped(text), style, description))
+
+
+def to_number(name: str, style: Style, description: str) -> Column:
+    """Convert for use in an expression, where integers must stay exact and codes must stay text."""
+    text, number = _stripped(F.col(name)), to_double(name, style, description)
+    if style.is_integer:
+        no_integer = F.when(
+            number.isNotNull(), _misfit(description, text, "which is not an integer.")
+        )
+        number = F.when(text.rlike(_INTEGER), text.cast("long")).otherwise(no_integer.cast("long"))
+    if style.is_numeric:
+        return F.when(text.rlike(_CODE), _misfit(description, text, "which is a code.")).otherwise(
+            number
+        )
+    return number
+
+
+def to_seconds(name: str, description: str) -> Column:
+    text = _stripped(F.col(name))
+    is_missing = text.isNull() | F.lower(text).isin(*_MISSING)
+    misfit = _misfit(description, text, "which is not a date or time such as 2026-01-31 14:30:00.")
+    return F.when(~is_missing, F.coalesce(seconds_of_text(text), misfit))

@@ -1,0 +1,94 @@
+"""Reading delimited text files, each in its own dialect, as one table of strings."""
+
+import re
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import reduce
+from urllib.parse import unquote
+
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from cdspark.errors import InputError
+from cdspark.options import Source
+from cdspark.reading import text_lines, text_records
+from cdspark.reading.dialect import Dialect, sniff
+from cdspark.reading.files import File, read_head
+
+_PARTITION = re.compile(r"/([^/=]+)=([^/]*)(?=/)")
+
+
+@dataclass(frozen=True)
+class TextTable:
+    frame: DataFrame
+    dialects: list[Dialect]
+
+
+def _keys(dialect: Dialect) -> list[tuple[str, int]]:
+    """What makes a column the same in two files: its name, and which of that name it is."""
+    seen: Counter[str] = Counter()
+    keys = []
+    for name in (name.strip().casefold() for name in dialect.header):
+        seen[name] += 1
+        keys.append((name, seen[name]))
+    return keys
+
+
+def _partition_values(file: File, root: str) -> dict[str, str | None]:
+    """Folders such as day=2026-01-31 below the path that was given."""
+    below = file.name.partition(root.rstrip("/").rpartition(":")[2].lstrip("."))[2]
+    found = {unquote(name): unquote(value) for name, value in _PARTITION.findall(below)}
+    return {
+        name: None if value == "__HIVE_DEFAULT_PARTITION__" else value
+        for name, value in found.items()
+    }
+
+
+def read_text(
+    spark: SparkSession, files: list[File], source: Source, wanted: set[str], *, in_order: bool
+) -> TextTable:
+    """`in_order` forces the sequential reader, after the parallel one has met an irregular line."""
+    unknown = set(source.reader_options) - {"escape"}
+    if unknown:
+        raise InputError(
+            f"Text files do not take the reader option {min(unknown)!r}. Use --delimiter, "
+            "--encoding, --skip-rows and --decimal."
+        )
+    with ThreadPoolExecutor(8) as pool:
+        heads = pool.map(
+            lambda file: sniff(*read_head(spark, file), file.name, source, wanted), files
+        )
+        dialects = dict(zip(files, heads, strict=True))
+    first = dialects[files[0]]
+    partitions = [
+        name
+        for name in _partition_values(files[0], source.input)
+        if (name.casefold(), 1) not in _keys(first)
+    ]
+
+    alike: dict[tuple[Dialect, tuple[str | None, ...]], list[File]] = {}
+    for file, dialect in dialects.items():
+        different = set(_keys(dialect)) ^ set(_keys(first))
+        if different:
+            raise InputError(
+                f"{files[0].name} and {file.name} have different columns: only one has {min(different)[0]!r}."
+            )
+        values = _partition_values(file, source.input)
+        alike.setdefault((dialect, tuple(values.get(name) for name in partitions)), []).append(file)
+
+    frames = []
+    for (dialect, own_values), own in alike.items():
+        if text_lines.can_read(dialect) and not in_order:
+            records, fields = text_lines.read(spark, [file.uri for file in own], dialect)
+        else:
+            records, fields = text_records.read(spark, own, dialect)
+        by_key = dict(zip(_keys(dialect), fields, strict=True))
+        columns = [by_key[key] for key in _keys(first)] + [
+            F.lit(value).cast("string") for value in own_values
+        ]
+        frames.append(
+            records.select(*(column.alias(f"c{index}") for index, column in enumerate(columns)))
+        )
+    frame = reduce(lambda above, below: above.union(below), frames)
+    return TextTable(frame.toDF(*first.header, *partitions), list(dict.fromkeys(dialects.values())))

@@ -1,0 +1,84 @@
+"""A run's entry: the one row that says what was asked and that the run is whole."""
+
+import datetime
+import json
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from cdspark.plan.sql import local_table
+from cdspark.wording import Names
+
+FORMAT_VERSION = 1
+
+COLUMNS = {
+    "format_version": "int",
+    "cdspark_version": "string",
+    "command": "string",
+    "date": "date",
+    "started_at": "timestamp",
+    "finished_at": "timestamp",
+    "source": "string",
+    "options": "string",
+    "names": "string",
+    "rows_read": "bigint",
+    "rows_used": "bigint",
+    "dropped": "map<string, bigint>",
+    "checksum": "bigint",
+    "subpopulations": "bigint",
+    "tested": "bigint",
+    "flagged": "bigint",
+    "notes": "array<string>",
+}
+_JSON = ("source", "options", "names")
+_TIMES = ("started_at", "finished_at")
+_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.timezone.utc)
+
+
+@dataclass(frozen=True)
+class Run:
+    """The columns of `runs`. `run_id` is None until the run is written."""
+
+    run_id: str | None
+    format_version: int
+    cdspark_version: str
+    command: str
+    date: datetime.date
+    started_at: datetime.datetime
+    finished_at: datetime.datetime
+    source: dict[str, Any]
+    options: dict[str, Any]
+    names: Names
+    rows_read: int
+    rows_used: int
+    dropped: dict[str, int]
+    checksum: int
+    subpopulations: int
+    tested: int
+    flagged: int
+    notes: list[str]
+
+
+def now() -> datetime.datetime:
+    return datetime.datetime.now(datetime.timezone.utc)
+
+
+def to_frame(spark: SparkSession, run: Run) -> DataFrame:
+    row = asdict(run)
+    row |= {name: json.dumps(row[name], ensure_ascii=False) for name in _JSON}
+    row |= {name: row[name].isoformat() for name in ("date", *_TIMES)}
+    return local_table(spark, [row], ", ".join(f"{name}: {kind}" for name, kind in COLUMNS.items()))
+
+
+def from_frame(frame: DataFrame) -> list[Run]:
+    runs = []
+    # Timestamps would be collected in the client's time zone.
+    for found in frame.withColumns({name: F.unix_micros(name) for name in _TIMES}).collect():
+        row = found.asDict()
+        row |= {name: json.loads(row[name]) for name in _JSON}
+        row |= {name: _EPOCH + datetime.timedelta(microseconds=row[name]) for name in _TIMES}
+        row["names"] = Names(**row["names"])
+        runs.append(Run(**{entry.name: row[entry.name] for entry in fields(Run)}))
+    return runs
