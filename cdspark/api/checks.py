@@ -1,0 +1,37 @@
+"""The checks on values that arrays and tables share."""
+
+from collections.abc import Mapping
+
+from cdspark import wording
+from cdspark.errors import InputError
+from cdspark.wording import Names
+
+
+def check_rows(
+    read: int,
+    dropped: Mapping[str, int],
+    ranges: Mapping[str, tuple[float, float]],
+    names: Names,
+    max_dropped: float,
+) -> None:
+    """`ranges` has the lowest and highest usable `score` and `response`, and finite `weight`."""
+    lost = sum(dropped.values())
+    if not read:
+        raise InputError("There are no rows. Check the input and any filter.")
+    lowest_weight = ranges["weight"][0] if "weight" in ranges else None
+    if lowest_weight is not None and lowest_weight < 0:
+        raise InputError(f"The weight {names.weight!r} has the negative value {lowest_weight!r}.")
+    if lost == read:
+        raise InputError(f"No row can be used. {wording.dropped_rows(dropped)}")
+    if lost > max_dropped * read:
+        raise InputError(
+            f"{wording.dropped_rows(dropped)} That is {lost / read:.1%} of {read:,}, more than "
+            f"--max-dropped {max_dropped:g} allows."
+        )
+    if names.calibration:
+        for role, name in (("score", names.scores[0]), ("response", names.response)):
+            for value in ranges[role]:
+                if not 0 <= value <= 1:
+                    raise InputError(
+                        f"Calibration needs the {role} {name!r} to lie in [0, 1], but it has the value {value!r}."
+                    )

@@ -1,0 +1,142 @@
+"""One subpopulation's curve, whether it came from arrays or from Spark."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Protocol
+
+import pandas as pd
+
+from cdspark import wording
+from cdspark.errors import InputError
+from cdspark.maths.tables import Table
+from cdspark.options import BINNINGS, check_choice, check_number
+from cdspark.plots.subject import Subject
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+BIN_COUNTS = (10, 50)
+
+
+class Origin(Protocol):
+    """The rows behind a curve."""
+
+    def zoom(self, low: float, high: float) -> tuple[wording.Row, Table]:
+        """The statistics and series of the steps in a closed range of scores."""
+
+    def score_at_rank(self, rank: int) -> tuple[float, int]:
+        """The member's score at this rank from 1, and how many members are at or below it."""
+
+    def diagrams(self, binning: str, bin_counts: Sequence[int]) -> list[Table]:
+        """The points of a reliability diagram for each number of bins."""
+
+
+class Curve:
+    """The cumulative differences of one subpopulation.
+
+    The columns of `statistics` and `series` are also attributes, such as `curve.kuiper` and
+    `curve.cumulative_difference`.
+    """
+
+    def __init__(self, subject: Subject, origin: Origin, whole: Subject | None = None) -> None:
+        self._subject, self._origin, self._whole = subject, origin, whole or subject
+
+    @property
+    def statistics(self) -> dict[str, Any]:
+        return dict(self._subject.statistics)
+
+    @property
+    def series(self) -> pd.DataFrame:
+        """`k`, `score`, `weight_fraction` and `cumulative_difference`, without the origin."""
+        return pd.DataFrame(self._subject.series)
+
+    def __getattr__(self, name: str) -> Any:
+        if not name.startswith("_"):
+            for values in (self._subject.statistics, self._subject.series):
+                if name in values:
+                    return values[name]
+        raise AttributeError(f"'Curve' object has no attribute {name!r}")
+
+    def __repr__(self) -> str:
+        return f"<Curve of {self._subject.title}: {self._subject.summary}>"
+
+    def zoom(
+        self, *, scores: tuple[Any, Any] | None = None, fraction: float | None = None
+    ) -> "Curve":
+        """The curve over a closed range of scores, or over the leading fraction of its members.
+
+        The steps keep their bins, and everything else is computed again for them alone. None
+        leaves an end of the range open. A fraction takes the steps with k/n at most that.
+        """
+        if (scores is None) == (fraction is None):
+            raise InputError("Zoom needs either a range of scores or a fraction.")
+        low, high = self._range(scores) if scores is not None else self._leading(fraction)
+        statistics, series = self._origin.zoom(low, high)
+        zoomed = replace(self._whole, statistics=statistics, series=series, is_zoomed=True)
+        return Curve(zoomed, self._origin, self._whole)
+
+    def _range(self, scores: tuple[Any, Any]) -> tuple[float, float]:
+        def bound(value: Any, otherwise: float) -> float:
+            if value is None:
+                return otherwise
+            if self._subject.names.score_is_time and not isinstance(value, int | float):
+                return pd.Timestamp(value).value // 1000 / 1e6
+            return float(value)
+
+        try:
+            low, high = scores
+            return bound(low, float("-inf")), bound(high, float("inf"))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"The zoom must be a lowest and a highest score, not {scores!r}."
+            ) from None
+
+    def _leading(self, fraction: float | None) -> tuple[float, float]:
+        rank = int(check_number("fraction", fraction, 0, 1) * self._whole.statistics["n"] + 1e-9)
+        score, so_far = self._origin.score_at_rank(max(rank, 1))
+        return float("-inf"), score if so_far <= rank else math.nextafter(score, -math.inf)
+
+    def plot(self, ax: "Axes | None" = None, *, mark: bool = False) -> "Axes":
+        """Draw the cumulative plot. `mark` shows the stretch that gives the Kuiper statistic."""
+        from cdspark.plots import cumulative, style
+
+        return cumulative.draw(ax or style.new_axes(), self._subject, mark=mark)
+
+    def _diagrams(self, binning: str | None, bin_counts: Sequence[int]) -> tuple[str, list[Table]]:
+        binning = binning or ("norm" if self._subject.names.weight else "count")
+        check_choice("binning", binning, BINNINGS)
+        counts = [check_number("bins", bins, 1, 1000, whole=True) for bins in bin_counts]
+        return binning, self._origin.diagrams(binning, counts)
+
+    def reliability(self, bins: int = 10, binning: str | None = None) -> pd.DataFrame:
+        """The points of a reliability diagram: `line`, `replicate`, `score`, `response` and `n`.
+
+        `binning` is "width", "count" or "norm" (similar ‖W‖₂/‖W‖₁). The default is "norm" with
+        weights and "count" without. Diagrams always cover all scores, even for a zoomed curve.
+        """
+        return pd.DataFrame(self._diagrams(binning, [bins])[1][0])
+
+    def plot_reliability(
+        self, bins: int = 10, binning: str | None = None, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw a reliability diagram."""
+        from cdspark.plots import reliability, style
+
+        binning, (points,) = self._diagrams(binning, [bins])
+        return reliability.draw(
+            ax or style.new_axes(), points, self._subject.names, binning, self._whole.title
+        )
+
+    def drill_down(
+        self,
+        bins: Sequence[int] = BIN_COUNTS,
+        binning: str | None = None,
+        figure: "Figure | None" = None,
+    ) -> "Figure":
+        """Draw the marked cumulative plot beside a reliability diagram for each number of bins."""
+        from cdspark.plots import drill_down, style
+
+        binning, diagrams = self._diagrams(binning, [bins] if isinstance(bins, int) else bins)
+        return drill_down.draw(figure or style.new_figure(), self._subject, diagrams, binning)

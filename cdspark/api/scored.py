@@ -1,0 +1,147 @@
+"""A source's usable rows with one score each, and what can be computed from them again later."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pyspark.sql import DataFrame, SparkSession
+
+from cdspark.api.checks import check_rows
+from cdspark.errors import InputError, SourceChangedError
+from cdspark.maths import reliability
+from cdspark.maths.method import Method, scale_of
+from cdspark.maths.tables import Table
+from cdspark.options import Options, Source
+from cdspark.plan import pipeline
+from cdspark.plan.census import Census, take_census
+from cdspark.plan.covariates import order_along_curve
+from cdspark.plan.histograms import Histograms, Part
+from cdspark.plan.labels import keys_of
+from cdspark.plan.layout import packing_limit
+from cdspark.plan.merge_stage import SERIES
+from cdspark.plan.random_ties import perturb
+from cdspark.plan.rows import Grouping, Rows
+from cdspark.plan.sql import Pins
+from cdspark.reading.prepare import Prepared, prepare
+from cdspark.storage.diagrams import DiagramKey
+from cdspark.wording import NAMED, Row
+
+_log = logging.getLogger("cdspark")
+
+
+def series_table(points: Sequence[Any]) -> Table:
+    ordered = sorted(points, key=lambda point: point["k"])
+    return {name: np.array([point[name] for point in ordered]) for name in SERIES}
+
+
+@dataclass(frozen=True)
+class Scored:
+    prepared: Prepared
+    # Of the source, and of the rows once they have their final scores.
+    source_census: Census
+    census: Census
+    rows: Rows
+    options: Options
+    settings: pipeline.Settings
+
+    @classmethod
+    def read(cls, spark: SparkSession, source: Source, options: Options, pins: Pins) -> "Scored":
+        _log.info("Reading and checking the rows")
+        prepared, source_census = prepare(spark, source, options, pins)
+        check_rows(
+            source_census.read,
+            source_census.dropped,
+            source_census.ranges,
+            prepared.names,
+            options.max_dropped,
+        )
+        rows, census = prepared.rows.usable(), source_census
+        bucket_rows = options.bucket_rows or pipeline.default_bucket_rows(rows)
+        if len(rows.scores) > 1 or options.ties == "random":
+            if len(rows.scores) > 1:
+                _log.info("Ordering the rows along a Hilbert curve")
+                rows = order_along_curve(rows, census.used, bucket_rows)
+            if options.ties == "random":
+                rows = perturb(rows, options.seed)
+            rows = replace(rows, frame=pins.pin(rows.frame))
+            census = take_census(rows, packing_limit(bucket_rows))
+            if census.used != source_census.used:
+                raise SourceChangedError()
+        settings = pipeline.Settings(
+            Method(calibration=options.calibration, ties=options.ties, series=options.series),
+            options.alpha,
+            options.min_effect,
+            options.min_size,
+            options.max_subpopulations,
+            bucket_rows,
+        )
+        return cls(prepared, source_census, census, rows, options, settings)
+
+    def compute(self, pins: Pins) -> tuple[DataFrame, DataFrame]:
+        return pipeline.compute(self.rows, self.census, self.settings, pins)
+
+    def confirm_unchanged(self) -> None:
+        again = take_census(self.rows, self.census.used)
+        if (again.used, again.checksum) != (self.census.used, self.census.checksum):
+            raise SourceChangedError()
+
+    def zoom(self, row: Row, low: float, high: float) -> tuple[Row, Table]:
+        """Run the plan on one dataset, for one subpopulation."""
+        own = self.rows.frame.where(self.rows.in_dataset(row))
+        frame = own.select(*self.rows.numbers, self.rows.in_subpopulation(row).alias("member"))
+        rows = Rows(
+            frame, (Grouping(NAMED, member="member", name=""),), weighted=self.rows.weighted
+        )
+        census = take_census(rows, packing_limit(self.settings.bucket_rows))
+        method = replace(self.settings.method, series="thinned", zoom=(low, high))
+        pins = Pins()
+        try:
+            statistics, series = pipeline.compute(
+                rows, census, replace(self.settings, method=method), pins
+            )
+            found, points = statistics.collect(), series.collect()
+        finally:
+            pins.release()
+        self.confirm_unchanged()
+        if not found:
+            raise InputError("No member has a score in the zoomed range.")
+        # A q-value belongs to a whole screen, and a zoom is not part of one.
+        kept = {
+            name: value
+            for name, value in found[0].asDict().items()
+            if name not in ("q_value", "flagged")
+        }
+        return kept | {
+            name: row[name]
+            for name in ("dataset", "by", "subpopulation", "dataset_values", "subpopulation_values")
+        }, series_table(points)
+
+    def _histograms(self, parts: list[Part]) -> Histograms:
+        scale = scale_of(self.census.ranges["weight"][1]) if self.rows.weighted else 1.0
+        return Histograms(self.rows, parts, scale, self.options.calibration)
+
+    def _members(self, row: Row) -> Part:
+        return Part(self.rows.grouping_of(row), self.rows.in_subpopulation(row), row["n"])
+
+    def score_at_rank(self, row: Row, rank: int) -> tuple[float, int]:
+        return self._histograms([self._members(row)]).score_at_rank(rank)
+
+    def diagrams(
+        self, rows: Sequence[Row], binnings: Sequence[str], bin_counts: Sequence[int]
+    ) -> dict[DiagramKey, Table]:
+        datasets = {} if self.options.calibration else {row["dataset"]: row for row in rows}
+        parts = [self._members(row) for row in rows]
+        parts += [Part("dataset", self.rows.in_dataset(row), row["m"]) for row in datasets.values()]
+        cells = self._histograms(parts).cells(bin_counts, self.census.used)
+        self.confirm_unchanged()
+        populations = dict(zip(datasets, cells[len(rows) :], strict=True))
+        return {
+            (*keys_of(row), binning, bins): reliability.diagram(  # type: ignore[misc]
+                members, populations.get(row["dataset"]), binning, bins, self.options.seed
+            )
+            for row, members in zip(rows, cells, strict=False)
+            for binning in binnings
+            for bins in bin_counts
+        }

@@ -1,0 +1,141 @@
+"""Screening and calibrating tables on Spark."""
+
+import datetime
+import logging
+from dataclasses import fields
+from typing import Any
+
+from pyspark.sql import SparkSession
+from pyspark.sql import functions as F
+
+from cdspark import wording
+from cdspark.api.result import Result
+from cdspark.api.scored import Scored
+from cdspark.api.session import get_spark
+from cdspark.errors import InputError, SourceChangedError
+from cdspark.options import OPTION_KEYS, Options, Source, split_keywords
+from cdspark.plan.failures import explained
+from cdspark.plan.limits import too_many
+from cdspark.plan.sql import Pins
+from cdspark.reading import secrets
+from cdspark.reading.prepare import text_of
+from cdspark.storage.entry import FORMAT_VERSION, Run, now
+from cdspark.version import __version__
+
+_log = logging.getLogger("cdspark")
+
+
+def screen(data: Any, *, score: Any, response: Any, **options: Any) -> Result:
+    """Compare every subpopulation with its full population, among rows with similar scores.
+
+    `data` is a Spark or pandas DataFrame, a path, a catalog table, a SQL query or a JDBC URL.
+    `score`, `response` and `weight` are column names, SQL expressions or Spark Columns; a list of
+    scores is ordered along a Hilbert curve. Give at least one of:
+
+    - `by`: columns whose values are the subpopulations; a tuple in the list is a cross;
+    - `subpopulation`: a dictionary from names to SQL conditions.
+
+    Every flag of `cdspark screen` is a keyword too: `weight`, `dataset`, `cross`, `filter`,
+    `ties`, `alpha`, `min_effect`, `min_size`, `series` and the rest in `docs/reference.md`.
+
+        result = cdspark.screen(df, score="dep_delay", response="late", by=["carrier"])
+        result.plot("carrier", "MQ")
+    """
+    return run(
+        *split_keywords(
+            {"input": data, "score": score, "response": response} | options, calibration=False
+        )
+    )
+
+
+def calibrate(data: Any, *, score: Any, response: Any, **options: Any) -> Result:
+    """Compare responses with their predicted probabilities, `score`.
+
+    It covers each whole dataset and any subpopulations, and takes the options of `screen`.
+
+        cdspark.calibrate(df, score="p", response="y", by=["region"]).plot()
+    """
+    return run(
+        *split_keywords(
+            {"input": data, "score": score, "response": response} | options, calibration=True
+        )
+    )
+
+
+def run(source: Source, options: Options) -> Result:
+    is_frame = hasattr(type(source.input), "sparkSession")
+    spark: SparkSession = source.input.sparkSession if is_frame else get_spark()
+    started, pins = now(), Pins()
+    try:
+        with secrets.scrubbed_errors(source), explained():
+            scored = Scored.read(spark, source, options, pins)
+            notes = [secrets.scrub(note, source) for note in _notes(scored)]
+            _log.info("Computing the statistics of %s", wording.count(scored.census.used, "row"))
+            statistics, series = scored.compute(pins)
+            # Reading `by` makes Spark check every label's row count.
+            counts = (
+                F.count("*"),
+                F.count_if(F.col("status") == "ok"),
+                F.count_if("flagged"),
+                F.count("by"),
+            )
+            found, tested, flagged, _ = statistics.agg(*counts).collect()[0]
+            if not found:
+                raise SourceChangedError()
+            if found > options.max_subpopulations:
+                raise too_many(f"{found:,}", options.max_subpopulations)
+    except BaseException:
+        pins.release()
+        raise
+
+    census = scored.source_census
+    for note in notes + [wording.dropped_rows(census.dropped)] * bool(census.dropped):
+        _log.warning("%s", note)
+    entry = Run(
+        run_id=None,
+        format_version=FORMAT_VERSION,
+        cdspark_version=__version__,
+        command="calibrate" if options.calibration else "screen",
+        date=datetime.date.fromisoformat(options.as_of) if options.as_of else started.date(),
+        started_at=started,
+        finished_at=now(),
+        source=_stored_source(source),
+        options={key: _plain(getattr(options, key)) for key in OPTION_KEYS},
+        names=scored.prepared.names,
+        rows_read=census.read,
+        rows_used=census.used,
+        dropped=census.dropped,
+        checksum=census.checksum,
+        subpopulations=found,
+        tested=tested,
+        flagged=flagged,
+        notes=notes,
+    )
+    return Result(statistics, series, entry, pins, scored=scored, source=source)
+
+
+def _notes(scored: Scored) -> list[str]:
+    groupings, members = scored.rows.groupings, scored.census.members
+    empty = [
+        grouping.name for grouping in groupings if grouping.member and not members[grouping.member]
+    ]
+    if len(empty) == len(groupings):
+        raise InputError(f"No usable row meets the condition of the subpopulation {empty[0]!r}.")
+    return scored.prepared.notes + [
+        f"No usable row meets the condition of the subpopulation {name!r}." for name in empty
+    ]
+
+
+def _stored_source(source: Source) -> dict[str, Any]:
+    safe = secrets.storable(source)
+    stored = {entry.name: getattr(safe, entry.name) for entry in fields(safe)}
+    return stored | {"input": safe.input if isinstance(safe.input, str) else None}
+
+
+def _plain(value: Any) -> Any:
+    """The value as JSON can hold it."""
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    return value if isinstance(value, int | float | None) else text_of(value)

@@ -1,0 +1,59 @@
+"""`cdspark gallery`: the paper's synthetic examples, observed beside expected."""
+
+import argparse
+from dataclasses import replace
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from cdspark.api.arrays import cumulative, synthetic
+from cdspark.cli.status import DONE
+from cdspark.maths.synthetic import EXAMPLES
+from cdspark.plots import cumulative as cumulative_plot
+from cdspark.plots import files, reliability
+
+
+def draw_example(name: str, seed: int) -> Figure:
+    rows = synthetic(name, seed=seed)
+    observed, noiseless = (
+        cumulative(
+            rows["score"],
+            rows[column].rename("response"),
+            rows.get("member"),
+            rows.get("weight"),
+            calibration="member" not in rows,
+            seed=seed,
+            title=title,
+        )
+        for column, title in (
+            ("response", f"{name}, observed"),
+            ("expected", "noiseless expectation"),
+        )
+    )
+    figure = files.blank_figure((13, 9))
+    above, below = figure.subfigures(2, 1, height_ratios=(3, 2))
+    left, right = above.subplots(1, 2)
+    observed.plot(left, mark=True)
+    # The expectation has no noise to test or to size a triangle by, so it borrows the observed one.
+    subject, sigma = noiseless._subject, observed.sigma
+    borrowed = {"sigma": sigma, "kuiper_over_sigma": None, "p_value": None}
+    cumulative_plot.draw(
+        right, replace(subject, statistics={**subject.statistics, **borrowed}), mark=True
+    )
+    *diagrams, truth = below.subplots(1, 3)
+    for ax, (bins, binning) in zip(diagrams, ((10, "width"), (50, None)), strict=True):
+        observed.plot_reliability(bins, binning, ax)
+    reliability.draw_truth(
+        truth, {column: rows[column].to_numpy() for column in rows}, subject.names
+    )
+    return figure
+
+
+def command(arguments: argparse.Namespace) -> int:
+    folder = Path(arguments.output)
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in EXAMPLES:
+        path = folder / f"{name}.{arguments.format}"
+        files.save(draw_example(name, arguments.seed), path, arguments.format)
+        print(path)
+    return DONE

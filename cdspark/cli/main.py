@@ -1,0 +1,86 @@
+"""The entry points: parsing, logging, and turning errors into exit statuses."""
+
+import argparse
+import logging
+import sys
+import time
+import traceback
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+
+from cdspark.cli.arguments import build_parser
+from cdspark.cli.status import FAILED, INTERRUPTED, status_of
+from cdspark.errors import CdsparkError
+from cdspark.wording import printable
+
+_MODULES = {"screen": "tables", "calibrate": "tables", "run": "nightly"}
+
+
+class _Progress(logging.Formatter):
+    def __init__(self) -> None:
+        super().__init__()
+        self._start = time.time()
+
+    def format(self, record: logging.LogRecord) -> str:
+        return f"[{record.created - self._start:5.1f}s] {printable(record.getMessage(), 2000)}"
+
+
+@contextmanager
+def _progress_on_stderr(verbose: bool) -> Iterator[None]:
+    log, handler = logging.getLogger("cdspark"), logging.StreamHandler(sys.stderr)
+    handler.setFormatter(_Progress())
+    level, propagates = log.level, log.propagate
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        with warnings.catch_warnings():
+            if not verbose:
+                warnings.filterwarnings("ignore", module="pyspark")
+            yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+        log.propagate = propagates
+
+
+def _dispatch(arguments: argparse.Namespace) -> int:
+    if arguments.command != "gallery":
+        import_module("cdspark.api.session").require_pyspark()
+    module = import_module(f"cdspark.cli.{_MODULES.get(arguments.command, arguments.command)}")
+    return int(module.command(arguments))
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(
+                errors="backslashreplace"
+            )  # a label must not end a run on a narrow terminal
+    try:
+        arguments = build_parser().parse_args(argv)
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    verbose = getattr(arguments, "verbose", False)
+    try:
+        with _progress_on_stderr(verbose):
+            return _dispatch(arguments)
+    except (CdsparkError, OSError) as error:
+        if verbose:
+            traceback.print_exc()
+        print(f"cdspark: error: {printable(str(error), 2000)}", file=sys.stderr)
+        return status_of(error) if isinstance(error, CdsparkError) else FAILED
+    except KeyboardInterrupt:
+        return INTERRUPTED
+
+
+def task() -> None:
+    """The entry point of a Databricks wheel task, which must return or raise, never exit."""
+    status = main()
+    if status:
+        raise CdsparkError(
+            f"cdspark ended with status {status}. Its messages are in the task's output."
+        )

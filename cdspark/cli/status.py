@@ -1,0 +1,13 @@
+"""Exit statuses."""
+
+from cdspark.errors import InputError
+
+DONE = 0
+FAILED = 1
+BAD_INPUT = 2
+FLAGGED = 3
+INTERRUPTED = 130
+
+
+def status_of(error: BaseException) -> int:
+    return BAD_INPUT if isinstance(error, InputError) else FAILED

@@ -1,0 +1,17 @@
+"""`cdspark screen` and `cdspark calibrate`."""
+
+import argparse
+
+from cdspark.cli import terminal
+from cdspark.cli.job import KEYS, Job
+from cdspark.cli.spark import start_spark
+from cdspark.cli.status import DONE, FLAGGED
+
+
+def command(arguments: argparse.Namespace) -> int:
+    keywords = {key: value for key, value in vars(arguments).items() if key in KEYS}
+    job = Job.from_keywords(keywords, calibration=arguments.command == "calibrate")
+    start_spark(arguments)
+    outcome = job.run()
+    print(terminal.summary(outcome, job.output))
+    return FLAGGED if job.fail_on_flag and outcome.result.run.flagged else DONE

@@ -1,0 +1,77 @@
+"""What a person reads in the terminal."""
+
+import unicodedata
+from collections.abc import Collection, Sequence
+
+from cdspark import wording
+from cdspark.cli.job import Outcome
+
+
+def _width(text: str) -> int:
+    return sum(
+        2 if unicodedata.east_asian_width(char) in "WF" else 0 if unicodedata.combining(char) else 1
+        for char in text
+    )
+
+
+def table(heading: Sequence[str], rows: Sequence[Sequence[str]], right: Collection[int]) -> str:
+    widths = [max(map(_width, column)) for column in zip(heading, *rows, strict=True)]
+
+    def padded(index: int, cell: str) -> str:
+        padding = " " * (widths[index] - _width(cell))
+        return padding + cell if index in right else cell + padding
+
+    return "\n".join(
+        "  ".join(padded(*cell) for cell in enumerate(row)).rstrip() for row in (heading, *rows)
+    )
+
+
+def summary(outcome: Outcome, output: str) -> str:
+    run, changes, names = outcome.result.run, outcome.changes, outcome.result.run.names
+    lines = [f"Used {run.rows_used:,} of {wording.count(run.rows_read, 'row')}."]
+    if run.dropped:
+        lines[0] += " " + wording.dropped_rows(run.dropped)
+    lines.append(wording.verdict(run.flagged, run.tested, run.options["alpha"]))
+    if run.tested < run.subpopulations:
+        lines.append(
+            f"Not tested: {run.subpopulations - run.tested:,} with fewer than {wording.count(run.options['min_size'], 'row')} or nothing to compare."
+        )
+    if changes:
+        lines.append(changes.describe())
+
+    ranked = [
+        (
+            str(rank),
+            wording.printable(wording.who(row, names), 50),
+            f"{row['n']:,}",
+            wording.number(row["kuiper"]),
+            "" if row["kuiper_over_sigma"] is None else wording.number(row["kuiper_over_sigma"]),
+            "" if row["q_value"] is None else wording.probability(row["q_value"]),
+            (changes.label(row) if changes else "flagged")
+            if row["flagged"]
+            else row["status"].replace("_", " "),
+        )
+        for rank, row in enumerate(outcome.rows, 1)
+    ]
+    if ranked:
+        lines += [
+            "",
+            table(
+                ("#", "subpopulation", "rows", "kuiper", "kuiper/σ", "q-value", "status"),
+                ranked,
+                {0, 2, 3, 4, 5},
+            ),
+        ]
+    findings = [
+        f"{rank:>2}. {wording.sentence(row, names)}"
+        for rank, row in enumerate(outcome.rows, 1)
+        if row["flagged"]
+    ]
+    if changes:
+        findings += [f"gone: {wording.sentence(row, changes.names)}" for row in changes.gone_rows]
+    if findings:
+        lines += ["", *findings]
+    lines += ["", f"Run {run.run_id} is in {output}"]
+    if outcome.report:
+        lines.append(f"Report: {outcome.report}")
+    return "\n".join(lines)

@@ -1,0 +1,1 @@
+"""Figures. They draw what they are given, and never touch Spark."""

@@ -1,0 +1,130 @@
+"""The cumulative plot (the paper's sections 2.2, 2.4 and 2.5)."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Polygon
+
+from cdspark import wording
+from cdspark.maths.tables import Array, take
+from cdspark.maths.thinning import points_to_keep
+from cdspark.plots import style
+from cdspark.plots.subject import Subject
+
+_TRIANGLE_WIDTH = 0.05
+_MINOR_TICKS = 50
+_MOST_DRAWN_POINTS = 20_000
+
+
+def draw(ax: Axes, subject: Subject, *, mark: bool = False) -> Axes:
+    series = subject.series
+    if len(series["k"]) > _MOST_DRAWN_POINTS:
+        finer = series["weight_fraction"] * 10
+        series = take(
+            series, points_to_keep(finer, series["cumulative_difference"], np.zeros(1, dtype=int))
+        )
+    across, up = (
+        np.append(0, series[name]) for name in ("weight_fraction", "cumulative_difference")
+    )
+    reach = 2 * subject.statistics["sigma"]
+
+    ax.axhline(0, color=style.LIGHT_GREY, linewidth=0.8)
+    corners = [(0, -reach), (_TRIANGLE_WIDTH, 0), (0, reach)]
+    ax.add_patch(
+        Polygon(
+            corners,
+            facecolor="#eeeeee",
+            edgecolor=style.GREY,
+            label="triangle: ±2σ, the size of chance swings",
+        )
+    )
+    ax.plot(across, up, color="black", linewidth=1.2, zorder=3)
+    if mark and subject.statistics["score_from"] is not None:
+        _mark_stretch(ax, subject, series["score"], across, up)
+
+    low, high = min(up.min(), -reach), max(up.max(), reach)
+    span = high - low or 1.0
+    # The band at the top is the legend's, so that it never covers the curve.
+    band = (40 if mark else 26) / max(0.75 * style.size_in_points(ax)[1] - 40, 60)
+    ax.set(xlim=(0, 1), ylim=(low - 0.05 * span, high + band * span))
+    ax.legend(loc="upper left", frameon=False, fontsize=style.FONT_SIZE - 1)
+    style.label_heights(ax)
+    _score_axis(ax, subject)
+    _member_axis(ax, subject)
+    _explain(ax, subject)
+    return ax
+
+
+def _mark_stretch(ax: Axes, subject: Subject, scores: Array, across: Array, up: Array) -> None:
+    row = subject.statistics
+    ends = [
+        np.searchsorted(scores, row["score_from"]),
+        np.searchsorted(scores, row["score_to"], side="right"),
+    ]
+    label = f"Kuiper stretch, {wording.where(row, subject.names)}: slope {'+' * (row['range_deviation'] > 0)}{wording.number(row['range_deviation'])}"
+    ax.axvspan(*across[ends], color=style.ACCENT, alpha=0.06, linewidth=0)
+    ax.plot(
+        across[ends],
+        up[ends],
+        "o--",
+        color=style.ACCENT,
+        linewidth=1.2,
+        markersize=4,
+        label=label,
+        clip_on=False,
+        zorder=4,
+    )
+
+
+def _score_axis(ax: Axes, subject: Subject) -> None:
+    """Major ticks give the score at even places. Minor ticks are even in score, so they bunch where scores are sparse."""
+    scores, across = subject.series["score"], subject.series["weight_fraction"]
+    for intervals in (10, 5, 4, 2, 1):
+        places = np.linspace(0, 1, intervals + 1)
+        shown = scores[np.minimum(np.searchsorted(across, places - 1e-12), len(scores) - 1)]
+        labels = style.score_labels(shown.tolist(), subject.names.score_is_time)
+        if style.labels_fit(labels, style.size_in_points(ax)[0]):
+            break
+    ax.set_xticks(places, labels)
+    shares = np.linspace(0, 1, _MINOR_TICKS + 1)
+    even_scores = scores[0] * (1 - shares) + scores[-1] * shares
+    ax.set_xticks(np.unique(np.interp(even_scores / 2, scores / 2, across)), minor=True)
+
+
+def _member_axis(ax: Axes, subject: Subject) -> None:
+    """Major ticks give k/n. With weights, minor ticks at even A_k show how uneven those are."""
+    so_far, across = (np.append(0, subject.series[name]) for name in ("k", "weight_fraction"))
+    width = style.size_in_points(ax)[0]
+    shares = np.linspace(0, 1, 11 if width > 300 else 6)
+    places = np.interp(shares, so_far / so_far[-1], across)
+    labels, last = [], -np.inf
+    for share, place in zip(shares, places, strict=True):
+        gap = 24 / width
+        has_room = share == 1 or (place - last >= gap and 1 - place >= gap)
+        labels.append(f"{share:.1f}" if has_room else "")
+        last = place if has_room else last
+    top = ax.secondary_xaxis("top")
+    top.set_xticks(places, labels, fontsize=style.FONT_SIZE)
+    note = ""
+    if subject.names.weight:
+        top.set_xticks(np.linspace(0, 1, 21), minor=True)
+        note = "; minor ticks: equal shares of weight"
+    top.set_xlabel(
+        style.wrapped(f"share of rows so far, k/n{note}", width), fontsize=style.FONT_SIZE
+    )
+
+
+def _explain(ax: Axes, subject: Subject) -> None:
+    names, width = subject.names, style.size_in_points(ax)[0]
+    reading = f"Slope is deviation: rising means {names.outcome} is higher than {names.baseline}, falling means lower."
+    size = style.FONT_SIZE + 1
+    heading = style.wrapped(
+        f"{wording.printable(subject.title, 200)}: {subject.summary}", width, size, lines=4
+    )
+    ax.set_title(
+        f"{heading}\n{style.wrapped(reading, width, size, lines=4)}",
+        loc="left",
+        **style.literal(size),
+    )
+    style.label_axes(
+        ax, f"{names.score} (minor ticks: equal steps)", f"cumulative difference in {names.outcome}"
+    )

@@ -1,0 +1,134 @@
+"""Reliability diagrams, and the ground truth that they estimate."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from cdspark import wording
+from cdspark.maths.tables import Array, Table, take
+from cdspark.plots import style
+from cdspark.wording import Names
+
+_BINNINGS = {"width": "of equal width", "count": "of equal count", "norm": "of similar ‖W‖₂/‖W‖₁"}
+_DAY = 86400
+# Matplotlib overflows on axes much longer than this.
+_LARGEST_AXIS = 1e300
+
+
+def draw(ax: Axes, points: Table, names: Names, binning: str, title: str | None = None) -> Axes:
+    shrink = 1e10 if np.abs(points["score"]).max() > _LARGEST_AXIS else 1.0
+    points = points | {"score": points["score"] / shrink}
+
+    def line(name: str, replicate: int = 0) -> tuple[Array, Array]:
+        own = take(points, (points["line"] == name) & (points["replicate"] == replicate))
+        return own["score"], own["response"]
+
+    for replicate in range(1, int(points["replicate"].max()) + 1):
+        label = "bootstrap" if replicate == 1 else None
+        ax.plot(*line("bootstrap", replicate), color=style.LIGHT_GREY, linewidth=0.8, label=label)
+    if names.calibration:
+        ax.plot([0, 1], [0, 1], ":", color=style.GREY, label="ideal")
+    else:
+        ax.plot(
+            *line("population"),
+            "o-",
+            color=style.GREY,
+            markersize=3,
+            linewidth=1,
+            label="full population",
+        )
+    members = line("subpopulation")
+    ax.plot(
+        *members,
+        "o-",
+        color="black",
+        markersize=3,
+        linewidth=1,
+        label="observed" if names.calibration else "subpopulation",
+    )
+
+    heading = f"{wording.count(len(members[0]), 'bin')} {_BINNINGS[binning]}"
+    _finish(
+        ax,
+        f"{wording.printable(title, 200)}: {heading}" if title else heading,
+        names,
+        f"mean {names.outcome}",
+        shrink,
+    )
+    return ax
+
+
+def draw_truth(ax: Axes, rows: Table, names: Names) -> Axes:
+    """The true probabilities of a synthetic example."""
+    scores, expected = rows["score"], rows["expected"]
+    if names.calibration:
+        ax.plot([0, 1], [0, 1], ":", color=style.GREY, label="ideal")
+    else:
+        ax.plot(
+            scores,
+            expected,
+            ".",
+            color=style.LIGHT_GREY,
+            markersize=1,
+            label="full population",
+            rasterized=True,
+        )
+    member = rows.get("member", slice(None))
+    ax.plot(
+        scores[member],
+        expected[member],
+        ".",
+        color="black",
+        markersize=1.5,
+        label="truth" if names.calibration else "subpopulation",
+        rasterized=True,
+    )
+    _finish(ax, "ground truth", names, "true probability", marker_scale=6)
+    return ax
+
+
+def _finish(
+    ax: Axes,
+    title: str,
+    names: Names,
+    vertical: str,
+    shrink: float = 1.0,
+    marker_scale: float = 1.0,
+) -> None:
+    width, height = style.size_in_points(ax)
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + (high - low) * 22 / max(height - 40, 50))  # the legend's band
+    ax.legend(
+        loc="upper left",
+        ncols=3,
+        frameon=False,
+        fontsize=style.FONT_SIZE - 1,
+        columnspacing=1,
+        handlelength=1.4,
+        borderaxespad=0.2,
+        markerscale=marker_scale,
+    )
+    style.label_heights(ax)
+    ax.set_title(
+        style.wrapped(title, width, style.FONT_SIZE + 1),
+        loc="left",
+        **style.literal(style.FONT_SIZE + 1),
+    )
+    style.label_axes(ax, names.score, vertical)
+
+    low, high = ax.get_xlim()
+    unit = next(
+        (unit for unit in (_DAY, 3600, 60) if names.score_is_time and high - low > 4 * unit), 1
+    )
+    for intervals in (7, 5, 4, 3, 2, 1):
+        locator = MaxNLocator(intervals, integer=names.score_is_time, min_n_ticks=1)
+        ticks = [
+            tick * unit
+            for tick in np.asarray(locator.tick_values(low / unit, high / unit)).tolist()
+            if low <= tick * unit <= high
+        ]
+        ticks = [0.0 if abs(tick) < 1e-12 * (high - low) else tick for tick in ticks] or [low]
+        labels = style.score_labels([tick * shrink for tick in ticks], names.score_is_time)
+        if style.labels_fit([*labels, ""], width):
+            break
+    ax.set_xticks(ticks, labels)

@@ -1,0 +1,88 @@
+"""Filling the templates. Jinja escapes every value, so labels stay text."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import resources
+from typing import TYPE_CHECKING, Any
+
+import jinja2
+
+from cdspark import wording
+from cdspark.maths.tables import Table
+from cdspark.wording import Row
+
+if TYPE_CHECKING:
+    from cdspark.storage.entry import Run
+    from cdspark.storage.history import Changes
+
+
+@dataclass(frozen=True)
+class Finding:
+    row: Row
+    figure: str | None
+    note: str
+    # Its statistics on each recent date, oldest first.
+    trend: Sequence[Row]
+
+
+def _source(name: str) -> str:
+    # Through `resources`, so that it also works from the zip that --py-files ships.
+    return (resources.files("cdspark.report") / "templates" / name).read_text(encoding="utf-8")
+
+
+def _sortable(value: float | None) -> float:
+    """A finite number for the table's script. Untested rows sort after all others."""
+    return 1.0 if value is None else max(value, -1e300)
+
+
+def _render(template: str, run: "Run", **values: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(_source),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {
+        "number": wording.number,
+        "count": wording.count,
+        "printable": wording.printable,
+        "probability": wording.probability,
+        "sortable": _sortable,
+    }
+    return environment.get_template(template).render(
+        run=run, names=run.names, wording=wording, **values
+    )
+
+
+def render_summary(run: "Run", rows: Sequence[Row]) -> str:
+    return _render("summary.html", run, rows=rows)
+
+
+def render_report(
+    run: "Run",
+    rows: Sequence[Row],
+    findings: Sequence[Finding],
+    points: Table,
+    too_small: int,
+    changes: "Changes | None",
+    sort: str,
+) -> str:
+    from cdspark.plots import files, overview
+
+    figure = None
+    if len(points["n"]):
+        blank = files.blank_figure((7.5, 3.8))
+        overview.draw(blank.subplots(), points)
+        figure = files.as_data_uri(blank, "png")
+    return _render(
+        "report.html",
+        run,
+        rows=rows,
+        findings=findings,
+        overview=figure,
+        plotted=len(points["n"]),
+        too_small=too_small,
+        changes=changes,
+        sort=sort,
+    )
