@@ -1,0 +1,81 @@
+import os
+import sys
+
+import matplotlib
+import pytest
+
+from cdspark.api.session import get_spark, local_settings
+from cdspark.cli.main import main
+
+matplotlib.use("Agg")
+JDBC_DRIVER = "/usr/share/java/postgresql.jar"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--ansi", choices=["true", "false"], help="Spark's ANSI mode")
+    parser.addoption("--connect", action="store_true", help="talk to Spark through Spark Connect")
+
+
+@pytest.fixture(scope="session")
+def spark(request, tmp_path_factory):
+    """The one session that all tests share."""
+    settings = {
+        "spark.driver.memory": "3g",
+        # Tests are many short jobs, for which the JVM's slow optimising compiler never pays.
+        "spark.driver.defaultJavaOptions": "-XX:+UseParallelGC -XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=400m",
+        "spark.sql.shuffle.partitions": "2",
+        "spark.sql.session.timeZone": "America/Los_Angeles",
+        "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
+    }
+    if os.path.exists(JDBC_DRIVER):
+        settings["spark.driver.extraClassPath"] = JDBC_DRIVER
+    if request.config.getoption("--ansi"):
+        settings["spark.sql.ansi.enabled"] = request.config.getoption("--ansi")
+    if request.config.getoption("--connect"):
+        from pyspark.sql import SparkSession
+
+        os.environ["PYSPARK_PYTHON"] = sys.executable
+        settings = local_settings() | settings | {"spark.connect.grpc.binding.address": "127.0.0.1"}
+        session = (
+            SparkSession.builder.remote(settings.pop("spark.master"))
+            .config(map=settings)
+            .getOrCreate()
+        )
+    else:
+        session = get_spark(settings)
+    yield session
+    session.stop()
+
+
+@pytest.fixture(scope="session")
+def to_spark(spark, tmp_path_factory):
+    """A pandas table as a Spark DataFrame over Parquet, which no Python worker has to feed."""
+
+    def convert(table):
+        path = tmp_path_factory.mktemp("table") / "rows.parquet"
+        table.to_parquet(path, index=False)
+        return spark.read.parquet(str(path))
+
+    return convert
+
+
+@pytest.fixture
+def command(spark, capsys):
+    """Run the command line in this process, check its status, and return what it printed."""
+
+    def run(*arguments, expect=0):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        assert status == expect, printed.err
+        assert "\tat " not in printed.err and "Traceback" not in printed.err
+        return printed
+
+    return run
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    if "matplotlib.pyplot" in sys.modules:
+        sys.modules["matplotlib.pyplot"].close("all")

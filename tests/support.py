@@ -1,0 +1,125 @@
+"""Data and helpers that many tests share."""
+
+import os
+import random
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+CASES = ROOT.parent / "shared" / "cases"
+
+needs_cases = pytest.mark.skipif(
+    not CASES.is_dir(), reason="the reference cases are not beside the checkout"
+)
+
+SCORES = {
+    "distinct": lambda rng, size: rng.normal(size=size) * 100,
+    # Integers make midpoints that equal other rows' scores.
+    "integers": lambda rng, size: rng.integers(-30, 30, size).astype(float),
+    "heavy ties": lambda rng, size: np.where(
+        rng.random(size) < 0.6, 0.0, rng.integers(-3, 4, size)
+    ),
+    "adjacent floats": lambda rng, size: 1 + rng.integers(0, 40, size) * 2.0**-52,
+    "extreme": lambda rng, size: rng.choice([-1, 1], size) * rng.uniform(1.5, 1.79, size) * 1e308,
+}
+
+
+def random_table(seed, sizes, scores="distinct", binary=True):
+    """Datasets of these sizes. Group `a` is skewed, and `b` is confined to ranges of scores."""
+    rng, parts = np.random.default_rng(seed), []
+    for index, size in enumerate(sizes):
+        score = SCORES[scores](rng, size)
+        parts.append(
+            pd.DataFrame(
+                {
+                    "d": f"set{index}",
+                    "s": score,
+                    "r": (rng.random(size) < 0.4) * 1.0
+                    if binary
+                    else rng.standard_t(4, size) + 50 * index,
+                    "w": 10 ** rng.uniform(-3, 3, size),
+                    "a": rng.choice(["x", "y", "z", "rare"], size, p=[0.6, 0.25, 0.12, 0.03]),
+                    "b": (score > np.sort(score)[size // 2]) * 2 + rng.integers(0, 2, size),
+                }
+            )
+        )
+    return pd.concat(parts, ignore_index=True)
+
+
+def planted_table(seed=0, size=6000, shift=0.25):
+    """Four groups; `c` has higher outcomes for scores from 0.3 to 0.7."""
+    rng = np.random.default_rng(seed)
+    score, group = rng.random(size), rng.choice(list("abcd"), size, p=[0.4, 0.3, 0.1, 0.2])
+    chance = score + shift * (group == "c") * (np.abs(score - 0.5) < 0.2)
+    return pd.DataFrame({"s": score, "r": (rng.random(size) < chance).astype(int), "g": group})
+
+
+def paper_calibration(family, size):
+    """The inputs of the paper's linear and null figures, which follow from its seed."""
+    generator = random.Random(987654321)
+    grid = (np.arange(1, size + 1) - 0.5) / size
+    score, chance = (grid, 0.4 + 0.2 * grid) if family == "linear" else (grid**2, grid**2)
+    drawn = np.array([generator.random() for _ in range(size)])
+    return pd.DataFrame({"score": score, "response": (drawn <= chance).astype(int)})
+
+
+def rows_of(result):
+    """The statistics by (dataset, by, subpopulation)."""
+    rows = [row.asDict() for row in result.statistics.collect()]
+    found = {(row["dataset"], row["by"], row["subpopulation"]): row for row in rows}
+    assert len(found) == len(rows)
+    return found
+
+
+def series_of(result):
+    found = {}
+    for row in result.series.orderBy("k").collect():
+        own = found.setdefault((row["dataset"], row["by"], row["subpopulation"]), {})
+        for name in ("k", "score", "weight_fraction", "cumulative_difference"):
+            own.setdefault(name, []).append(row[name])
+    return found
+
+
+def numbers_of(result):
+    names = (
+        "n",
+        "m",
+        "kuiper",
+        "kolmogorov_smirnov",
+        "sigma",
+        "mean_deviation",
+        "score_from",
+        "score_to",
+    )
+    return {(*key, name): row[name] for key, row in rows_of(result).items() for name in names}
+
+
+def clean_environment(**changes):
+    """For a process that must start its own Spark, not join this one's."""
+    inherited = {
+        name: value
+        for name, value in os.environ.items()
+        if not name.startswith(("PYSPARK_", "SPARK_"))
+    }
+    return inherited | {"SPARK_LOCAL_IP": "127.0.0.1"} | changes
+
+
+def run_process(*command, cwd=None, expect=0, **environment):
+    done = subprocess.run(
+        [str(part) for part in command],
+        capture_output=True,
+        text=True,
+        cwd=cwd,
+        env=clean_environment(**environment),
+        timeout=900,
+    )
+    assert done.returncode == expect, done.stdout[-3000:] + done.stderr[-5000:]
+    return done
+
+
+CDSPARK = (sys.executable, "-m", "cdspark")
