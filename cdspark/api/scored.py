@@ -19,10 +19,10 @@ from cdspark.plan.census import Census, take_census
 from cdspark.plan.covariates import order_along_curve
 from cdspark.plan.histograms import Histograms, Part
 from cdspark.plan.labels import keys_of
-from cdspark.plan.layout import packing_limit
 from cdspark.plan.merge_stage import SERIES
 from cdspark.plan.random_ties import perturb
 from cdspark.plan.rows import Grouping, Rows
+from cdspark.plan.sizing import packing_limit, usual_bucket_rows
 from cdspark.plan.sql import Pins
 from cdspark.reading.prepare import Prepared, prepare
 from cdspark.storage.diagrams import DiagramKey
@@ -58,15 +58,15 @@ class Scored:
             options.max_dropped,
         )
         rows, census = prepared.rows.usable(), source_census
-        bucket_rows = options.bucket_rows or pipeline.default_bucket_rows(rows)
+        bucket_rows = options.bucket_rows
         if len(rows.scores) > 1 or options.ties == "random":
             if len(rows.scores) > 1:
                 _log.info("Ordering the rows along a Hilbert curve")
-                rows = order_along_curve(rows, census.used, bucket_rows)
+                rows = order_along_curve(rows, census.used, usual_bucket_rows(rows, bucket_rows))
             if options.ties == "random":
                 rows = perturb(rows, options.seed)
             rows = replace(rows, frame=pins.pin(rows.frame))
-            census = take_census(rows, packing_limit(bucket_rows))
+            census = take_census(rows, packing_limit(rows, bucket_rows))
             if census.used != source_census.used:
                 raise SourceChangedError()
         settings = pipeline.Settings(
@@ -94,7 +94,7 @@ class Scored:
         rows = Rows(
             frame, (Grouping(NAMED, member="member", name=""),), weighted=self.rows.weighted
         )
-        census = take_census(rows, packing_limit(self.settings.bucket_rows))
+        census = take_census(rows, packing_limit(rows, self.settings.bucket_rows))
         method = replace(self.settings.method, series="thinned", zoom=(low, high))
         pins = Pins()
         try:

@@ -66,12 +66,19 @@ def local_settings() -> dict[str, str]:
         "spark.driver.memory": f"{min(max(memory // 2, _GIB), 31 * _GIB) // 2**20}m",
         "spark.driver.host": "127.0.0.1",
         "spark.driver.bindAddress": "127.0.0.1",
-        # Batch work wants throughput, not short pauses.
-        "spark.driver.defaultJavaOptions": "-XX:+UseParallelGC",
+        # Batch work wants throughput, not short pauses. Huge pages speed up large hash tables.
+        "spark.driver.defaultJavaOptions": "-XX:+UseParallelGC"
+        + " -XX:+UseTransparentHugePages" * (sys.platform == "linux"),
         "spark.sql.shuffle.partitions": str(2 * cores),
         "spark.executorEnv.PYTHONPATH": os.pathsep.join(
             filter(None, [os.environ.get("PYTHONPATH"), package_parent])
         ),
+        # Recording where each Column was made doubles the time to build a plan.
+        "spark.python.sql.dataFrameDebugging.enabled": "false",
+        # Any lower limit makes Spark 4 measure the whole batch again after every row.
+        "spark.sql.execution.arrow.maxBytesPerBatch": str(2**31 - 1),
+        # Room in the aggregates' fast table for the subpopulations of many buckets.
+        "spark.sql.codegen.aggregate.fastHashMap.capacityBit": "19",
         "spark.ui.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
     }

@@ -4,6 +4,7 @@ import numpy as np
 
 from cdspark.maths import sums
 from cdspark.maths.method import Method
+from cdspark.maths.sorted_scores import ScoreIndex, sort_scores
 from cdspark.maths.tables import (
     Array,
     Table,
@@ -25,12 +26,11 @@ class Population:
 
     def __init__(self, rows: Table, method: Method, centre: float | None = None) -> None:
         self.method = method
-        self.order = np.argsort(rows["score"])
+        self.order, scores = sort_scores(rows["score"])
         starts = np.zeros(1, dtype=np.int64)
         if "dataset" in rows:
             by_dataset, starts, _ = group_stably(rows["dataset"][self.order])
-            self.order = self.order[by_dataset]
-        scores = rows["score"][self.order]
+            self.order, scores = self.order[by_dataset], scores[by_dataset]
         self.rows = self._scaled(rows, starts, centre)
         self.dataset_rows = (
             np.add.reduceat(self.rows["count"], starts)
@@ -51,6 +51,7 @@ class Population:
         if not method.calibration:
             levels = sums.power_sums(self.rows, level_starts, sums.POPULATION, method)
             self.sums = sums.PrefixSums(levels, self.first_level, method)
+            self._index = ScoreIndex(self.scores) if len(starts) == 1 else None
 
     def _scaled(self, rows: Table, starts: Array, centre: float | None) -> Table:
         method = self.method
@@ -72,6 +73,8 @@ class Population:
 
     def edges_after(self, scores: Array, datasets: Array) -> Array:
         """The edge that follows the last level at or below each score, within its dataset."""
+        if self._index is not None:
+            return self._index.count_up_to(scores)
         edges = np.empty(len(scores), dtype=np.int64)
         starts = segment_starts(datasets)
         for start, length in zip(starts, segment_lengths(starts, len(scores)), strict=True):

@@ -101,6 +101,14 @@ def first_true(condition: Array, starts: Array) -> Array:
     return found[np.searchsorted(found, starts)]
 
 
+def radix_order(keys: Array, limit: int) -> Array:
+    """The stable order of integers from 0 to below `limit`. NumPy sorts 16-bit ones by radix."""
+    order = np.argsort(keys.astype(np.uint16), kind="stable")
+    for shift in range(16, (limit - 1).bit_length(), 16):
+        order = order[np.argsort((keys >> shift).astype(np.uint16)[order], kind="stable")]
+    return order
+
+
 def group_stably(keys: Array, *, sort: bool = False) -> tuple[Array, Array, Array]:
     """Bring equal keys together, keeping the rows' order within each key.
 
@@ -108,10 +116,7 @@ def group_stably(keys: Array, *, sort: bool = False) -> tuple[Array, Array, Arra
     or ascending if `sort` is set.
     """
     codes, distinct = pd.factorize(keys, sort=sort)
-    if len(distinct) <= 1 << 16:
-        order = np.argsort(codes.astype(np.uint16), kind="stable")  # a radix sort
-    else:
-        order = np.sort((codes.astype(np.int64) << 32) | np.arange(len(keys))) & 0xFFFFFFFF
+    order = radix_order(codes, len(distinct))
     counts = np.bincount(codes)
     return order, np.cumsum(counts) - counts, distinct
 

@@ -1,15 +1,16 @@
 """The first Python stage: each task reduces its bucket to parcels of pieces."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from cdspark.maths.bucket import Pieces, Place, crossing_sums, reduce_grouping
 from cdspark.maths.method import Method
 from cdspark.maths.population import Population
-from cdspark.maths.tables import Table, group_stably, take
+from cdspark.maths.tables import Table, take
 from cdspark.plan import full_series, parcels
 from cdspark.plan.layout import Layout
 from cdspark.plan.parcels import Parcel
@@ -24,11 +25,16 @@ def _read(batches: Iterable[pa.RecordBatch]) -> Table:
     return {name: whole.column(name).to_numpy() for name in whole.column_names}
 
 
+def note_column(groupings: Sequence[Grouping]) -> str:
+    """The bigint column in which a note carries its subpopulation's id."""
+    return next((label for grouping in groupings for label in grouping.labels), "noted")
+
+
 @dataclass(frozen=True)
 class BucketStage:
-    """A row has the keys of `Rows`, its `task` and its checksum as `tag`.
+    """A row has the keys of `Rows`, and a `tag`: its checksum, then its task in the low 32 bits.
 
-    A note from `extents` has the complement of its task, and its subpopulation as `tag`.
+    A note from `extents` has the complement of its task there.
     """
 
     method: Method
@@ -40,20 +46,22 @@ class BucketStage:
         rows = _read(batches)
         if not rows:
             return
-        task = rows.pop("task")
+        task = rows["tag"].astype(np.int32)
         is_note = task < 0
-        order, starts, tasks = group_stably(np.where(is_note, ~task, task))
-        for number, own in zip(tasks.tolist(), np.split(order, starts[1:]), strict=True):
-            notes = take(rows, own[is_note[own]])
-            data = take(rows, own[~is_note[own]])
+        task = np.maximum(task, ~task)
+        tasks = pd.unique(task).tolist()
+        for number in tasks:
+            is_own = task == number
+            notes, data = take(rows, is_own & is_note), take(rows, is_own & ~is_note)
             if len(tasks) == 1:
-                rows.clear()  # the usual case: free the unsorted copy
+                rows.clear()  # the usual case: free the first copy
             yield from self._reduce(number, data, notes)
 
     def _place(self, bucket: int, notes: Table) -> Place | None:
         dataset = self.layout.dataset_of(bucket)
         if dataset is None:
             return None
+        carrier = note_column(self.groupings)
         is_crossing = np.isnan(notes["response"])
         crossings, extents = take(notes, is_crossing), take(notes, ~is_crossing)
         return Place(
@@ -62,9 +70,9 @@ class BucketStage:
             is_last=bucket == dataset.last_bucket,
             is_shared=bool(self.layout.parts[bucket] > 1),
             dataset_rows=dataset.rows,
-            crossings={"id": crossings["tag"], "midpoint": crossings["score"]},
+            crossings={"id": crossings[carrier], "midpoint": crossings["score"]},
             extents={
-                "id": extents["tag"],
+                "id": extents[carrier],
                 "before": extents["score"],
                 "total": extents["response"],
             },
@@ -73,10 +81,10 @@ class BucketStage:
     def _reduce(self, task: int, rows: Table, notes: Table) -> Iterator[pa.RecordBatch]:
         bucket = self.layout.bucket_of_task(task)
         place, dataset = self._place(bucket, notes), self.layout.dataset_of(bucket)
-        count = rows.get("count")
+        count, checksums = rows.get("count"), rows["tag"] >> 32
         report = Parcel(
             rows=int(len(rows["tag"]) if count is None else count.sum()),
-            checksum=int(rows["tag"].sum() if count is None else rows["tag"] @ count),
+            checksum=int(checksums.sum() if count is None else checksums @ count),
         )
         if not report.rows:
             # An empty bucket still has to answer its crossings. A row that counts 0 times will do.

@@ -17,9 +17,7 @@ def _ranks(rows: Rows, name: str, cuts: list[float]) -> DataFrame:
     """`maths.hilbert.rank_fractions` for each dataset and value, one range of values a task."""
     uppers = np.unique([*cuts, np.inf])
     counts = rows.frame.groupBy(rows.dataset_key().alias("dataset"), name).count()
-    located = locate(
-        counts, F.col(name), uppers, F.lit(0), F.lit(len(uppers) - 1), longest=len(uppers)
-    )
+    located = locate(counts, name, uppers)
     by_place = Window.partitionBy("dataset").orderBy("place")
     offsets = (
         located.groupBy("dataset", "place")

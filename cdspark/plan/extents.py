@@ -9,6 +9,10 @@ from cdspark.plan.layout import Layout
 from cdspark.plan.memberships import memberships, slot_names, subpopulation_id
 from cdspark.plan.rows import Rows
 
+# Bucket and grouping make one key, multiplied by this: the quick hash in Spark's generated
+# aggregates collides often on several small integers.
+_SPREAD = 1_000_003
+
 
 def find_extents(rows: Rows, bucketed: DataFrame, method: Method) -> DataFrame:
     """One row for each subpopulation and bucket."""
@@ -17,15 +21,27 @@ def find_extents(rows: Rows, bucketed: DataFrame, method: Method) -> DataFrame:
     if method.zoom:
         shown = F.when(F.col("score").between(*method.zoom), count).otherwise(0)
     weight = shown * F.col("weight") if rows.weighted else shown
+    groupings = len(rows.groupings)
     return (
         memberships(rows, bucketed)
-        .groupBy("bucket", "grouping", *rows.datasets, *slot_names(rows))
+        .groupBy(
+            F.expr(f"(bigint(bucket) * {groupings} + grouping) * {_SPREAD} AS cell"),
+            *rows.datasets,
+            *slot_names(rows),
+        )
         .agg(
             F.min("score").alias("lowest"),
             F.max("score").alias("highest"),
-            F.sum(count).alias("members"),
             F.sum(shown).alias("shown_members"),
             F.sum(weight).cast("double").alias("shown_weight"),
+        )
+        # Always true. It keeps Spark from pruning a different measure for each of this table's
+        # two readers, which would then scan the source twice instead of sharing one shuffle.
+        .where("lowest <= highest AND shown_members + shown_weight >= 0")
+        .selectExpr(
+            "*",
+            f"int(cell DIV {_SPREAD} DIV {groupings}) AS bucket",
+            f"int(cell DIV {_SPREAD} % {groupings}) AS grouping",
         )
         .withColumn("id", subpopulation_id(rows))
     )
@@ -71,7 +87,7 @@ def notes_for_buckets(
         rows.dataset_key().alias("dataset"),
         F.inline(F.array_compact(F.array(*notes))),
     )
-    routed = layout.with_buckets(noted, F.col("dataset"), F.col("score"), above_equal=True)
+    routed = layout.with_buckets(noted, F.col("dataset"), above_equal=True)
     bucket = F.when(F.isnull("response"), F.col("bucket")).otherwise(F.col("own_bucket"))
     return routed.withColumn("bucket", bucket).select(
         layout.first_task().alias("task"), "id", "score", "response"

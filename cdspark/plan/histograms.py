@@ -103,9 +103,7 @@ class Histograms:
             F.coalesce(array_literal(ends, "int")[F.col("part")], F.lit(0))
             for ends in (np.cumsum(sizes) - sizes, np.cumsum(sizes) - 1)
         )
-        return locate(
-            self.frame, F.col("score"), np.concatenate(cuts), first, last, longest=int(sizes.max())
-        )
+        return locate(self.frame, "score", np.concatenate(cuts), (first, last, int(sizes.max())))
 
     def _cut_at(self, cuts: list[Array]) -> list[Table]:
         cells = self._aggregate(self._located(cuts), F.col("place"), None)

@@ -25,15 +25,11 @@ def has_keys(row: Row) -> Column:
     return reduce(operator.and_, (F.col(name).eqNullSafe(F.lit(row[name])) for name in KEYS))
 
 
-def _joined(values: Column) -> Column:
+def _joined(values: str) -> Column:
     """Several values as one text, quoted as in CSV so that different values never read the same."""
-
-    def quoted(value: Column) -> Column:
-        in_quotes = F.concat(F.lit('"'), F.replace(value, F.lit('"'), F.lit('""')), F.lit('"'))
-        return F.when(value.rlike('[,"]') | (value == "null"), in_quotes).otherwise(value)
-
-    several = F.array_join(F.transform(values, quoted), ",", "null")
-    return F.when(F.size(values) > 1, several).otherwise(F.get(values, 0))
+    quoted = """concat('"', replace(v, '"', '""'), '"')"""
+    safe = f"""transform({values}, v -> if(v RLIKE '[,"]' OR v = 'null', {quoted}, v))"""
+    return F.expr(f"if(size({values}) > 1, array_join({safe}, ',', 'null'), get({values}, 0))")
 
 
 def _of_grouping(texts: list[str | None]) -> Column:
@@ -45,18 +41,10 @@ def with_labels(merged: DataFrame, rows: Rows, extents: DataFrame, partitions: i
     labels = (
         extents.repartition(partitions, "id")
         .groupBy("id", "grouping", *rows.datasets, *slot_names(rows))
-        .agg(
-            F.sum("shown_members").alias("members"),
-            # Reading every measure lets Spark reuse the shuffle that the crossings were found in.
-            F.bool_and(
-                (F.col("lowest") <= F.col("highest"))
-                & (F.col("members") + F.col("shown_weight") > 0)
-            ).alias("is_sound"),
-        )
+        .agg(F.sum("shown_members").alias("members"))
         .select(
             "id",
             "members",
-            "is_sound",
             _of_grouping([grouping.by for grouping in rows.groupings]).alias("by"),
             F.array(*(F.col(name).cast("string") for name in rows.datasets))
             .cast("array<string>")
@@ -67,7 +55,7 @@ def with_labels(merged: DataFrame, rows: Rows, extents: DataFrame, partitions: i
         )
     )
     # The counts also differ if two labels have the same hash, so that cannot pass silently.
-    agrees = F.col("is_sound") & (F.col("members") == F.col("n"))
+    agrees = F.col("members") == F.col("n")
     changed = fail(SourceChangedError, str(SourceChangedError()))
     return (
         merged.repartition(partitions, "id")
@@ -75,9 +63,9 @@ def with_labels(merged: DataFrame, rows: Rows, extents: DataFrame, partitions: i
         .withColumns(
             {
                 "by": F.when(agrees, F.col("by")).otherwise(changed),
-                "dataset": _joined(F.col("dataset_values")),
-                "subpopulation": _joined(F.col("subpopulation_values")),
+                "dataset": _joined("dataset_values"),
+                "subpopulation": _joined("subpopulation_values"),
             }
         )
-        .drop("members", "is_sound")
+        .drop("members")
     )

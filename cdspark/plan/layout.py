@@ -13,8 +13,6 @@ from cdspark.plan.census import Census
 from cdspark.plan.sample import Sample
 from cdspark.plan.sql import array_literal, local_table, locate
 
-# Datasets under this share of a bucket are packed together by hash, and are never cut.
-_PACKED_SHARE = 8
 # Buckets that are smaller than this share a partition, since a task has a cost of its own.
 _FEWEST_PARTITION_ROWS = 50_000
 
@@ -59,26 +57,26 @@ class Layout:
         return next((cut for cut in self.datasets if bucket <= cut.last_bucket), None)
 
     def with_buckets(
-        self, frame: DataFrame, dataset: Column, score: Column, *, above_equal: bool = False
+        self, frame: DataFrame, dataset: Column, *, above_equal: bool = False
     ) -> DataFrame:
-        """Add `bucket`. With `above_equal`, a score on a cut goes to the bucket above it."""
+        """Add the `bucket` of each `score`. With `above_equal`, one on a cut goes above it."""
+        if not self.datasets:
+            return frame.withColumn("bucket", F.lit(self.packed_bucket))
         if len(self.datasets) == 1 and not self.parts[-1]:
-            first, last = F.lit(0), F.lit(self.datasets[0].last_bucket)
-        elif not self.datasets:
-            first = last = F.lit(self.packed_bucket)
-        else:
-            spans = local_table(
-                frame.sparkSession,
-                [
-                    {"cut": cut.key, "low": cut.first_bucket, "high": cut.last_bucket}
-                    for cut in self.datasets
-                ],
-                "cut: bigint, low: int, high: int",
-            )
-            frame = frame.join(F.broadcast(spans), dataset == F.col("cut"), "left")
-            first, last = (F.coalesce(name, F.lit(self.packed_bucket)) for name in ("low", "high"))
+            located = locate(frame, "score", self.uppers[:-1], above_equal=above_equal)
+            return located.withColumnRenamed("place", "bucket")
+        spans = local_table(
+            frame.sparkSession,
+            [
+                {"cut": cut.key, "low": cut.first_bucket, "high": cut.last_bucket}
+                for cut in self.datasets
+            ],
+            "cut: bigint, low: int, high: int",
+        )
+        frame = frame.join(F.broadcast(spans), dataset == F.col("cut"), "left")
+        first, last = (F.coalesce(name, F.lit(self.packed_bucket)) for name in ("low", "high"))
         located = locate(
-            frame, score, self.uppers, first, last, longest=self.longest, above_equal=above_equal
+            frame, "score", self.uppers, (first, last, self.longest), above_equal=above_equal
         )
         return located.withColumnRenamed("place", "bucket").drop("cut", "low", "high")
 
@@ -93,10 +91,6 @@ class Layout:
 
     def first_task(self) -> Column:
         return array_literal(self.first_tasks, "int")[F.col("bucket")]
-
-
-def packing_limit(bucket_rows: int) -> int:
-    return bucket_rows // _PACKED_SHARE
 
 
 def single_task() -> Layout:
@@ -133,6 +127,7 @@ def _repeats_rows(sample: Sample, bucket_rows: int) -> bool:
 
 def lay_out(census: Census, sample: Sample, bucket_rows: int) -> Layout:
     datasets, uppers, parts = [], [], []
+    sums_equal_rows = _repeats_rows(sample, bucket_rows)
     keys = sample.rows.get("dataset", np.zeros(sample.size, dtype=np.int64))
     order = np.argsort(keys, kind="stable")
     keys, first = keys[order], 0
@@ -140,7 +135,13 @@ def lay_out(census: Census, sample: Sample, bucket_rows: int) -> Layout:
         own = order[np.searchsorted(keys, key) : np.searchsorted(keys, key, side="right")]
         if not len(own):
             continue  # too small for the sample to have met, so it can be packed
-        bounds, tasks = _cut(sample.rows["score"][own], rows, bucket_rows)
+        # Copies of a row that will be counted take no room of their own.
+        sent = (
+            own[np.unique(sample.rows["row"][own], return_index=True)[1]]
+            if sums_equal_rows
+            else own
+        )
+        bounds, tasks = _cut(sample.rows["score"][sent], rows * len(sent) // len(own), bucket_rows)
         centre = centres(np.sort(sample.rows["response"][own]), np.zeros(1, dtype=np.int64))[0]
         datasets.append(CutDataset(key, rows, float(centre), first, first + len(bounds) - 1))
         uppers.append(bounds)
@@ -149,7 +150,6 @@ def lay_out(census: Census, sample: Sample, bucket_rows: int) -> Layout:
     packed_rows = census.used - sum(cut.rows for cut in datasets)
     all_parts = np.concatenate([*parts, [math.ceil(packed_rows / bucket_rows)]])
 
-    sums_equal_rows = _repeats_rows(sample, bucket_rows)
     most = max(2, math.ceil(census.used / _FEWEST_PARTITION_ROWS))
     partitions = min(int(all_parts.sum()), most)
     return Layout(

@@ -35,11 +35,11 @@ def _of_grouping(values: list[int], element_type: str = "int") -> Column:
 
 def _choose(columns: list[str], wanted: list[str | None]) -> Column:
     """For each grouping, its wanted column if that is among these."""
-    chosen = _of_grouping([columns.index(name) if name in columns else -1 for name in wanted])
-    value = F.when(chosen == 0, F.col(columns[0]))
-    for index, name in enumerate(columns[1:], 1):
-        value = value.when(chosen == index, F.col(name))
-    return value
+    users = {
+        name: [str(index) for index, own in enumerate(wanted) if own == name] for name in columns
+    }
+    cases = [f"WHEN grouping IN ({', '.join(users[name])}) THEN {name}" for name in columns]
+    return F.expr(f"CASE {' '.join(cases)} END")
 
 
 def memberships(rows: Rows, frame: DataFrame) -> DataFrame:

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from cdspark.maths.bucket import Pieces
-from cdspark.maths.tables import Array, Table, segment_rows, take
+from cdspark.maths.tables import Array, Table, radix_order, segment_rows, take
 
 SCHEMA = "route int, parcel binary"
 # The route of a full series' inner points, which go past the merge.
@@ -44,7 +44,7 @@ def unpack(batches: Iterable[pa.RecordBatch]) -> Iterator[Any]:
 def rows_by_route(table: Table, routes: int) -> list[Array]:
     """The rows for each merge task. All pieces of a subpopulation go to the same one."""
     route = table["id"] % routes
-    order = np.argsort(route.astype(np.uint16 if routes <= 1 << 16 else np.int64), kind="stable")
+    order = radix_order(route, routes)
     return np.split(order, np.cumsum(np.bincount(route, minlength=routes))[:-1])
 
 

@@ -1,29 +1,20 @@
 """The plan from usable rows to statistics and series, stage by stage."""
 
-import math
 from dataclasses import dataclass, replace
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cdspark.maths.method import Method, scale_of
-from cdspark.maths.thinning import MOST_POINTS
 from cdspark.plan import full_series, merge_stage, parcels
-from cdspark.plan.bucket_stage import BucketStage
+from cdspark.plan.bucket_stage import BucketStage, note_column
 from cdspark.plan.census import Census
 from cdspark.plan.extents import find_extents, notes_for_buckets
 from cdspark.plan.labels import KEYS, with_labels
-from cdspark.plan.layout import Layout, lay_out, single_task
-from cdspark.plan.limits import estimate_subpopulations
+from cdspark.plan.layout import Layout
 from cdspark.plan.rows import Rows, checksum
-from cdspark.plan.sample import draw_sample
+from cdspark.plan.sizing import size_up
 from cdspark.plan.sql import Pins, spread_evenly
-
-# What one task holds. These keep a Python worker well under 1 GB.
-_BUCKET_ROWS = 1_000_000
-_BUCKET_CELLS = 14_000_000
-_MERGE_PIECES = 200_000
-_MERGE_POINTS = 1_500_000
 
 STATISTICS_SCHEMA = (
     dict.fromkeys(KEYS, "string")
@@ -41,11 +32,8 @@ class Settings:
     min_effect: float
     min_size: int
     max_subpopulations: int
-    bucket_rows: int
-
-
-def default_bucket_rows(rows: Rows) -> int:
-    return min(_BUCKET_ROWS, _BUCKET_CELLS // len(rows.columns))
+    # Chosen to suit the table, unless given.
+    bucket_rows: int | None
 
 
 def compute(
@@ -53,12 +41,14 @@ def compute(
 ) -> tuple[DataFrame, DataFrame]:
     """The statistics and the series of usable rows. Only the sample is read at once."""
     method = _fitted(settings.method, rows, census)
-    layout, routes = _size_up(rows, census, settings)
+    layout, routes = size_up(
+        rows, census, method, settings.bucket_rows, settings.max_subpopulations
+    )
 
     frame = rows.frame
     if layout.sums_equal_rows:
         frame = frame.groupBy(*rows.columns).count()
-    bucketed = layout.with_buckets(frame, rows.dataset_key(), F.col("score"))
+    bucketed = layout.with_buckets(frame, rows.dataset_key())
     extents = find_extents(rows, bucketed, method)
     shuffled = _shuffle(rows, bucketed, notes_for_buckets(rows, extents, layout, method), layout)
 
@@ -93,46 +83,31 @@ def _fitted(method: Method, rows: Rows, census: Census) -> Method:
     )
 
 
-def _size_up(rows: Rows, census: Census, settings: Settings) -> tuple[Layout, int]:
-    """The layout of the buckets, and the number of merge tasks."""
-    memberships = census.used * len(rows.groupings)
-    fits_one_task = census.used <= settings.bucket_rows
-    if fits_one_task and memberships <= min(_MERGE_POINTS, settings.max_subpopulations):
-        return single_task(), 1
-    sample = draw_sample(rows, census.used, settings.bucket_rows)
-    subpopulations = estimate_subpopulations(rows, sample, settings.max_subpopulations)
-    layout = single_task() if fits_one_task else lay_out(census, sample, settings.bucket_rows)
-    pieces = min(memberships, subpopulations * layout.longest)
-    points = min(memberships, subpopulations * MOST_POINTS) * (settings.method.series == "thinned")
-    # Small buckets are a request for small tasks, in the merge as well.
-    most_pieces = min(_MERGE_PIECES, max(settings.bucket_rows, pieces // 3 + 1))
-    return layout, max(1, math.ceil(pieces / most_pieces + points / _MERGE_POINTS))
-
-
 def _shuffle(rows: Rows, bucketed: DataFrame, notes: DataFrame | None, layout: Layout) -> DataFrame:
-    """The one shuffle of the rows, in the form that `BucketStage` reads."""
+    """The one shuffle of the rows, in the form that `BucketStage` reads.
+
+    Spark's cost is nearly all per column, so notes borrow the data's columns.
+    """
     keys = rows.keys()
-    counted = ["count"] if layout.sums_equal_rows else []
     task = layout.task(rows.dataset_key(), F.xxhash64(*keys.values()))
-    data = bucketed.select(
-        task.alias("task"), *(key.alias(name) for name, key in keys.items()), *counted
-    )
-    tag = checksum([F.col(name) for name in keys])
-    marked_task = F.col("task")
+    columns = {"task": task} | keys | ({"count": F.col("count")} if layout.sums_equal_rows else {})
+    # Integer labels compress better than their hashes, so they are hashed after the shuffle.
+    integers = [label for label in rows.labels if label in rows.integers]
+    columns |= {label: F.col(label) for label in integers}
+    carrier = note_column(rows.groupings)
+    columns.setdefault(carrier, F.lit(0).cast("long"))
+    data = bucketed.select(*(column.alias(name) for name, column in columns.items()))
     if notes is not None:
-        # Zeros, not nulls, fill a note's other columns: nulls would reach NumPy as floats.
-        fillers = {
-            name: F.lit(False) if name in rows.members else F.lit(0) for name in data.columns
-        }
-        notes = notes.withColumns(
-            {name: fillers[name] for name in fillers if name not in notes.columns}
-        )
-        data = data.unionByName(notes, allowMissingColumns=True)
-        tag = F.coalesce("id", tag)
-        marked_task = F.when(F.isnull("id"), marked_task).otherwise(F.bitwise_not("task"))
-    return spread_evenly(data, F.col("task"), layout.partitions).select(
-        marked_task.alias("task"), tag.alias("tag"), *keys, *counted
-    )
+        # Zeros, not nulls, fill the other columns: nulls would reach NumPy as floats.
+        filled = {name: "false" if name in rows.members else "0" for name in columns}
+        filled |= {"task": "~task", "score": "score", "response": "response", carrier: "id"}
+        data = data.union(notes.selectExpr(*filled.values()))
+    shuffled = spread_evenly(data, F.expr("greatest(task, ~task)"), layout.partitions)
+    if integers:
+        hashes = {label: F.expr(f"if(task < 0, {label}, xxhash64({label}))") for label in integers}
+        shuffled = shuffled.withColumns(hashes)
+    tag = F.shiftleft(checksum([F.col(name) for name in keys]), 32) + F.expr("task & 4294967295")
+    return shuffled.withColumn("task", tag).withColumnRenamed("task", "tag")
 
 
 def _with_q_values(merged: DataFrame, routes: int) -> DataFrame:

@@ -12,6 +12,9 @@ from pyspark.sql import functions as F
 
 from cdspark.maths.tables import Array
 
+# More would make the generated method too long for the JVM to compile.
+_BRANCH_LEVELS = 5
+
 
 def array_literal(values: Iterable[Any], element_type: str) -> Column:
     """A constant array. One string costs the same calls to Spark however long it is."""
@@ -27,29 +30,47 @@ def local_table(spark: SparkSession, rows: Sequence[Mapping[str, Any]], schema: 
 
 def locate(
     frame: DataFrame,
-    value: Column,
+    value: str,
     uppers: Array,
-    first: Column,
-    last: Column,
+    span: tuple[Column, Column, int] | None = None,
     *,
-    longest: int,
     above_equal: bool = False,
 ) -> DataFrame:
-    """Add `place`: the first index from `first` to `last` whose upper bound is at least `value`.
+    """Add `place`: the first index whose upper bound is at least the column `value`.
 
-    The bound at `last` must be infinite. With `above_equal` the bound must exceed the value.
-    This is an unrolled binary search over at most `longest` bounds. Do not filter on `place`:
-    Spark would inline every level of the search into the next.
+    `span` limits each row's search to a first and a last index, and gives the longest such range.
+    The last bound must be infinite. With `above_equal` the bound must exceed the value.
+    This is an unrolled binary search. Do not filter on `place`: Spark would inline every level
+    of the search into the next.
     """
-    frame = frame.withColumn("place", first)
-    if longest <= 1:
-        return frame
-    bounds, place = array_literal(uppers, "double"), F.col("place")
-    for level in reversed(range((longest - 1).bit_length())):
+    passes = "<=" if above_equal else "<"
+    if span is None:
+        # With the same bounds for all rows, the top levels are branches, which run faster.
+        levels = max((len(uppers) - 1).bit_length() - _BRANCH_LEVELS, 0)
+        first, last = (
+            F.expr(_branches(value, passes, uppers, 0, len(uppers), 1 << levels)),
+            F.lit(len(uppers) - 1),
+        )
+    else:
+        first, last, levels = span[0], span[1], (span[2] - 1).bit_length()
+    frame, place = frame.withColumn("place", first), F.col("place")
+    bounds = array_literal(uppers, "double") if levels else place
+    for level in reversed(range(levels)):
         bound = bounds[F.least(place + ((1 << level) - 1), last)]
-        passed = bound <= value if above_equal else bound < value
+        passed = bound <= F.col(value) if above_equal else bound < F.col(value)
         frame = frame.withColumn("place", F.when(passed, place + (1 << level)).otherwise(place))
     return frame
+
+
+def _branches(value: str, passes: str, uppers: Array, start: int, stop: int, block: int) -> str:
+    """SQL for the start of the block of bounds that holds the value."""
+    if stop - start <= block:
+        return str(start)
+    middle = start + (1 << ((stop - start - 1).bit_length() - 1))
+    above, below = (
+        _branches(value, passes, uppers, *ends, block) for ends in ((middle, stop), (start, middle))
+    )
+    return f"if(double('{float(uppers[middle - 1])!r}') {passes} {value}, {above}, {below})"
 
 
 def partition_keys(partitions: int) -> Array:

@@ -10,9 +10,8 @@ from cdspark.errors import InputError
 from cdspark.options import Expression, Options, Source
 from cdspark.plan.census import Census, take_census
 from cdspark.plan.failures import IrregularTextError, MisfitError, explained
-from cdspark.plan.layout import packing_limit
-from cdspark.plan.pipeline import default_bucket_rows
 from cdspark.plan.rows import Rows
+from cdspark.plan.sizing import packing_limit
 from cdspark.plan.sql import Pins
 from cdspark.reading import secrets, sql_text, text_lines
 from cdspark.reading.conversion import INTEGER_TYPES, Converter, base_type, to_condition, to_label
@@ -230,7 +229,7 @@ def _with_retries(
                 rows = prepared.rows
                 if prepared.is_costly:
                     rows = replace(rows, frame=pins.pin(rows.frame))
-                large = packing_limit(options.bucket_rows or default_bucket_rows(rows))
+                large = packing_limit(rows, options.bucket_rows)
                 return replace(prepared, rows=rows, notes=prepared.notes + notes), take_census(
                     rows, large
                 )

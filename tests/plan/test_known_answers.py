@@ -43,7 +43,8 @@ def stacked(cases):
 @pytest.mark.core
 def test_the_six_calibration_figures_that_can_be_rebuilt(to_spark):
     table = pd.concat(
-        paper_calibration(family, size).assign(family=f"{family}_", size=size) for family, size in REBUILT
+        paper_calibration(family, size).assign(family=f"{family}_", size=size)
+        for family, size in REBUILT
     )
     found = rows_of(
         cdspark.calibrate(

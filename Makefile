@@ -1,0 +1,61 @@
+PYTHON ?= python3
+BIN := .venv/bin
+OLDEST := .venv-spark35/bin
+
+.PHONY: demo test lint test-platforms test-connect test-ansi test-oldest dist bench simulate
+
+demo: .venv/.run
+	$(BIN)/cdspark demo
+
+test: .venv/.dev
+	$(BIN)/pytest -m "not platform"
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Clusters, PostgreSQL, Chromium, notebooks and installs. docs/development.md lists what they need.
+test-platforms: .venv/.dev
+	$(BIN)/pytest -m platform
+
+test-connect: .venv/.dev
+	$(BIN)/pytest --connect tests/api/test_round_trip.py
+
+# `make test` has covered the default, which is on.
+test-ansi: .venv/.dev
+	$(BIN)/pytest -m core --ansi false
+
+test-oldest: .venv-spark35/.dev
+	$(OLDEST)/pytest -m core --ansi false
+	$(OLDEST)/pytest -m core --ansi true
+
+# The zip is for spark-submit --py-files, which cannot take a wheel.
+dist:
+	mkdir -p dist
+	rm -f dist/cdspark.zip dist/cdspark-*.whl
+	$(PYTHON) -m pip wheel --quiet --no-deps --wheel-dir dist .
+	cp dist/cdspark-*.whl dist/cdspark.zip
+
+bench: .venv/.dev
+	$(BIN)/python -m benchmarks.imagenet_size
+	$(BIN)/python -m benchmarks.cold_start
+	$(BIN)/python -m benchmarks.csv_checks
+	$(BIN)/python -m benchmarks.scale
+
+simulate: .venv/.dev
+	$(BIN)/python -m benchmarks.false_flags
+
+.venv/.run: setup.py
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable ".[spark]"
+	touch $@
+
+.venv/.dev: .venv/.run
+	$(BIN)/pip install --quiet --editable ".[spark,test,dev]"
+	touch $@
+
+.venv-spark35/.dev: setup.py conf/databricks-15.4.txt
+	$(PYTHON) -m venv .venv-spark35
+	$(OLDEST)/pip install --quiet --constraint conf/databricks-15.4.txt --editable ".[spark,test]"
+	touch $@

@@ -1,0 +1,48 @@
+"""A whole cold `cdspark screen` of flights against starting Spark and counting them."""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+from functools import partial
+
+from benchmarks.measuring import in_turn
+
+_COUNT = """
+import sys
+from pyspark.sql import SparkSession
+builder = SparkSession.builder.master("local[*]").config("spark.ui.enabled", "false")
+spark = builder.config("spark.driver.host", "127.0.0.1").config("spark.driver.bindAddress", "127.0.0.1").getOrCreate()
+spark.read.csv(sys.argv[1], header=True).count()
+"""
+
+
+def _python(*arguments: str) -> None:
+    subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+
+
+def _screen(flights: str) -> None:
+    with tempfile.TemporaryDirectory() as output:
+        question = "--score dep_delay --response late --by carrier --by dest --by month".split()  # noqa: SIM905
+        _python("-m", "cdspark", "screen", flights, *question, "--output", output)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("flights", nargs="?", default="cdspark/data/flights.csv.gz")
+    flights = parser.parse_args().flights
+    runs = {
+        "count": partial(_python, "-c", _COUNT, flights),
+        "screen": partial(_screen, flights),
+        "help": partial(_python, "-m", "cdspark", "--help"),
+        "import": partial(_python, "-c", "import cdspark"),
+    }
+    seconds = {name: found.median for name, found in in_turn(runs, dict.fromkeys(runs, 3)).items()}
+    print(
+        f"Cold start: screen over count {seconds['screen'] / seconds['count']:.2f}×;",
+        ", ".join(f"{name} {value:.2f} s" for name, value in seconds.items()),
+    )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,70 @@
+"""Seeded Parquet tables for the benchmarks, written once and then reused."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from cdspark.maths.tables import Array, Table
+
+FOLDER = Path("build/bench")
+_FILE_ROWS = 2_500_000
+
+Generator = np.random.Generator
+
+
+def _base(random: Generator, size: int) -> Table:
+    score = random.random(size)
+    return {"score": score, "g": random.integers(0, 1000, size, dtype=np.int32)}
+
+
+def _groups(count: int) -> Callable[[Generator, int], Table]:
+    return lambda random, size: {"g": random.integers(0, count, size, dtype=np.int32)}
+
+
+def _zipf(random: Generator, size: int) -> Table:
+    shares = 1 / np.arange(1, 1001)
+    return {"g": random.choice(1000, size, p=shares / shares.sum()).astype(np.int32)}
+
+
+def _tied(random: Generator, size: int) -> Table:
+    level: Array = np.where(random.random(size) < 0.6, 500, random.integers(0, 1000, size))
+    return {"score": (level + 0.5) / 1000}
+
+
+# How each case differs from the base case: distinct scores, 1,000 subpopulations, 0/1 responses.
+CASES: dict[str, Callable[[Generator, int], Table]] = {
+    "base": lambda random, size: {},
+    "two": _groups(2),
+    "many": _groups(100_000),
+    "ten": lambda random, size: {
+        f"g{index}": _groups(1000)(random, size)["g"] for index in range(9)
+    },
+    "zipf": _zipf,
+    "datasets": lambda random, size: (
+        {"d": _groups(10_000)(random, size)["g"]} | _groups(10)(random, size)
+    ),
+    "tied": _tied,
+    "weighted": lambda random, size: {
+        "w": random.lognormal(size=size),
+        "response": random.normal(size=size),
+    },
+}
+
+
+def table(case: str, rows: int) -> str:
+    folder = FOLDER.resolve() / f"{case}-{rows}"
+    if not (folder / "_SUCCESS").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        files = max(2, -(-rows // _FILE_ROWS))
+        for index in range(files):
+            random, size = np.random.default_rng(index), (rows + index) // files
+            columns = _base(random, size) | CASES[case](random, size)
+            columns.setdefault(
+                "response", (random.random(size) < columns["score"]).astype(np.int32)
+            )
+            pq.write_table(pa.table(columns), folder / f"part-{index:04}.parquet")
+        (folder / "_SUCCESS").touch()
+    return str(folder)

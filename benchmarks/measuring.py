@@ -1,0 +1,86 @@
+"""Timing contenders in turn, and watching memory meanwhile."""
+
+import statistics
+import sys
+import threading
+import time
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+import psutil
+from pyspark.sql import SparkSession
+
+from cdspark.api.session import get_spark
+
+CORES = 2
+
+
+def session() -> SparkSession:
+    """cdspark's own local session, which all Spark contenders share, with a 4 GB heap."""
+    return get_spark({"spark.master": f"local[{CORES}]", "spark.driver.memory": "4g"})
+
+
+@dataclass
+class Measured:
+    seconds: list[float] = field(default_factory=list)
+    worker_bytes: int = 0
+    driver_bytes: int = 0
+    shuffled_bytes: int = 0
+    value: Any = None
+
+    @property
+    def median(self) -> float:
+        return statistics.median(self.seconds)
+
+
+def _watch(measured: Measured, stop: threading.Event) -> None:
+    driver = psutil.Process()
+    while not stop.wait(0.25):
+        measured.driver_bytes = max(measured.driver_bytes, driver.memory_info().rss)
+        for child in driver.children(recursive=True):
+            with suppress(psutil.Error, OSError):
+                if "python" in child.name():
+                    measured.worker_bytes = max(measured.worker_bytes, _peak_since_last_look(child))
+
+
+def _peak_since_last_look(process: psutil.Process) -> int:
+    """Linux keeps the true peak, which sampling would miss, and lets it be reset."""
+    if sys.platform != "linux":
+        return int(process.memory_info().rss)
+    with open(f"/proc/{process.pid}/status") as status:
+        peak = next((int(line.split()[1]) for line in status if line.startswith("VmHWM")), 0)
+    with open(f"/proc/{process.pid}/clear_refs", "w") as reset:
+        reset.write("5")
+    return peak * 1024
+
+
+def _shuffled_so_far() -> int:
+    spark = SparkSession.getActiveSession()
+    if spark is None:
+        return 0
+    context = spark.sparkContext._jsc.sc()
+    context.listenerBus().waitUntilEmpty()
+    return int(context.statusStore().executorSummary("driver").totalShuffleWrite())
+
+
+def in_turn(
+    contenders: Mapping[str, Callable[[], Any]], repeats: Mapping[str, int]
+) -> dict[str, Measured]:
+    """Run the contenders round after round, so that a slow spell of the machine hits them all."""
+    found = {name: Measured() for name in contenders}
+    for turn in range(max(repeats.values())):
+        for name, run in contenders.items():
+            if turn < repeats[name]:
+                stop = threading.Event()
+                watcher = threading.Thread(target=_watch, args=(found[name], stop), daemon=True)
+                watcher.start()
+                shuffled, start = _shuffled_so_far(), time.perf_counter()
+                found[name].value = run()
+                found[name].seconds.append(time.perf_counter() - start)
+                stop.set()
+                watcher.join()
+                found[name].shuffled_bytes = _shuffled_so_far() - shuffled
+                print(f"  {name}: {found[name].seconds[-1]:.1f} s", file=sys.stderr, flush=True)
+    return found

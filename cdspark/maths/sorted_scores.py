@@ -1,0 +1,56 @@
+"""Sorting and searching a bucket's scores through a linear grid.
+
+Within a bucket the scores are usually spread evenly, so a score's grid cell nearly gives its
+place, at a fraction of the cache misses of a comparison sort or a binary search. Uneven scores
+fall back on those, and the results are exact either way.
+"""
+
+import numpy as np
+
+from cdspark.maths.tables import Array, radix_order
+
+# Below this many scores, plain NumPy works within the cache.
+_FEW = 4096
+_STEPS_IN_CELL = 3
+_SORT_CELLS = 1 << 32
+
+
+def _cells(scores: Array, low: float, high: float, count: int) -> Array:
+    """Cells from 0 to `count`, never decreasing with the score. Halving avoids overflow."""
+    shares = (np.clip(scores, low, high) / 2 - low / 2) / (high / 2 - low / 2 or 1.0)
+    return (shares * count).astype(np.int64)
+
+
+def sort_scores(scores: Array) -> tuple[Array, Array]:
+    """The order of the scores, and the scores in that order."""
+    if len(scores) < _FEW:
+        order = np.argsort(scores)
+        return order, scores[order]
+    order = radix_order(_cells(scores, scores.min(), scores.max(), _SORT_CELLS - 1), _SORT_CELLS)
+    ordered = scores[order]
+    if (ordered[1:] < ordered[:-1]).any():
+        repair = np.argsort(ordered, kind="stable")  # linear when nearly sorted
+        return order[repair], ordered[repair]
+    return order, ordered
+
+
+class ScoreIndex:
+    """Counts the sorted, distinct scores that are at or below given values."""
+
+    def __init__(self, scores: Array) -> None:
+        self._scores = np.append(scores, np.inf)
+        self._grid = (scores[0], scores[-1], 2 * len(scores))
+        if len(scores) >= _FEW:
+            in_cell = np.bincount(_cells(scores, *self._grid) + 1, minlength=self._grid[2] + 2)
+            self._before_cell = np.cumsum(in_cell, dtype=np.int32)
+
+    def count_up_to(self, values: Array) -> Array:
+        if len(self._scores) <= _FEW:
+            return self._scores.searchsorted(values, "right")
+        counts = self._before_cell.take(_cells(values, *self._grid)).astype(np.int64)
+        short = np.flatnonzero(self._scores.take(counts) <= values)
+        for _ in range(_STEPS_IN_CELL):
+            counts[short] += 1
+            short = short[self._scores.take(counts[short]) <= values[short]]
+        counts[short] = self._scores.searchsorted(values[short], "right")
+        return counts

@@ -1,0 +1,32 @@
+# cdspark run conf/nightly.yaml --as-of 2026-01-31
+#
+# The keys are the flags of `cdspark screen`, with underscores. ${NAME} reads the environment,
+# and :as_of is the run's date. The tables here are examples: put in your own.
+defaults:
+  report: true
+  min_size: 50
+
+screens:
+  late_arrivals:
+    input: warehouse.flights
+    filter: day = :as_of
+    score: dep_delay
+    response: arr_delay >= 15
+    by: [carrier, origin, [carrier, origin]]
+    subpopulation:
+      long haul: distance > 2000
+    min_effect: 0.005
+    output: ${CDSPARK_OUTPUT}/late_arrivals
+
+calibrations:
+  delay_model:
+    input: ${FORECASTS_JDBC_URL}
+    reader_options:
+      dbtable: forecasts
+      user: cdspark
+      password: ${FORECASTS_PASSWORD}
+    filter: day = :as_of
+    score: probability
+    response: late
+    by: [origin]
+    output: ${CDSPARK_OUTPUT}/delay_model

@@ -1,0 +1,69 @@
+"""Screening, calibration, writing, loading, plots and the report. CI repeats it over Spark Connect."""
+
+import duckdb
+import pandas as pd
+import pytest
+
+import cdspark
+from tests import literal
+from tests.support import planted_table, rows_of, series_of
+
+
+@pytest.fixture(params=["cached", "caching refused"])
+def caching(request, spark, monkeypatch):
+    def refuse(*_, **__):
+        raise RuntimeError("[NOT_SUPPORTED_WITH_SERVERLESS] PERSIST TABLE is not supported.")
+
+    if request.param == "caching refused":
+        for method in ("cache", "persist", "checkpoint", "localCheckpoint"):
+            monkeypatch.setattr(type(spark.range(1)), method, refuse)
+
+
+def test_a_screen_survives_writing_and_the_loss_of_its_source(spark, caching, tmp_path):
+    table, source, output = planted_table(size=3000), tmp_path / "rows.csv", tmp_path / "out [1]"
+    table.to_csv(source, index=False, sep=";", decimal=",")
+    settings = spark.conf.getAll
+    result = cdspark.screen(source, score="s", response="r", by="g", bucket_rows=1000, alpha=1e-3)
+    run_id = result.write(f"file://{output}", diagrams=1)
+    assert spark.conf.getAll == settings
+
+    expected = cdspark.cumulative(table.s, table.r, table.g == "c")
+    zoomed = cdspark.load(output).curve("g", "c").zoom(scores=(0.3, 0.7))
+    assert zoomed.kuiper == literal.close(expected.zoom(scores=(0.3, 0.7)).kuiper)
+
+    source.unlink()
+    loaded = cdspark.load(output)
+    assert (loaded.run.run_id, loaded.run.rows_used, loaded.run.flagged) == (run_id, 3000, 1)
+    curve = loaded.curve("g", "c")
+    assert list(curve.cumulative_difference) == literal.close(list(expected.cumulative_difference))
+    assert curve.reliability(50).set_index(["line", "n"]).sort_values(
+        "score"
+    ).response.tolist() == literal.close(
+        expected.reliability(50).sort_values("score").response.tolist()
+    )
+    assert len(curve.drill_down().axes) == 3
+    assert "g = c: r is 0.2" in loaded.report(tmp_path / "report.html").read_text()
+    assert "g = c: r is 0.2" in loaded._repr_html_()
+    with pytest.raises(cdspark.InputError, match="needs the run's source"):
+        loaded.curve("g", "a").reliability()
+
+
+def test_a_calibration_with_its_full_series_opens_in_pandas_and_duckdb(spark, caching, tmp_path):
+    table = planted_table(size=3000)
+    result = cdspark.calibrate(
+        table, score="s", response="r", by="g", bucket_rows=1000, series="full"
+    )
+    result.write(tmp_path, diagrams=1)
+    loaded, expected = (
+        cdspark.load(tmp_path),
+        cdspark.cumulative(table.s, table.r, calibration=True),
+    )
+    assert rows_of(loaded)[None, None, None]["kuiper"] == literal.close(expected.kuiper)
+    assert series_of(loaded)[None, None, None]["cumulative_difference"] == literal.close(
+        list(expected.cumulative_difference)
+    )
+    assert len(loaded.curve("g", "c").plot_reliability().lines) == 22
+    assert len(pd.read_parquet(tmp_path / "series")) == 6000
+    assert duckdb.sql(
+        f"SELECT rows_used, format_version FROM '{tmp_path}/runs/*/*.parquet'"
+    ).fetchall() == [(3000, 1)]

@@ -1,0 +1,90 @@
+import json
+
+import pytest
+import yaml
+
+from cdspark.cli.arguments import build_parser
+from cdspark.cli.config import load_jobs
+from cdspark.errors import InputError
+from tests.support import ROOT, planted_table
+
+JOB = "input: t, score: s, response: r, by: g"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (
+            f"screens: {{a: {{{JOB}, output: o, alhpa: 0.1}}}}",
+            "screens.a: Unknown key 'alhpa'. Did you mean 'alpha'",
+        ),
+        (
+            f"screens: {{a: {{{JOB}, output: o, min_size: ten}}}}",
+            "screens.a: min_size must be a whole number",
+        ),
+        (f"screens: {{a: {{{JOB}, output: o, weight: no}}}}", "screens.a: weight must be a column"),
+        (
+            f"screens: {{a: {{{JOB}}}, b: {{output: o}}}}",
+            "screens.a: output is required. screens.b: input is required",
+        ),
+        (
+            f"screens: {{a: {{{JOB}, output: o}}, b: {{{JOB}, output: o/}}}}",
+            "also the output of screens.a",
+        ),
+        (f"screens: {{a: {{{JOB}, output: '${{UNSET_NAME}}'}}}}", "UNSET_NAME is not set"),
+        ("screens:\n  a: {}\n  a: {}", "'a' is repeated on line 3"),
+        ("screen: {}", "Did you mean 'screens'"),
+        ("screens: [a]", "screens must be a mapping"),
+        ("screens: {a: [}", "Line 1 is not valid YAML"),
+        ("defaults: {}", "no screens"),
+    ],
+)
+def test_a_bad_file_names_its_key(tmp_path, text, message):
+    (tmp_path / "nightly.yaml").write_text(text)
+    with pytest.raises(InputError, match=message):
+        load_jobs(str(tmp_path / "nightly.yaml"), None, "2026-01-01")
+
+
+def test_the_example_file_and_the_bundle_agree(monkeypatch):
+    bundle = yaml.safe_load((ROOT / "conf" / "databricks.yml").read_text())
+    (task,) = bundle["resources"]["jobs"]["nightly"]["tasks"]
+    for name in task["new_cluster"]["spark_env_vars"]:
+        monkeypatch.setenv(name, "value")
+    assert list(load_jobs(str(ROOT / "conf" / "nightly.yaml"), None, "2026-01-01")) == [
+        "late_arrivals",
+        "delay_model",
+    ]
+    assert build_parser().parse_args(task["python_wheel_task"]["parameters"]).command == "run"
+    assert (
+        f'"{task["python_wheel_task"]["entry_point"]} = cdspark.cli.main:task"'
+        in (ROOT / "setup.py").read_text()
+    )
+
+
+def test_one_failing_screen_does_not_stop_the_others(command, to_spark, tmp_path):
+    to_spark(planted_table()).createOrReplaceTempView("planted")
+    config = {
+        "defaults": {"score": "s", "response": "r", "by": "g", "diagrams": 0},
+        "screens": {
+            "broken": {"input": "planted", "by": "gg", "output": str(tmp_path / "broken")},
+            "query": {
+                "input": "SELECT * FROM planted WHERE :as_of > '2026-01-01'",
+                "output": str(tmp_path / "query"),
+            },
+        },
+    }
+    (tmp_path / "nightly.yaml").write_text(yaml.safe_dump(config))
+    arguments = ("run", tmp_path / "nightly.yaml", "--as-of", "2026-01-02")
+
+    checked = json.loads(command(*arguments, "--dry-run", expect=2).out)
+    assert [job["status"] for job in checked["jobs"]] == ["failed", "checked"]
+    assert not (tmp_path / "query").exists()
+
+    command(*arguments, "--summary", tmp_path / "summary.json", expect=2)
+    broken, query = json.loads((tmp_path / "summary.json").read_text())["jobs"]
+    assert "Unknown column 'gg'" in broken["error"]
+    assert (query["status"], query["rows_used"], query["findings"][0]["subpopulation"]) == (
+        "done",
+        6000,
+        "c",
+    )

@@ -1,0 +1,142 @@
+"""cdspark as a separate process: installed, submitted to a cluster, and killed."""
+
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import pandas as pd
+import psutil
+import pyspark
+import pytest
+
+import cdspark
+from tests import literal
+from tests.support import CDSPARK, ROOT, clean_environment, numbers_of, planted_table, run_process
+
+pytestmark = pytest.mark.platform
+QUESTION = ("--score", "s", "--response", "r", "--by", "g", "--diagrams", "0")
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 400
+    while not (found := condition()):
+        assert process.poll() is None and time.monotonic() < deadline
+        time.sleep(0.02)
+    return found
+
+
+def kill_with_children(process):
+    with suppress(psutil.NoSuchProcess):
+        for member in [*psutil.Process(process.pid).children(recursive=True), process]:
+            with suppress(psutil.NoSuchProcess):
+                member.kill()
+    process.wait()
+
+
+def executor_running_python(process):
+    with suppress(psutil.NoSuchProcess):
+        for child in psutil.Process(process.pid).children(recursive=True):
+            is_executor = any("CoarseGrainedExecutorBackend" in part for part in child.cmdline())
+            if is_executor and any("python" in worker.name() for worker in child.children()):
+                return child
+    return None
+
+
+@pytest.mark.parametrize("kills_executor", [False, True])
+def test_two_executors_give_the_statistics_of_local_mode(
+    spark, dist, bare_python, tmp_path, kills_executor
+):
+    source, log = tmp_path / "rows.parquet", tmp_path / "log"
+    planted_table(size=200_000).to_parquet(source)
+    home = Path(pyspark.__file__).parent
+    command = [
+        home / "bin" / "spark-submit",
+        "--master",
+        "local-cluster[2,1,1024]",
+        "--py-files",
+        dist / "cdspark.zip",
+    ]
+    command += ["--properties-file", ROOT / "conf" / "spark.conf", "--executor-memory", "1g"]
+    for setting in (
+        "executor.cores=1",
+        "ui.enabled=false",
+        "sql.shuffle.partitions=4",
+        "log.level=INFO",
+    ):
+        command += ["--conf", f"spark.{setting}"]
+    command += [
+        ROOT / "jobs" / "screen.py",
+        source,
+        *QUESTION,
+        "--bucket-rows",
+        "30000",
+        "--output",
+        tmp_path / "out",
+    ]
+    command += [] if kills_executor else ["--report", "--top", "0"]
+    environment = clean_environment(
+        PYSPARK_PYTHON=str(bare_python), SPARK_HOME=str(home), SPARK_SCALA_VERSION="2.13"
+    )
+    with log.open("w") as output:
+        process = subprocess.Popen(
+            command, cwd=tmp_path, env=environment, stdout=output, stderr=output
+        )
+        try:
+            if kills_executor:
+                wait_for(lambda: executor_running_python(process), process).kill()
+            assert process.wait(600) == 0, log.read_text()[-4000:]
+        finally:
+            kill_with_children(process)
+    printed = log.read_text()
+    assert "executor 0" in printed and "executor 1" in printed
+    assert ("Lost executor" in printed) == kills_executor
+    local = cdspark.screen(source, score="s", response="r", by="g")
+    assert numbers_of(cdspark.load(tmp_path / "out")) == literal.close(numbers_of(local))
+
+
+def test_a_run_killed_while_writing_is_never_the_latest(spark, tmp_path):
+    source, out = tmp_path / "rows.parquet", tmp_path / "out"
+    planted_table(size=500).to_parquet(source)
+    earlier = cdspark.screen(source, score="s", response="r", by="g").write(out, diagrams=0)
+    planted_table(size=200_000).to_parquet(source)
+    command = [*CDSPARK, "screen", source, *QUESTION, "--series", "full", "--output", out]
+    process = subprocess.Popen(
+        command, env=clean_environment(), cwd=ROOT, stderr=subprocess.DEVNULL
+    )
+    try:
+        wait_for(lambda: len(list(out.glob("statistics/*/_SUCCESS"))) == 2, process)
+    finally:
+        kill_with_children(process)
+    loaded = cdspark.load(out)
+    assert (loaded.run.run_id, loaded.series.count(), loaded.statistics.count()) == (
+        earlier,
+        500,
+        4,
+    )
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_the_demo_runs_when_installed_outside_the_checkout(dist, bare_python, tmp_path, origin):
+    package = next(dist.glob("*.whl")) if origin == "wheel" else f"git+file://{ROOT}"
+    run_process(
+        sys.executable,
+        "-m",
+        "pip",
+        "--python",
+        bare_python,
+        "install",
+        "--no-deps",
+        "--ignore-installed",
+        package,
+        cwd=tmp_path,
+    )
+    done = run_process(bare_python.with_name("cdspark"), "demo", cwd=tmp_path)
+    assert "carrier = MQ: late is 0.04" in done.stdout
+    assert all(line.startswith("[") for line in done.stderr.splitlines()), (
+        "only progress, no Spark log"
+    )
+    assert len(list(tmp_path.glob("cdspark-demo/figures/*.png"))) == 6
+    assert "How to read this" in (tmp_path / "cdspark-demo" / "report.html").read_text()
+    assert len(pd.read_parquet(tmp_path / "cdspark-demo" / "statistics")) == 16 + 12

@@ -1,0 +1,208 @@
+"""Text files in the forms that people bring must give the clean file's rows."""
+
+import csv
+import gzip
+import io
+import random
+
+import pytest
+
+import cdspark
+from cdspark.reading import files
+from tests import literal
+from tests.support import numbers_of
+
+ROWS = [
+    (1234.5, 1.0, "007"),
+    (-0.25, 0.0, "7"),
+    (3.0, 1.0, "NA"),
+    (2e-05, 0.0, "Zürich"),
+    (0.125, 1.0, 'say "hi", ok; a|b'),
+    (1000000.0, 0.0, None),
+]
+EXPECTED = sorted(ROWS, key=repr)
+HEADER = ("score", "late", "group")
+
+
+def text(rows=ROWS, header=HEADER, number=repr, flag=lambda value: str(int(value)), **dialect):
+    out = io.StringIO()
+    writer = csv.writer(out, **{"lineterminator": "\n"} | dialect)
+    writer.writerows([header, *((number(score), flag(late), group) for score, late, group in rows)])
+    return out.getvalue()
+
+
+def european(value):
+    return f"{value:,.5f}".translate(str.maketrans(",.", ".,"))
+
+
+FORMS = {
+    "clean": text().encode(),
+    "semicolon with decimal commas": text(delimiter=";", number=european).encode(),
+    "tab with CRLF and a BOM": text(delimiter="\t", lineterminator="\r\n").encode("utf-8-sig"),
+    "bar with CR": text(delimiter="|", lineterminator="\r").encode(),
+    "utf-16": text(delimiter="\t", lineterminator="\r\n").encode("utf-16"),
+    "utf-16 big-endian without a BOM": text().encode("utf-16-be"),
+    "windows-1252": text().encode("cp1252"),
+    "gzip without its ending": gzip.compress(text(quoting=csv.QUOTE_ALL).encode()),
+    "titles and empty rows": (
+        "Late flights, by score\nExported,,\n\n" + text().replace("\n3", "\n\n,,\n3") + "\n \n"
+    ).encode(),
+    "sep line": ("sep=;\n" + text(delimiter=";")).encode(),
+    "backslash escapes": text().replace('""', '\\"').encode(),
+    "thousands and spaces": text(
+        number=lambda value: f" {value:,.5f}\u00a0", header=(" SCORE", "Late ", "group")
+    ).encode(),
+    "percent and words": text(
+        number=lambda value: f"{value * 100:.3f}%", flag=lambda value: ["No", "TRUE"][int(value)]
+    ).encode(),
+    "exponents and missing": (
+        text(number="{:E}".format)
+        + "".join(f"{word},1,x\n" for word in ("", "NA", "n/a", "NULL", "NaN"))
+    ).encode(),
+}
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        pytest.param(form, marks=[pytest.mark.core] * ("utf-16" in form or "semi" in form))
+        for form in FORMS
+    ],
+)
+def test_each_form_gives_the_clean_rows(read, tmp_path, form):
+    (tmp_path / "rows.csv").write_bytes(FORMS[form])
+    assert read(tmp_path / "rows.csv")[0] == EXPECTED
+
+
+def test_a_messy_file_gives_the_clean_files_statistics_and_says_what_it_found(spark, tmp_path):
+    (tmp_path / "clean.csv").write_bytes(FORMS["clean"])
+    (tmp_path / "_messy [1].txt").write_bytes(
+        ("Title\n" + text(delimiter=";", number=european)).encode("cp1252")
+    )
+    clean, messy = (
+        cdspark.screen(tmp_path / name, score="score", response="late", by="group")
+        for name in ("clean.csv", "_messy [1].txt")
+    )
+    assert numbers_of(messy) == literal.close(numbers_of(clean))
+    assert messy.run.notes == [
+        "Read 1 text file: semicolon-separated, windows-1252, header on line 2.",
+        "The score 'score' has decimal commas.",
+    ]
+
+
+@pytest.mark.parametrize("is_local", [True, False])
+def test_a_folder_may_mix_column_orders_dialects_and_partitions(
+    read, tmp_path, monkeypatch, is_local
+):
+    monkeypatch.setattr(files, "runs_here", lambda spark: is_local)
+    for day, name, content in (
+        ("007", "_a.csv" if is_local else "a b.csv", b"score,late\n1.5,1\n"),
+        ("7", "b.csv.gz", gzip.compress("Late;score\n0;2.5\n".encode("utf-16"))),
+    ):
+        (tmp_path / f"group={day}").mkdir()
+        (tmp_path / f"group={day}" / name).write_bytes(content)
+    (tmp_path / "_SUCCESS").touch()
+    assert read(tmp_path)[0] == [(1.5, 1.0, "007"), (2.5, 0.0, "7")]
+
+
+@pytest.mark.parametrize(
+    ("last_line", "expected"),
+    [
+        (b'7,1,"two\nlines"\n', (7.0, 1.0, "two\nlines")),
+        (b"7,1,Z\xfcrich\n", (7.0, 1.0, "Zürich")),
+        (b'"7,5",1,x\n', (7.5, 1.0, "x")),
+    ],
+)
+def test_what_first_appears_far_down_the_file_is_still_read(read, tmp_path, last_line, expected):
+    filler = files.HEAD_BYTES // 50
+    (tmp_path / "rows.csv").write_bytes(
+        b"score,late,group\n" + (b"1,0," + b"a" * 50 + b"\n") * filler + last_line
+    )
+    rows = read(tmp_path / "rows.csv")[0]
+    assert (len(rows), rows[-1]) == (filler + 1, expected)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("score,late,group\n1,0,a\n2,1\n", r"Line 3 of .*rows.csv has 2 fields.*'2,1'"),
+        ("score,late,group\n1,0,a\n2,5,1,b\n3,0,c\n", r"Line 3 .* has 4 fields.*'2,5,1,b'"),
+        ('score,late,group\n1,0,"a\n2,1,b\n', "starts on line 2 .* unclosed quote"),
+        ('score,late,group\n"1,234",0,a\n12,1,b\n', "'1,234'.*--decimal"),
+        ("score;late;group\n1.234;0;a\n12;1;b\n", "'1.234'.*--decimal"),
+        ("score;late;group\n1.5;0;a\n2,5;1;b\n", "mixes decimal points and commas"),
+        (
+            "score,late,group\n1,0,a\n2d,1,b\n",
+            "score 'score' has the value '2d', which is not a number",
+        ),
+        ("score,late,group\n01/02/2024,0,a\n", "'01/02/2024'.*to_date"),
+        ("score,late,group,score\n1,0,a,2\n", "ambiguous"),
+        ("PK\x03\x04", "spreadsheet.*Save the sheet as CSV"),
+        ("", "empty"),
+    ],
+)
+def test_what_cannot_be_read_safely_is_refused(read, tmp_path, content, message):
+    (tmp_path / "rows.csv").write_text(content)
+    with pytest.raises(cdspark.InputError, match=message):
+        read(tmp_path / "rows.csv")
+
+
+@pytest.mark.parametrize(
+    ("values", "options", "expected"),
+    [
+        (["1,234", "0.5"], {}, [0.5, 1234]),
+        (["1,234", "0,5"], {}, [0.5, 1.234]),
+        (["1,234", "2"], {"decimal": ","}, [1.234, 2]),
+    ],
+)
+def test_the_column_or_an_option_settles_a_comma(read, tmp_path, values, options, expected):
+    (tmp_path / "rows.tsv").write_text(
+        "score\tlate\tgroup\n" + "".join(f"{value}\t1\ta\n" for value in values)
+    )
+    assert [row[0] for row in read(tmp_path / "rows.tsv", **options)[0]] == expected
+
+
+def test_options_override_detection(read, tmp_path):
+    (tmp_path / "rows.csv").write_bytes(
+        "score~late~group\nscore~late~group~x\n1~0~Омск~y\n".encode("cp1251")
+    )
+    assert read(tmp_path / "rows.csv", delimiter="~", encoding="cp1251", skip_rows=1)[0] == [
+        (1.0, 0.0, "Омск")
+    ]
+
+
+def test_expressions_see_numbers_as_numbers_and_codes_as_text(read, tmp_path):
+    (tmp_path / "rows.csv").write_text("a;b;zip\n10;9;007\n0,5;NA;007\n2;3;007\n4;1;7\n")
+    rows = read(
+        tmp_path / "rows.csv",
+        score="a * 2",
+        response="a > coalesce(b, 0)",
+        by="a",
+        filter="zip = '007'",
+    )[0]
+    assert rows == [(1.0, 1.0, "0,5"), (20.0, 1.0, "10"), (4.0, 0.0, "2")]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_tables_in_random_dialects_read_back_equal(read, tmp_path, seed):
+    rng = random.Random(seed)
+    letters = "ab7 ,;|\t\"'é€" + "\n" * (seed % 3 == 0)
+    rows = [
+        (
+            rng.randint(-(10**8), 10**8) / 32,
+            float(rng.random() < 0.5),
+            "".join(rng.choices(letters, k=rng.randint(1, 6))),
+        )
+        for _ in range(rng.randint(1, 25))
+    ]
+    content = rng.choice(["", "A title\n", "\n"]) + text(
+        rows,
+        number=rng.choice([european, "{:.5f}".format, "{:,.5f}".format]),
+        delimiter=rng.choice(",;\t|"),
+        lineterminator="\r\n" if "\n" in letters else rng.choice(["\n", "\r\n", "\r"]),
+        quoting=rng.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL]),
+    )
+    data = content.encode(rng.choice(["utf-8", "utf-8", "utf-8-sig", "utf-16", "cp1252"]))
+    path = tmp_path / rng.choice(["rows.csv", "rows.csv.gz"])
+    path.write_bytes(gzip.compress(data) if path.suffix == ".gz" else data)
+    assert read(path)[0] == sorted(rows, key=repr)

@@ -1,0 +1,91 @@
+import datetime
+import shutil
+from concurrent.futures import ThreadPoolExecutor
+
+import pandas as pd
+import pytest
+from pyspark.sql import functions as F
+
+import cdspark
+from tests import literal
+from tests.support import ROOT, planted_table, rows_of, series_of
+
+FORMAT_1 = ROOT / "tests" / "storage" / "format_1"
+
+
+@pytest.fixture
+def stored(spark, tmp_path):
+    return shutil.copytree(FORMAT_1, tmp_path / "out")
+
+
+@pytest.mark.core
+def test_a_run_in_format_version_1_opens_whole(stored, tmp_path):
+    """The fixture is a released run. Never write it again: mend the reader."""
+    result = cdspark.load(stored)
+    run, rows = (
+        result.run,
+        pd.read_csv(FORMAT_1 / "source.csv", float_precision="round_trip").dropna(),
+    )
+    assert (run.format_version, run.command, run.date) == (1, "screen", datetime.date(2026, 1, 31))
+    assert (run.rows_read, run.dropped, run.names.weight) == (201, {"missing_response": 1}, "w")
+    found, series = rows_of(result), series_of(result)
+    assert len(found) == run.subpopulations == 5
+    for key, row in found.items():
+        members = rows.g == key[2] if key[1] == "g" else rows.s < 0.5
+        literal.assert_agrees(row, literal.statistics(rows.s, rows.r, members, rows.w), series[key])
+    assert len(result.drill_down("g", "c").axes) == 3
+    assert "Flagged" in result.report(tmp_path / "report.html").read_text()
+
+
+def test_a_loaded_run_recognises_its_source_and_refuses_another(stored):
+    rows = pd.read_csv(FORMAT_1 / "source.csv", float_precision="round_trip")
+    curve = cdspark.load(stored, source=stored / "source.csv").curve("g", "c")
+    assert curve.reliability(3).query("line == 'subpopulation'").n.sum() == (rows.g == "c").sum()
+    with pytest.raises(cdspark.InputError, match="changed since the run"):
+        cdspark.load(stored, source=rows.assign(r=1 - rows.r)).curve("g", "c").reliability(3)
+
+
+def test_a_newer_format_is_refused_by_name(stored):
+    (stored / "runs" / "run_id=future").mkdir()
+    pd.DataFrame({"format_version": [7], "date": ["another type"]}).astype(
+        {"format_version": "int32"}
+    ).to_parquet(stored / "runs" / "run_id=future" / "part.parquet")
+    with pytest.raises(cdspark.InputError, match=r"Run future .* format version 7.*Upgrade"):
+        cdspark.load(stored)
+
+
+def test_a_failing_write_leaves_the_earlier_run_as_the_latest(stored):
+    result = cdspark.load(stored)
+    earlier = result.run.run_id
+    result.series = result.series.withColumn(
+        "k", F.when(F.col("k") < 9, F.col("k")).otherwise(F.raise_error("disk full"))
+    )
+    with pytest.raises(cdspark.CdsparkError, match=r"No run was added.*disk full"):
+        result.write(stored)
+    assert len(list((stored / "statistics").iterdir())) == 2
+    assert cdspark.load(stored).run.run_id == earlier
+
+
+def test_two_runs_at_once_do_not_collide(to_spark, tmp_path):
+    def run(size):
+        return cdspark.screen(to_spark(planted_table(size=size)), score="s", response="r", by="g")
+
+    results = [run(300), run(400)]
+    with ThreadPoolExecutor(2) as pool:
+        ids = list(pool.map(lambda result: result.write(tmp_path, diagrams=0), results))
+    for run_id, size in zip(ids, (300, 400), strict=True):
+        loaded = cdspark.load(tmp_path, run_id)
+        assert (
+            loaded.run.rows_used
+            == loaded.series.count()
+            == sum(row["n"] for row in rows_of(loaded).values())
+            == size
+        )
+    assert cdspark.load(tmp_path).run.run_id == max(ids)
+
+
+def test_an_empty_folder_has_no_run(spark, tmp_path):
+    (tmp_path / "runs" / "run_id=killed" / "_temporary").mkdir(parents=True)
+    for folder in (tmp_path, tmp_path / "absent"):
+        with pytest.raises(cdspark.InputError, match="no finished run"):
+            cdspark.load(folder)
