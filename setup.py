@@ -22,12 +22,11 @@ setup(
         "pandas>=1.5.3",
         "pyarrow>=14",
         "pyyaml>=6",
-        "scipy>=1.11",
     ],
     extras_require={
         # An extra, because installing pyspark breaks Databricks' own. It warns about pandas 3.
         "spark": ["pyspark>=3.5", "pandas<3"],
-        "test": ["pytest", "psutil"],
+        "test": ["psutil", "pytest", "scipy>=1.11"],
         "dev": [
             "build",
             "duckdb",

@@ -4,20 +4,35 @@ These are the limits of kuiper/sigma and kolmogorov_smirnov/sigma; see Tygert, "
 P-values for calibration and for deviation of a subpopulation from the full population".
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import log_ndtr
 
 from cdspark.maths.tables import Array
 
 # The series of normal tails converges slowly for small x, where its Fourier dual converges fast.
 _SMALL = 1.0
+# From here erfc nears underflow, and the asymptotic series is exact to rounding.
+_FAR = 35.0
 _TERMS = np.arange(1, 11)[:, None]
 _ODD = 2 * _TERMS - 1
 _SIGNS = np.where(_TERMS % 2, 1.0, -1.0)
+
+
+def _log_normal_tail(x: Array) -> Array:
+    """ln Φc(x) for positive x. SciPy has it, but importing that slows every worker's start."""
+    far = np.maximum(x, _FAR)
+    inverse = 1 / far**2
+    mills = 1 - inverse * (
+        1 - 3 * inverse * (1 - 5 * inverse * (1 - 7 * inverse * (1 - 9 * inverse)))
+    )
+    logs = np.log(mills / far / math.sqrt(2 * math.pi)) - far**2 / 2
+    near = (x[x < _FAR] / math.sqrt(2)).tolist()
+    logs[x < _FAR] = np.log(np.fromiter(map(math.erfc, near), np.float64, len(near)) / 2)
+    return logs
 
 
 def _log10_tail(
@@ -27,7 +42,7 @@ def _log10_tail(
     log_tail = np.select([x <= 0.01, x > 1e150], [0.0, -np.inf], np.nan)
     small, large = (x > 0.01) & (x < _SMALL), (x >= _SMALL) & (x <= 1e150)
     log_tail[small] = np.log1p(-cdf(x[small]))
-    logs = log_ndtr(-multiples * x[large])
+    logs = _log_normal_tail(multiples * x[large])
     log_tail[large] = logs[0] + np.log((factors * np.exp(logs - logs[0])).sum(axis=0))
     return (log_tail / np.log(10) + 0.0)[()]
 

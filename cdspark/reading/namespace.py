@@ -108,11 +108,8 @@ class Namespace:
         except PySparkException as error:
             message = summary_of(error)
         unresolved = re.search(r"UNRESOLVED_COLUMN.*?name ((?:`(?:[^`]|``)*`\.?)+) cannot", message)
-        if (
-            suggestion(text, self.names)
-            and not self.references(text)
-            or re.fullmatch(r"[\w .]*", text)
-            and "SYNTAX" in message
+        if (suggestion(text, self.names) and not self.references(text)) or (
+            re.fullmatch(r"[\w .]*", text) and "SYNTAX" in message
         ):
             raise self._unknown(role, text)
         if unresolved:

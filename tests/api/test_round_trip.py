@@ -1,6 +1,5 @@
 """Screening, calibration, writing, loading, plots and the report. CI repeats it over Spark Connect."""
 
-import duckdb
 import pandas as pd
 import pytest
 
@@ -64,6 +63,7 @@ def test_a_calibration_with_its_full_series_opens_in_pandas_and_duckdb(spark, ca
     )
     assert len(loaded.curve("g", "c").plot_reliability().lines) == 22
     assert len(pd.read_parquet(tmp_path / "series")) == 6000
+    duckdb = pytest.importorskip("duckdb")
     assert duckdb.sql(
         f"SELECT rows_used, format_version FROM '{tmp_path}/runs/*/*.parquet'"
     ).fetchall() == [(3000, 1)]

@@ -70,8 +70,9 @@ def test_norm_bins_follow_the_papers_greedy_rule():
 def test_equal_width_bins_match_scipy_on_scores_of_both_signs():
     table = random_table(3, [2000], binary=False)
     found = points(cdspark.cumulative(table.s, table.r, table.a == "x"), 8, "width", "population")
-    assert found[:, :2].T == literal.close(
-        binned_statistic(table.s, [table.s, table.r], bins=8).statistic
+    assert (
+        literal.close(binned_statistic(table.s, [table.s, table.r], bins=8).statistic)
+        == found[:, :2].T
     )
 
 
@@ -80,7 +81,7 @@ def test_calibration_bins_match_scikit_learn_and_have_twenty_bootstrap_curves():
     table = planted_table()
     curve = cdspark.cumulative(table.s, table.r, calibration=True)
     observed, predicted = calibration.calibration_curve(table.r, table.s, n_bins=10)
-    assert points(curve, 10, "width")[:, :2].T == literal.close(np.array([predicted, observed]))
+    assert literal.close(np.array([predicted, observed])) == points(curve, 10, "width")[:, :2].T
     resampled = points(curve, 10, "width", "bootstrap").reshape(20, 10, 3)
     assert (resampled[:, :, 2].sum(axis=1) == len(table)).all()
     binomial = np.sqrt(observed * (1 - observed) / 600)

@@ -8,8 +8,6 @@ import cdspark
 from tests import literal
 from tests.support import numbers_of, planted_table, random_table, rows_of, series_of
 
-pytestmark = pytest.mark.core
-
 
 def subpopulations(table):
     for dataset, rows in table.groupby("d"):
@@ -26,12 +24,12 @@ def subpopulations(table):
     [
         (1, "distinct", True, False, "match", 4),
         (2, "distinct", False, True, "match", 7),
-        (3, "integers", False, True, "match", 5),
+        pytest.param(3, "integers", False, True, "match", 5, marks=pytest.mark.core),
         (4, "integers", True, True, "pool", 3),
         (5, "heavy ties", False, True, "match", 10),
-        (6, "heavy ties", True, False, "match", 6),
+        pytest.param(6, "heavy ties", True, False, "match", 6, marks=pytest.mark.core),
         (7, "adjacent floats", False, False, "pool", 4),
-        (8, "extreme", True, True, "match", 9),
+        pytest.param(8, "extreme", True, True, "match", 9, marks=pytest.mark.core),
         (9, "integers", False, True, "match", 90),
     ],
 )
@@ -89,7 +87,7 @@ def test_calibration_equals_the_literal_method(to_spark, scores, series_kind):
         literal.assert_agrees(row, wanted, series[dataset, by, label])
 
 
-@pytest.mark.parametrize("ties", ["match", "random"])
+@pytest.mark.parametrize("ties", ["match", pytest.param("random", marks=pytest.mark.core)])
 def test_order_partitioning_and_bucket_size_change_nothing(to_spark, ties):
     table = random_table(11, [400], "integers")
     question = {"score": "s", "response": "r", "by": ["a", "b"], "ties": ties}
