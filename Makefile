@@ -15,7 +15,7 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Clusters, PostgreSQL, Chromium, notebooks and installs. docs/development.md lists what they need.
+# Clusters, PostgreSQL, Chromium, notebooks and installs. docs/architecture.md lists what they need.
 test-platforms: .venv/.dev
 	$(BIN)/pytest -m platform
 

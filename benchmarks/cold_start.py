@@ -12,7 +12,8 @@ _COUNT = """
 import sys
 from pyspark.sql import SparkSession
 builder = SparkSession.builder.master("local[*]").config("spark.ui.enabled", "false")
-spark = builder.config("spark.driver.host", "127.0.0.1").config("spark.driver.bindAddress", "127.0.0.1").getOrCreate()
+loopback = dict.fromkeys(["spark.driver.host", "spark.driver.bindAddress"], "127.0.0.1")
+spark = builder.config(map=loopback).getOrCreate()
 spark.read.csv(sys.argv[1], header=True).count()
 """
 

@@ -15,7 +15,8 @@ Kuipers = dict[str, float]
 
 _KUIPER_FROM_EDGES = """
 steps AS (
-  SELECT g, score, response - (total - lag(total, 1, 0) OVER own) / (seen - lag(seen, 1, 0) OVER own) AS d
+  SELECT g, score,
+         response - (total - lag(total, 1, 0) OVER own) / (seen - lag(seen, 1, 0) OVER own) AS d
   FROM at_edges WINDOW own AS (PARTITION BY g ORDER BY score)),
 paths AS (
   SELECT g, sum(d) OVER (PARTITION BY g ORDER BY score ROWS UNBOUNDED PRECEDING) AS c FROM steps)
@@ -31,7 +32,8 @@ edges AS (
 _SPARK = f"""
 WITH {_EDGES},
 mixed AS (
-  SELECT score AS place, 1 AS is_row, response AS counted, NULL AS g, NULL AS score, NULL AS response FROM t
+  SELECT score AS place, 1 AS is_row, response AS counted,
+         NULL AS g, NULL AS score, NULL AS response FROM t
   UNION ALL SELECT edge, 0, 0, g, score, response FROM edges),
 summed AS (
   SELECT *, sum(counted) OVER so_far AS total, sum(is_row) OVER so_far AS seen

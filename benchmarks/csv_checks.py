@@ -39,7 +39,8 @@ def main() -> None:
         spark, Source(path), set(), None, in_order=False
     ).frame.rdd.getNumPartitions()
     print(
-        f"CSV: detected {detected.median:.1f} s in {tasks} tasks, given its schema {given.median:.1f} s, ratio {detected.median / given.median:.2f}×"
+        f"CSV: detected {detected.median:.1f} s in {tasks} tasks, given its schema "
+        f"{given.median:.1f} s, ratio {detected.median / given.median:.2f}×"
     )
 
 

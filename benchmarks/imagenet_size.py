@@ -16,7 +16,8 @@ def main() -> None:
     ours, theirs = in_turn(runs, dict.fromkeys(runs, 5)).values()
     contenders.check_agreement(ours.value, theirs.value)
     print(
-        f"ImageNet size: cdspark {ours.median:.1f} s, window SQL {theirs.median:.1f} s, speed {theirs.median / ours.median:.2f}×"
+        f"ImageNet size: cdspark {ours.median:.1f} s, window SQL {theirs.median:.1f} s, speed "
+        f"{theirs.median / ours.median:.2f}×"
     )
 
 

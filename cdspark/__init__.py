@@ -1,4 +1,4 @@
-"""Among rows with similar scores, which subpopulations get different outcomes, where, and by how much?"""
+"""Among rows with similar scores, which subpopulations get different outcomes?"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any

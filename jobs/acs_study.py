@@ -3,7 +3,7 @@
 Among households with similar incomes, how do counties differ? A county is one or more ranges of
 PUMA codes. Flags that are not listed here go to `cdspark screen`, for example:
 
-    python jobs/acs_study.py psam_h06.csv --response NP --county "Los Angeles=3701-3769" --output out
+    python jobs/acs_study.py psam_h06.csv --response NP --county "North=100-199,305" --output out
 """
 
 import argparse

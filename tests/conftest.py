@@ -22,7 +22,8 @@ def spark(request, tmp_path_factory):
     settings = {
         "spark.driver.memory": "3g",
         # Tests are many short jobs, for which the JVM's slow optimising compiler never pays.
-        "spark.driver.defaultJavaOptions": "-XX:+UseParallelGC -XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=400m",
+        "spark.driver.defaultJavaOptions": "-XX:+UseParallelGC -XX:TieredStopAtLevel=1 "
+        "-XX:ReservedCodeCacheSize=400m",
         "spark.sql.shuffle.partitions": "2",
         "spark.sql.session.timeZone": "America/Los_Angeles",
         "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),

@@ -1,5 +1,6 @@
 """The method, step by step in exact fractions. It shares no code with cdspark."""
 
+import itertools
 import math
 from fractions import Fraction
 
@@ -157,7 +158,7 @@ def assert_agrees(found, expected, series=None):
 def bins(scores, responses, weights, edges):
     """The paper's X_k and Y_k, with the count, for each bin (B_{k-1}, B_k] that has rows."""
     found, bounds = [], [-math.inf, *edges, math.inf]
-    for low, high in zip(bounds, bounds[1:], strict=False):
+    for low, high in itertools.pairwise(bounds):
         inside = (scores > low) & (scores <= high)
         if inside.any():
             means = [

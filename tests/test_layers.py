@@ -48,7 +48,8 @@ def test_importing_and_help_load_nothing_heavy():
 def test_arrays_work_without_pyspark_and_the_rest_says_what_to_install():
     script = (
         "import sys; sys.modules['pyspark'] = None; import cdspark, cdspark.cli.main as cli;"
-        "print(cdspark.cumulative([1, 2], [1, 0], [0]).plot().get_xlabel()); sys.exit(cli.main(['demo']))"
+        "print(cdspark.cumulative([1, 2], [1, 0], [0]).plot().get_xlabel()); "
+        "sys.exit(cli.main(['demo']))"
     )
     done = run_process(sys.executable, "-c", script, cwd=ROOT, expect=1, MPLBACKEND="Agg")
     assert (

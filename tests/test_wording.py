@@ -17,7 +17,8 @@ ROW = {
 
 def test_a_finding_says_who_where_which_way_and_how_much():
     assert wording.sentence(ROW, NAMES) == (
-        "carrier = MQ: late is 0.05 higher than in the full population for dep_delay from −9 to 14 (21,000 rows, q < 1e-10)"
+        "carrier = MQ: late is 0.05 higher than in the full population for dep_delay from −9 "
+        "to 14 (21,000 rows, q < 1e-10)"
     )
     lower = ROW | {"range_deviation": -1234.5, "score_to": -9.0, "q_value": 0.0123}
     assert wording.sentence(lower, NAMES).endswith(

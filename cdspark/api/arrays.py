@@ -79,7 +79,7 @@ def _numbers(values: Any, role: str, size: int | None = None) -> Array:
         wanted = "one-dimensional" if size is None else f"as long as the scores ({size:,})"
         raise InputError(f"The {role} must be {wanted}, but have the shape {np.shape(values)}.")
     if np.ma.isMaskedArray(values):
-        values = values.astype(np.float64).filled(np.nan)
+        values = np.ma.filled(values.astype(np.float64), np.nan)
     if _is_time(values) and role == "scores":
         since = pd.Series(pd.to_datetime(values, utc=True)) - pd.Timestamp(0, tz="UTC")
         return np.asarray(since.dt.total_seconds())
@@ -122,7 +122,8 @@ def _covariates(scores: Any) -> dict[str, Any]:
     )
     if not 1 <= table.shape[1] <= MOST_COVARIATES or table.columns.has_duplicates:
         raise InputError(
-            f"The scores must have 1 to {MOST_COVARIATES} distinct columns, but have the shape {table.shape}."
+            f"The scores must have 1 to {MOST_COVARIATES} distinct columns, but have the "
+            f"shape {table.shape}."
         )
     return {str(name): table[name] for name in table.columns}
 

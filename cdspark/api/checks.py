@@ -33,5 +33,6 @@ def check_rows(
             for value in ranges[role]:
                 if not 0 <= value <= 1:
                     raise InputError(
-                        f"Calibration needs the {role} {name!r} to lie in [0, 1], but it has the value {value!r}."
+                        f"Calibration needs the {role} {name!r} to lie in [0, 1], but it has "
+                        f"the value {value!r}."
                     )

@@ -150,7 +150,11 @@ class Result:
 
     def __repr__(self) -> str:
         run = self.run
-        return f"<Result of {run.command}: {run.flagged:,} flagged of {wording.count(run.subpopulations, 'subpopulation')}, {wording.count(run.rows_used, 'row')}>"
+        return (
+            f"<Result of {run.command}: {run.flagged:,} flagged of "
+            f"{wording.count(run.subpopulations, 'subpopulation')}, "
+            f"{wording.count(run.rows_used, 'row')}>"
+        )
 
     def _repr_html_(self) -> str:
         from cdspark.report.pages import render_summary
@@ -169,13 +173,11 @@ class Result:
         points: dict[tuple[Any, ...], list[Any]] = {keys_of(row): [] for row in rows}
         if rows and self.run.options["series"] != "none":
             chosen = self.series.where(reduce(operator.or_, map(has_keys, rows)))
+            if self.run.options["series"] == "full":
+                chosen = thinned_for_plots(chosen, max(row["n"] for row in rows))
             with explained():
-                for point in (
-                    thinned_for_plots(chosen, max(row["n"] for row in rows))
-                    if self.run.options["series"] == "full"
-                    else chosen
-                ).collect():
-                    points[keys_of(point)].append(point)
+                for point in chosen.collect():
+                    points[keys_of(point.asDict())].append(point)
         curves = []
         for row in rows:
             origin, own = SparkOrigin(self._details, row, self), points[keys_of(row)]

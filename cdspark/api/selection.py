@@ -64,7 +64,8 @@ def find(statistics: DataFrame, names: Names, by: Any, subpopulation: Any, datas
     if len(found) > 1:
         example = printable(str(found[0]["dataset"]))
         raise InputError(
-            f"It occurs in several datasets. Choose one, such as {example!r}, with the dataset option."
+            f"It occurs in several datasets. Choose one, such as {example!r}, with the "
+            "dataset option."
         )
     if not found:
         known = [

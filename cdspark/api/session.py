@@ -27,7 +27,8 @@ _INSTALL_JAVA = (
 def require_pyspark() -> None:
     if importlib.util.find_spec("pyspark") is None:
         raise CdsparkError(
-            "This needs pyspark. Install cdspark with its `spark` extra, or run `pip install pyspark`. "
+            "This needs pyspark. Install cdspark with its `spark` extra, or run `pip install "
+            "pyspark`. "
             "Only `cdspark.cumulative` and `cdspark gallery` work without it."
         )
 

@@ -223,8 +223,14 @@ def _add_plot(parser: argparse.ArgumentParser) -> None:
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="cdspark",
-        description="Among rows with similar scores, which subpopulations get different outcomes, where on the score, and by how much?",
-        epilog="Exit status: 0 done; 2 bad input or usage; 3 flagged, with --fail-on-flag; 1 anything else.",
+        description=(
+            "Among rows with similar scores, which subpopulations get different outcomes, "
+            "where on the score, and by how much?"
+        ),
+        epilog=(
+            "Exit status: 0 done; 2 bad input or usage; 3 flagged, with --fail-on-flag; 1 "
+            "anything else."
+        ),
     )
     parser.add_argument("--version", action="version", version=f"cdspark {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")

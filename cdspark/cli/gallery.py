@@ -31,7 +31,7 @@ def draw_example(name: str, seed: int) -> Figure:
         )
     )
     figure = files.blank_figure((13, 9))
-    above, below = figure.subfigures(2, 1, height_ratios=(3, 2))
+    above, below = figure.subfigures(2, 1, height_ratios=(3, 2), squeeze=False).flat
     left, right = above.subplots(1, 2)
     observed.plot(left, mark=True)
     # The expectation has no noise to test or to size a triangle by, so it borrows the observed one.

@@ -34,7 +34,8 @@ def summary(outcome: Outcome, output: str) -> str:
     lines.append(wording.verdict(run.flagged, run.tested, run.options["alpha"]))
     if run.tested < run.subpopulations:
         lines.append(
-            f"Not tested: {run.subpopulations - run.tested:,} with fewer than {wording.count(run.options['min_size'], 'row')} or nothing to compare."
+            f"Not tested: {run.subpopulations - run.tested:,} with fewer than "
+            f"{wording.count(run.options['min_size'], 'row')} or nothing to compare."
         )
     if changes:
         lines.append(changes.describe())

@@ -4,6 +4,7 @@ A step whose bin lies inside the bucket is *closed*, and consecutive closed step
 stretch. A step whose bin reaches into another bucket is *open*, and leaves as partial sums.
 """
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -101,7 +102,7 @@ def _batches(starts: Array, size: int) -> Iterator[tuple[slice, slice]]:
     """Whole subpopulations in batches: which of them, and which rows."""
     firsts = [*segment_starts(starts // _BATCH_STEPS).tolist(), len(starts)]
     bounds = np.append(starts, size)
-    for first, stop in zip(firsts, firsts[1:], strict=False):
+    for first, stop in itertools.pairwise(firsts):
         yield slice(first, stop), slice(bounds[first], bounds[stop])
 
 

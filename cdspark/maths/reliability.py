@@ -52,7 +52,7 @@ def _norm_edges(cells: Table, ranges: Table, bins: int, seed: int) -> Array:
 
     stops = [0]
     while stops[-1] < len(ranges["n"]):
-        stops.append(_end_of_bin(ranges, stops[-1], target))
+        stops.append(_end_of_bin(ranges, stops[-1], float(target)))
     sizes = np.add.reduceat(ranges["n"], stops[:-1])
     inner = stops[1:-2] if len(sizes) > 1 and sizes[-1] < sizes[-2] / 2 else stops[1:-1]
     return ranges["highest"][np.array(inner, dtype=np.int64) - 1]

@@ -100,7 +100,7 @@ EXAMPLES: dict[str, Callable[[Generator], Table]] = {
 
 
 def generate(name: str, seed: int = 0) -> Table:
-    """`score`, `expected` and a Bernoulli `response`; also `member` and `weight` where they apply."""
+    """`score`, `expected` and a Bernoulli `response`, with any `member` and `weight`."""
     random = np.random.default_rng(seed)
     rows = EXAMPLES[name](random)
     drawn = random.random(len(rows["score"])) < rows["expected"]

@@ -1,4 +1,4 @@
-"""Turning several covariates into one score: the position on a Hilbert curve through their ranks."""
+"""Turning several covariates into one score: a place on a Hilbert curve through their ranks."""
 
 import math
 from dataclasses import replace

@@ -50,7 +50,7 @@ def memberships(rows: Rows, frame: DataFrame) -> DataFrame:
     if rows.members:
         member = _choose(rows.members, [grouping.member for grouping in rows.groupings])
         frame = frame.where(F.coalesce(member, F.lit(True)))
-    slots = {}
+    slots: dict[str, Column] = {}
     for position, filled in enumerate(_slots(rows)):
         wanted = [g.labels[position] if position < len(g.labels) else None for g in rows.groupings]
         slots |= {slot: _choose(labels, wanted) for slot, labels in filled.items()}

@@ -1,5 +1,6 @@
 """The second Python stage: each task merges the pieces of many subpopulations."""
 
+import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -110,7 +111,7 @@ class MergeStage:
             *segment_starts((offsets[:-1] + np.arange(len(p_values))) // _BATCH_POINTS),
             len(p_values),
         ]
-        for first, stop in zip(bounds, bounds[1:], strict=False):
+        for first, stop in itertools.pairwise(bounds):
             columns = [
                 pa.array(statistics[name][first:stop], from_pandas=True) for name in _COLUMNS
             ]

@@ -40,7 +40,7 @@ def draw_sample(rows: Rows, table_rows: int, bucket_rows: int) -> Sample:
     keys["row"] = F.xxhash64(*keys.values())
     # One row of arrays crosses to the driver much faster than many rows.
     lists = [F.collect_list(key).alias(name) for name, key in keys.items()]
-    found = rows.frame.sample(min(1.0, wanted / table_rows), seed=0).agg(*lists).collect()[0]
+    found = rows.frame.sample(False, min(1.0, wanted / table_rows), 0).agg(*lists).collect()[0]
     types = dict.fromkeys(rows.numbers, np.float64) | dict.fromkeys(rows.members, np.bool_)
     return Sample(
         {name: np.array(found[name], types.get(name, np.int64)) for name in keys}, table_rows

@@ -60,7 +60,10 @@ def _mark_stretch(ax: Axes, subject: Subject, scores: Array, across: Array, up: 
         np.searchsorted(scores, row["score_from"]),
         np.searchsorted(scores, row["score_to"], side="right"),
     ]
-    label = f"Kuiper stretch, {wording.where(row, subject.names)}: slope {'+' * (row['range_deviation'] > 0)}{wording.number(row['range_deviation'])}"
+    label = (
+        f"Kuiper stretch, {wording.where(row, subject.names)}: slope "
+        f"{'+' * (row['range_deviation'] > 0)}{wording.number(row['range_deviation'])}"
+    )
     ax.axvspan(*across[ends], color=style.ACCENT, alpha=0.06, linewidth=0)
     ax.plot(
         across[ends],
@@ -76,7 +79,7 @@ def _mark_stretch(ax: Axes, subject: Subject, scores: Array, across: Array, up: 
 
 
 def _score_axis(ax: Axes, subject: Subject) -> None:
-    """Major ticks give the score at even places. Minor ticks are even in score, so they bunch where scores are sparse."""
+    """Major ticks are even in place. Minor ticks are even in score, to show its distribution."""
     scores, across = subject.series["score"], subject.series["weight_fraction"]
     for intervals in (10, 5, 4, 2, 1):
         places = np.linspace(0, 1, intervals + 1)
@@ -115,7 +118,10 @@ def _member_axis(ax: Axes, subject: Subject) -> None:
 
 def _explain(ax: Axes, subject: Subject) -> None:
     names, width = subject.names, style.size_in_points(ax)[0]
-    reading = f"Slope is deviation: rising means {names.outcome} is higher than {names.baseline}, falling means lower."
+    reading = (
+        f"Slope is deviation: rising means {names.outcome} is higher than {names.baseline}, "
+        "falling means lower."
+    )
     size = style.FONT_SIZE + 1
     heading = style.wrapped(
         f"{wording.printable(subject.title, 200)}: {subject.summary}", width, size, lines=4

@@ -12,7 +12,7 @@ from cdspark.plots.subject import Subject
 def draw(figure: Figure, subject: Subject, diagrams: Sequence[Table], binning: str) -> Figure:
     figure.set_size_inches(12, max(6.2, 3.1 * len(diagrams)))
     # Separate layouts, or the tall title on the left would squeeze the first diagram.
-    left, right = figure.subfigures(1, 2, width_ratios=(3, 2))
+    left, right = figure.subfigures(1, 2, width_ratios=(3, 2), squeeze=False).flat
     cumulative.draw(left.subplots(), subject, mark=True)
     for ax, points in zip(right.subplots(len(diagrams), squeeze=False).flat, diagrams, strict=True):
         reliability.draw(

@@ -39,4 +39,5 @@ def save(figure: Figure, target: Path | IO[bytes], kind: str) -> None:
 def as_data_uri(figure: Figure, kind: str) -> str:
     content = io.BytesIO()
     save(figure, content, kind)
-    return f"data:image/{'svg+xml' if kind == 'svg' else kind};base64,{base64.b64encode(content.getvalue()).decode()}"
+    subtype = "svg+xml" if kind == "svg" else kind
+    return f"data:image/{subtype};base64,{base64.b64encode(content.getvalue()).decode()}"

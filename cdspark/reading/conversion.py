@@ -100,6 +100,7 @@ def to_label(value: Column, kind: str, description: str) -> Column:
 def to_condition(value: Column, kind: str, description: str) -> Column:
     if kind != "boolean":
         raise InputError(
-            f"{description} must be true or false, but has the type {kind}. Compare it with a value."
+            f"{description} must be true or false, but has the type {kind}. Compare it with a "
+            "value."
         )
     return value

@@ -11,6 +11,7 @@ import tempfile
 import zlib
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 from urllib.parse import urlparse
 
 from pyspark.errors import AnalysisException
@@ -38,7 +39,9 @@ class File:
 
 def runs_here(spark: SparkSession) -> bool:
     """Whether Spark sees this process's files as its own."""
-    return "connect" not in type(spark).__module__ and spark.sparkContext.master.startswith("local")
+    return "connect" not in type(spark).__module__ and str(spark.sparkContext.master).startswith(
+        "local"
+    )
 
 
 def as_literal_path(path: str) -> str:
@@ -146,9 +149,9 @@ def read_head(spark: SparkSession, file: File) -> tuple[bytes, bool]:
         lines = first.select(F.substring("line", 1, HEAD_BYTES)).collect()
         head = b"\n".join(bytes(row[0]) for row in lines)
         return head[:HEAD_BYTES], len(lines) < _HEAD_LINES and len(head) < HEAD_BYTES
-    opener = _COMPRESSIONS.get(_compression(file.name), (b"", open))[1]
+    opener: Any = _COMPRESSIONS.get(_compression(file.name), (b"", open))[1]
     try:
-        with opener(file.name, "rb") as stream:  # type: ignore[operator]
+        with opener(file.name, "rb") as stream:
             head = stream.read(HEAD_BYTES)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"Cannot read {file.name}: {error}.") from None

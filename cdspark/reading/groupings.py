@@ -22,8 +22,10 @@ def crosses(by: list[tuple[str, ...]], options: Options) -> list[tuple[str, ...]
         # Each grouping has at least one subpopulation, and nearly all have very many more.
         if count > max(options.max_subpopulations // 1000, 100):
             raise InputError(
-                f"--cross {options.cross} of {len(columns)} columns gives {count:,} groupings, over "
-                "the limit of one for every 1,000 of --max-subpopulations. Cross fewer, or raise it."
+                f"--cross {options.cross} of {len(columns)} columns gives {count:,} "
+                "groupings, over "
+                "the limit of one for every 1,000 of --max-subpopulations. Cross fewer, or "
+                "raise it."
             )
         wanted += [cross for size in sizes for cross in combinations(columns, size)]
     if any(len(columns) > _WIDEST_CROSS for columns in wanted):

@@ -120,5 +120,6 @@ class Namespace:
         own = [known for known in self.names if not known.startswith("cdspark_argument")]
         listed = ", ".join(map(repr, own[:20])) + ", …" * (len(own) > 20)
         return InputError(
-            f"Unknown column {name!r} in the {role}.{suggestion(name, own) or f' The columns are {listed}.'}"
+            f"Unknown column {name!r} in the "
+            f"{role}.{suggestion(name, own) or f' The columns are {listed}.'}"
         )

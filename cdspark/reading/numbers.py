@@ -142,10 +142,16 @@ def _spelled_out(text: Column, style: Style, description: str) -> Column:
     if style.decimal is None:
         is_open = text.contains(",") if style.allows_point else text.rlike("[.,]")
         is_number = text.rlike(_GRAMMARS["."]) | text.rlike(_GRAMMARS[","])
-        problem = "which may have a decimal mark or a thousands separator. Settle it with --decimal . or --decimal ,"
+        problem = (
+            "which may have a decimal mark or a thousands separator. Settle it with "
+            "--decimal . or --decimal ,"
+        )
         value = value.when(is_open & is_number, _misfit(description, text, problem))
     looks_like_date = text.rlike(r"^\d+[-/.]\d+[-/.]\d\d+")
-    advice = "which is not a number. If it is a date, use it as the score: as 2026-01-31, or through an expression such as to_date(day, 'd/M/yyyy')."
+    advice = (
+        "which is not a number. If it is a date, use it as the score: as 2026-01-31, or "
+        "through an expression such as to_date(day, 'd/M/yyyy')."
+    )
     return (
         value.when(text.rlike(_GRAMMARS[mark]), plain.cast("double"))
         .when(looks_like_date, _misfit(description, text, advice))

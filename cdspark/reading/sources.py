@@ -84,7 +84,8 @@ def _open_text(
     notes = [f"Read {len(chosen):,} text file{'s' * (len(chosen) > 1)}: {described}."]
     if len(chosen) < len(found):
         notes.append(
-            f"Left out {len(others):,} of another format, such as {os.path.basename(others[0].name)}."
+            f"Left out {len(others):,} of another format, such as "
+            f"{os.path.basename(others[0].name)}."
         )
     point_is_usual = all(dialect.delimiter != ";" for dialect in table.dialects)
     return Opened(
@@ -97,7 +98,8 @@ def _open_files(spark: SparkSession, source: Source, wanted: set[str], in_order:
     kind = source.format or _detect_format(spark, path, found)
     if kind == "spreadsheet":
         raise InputError(
-            f"{path} is a spreadsheet or a zip archive. Save the sheet as CSV (UTF-8), or unpack the "
+            f"{path} is a spreadsheet or a zip archive. Save the sheet as CSV (UTF-8), or "
+            "unpack the "
             "archive, and pass that file. In Python you can also pass pandas.read_excel(...)."
         )
     here = files.local_path(spark, path)

@@ -72,7 +72,8 @@ def read_text(
         different = set(_keys(dialect)) ^ set(_keys(first))
         if different:
             raise InputError(
-                f"{files[0].name} and {file.name} have different columns: only one has {min(different)[0]!r}."
+                f"{files[0].name} and {file.name} have different columns: only one has "
+                f"{min(different)[0]!r}."
             )
         values = _partition_values(file, source.input)
         alike.setdefault((dialect, tuple(values.get(name) for name in partitions)), []).append(file)

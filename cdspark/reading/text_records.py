@@ -41,8 +41,10 @@ def _records(lines: Iterator[bytes], dialect: Dialect, name: str) -> Iterator[li
                 yield fields
             elif fields != header and not is_blank(fields) and fields != ["\x1a"]:
                 raise InputError(
-                    f"Line {above + last + 1} of {name} has {len(fields)} fields, but the header has "
-                    f"{len(header)}: {dialect.delimiter.join(fields)[:200]!r}. The file was read as "
+                    f"Line {above + last + 1} of {name} has {len(fields)} fields, but the "
+                    "header has "
+                    f"{len(header)}: {dialect.delimiter.join(fields)[:200]!r}. The file was "
+                    "read as "
                     f"{dialect.describe()}; --delimiter and --skip-rows change that."
                 )
             last = end

@@ -1,1 +1,1 @@
-"""Runs on disk, through Spark alone, so that any Hadoop file system serves. See `docs/output.md`."""
+"""Runs on disk, through Spark alone, so that any Hadoop file system serves."""

@@ -37,7 +37,10 @@ class Changes:
         )
 
     def describe(self) -> str:
-        return f"Since {self.since}: {self.new:,} new, {self.continuing:,} continuing, {self.gone:,} gone."
+        return (
+            f"Since {self.since}: {self.new:,} new, {self.continuing:,} continuing, "
+            f"{self.gone:,} gone."
+        )
 
 
 def current_runs(runs: Sequence[Run]) -> list[Run]:

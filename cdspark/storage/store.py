@@ -49,7 +49,7 @@ class Store:
         run_id = f"{entry.now():%Y%m%dT%H%M%S%fZ}-{uuid.uuid4().hex[:8]}"
 
         def write(table: str, frame: DataFrame) -> None:
-            frame.write.mode("errorifexists").parquet(self._folder(table, run_id))
+            frame.write.mode("error").parquet(self._folder(table, run_id))
 
         try:
             with explained():

@@ -1,4 +1,4 @@
-"""Screening, calibration, writing, loading, plots and the report. CI repeats it over Spark Connect."""
+"""Screening, calibration, writing, loading, plots and the report, also run over Spark Connect."""
 
 import pandas as pd
 import pytest

@@ -43,8 +43,8 @@ def test_screen_plot_report_and_history(command, source, tmp_path):
         "screen", source, *QUESTION, *flags, "--output", out, "--fail-on-flag", "--report", expect=3
     )
     assert (
-        "Dropped 13 rows: 10 for a missing or infinite score, 1 for a missing or infinite response, 2 for a weight of zero."
-        in printed.out
+        "Dropped 13 rows: 10 for a missing or infinite score, 1 for a missing or infinite "
+        "response, 2 for a weight of zero." in printed.out
     )
     assert r" 1. g = ../$x^$\x1b[2J' OR 1=1: r is 0." in printed.out and "\x1b" not in printed.out
     assert "Flagged 1 of 5" in printed.out and "subpopulation 'none'" in printed.err

@@ -20,7 +20,7 @@ def test_tails_match_the_reference_values():
 
 
 @pytest.mark.parametrize(
-    ("tail", "mean"), zip(TAILS, [np.sqrt(8 / np.pi), np.sqrt(np.pi / 2)], strict=True)
+    ("tail", "mean"), [(TAILS[0], np.sqrt(8 / np.pi)), (TAILS[1], np.sqrt(np.pi / 2))]
 )
 def test_tails_are_monotone_probabilities_with_the_known_mean(tail, mean):
     x = np.concatenate([np.linspace(0, 10, 100_001), np.geomspace(10.001, 1e4, 10_000)])

@@ -58,9 +58,10 @@ def test_two_executors_give_the_statistics_of_local_mode(
         "--py-files",
         dist / "cdspark.zip",
     ]
-    command += ["--properties-file", ROOT / "conf" / "spark.conf", "--executor-memory", "1g"]
+    command += ["--properties-file", ROOT / "conf" / "spark.conf"]
     for setting in (
         "executor.cores=1",
+        "executor.memory=1g",
         "ui.enabled=false",
         "sql.shuffle.partitions=4",
         "log.level=INFO",

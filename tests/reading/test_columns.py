@@ -18,7 +18,8 @@ NOON = datetime.datetime(2024, 3, 10, 2, 30, 0, 250_000, tzinfo=datetime.timezon
 @pytest.mark.core
 def test_awkward_names_and_nested_fields(read, spark):
     frame = spark.sql(
-        "SELECT 1.5 AS `a.b`, 1 AS ` Résultat `, 'x' AS `back``tick`, named_struct('b', 9, 'c', 2) AS a, "
+        "SELECT 1.5 AS `a.b`, 1 AS ` Résultat `, 'x' AS `back``tick`, named_struct('b', 9, "
+        "'c', 2) AS a, "
         "'y' AS score, 'z' AS cdspark_0, 'w' AS `地区, name`"
     )
     rows, prepared = read(
@@ -42,7 +43,8 @@ def test_columns_that_differ_only_in_case_need_their_exact_names(read, spark):
 @pytest.mark.core
 def test_number_and_label_types(read, spark):
     frame = spark.sql(
-        "SELECT 1.25BD AS score, true AS late, float(0.5) AS w, ' 1e3' AS t, date'2024-01-31' AS d, "
+        "SELECT 1.25BD AS score, true AS late, float(0.5) AS w, ' 1e3' AS t, "
+        "date'2024-01-31' AS d, "
         "timestamp'2024-01-31 23:00:00Z' AS ts, -0.0D AS z, X'FF00' AS b, 1.50BD AS dec"
     )
     rows = read(frame, weight=frame["w"] * F.lit(2), by="d,ts,z,b,dec,late", filter="t > 999.5")[0]
@@ -67,7 +69,8 @@ def test_times_are_the_same_scores_in_any_session_zone(read, spark, zone):
     spark.conf.set("spark.sql.session.timeZone", zone)
     try:
         frame = spark.sql(
-            f"SELECT 1 AS late, 'g' AS `group`, {', '.join(f'{time} AS t{k}' for k, time in enumerate(times))}"
+            "SELECT 1 AS late, 'g' AS `group`, "
+            f"{', '.join(f'{time} AS t{k}' for k, time in enumerate(times))}"
         )
         (row,) = read(frame, score=[f"t{k}" for k in range(len(times))])[0]
     finally:
