@@ -5,8 +5,7 @@ import logging
 from dataclasses import fields
 from typing import Any
 
-from pyspark.sql import SparkSession
-from pyspark.sql import functions as F
+from pyspark.sql import DataFrame, SparkSession
 
 from cdspark import wording
 from cdspark.api.result import Result
@@ -72,14 +71,8 @@ def run(source: Source, options: Options) -> Result:
             notes = [secrets.scrub(note, source) for note in _notes(scored)]
             _log.info("Computing the statistics of %s", wording.count(scored.census.used, "row"))
             statistics, series = scored.compute(pins)
-            # Reading `by` makes Spark check every label's row count.
-            counts = (
-                F.count("*"),
-                F.count_if(F.col("status") == "ok"),
-                F.count_if("flagged"),
-                F.count("by"),
-            )
-            found, tested, flagged, _ = statistics.agg(*counts).collect()[0]
+            found, tested, flagged, label_notes = _tally(statistics)
+            notes += label_notes
             if not found:
                 raise SourceChangedError()
             if found > options.max_subpopulations:
@@ -112,6 +105,27 @@ def run(source: Source, options: Options) -> Result:
         notes=notes,
     )
     return Result(statistics, series, entry, pins, scored=scored, source=source)
+
+
+def _tally(statistics: DataFrame) -> tuple[int, int, int, list[str]]:
+    """Run the plan. Returns the rows found, tested and flagged, and notes on doubtful labels."""
+    doubts = {
+        "subpopulation RLIKE '^ | $|\u00a0'": "has stray spaces, and counts as it is written",
+        "n = 1 AND lower(subpopulation) RLIKE '^(grand )?totals?:?$'": "may be a row of totals",
+    }
+    found, tested, flagged, _, *labels = statistics.selectExpr(
+        "count(*)",
+        "count_if(status = 'ok')",
+        "count_if(flagged)",
+        "count(`by`)",  # reading it makes Spark check every label's row count
+        *(f"min(if({doubt}, subpopulation, null))" for doubt in doubts),
+    ).collect()[0]
+    notes = [
+        f"The label {label!r} {note}."
+        for label, note in zip(labels, doubts.values(), strict=True)
+        if label
+    ]
+    return found, tested, flagged, notes
 
 
 def _notes(scored: Scored) -> list[str]:

@@ -120,7 +120,7 @@ def sniff(head: bytes, is_whole: bool, name: str, source: Source, wanted: set[st
     is_given = source.encoding is not None
     lines = list(split_lines(decode([head], encoding, name, is_given=is_given)))
     if any("\0" in line for line in lines):
-        raise InputError(f"{name} is not a text file. Give its format with --format.")
+        raise InputError(f"{name} has NUL bytes. If it is not text, give its --format.")
 
     skipped, delimiters = source.skip_rows or 0, list(DELIMITERS)
     declared = lines[0].rstrip("\r\n").strip('"') if lines else ""

@@ -36,8 +36,8 @@ def kill_with_children(process):
 
 
 def executor_running_python(process):
-    with suppress(psutil.NoSuchProcess):
-        for child in psutil.Process(process.pid).children(recursive=True):
+    for child in psutil.Process(process.pid).children(recursive=True):
+        with suppress(psutil.NoSuchProcess):
             is_executor = any("CoarseGrainedExecutorBackend" in part for part in child.cmdline())
             if is_executor and any("python" in worker.name() for worker in child.children()):
                 return child
@@ -92,7 +92,7 @@ def test_two_executors_give_the_statistics_of_local_mode(
             kill_with_children(process)
     printed = log.read_text()
     assert "executor 0" in printed and "executor 1" in printed
-    assert ("Lost executor" in printed) == kills_executor
+    assert ("exited with code 137" in printed) == kills_executor
     local = cdspark.screen(source, score="s", response="r", by="g")
     assert numbers_of(cdspark.load(tmp_path / "out")) == literal.close(numbers_of(local))
 

@@ -206,3 +206,13 @@ def test_random_tables_in_random_dialects_read_back_equal(read, tmp_path, seed):
     path = tmp_path / rng.choice(["rows.csv", "rows.csv.gz"])
     path.write_bytes(gzip.compress(data) if path.suffix == ".gz" else data)
     assert read(path)[0] == sorted(rows, key=repr)
+
+
+def test_doubtful_labels_are_kept_and_pointed_out(spark, tmp_path):
+    (tmp_path / "rows.csv").write_text("score,late,group\n1,0,a\n2,1,a \n3,1,Total\n")
+    result = cdspark.screen(tmp_path / "rows.csv", score="score", response="late", by="group")
+    assert result.run.subpopulations == 3
+    assert result.run.notes[1:] == [
+        "The label 'a ' has stray spaces, and counts as it is written.",
+        "The label 'Total' may be a row of totals.",
+    ]
