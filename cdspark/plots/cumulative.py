@@ -123,14 +123,9 @@ def _explain(ax: Axes, subject: Subject) -> None:
         "falling means lower."
     )
     size = style.FONT_SIZE + 1
-    heading = style.wrapped(
-        f"{wording.printable(subject.title, 200)}: {subject.summary}", width, size, lines=4
-    )
-    ax.set_title(
-        f"{heading}\n{style.wrapped(reading, width, size, lines=4)}",
-        loc="left",
-        **style.literal(size),
-    )
+    lines = [wording.printable(subject.title, 200), subject.summary, reading]
+    title = "\n".join(style.wrapped(line, width, size, lines=4) for line in lines)
+    ax.set_title(title, loc="left", **style.literal(size))
     style.label_axes(
         ax, f"{names.score} (minor ticks: equal steps)", f"cumulative difference in {names.outcome}"
     )

@@ -31,7 +31,8 @@ def draw(ax: Axes, points: Table) -> Axes:
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 1000 else (1,)))
     ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: wording.number(value)))
     ax.xaxis.set_minor_formatter(NullFormatter())
-    ax.set_ylim(0, 1.08 * points["kuiper"].max() or 1)
+    tallest = points["kuiper"].max() or 1
+    ax.set_ylim(-0.04 * tallest, 1.08 * tallest)
     ax.legend(
         loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, fontsize=style.FONT_SIZE
     )

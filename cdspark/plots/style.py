@@ -17,7 +17,7 @@ LIGHT_GREY = "#d6d6d6"
 SIZE = (7.5, 5.4)
 FONT_SIZE = 9
 # A generous average width of a character, as a share of the font size.
-_CHARACTER_WIDTH = 0.62
+_CHARACTER_WIDTH = 0.6
 _FALLBACK_FONTS = (
     "Noto Sans CJK JP",
     "Noto Sans",
@@ -82,7 +82,8 @@ def label_axes(ax: Axes, horizontal: str, vertical: str) -> None:
 def label_heights(ax: Axes) -> None:
     """Write each vertical tick in full. Matplotlib's shared offset is easy to miss."""
     low, high = ax.get_ylim()
-    ticks = [tick for tick in ax.get_yticks().tolist() if low <= tick <= high]
+    # A label at the very bottom would touch the first label of the lower axis.
+    ticks = [tick for tick in ax.get_yticks().tolist() if low + (high - low) / 50 <= tick <= high]
     if len(ticks) > 1:
         step = ticks[1] - ticks[0]
         ticks = [0.0 if abs(tick) < 1e-9 * step else tick for tick in ticks]

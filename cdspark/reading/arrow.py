@@ -114,7 +114,11 @@ def _from_nanoseconds(count: Column, has_zone: bool) -> Column:
 
 
 def read_nanosecond_parquet(
-    spark: SparkSession, reader_options: dict[str, str], uri: str, file: File
+    spark: SparkSession,
+    reader_options: dict[str, str],
+    uri: str,
+    file: File,
+    text_partitions: set[str],
 ) -> DataFrame:
     """Spark refuses nanosecond timestamps, but reads them as integers if given a schema."""
     if file.is_local:
@@ -135,6 +139,7 @@ def read_nanosecond_parquet(
             kind = T.LongType()
         if kind is not None:
             fields.append(T.StructField(entry.name, kind))
+    fields += [T.StructField(name, T.StringType()) for name in sorted(text_partitions)]
     frame = spark.read.options(**reader_options).schema(T.StructType(fields)).parquet(uri)
     quoted = {name: F.col("`" + name.replace("`", "``") + "`") for name in zones}
     return frame.withColumns(

@@ -12,7 +12,7 @@ import zlib
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
-from urllib.parse import urlparse
+from urllib.parse import unquote, urlparse
 
 from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
@@ -27,6 +27,7 @@ _MARKERS = re.compile(
 )
 # Spark skips names that start with _ or . and reads the other characters as a pattern or a scheme.
 _AWKWARD_NAME = re.compile(r"(^|/)[_.][^/]*$|[\[\]{}*?\\:]")
+_PARTITION = re.compile(r"/([^/=]+)=([^/]*)(?=/)")
 _COMPRESSIONS = {".gz": (b"\x1f\x8b", gzip.open), ".bz2": (b"BZh9", bz2.open)}
 
 
@@ -123,6 +124,16 @@ def find_files(spark: SparkSession, path: str) -> list[File]:
         "/"
     )[2].startswith(("_", "."))
     raise InputError(f"There is no file or folder with data at {path}.{hidden}")
+
+
+def partition_values(file: File, root: str) -> dict[str, str | None]:
+    """Folders such as day=2026-01-31 below the path that was given."""
+    below = file.name.partition(root.rstrip("/").rpartition(":")[2].lstrip("."))[2]
+    found = {unquote(name): unquote(value) for name, value in _PARTITION.findall(below)}
+    return {
+        name: None if value == "__HIVE_DEFAULT_PARTITION__" else value
+        for name, value in found.items()
+    }
 
 
 def is_delta(spark: SparkSession, path: str) -> bool:

@@ -163,11 +163,14 @@ def to_double(name: str, style: Style, description: str) -> Column:
     """Convert the text column of this plain name."""
     text = F.col(name)
     # Spark's cast also takes 1d and 2f, so the quick way needs a digit at the end.
-    is_plain = F.ascii(F.substring(text, -1, 1)).between(ord("0"), ord("9")) & ~text.contains("x")
+    is_plain = F.ascii(F.substring(text, -1, 1)).between(ord("0"), ord("9"))
     if style.decimal == "," or (style.decimal is None and not style.allows_point):
         is_plain &= ~text.contains(".")
     quick = F.when(is_plain, _try_cast(name, "double"))
-    return F.coalesce(quick, _spelled_out(_stripped(text), style, description))
+    # As a lambda, the slow way stays out of the generated code, which would otherwise grow too
+    # long for the JVM to compile.
+    slow = F.transform(F.array(_stripped(text)), lambda own: _spelled_out(own, style, description))
+    return F.coalesce(quick, slow[0])
 
 
 def to_number(name: str, style: Style, description: str) -> Column:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql.types import StringType, StructField, StructType
 
 from cdspark.errors import InputError
 from cdspark.options import Source
@@ -122,14 +123,34 @@ def _open_files(spark: SparkSession, source: Source, wanted: set[str], in_order:
             f"Spark would skip {skipped[0]}, because its name starts with _. Rename it."
         )
     options = ({"mode": "FAILFAST"} if kind == "json" else {}) | source.reader_options
+    codes = _partition_codes(found, here or path)
+
+    def read(schema: StructType | None = None) -> DataFrame:
+        return spark.read.options(**options).load(uri, kind, schema)
+
     try:
-        frame = spark.read.format(kind).options(**options).load(uri)
+        frame = read()
         frame.schema  # noqa: B018 - Spark Connect reads the schema only when asked
     except Exception as error:
         if "TIMESTAMP(NANOS" not in str(error):
             raise
-        frame = arrow.read_nanosecond_parquet(spark, options, uri, found[0])
+        return Opened(arrow.read_nanosecond_parquet(spark, options, uri, found[0], codes))
+    if codes and kind != "delta":
+        frame = read(
+            StructType(
+                [
+                    StructField(own.name, StringType()) if own.name in codes else own
+                    for own in frame.schema
+                ]
+            )
+        )
     return Opened(frame, is_costly=kind == "json")
+
+
+def _partition_codes(found: list[File], root: str) -> set[str]:
+    """The partition columns to read as text, since Spark would take zip=007 for zip=7."""
+    folders = (item for file in found for item in files.partition_values(file, root).items())
+    return {name for name, value in folders if re.fullmatch(r"0\d+", value or "")}
 
 
 def _open(

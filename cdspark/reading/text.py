@@ -1,11 +1,9 @@
 """Reading delimited text files, each in its own dialect, as one table of strings."""
 
-import re
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import reduce
-from urllib.parse import unquote
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
@@ -14,9 +12,7 @@ from cdspark.errors import InputError
 from cdspark.options import Source
 from cdspark.reading import text_lines, text_records
 from cdspark.reading.dialect import Dialect, sniff
-from cdspark.reading.files import File, read_head
-
-_PARTITION = re.compile(r"/([^/=]+)=([^/]*)(?=/)")
+from cdspark.reading.files import File, partition_values, read_head
 
 
 @dataclass(frozen=True)
@@ -33,16 +29,6 @@ def _keys(dialect: Dialect) -> list[tuple[str, int]]:
         seen[name] += 1
         keys.append((name, seen[name]))
     return keys
-
-
-def _partition_values(file: File, root: str) -> dict[str, str | None]:
-    """Folders such as day=2026-01-31 below the path that was given."""
-    below = file.name.partition(root.rstrip("/").rpartition(":")[2].lstrip("."))[2]
-    found = {unquote(name): unquote(value) for name, value in _PARTITION.findall(below)}
-    return {
-        name: None if value == "__HIVE_DEFAULT_PARTITION__" else value
-        for name, value in found.items()
-    }
 
 
 def read_text(
@@ -63,7 +49,7 @@ def read_text(
     first = dialects[files[0]]
     partitions = [
         name
-        for name in _partition_values(files[0], source.input)
+        for name in partition_values(files[0], source.input)
         if (name.casefold(), 1) not in _keys(first)
     ]
 
@@ -75,7 +61,7 @@ def read_text(
                 f"{files[0].name} and {file.name} have different columns: only one has "
                 f"{min(different)[0]!r}."
             )
-        values = _partition_values(file, source.input)
+        values = partition_values(file, source.input)
         alike.setdefault((dialect, tuple(values.get(name) for name in partitions)), []).append(file)
 
     frames = []

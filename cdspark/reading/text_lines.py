@@ -34,7 +34,7 @@ def read(spark: SparkSession, uris: list[str], dialect: Dialect) -> tuple[DataFr
     lines = lines.where(~is_blank & ~line.isin(*dialect.top_lines))
 
     field = rf'("[^"]*+(?:""[^"]*+)*+"|[^"{escaped}][^{escaped}]*+|){escaped}'
-    is_plain = ~line.rlike(f'["{_REPLACEMENT}]')
+    is_plain = ~line.contains('"') & ~line.rlike(_REPLACEMENT)
     split = F.when(F.col("plain"), F.split(line, escaped, -1)).otherwise(
         F.regexp_extract_all(F.concat(line, F.lit(separator)), F.lit(r"\G" + field), 1)
     )

@@ -138,3 +138,14 @@ def test_secrets_are_hidden_from_what_is_stored_and_shown(monkeypatch):
     assert stored.input == "jdbc:x://me:***@host/db?password=***&ssl=1"
     assert stored.reader_options == {"password": "***", "token": "${DB_KEY}"}
     assert secrets.scrub("in-url in-query written from-env", source) == "*** *** *** ${DB_KEY}"
+
+
+@pytest.mark.parametrize("unit", ["us", "ns"])
+def test_partition_folders_keep_their_leading_zeros(read, tmp_path, unit):
+    for code in ("007", "7"):
+        (tmp_path / f"group={code}").mkdir()
+        table = pd.DataFrame(
+            {"score": pd.to_datetime([60], unit="s").astype(f"datetime64[{unit}]"), "late": 1}
+        )
+        table.to_parquet(tmp_path / f"group={code}" / "part.parquet")
+    assert read(tmp_path, filter="`group` < 7.5")[0] == [(60.0, 1.0, "007"), (60.0, 1.0, "7")]
