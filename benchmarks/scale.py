@@ -22,7 +22,7 @@ RATIOS = [
     ("Weights and real responses over the base", "weighted", "base", ""),
     ("Ten times the rows over the base", "tenfold", "base", "≤ 12"),
 ]
-_SLOW = ("window SQL", "tenfold", "diagrams", "weighted")
+_SLOW = ("window SQL", "tenfold", "ten", "diagrams", "weighted")
 
 
 def main() -> None:

@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 from scipy.stats import norm
 
 COMPARED = (
@@ -94,8 +95,18 @@ def p_value(kuiper, null, kappa3, kappa4):
     if not null:
         return 0.0 if kuiper else None
     z = math.sqrt(kuiper**2 / null)
-    u = z * max(math.sqrt(kappa3**2 / null**3), math.sqrt(max(kappa4, 0) / null**2))
-    return range_tail(z if u < 1e-6 else z * math.sqrt(2 * ((1 + u) * math.log1p(u) - u)) / u)
+    skew = math.sqrt(kappa3**2 / null**3)
+    jump = max(skew, math.sqrt(max(kappa4, 0) / null**2))
+    if z * jump < 1e-7:
+        return range_tail(z)
+    u, opposed = z * jump, 0.2 * (1 - skew / jump)
+
+    def slope(t):
+        return u - (1 - opposed) * math.expm1(t) + opposed * math.expm1(-t)
+
+    t = brentq(slope, 0, 700, xtol=1e-300)
+    exponent = u * t - (1 - opposed) * (math.expm1(t) - t) - opposed * (math.expm1(-t) + t)
+    return range_tail(math.sqrt(2 * exponent) / jump)
 
 
 def statistics(

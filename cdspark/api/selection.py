@@ -62,7 +62,7 @@ def find(statistics: DataFrame, names: Names, by: Any, subpopulation: Any, datas
         chosen = chosen.where(_is("dataset", dataset))
     found = chosen.limit(2).collect()
     if len(found) > 1:
-        example = printable(str(found[0]["dataset"]))
+        example = printable(found[0]["dataset"] or "(null)")
         raise InputError(
             f"It occurs in several datasets. Choose one, such as {example!r}, with the "
             "dataset option."

@@ -5,6 +5,10 @@ import numpy as np
 from cdspark.maths.brownian import log10_range_tail
 from cdspark.maths.tables import Array, Table
 
+# The share of jumps taken to go the other way when tails are heavy but show no skew. It is set by
+# simulation: 0 loses power on Student's t, and the exact 1/2 raises too many false flags.
+_MOST_OPPOSED = 0.2
+
 
 def log10_p_values(kuiper: Array, null_variance: Array, kappa3: Array, kappa4: Array) -> Array:
     """The Brownian tail, after the correction for skew and heavy tails.
@@ -18,16 +22,25 @@ def log10_p_values(kuiper: Array, null_variance: Array, kappa3: Array, kappa4: A
     z = kuiper[varies] / sigma
     skew = np.abs(kappa3[varies]) / variance / sigma
     heaviness = np.sqrt(np.maximum(kappa4[varies], 0)) / variance
-    result[varies] = log10_range_tail(z * _bennett_factor(z * np.maximum(skew, heaviness)))
+    jump = np.maximum(skew, heaviness)
+    symmetry = 1 - np.divide(skew, jump, out=np.ones_like(jump), where=jump > 0)
+    result[varies] = log10_range_tail(z * _shrinkage(z * jump, _MOST_OPPOSED * symmetry))
     return result
 
 
-def _bennett_factor(u: Array) -> Array:
-    """sqrt(2·((1 + u)·ln(1 + u) − u)) / u, by its series near 0, where the formula cancels."""
-    small, large = np.minimum(u, 1e-3), np.clip(u, 1e-3, 1e300)
-    series = 1 - small / 3 + small**2 / 6 - small**3 / 10
-    formula = 2 * ((1 + 1 / large) * np.log1p(large) - 1) / large
-    return np.sqrt(np.where(u < 1e-3, series, formula))
+def _shrinkage(u: Array, opposed: Array) -> Array:
+    """sqrt(2·h(u)) / u, for the Chernoff exponent h of unit jumps, some share of them opposed.
+
+    With none opposed, h is Bennett's (1 + u)·ln(1 + u) − u. Near 0 the formula cancels, and its
+    series takes over.
+    """
+    small, large = np.minimum(u, 1e-3), np.clip(u, 1e-3, 1e150)
+    along = 1 - opposed
+    lean = along - opposed
+    series = 1 - lean * small / 3 + (lean**2 / 4 - 1 / 12) * small**2
+    t = np.log((large + lean + np.hypot(large + lean, 2 * np.sqrt(along * opposed))) / (2 * along))
+    exponent = large * t - along * (np.expm1(t) - t) - opposed * (np.expm1(-t) + t)
+    return np.where(u < 1e-3, np.sqrt(series), np.sqrt(2 * exponent) / large)
 
 
 def apply_status(statistics: Table, *, min_size: int, calibration: bool) -> Table:

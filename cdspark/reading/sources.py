@@ -197,5 +197,9 @@ def open_source(
             raise
         if "TABLE_OR_VIEW_NOT_FOUND" in str(error) and _TABLE.fullmatch(source.input):
             raise InputError(f"There is no file, folder or table named {source.input}.") from None
+        if "DATA_SOURCE_NOT_FOUND" in str(error):
+            raise InputError(
+                f"This Spark has no reader for {source.input}: it lacks {summary_of(error)}."
+            ) from None
         raise InputError(f"Cannot read {source.input}: {summary_of(error)}") from None
     return opened
