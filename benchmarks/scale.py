@@ -22,7 +22,8 @@ RATIOS = [
     ("Weights and real responses over the base", "weighted", "base", ""),
     ("Ten times the rows over the base", "tenfold", "base", "≤ 12"),
 ]
-_SLOW = ("window SQL", "tenfold", "ten", "diagrams", "weighted")
+# The others are slow, and run once.
+_REPEATED = ("sort", "DuckDB", "base", "thinned", "tied")
 
 
 def main() -> None:
@@ -41,9 +42,9 @@ def main() -> None:
     runs["window SQL"] = partial(contenders.window_sql, spark, base)
     runs["tenfold"] = partial(screen, data.table("base", 10 * arguments.rows))
 
-    for warm_up in ("sort", "thinned"):
-        runs[warm_up]()
-    found = in_turn(runs, {name: 1 if name in _SLOW else arguments.repeats for name in runs})
+    contenders.sort(spark, base)
+    screen(base, series="thinned", diagrams=0)
+    found = in_turn(runs, {name: arguments.repeats if name in _REPEATED else 1 for name in runs})
     for name in ("DuckDB", "window SQL", "thinned"):
         contenders.check_agreement(found["base"].value, found[name].value)
 

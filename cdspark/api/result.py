@@ -13,11 +13,11 @@ import pandas as pd
 from pyspark.sql import DataFrame
 
 from cdspark import wording
-from cdspark.api import selection
+from cdspark.api import lookup
 from cdspark.api.curve import BIN_COUNTS, Curve
 from cdspark.api.details import Details, SparkOrigin
+from cdspark.api.lookup import ANY
 from cdspark.api.scored import Scored, series_table
-from cdspark.api.selection import ANY
 from cdspark.api.session import get_spark
 from cdspark.options import BINNINGS, check_number
 from cdspark.plan.failures import explained
@@ -85,7 +85,7 @@ class Result:
         """
         with explained():
             return self._curves(
-                [selection.find(self.statistics, self.run.names, by, subpopulation, dataset)]
+                [lookup.find(self.statistics, self.run.names, by, subpopulation, dataset)]
             )[0]
 
     def plot(
@@ -165,7 +165,7 @@ class Result:
         limit = check_number("top", limit, 0, whole=True)
         if limit and self._rankings.get(sort, (0,))[0] < limit:
             with explained():
-                self._rankings[sort] = limit, selection.ranked(self.statistics, limit, sort)
+                self._rankings[sort] = limit, lookup.ranked(self.statistics, limit, sort)
         return self._rankings[sort][1][:limit] if limit else []
 
     def _curves(self, rows: Sequence[Row]) -> list[Curve]:

@@ -24,7 +24,8 @@ from cdspark.plan.random_ties import perturb
 from cdspark.plan.rows import Grouping, Rows
 from cdspark.plan.sizing import packing_limit, usual_bucket_rows
 from cdspark.plan.sql import Pins
-from cdspark.reading.prepare import Prepared, prepare
+from cdspark.reading.prepare import prepare
+from cdspark.reading.selection import Prepared
 from cdspark.storage.diagrams import DiagramKey
 from cdspark.wording import NAMED, Row
 

@@ -17,7 +17,7 @@ from cdspark.plan.failures import explained
 from cdspark.plan.limits import too_many
 from cdspark.plan.sql import Pins
 from cdspark.reading import secrets
-from cdspark.reading.prepare import text_of
+from cdspark.reading.selection import text_of
 from cdspark.storage.entry import FORMAT_VERSION, Run, now
 from cdspark.version import __version__
 

@@ -8,8 +8,8 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from cdspark.api.curve import BIN_COUNTS, Curve
+from cdspark.api.lookup import ANY
 from cdspark.api.result import Result, load
-from cdspark.api.selection import ANY
 from cdspark.cli.spark import start_spark
 from cdspark.cli.status import DONE
 from cdspark.errors import InputError

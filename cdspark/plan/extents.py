@@ -61,7 +61,7 @@ def notes_for_buckets(
 
     A crossing has its midpoint in `score`, and a null `response`. An extent has the weight
     before this bucket in `score`, and the whole weight in `response`. They borrow these columns
-    to travel in the same shuffle as the data without widening it.
+    to travel in the same shuffle as the data.
     """
     if layout.longest == 1:
         return None

@@ -83,6 +83,13 @@ def _is_well_quoted(dialect: Dialect, lines: list[str]) -> bool:
     return True
 
 
+def _is_padded(dialect: Dialect, body: list[str]) -> bool:
+    width = len(dialect.header)
+    rows = [row for _, row in _first_records(dialect, body) if len(row) == width]
+    later_fields = [*dialect.header[1:], *(field for row in rows for field in row[1:] if field)]
+    return width > 1 and all(field.startswith(" ") for field in later_fields)
+
+
 def _try(
     dialect: Dialect, lines: list[str], skipped: int, wanted: set[str], fixed: bool
 ) -> tuple[tuple[float, ...], Dialect]:
@@ -135,19 +142,9 @@ def sniff(head: bytes, is_whole: bool, name: str, source: Source, wanted: set[st
     if not dialect.header:
         raise InputError(f"{name} has no header and no rows.")
 
-    if len(dialect.header) > 1 and all(name.startswith(" ") for name in dialect.header[1:]):
-        padded = replace(dialect, padded=True)
-        if all(
-            not field or field.startswith(" ")
-            for _, row in _first_records(dialect, lines[len(dialect.top_lines) :])
-            if len(row) == len(dialect.header)
-            for field in row[1:]
-        ):
-            dialect = _try(padded, lines, skipped, wanted, fixed)[1]
-    body, escaped = lines[len(dialect.top_lines) :], replace(dialect, backslash=True)
-    is_told = source.reader_options.get("escape") == "\\"
-    return (
-        escaped
-        if is_told or (not _is_well_quoted(dialect, body) and _is_well_quoted(escaped, body))
-        else dialect
-    )
+    body = lines[len(dialect.top_lines) :]
+    if _is_padded(dialect, body):
+        dialect = _try(replace(dialect, padded=True), lines, skipped, wanted, fixed)[1]
+    escaped = replace(dialect, backslash=True)
+    seems_escaped = not _is_well_quoted(dialect, body) and _is_well_quoted(escaped, body)
+    return escaped if seems_escaped or source.reader_options.get("escape") == "\\" else dialect

@@ -162,8 +162,9 @@ def _spelled_out(text: Column, style: Style, description: str) -> Column:
 def to_double(name: str, style: Style, description: str) -> Column:
     """Convert the text column of this plain name."""
     text = F.col(name)
-    # Spark's cast also takes 1d and 2f, so the quick way needs a digit at the end.
-    is_plain = F.ascii(F.substring(text, -1, 1)).between(ord("0"), ord("9"))
+    # Spark's cast also takes 1d and 2f, and is slow to refuse words and percentages.
+    endings = " OR ".join(f"endswith({name}, {ending!r})" for ending in "dfDF% \t\r\n")
+    is_plain = (text < ":") & ~F.expr(endings)
     if style.decimal == "," or (style.decimal is None and not style.allows_point):
         is_plain &= ~text.contains(".")
     quick = F.when(is_plain, _try_cast(name, "double"))

@@ -20,7 +20,12 @@ def can_read(dialect: Dialect) -> bool:
 
 def _unquoted(field: Column) -> Column:
     inner = F.replace(field.substr(F.lit(2), F.length(field) - 2), F.lit('""'), F.lit('"'))
-    return F.when(field.startswith('"'), F.when(field != '""', inner)).when(field != "", field)
+    # Splitting a line decodes it, which turns bytes that are not UTF-8 into this character.
+    return (
+        F.when(field.contains(_REPLACEMENT), fail(IrregularTextError, NOT_UTF8))
+        .when(field.startswith('"'), F.when(field != '""', inner))
+        .when(field != "", field)
+    )
 
 
 def read(spark: SparkSession, uris: list[str], dialect: Dialect) -> tuple[DataFrame, list[Column]]:
@@ -34,7 +39,7 @@ def read(spark: SparkSession, uris: list[str], dialect: Dialect) -> tuple[DataFr
     lines = lines.where(~is_blank & ~line.isin(*dialect.top_lines))
 
     field = rf'("[^"]*+(?:""[^"]*+)*+"|[^"{escaped}][^{escaped}]*+|){escaped}'
-    is_plain = ~line.contains('"') & ~line.rlike(_REPLACEMENT)
+    is_plain = ~line.contains('"')
     split = F.when(F.col("plain"), F.split(line, escaped, -1)).otherwise(
         F.regexp_extract_all(F.concat(line, F.lit(separator)), F.lit(r"\G" + field), 1)
     )

@@ -47,6 +47,7 @@ FORMS = {
     "titles and empty rows": (
         "Late flights, by score\nExported,,\n\n" + text().replace("\n3", "\n\n,,\n3") + "\n \n"
     ).encode(),
+    "a space after each delimiter": text(delimiter="\t").replace("\t", "\t ").encode(),
     "sep line": ("sep=;\n" + text(delimiter=";")).encode(),
     "backslash escapes": text().replace('""', '\\"').encode(),
     "thousands and spaces": text(
@@ -105,11 +106,13 @@ def test_a_folder_may_mix_column_orders_dialects_and_partitions(
     assert read(tmp_path)[0] == [(1.5, 1.0, "007"), (2.5, 0.0, "7")]
 
 
+@pytest.mark.core
 @pytest.mark.parametrize(
     ("last_line", "expected"),
     [
         (b'7,1,"two\nlines"\n', (7.0, 1.0, "two\nlines")),
         (b"7,1,Z\xfcrich\n", (7.0, 1.0, "Zürich")),
+        (b'7,1,"5\x80"\n', (7.0, 1.0, "5€")),
         (b'"7,5",1,x\n', (7.5, 1.0, "x")),
     ],
 )
