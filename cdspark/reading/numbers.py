@@ -168,8 +168,7 @@ def to_double(name: str, style: Style, description: str) -> Column:
     if style.decimal == "," or (style.decimal is None and not style.allows_point):
         is_plain &= ~text.contains(".")
     quick = F.when(is_plain, _try_cast(name, "double"))
-    # As a lambda, the slow way stays out of the generated code, which would otherwise grow too
-    # long for the JVM to compile.
+    # As a lambda, the slow way strips the text once, not in each of its branches.
     slow = F.transform(F.array(_stripped(text)), lambda own: _spelled_out(own, style, description))
     return F.coalesce(quick, slow[0])
 
