@@ -124,9 +124,8 @@ class Result:
             "diagrams": stored_diagrams.to_frame(spark, self._details.saved),
         }
         if self.run.options["series"] == "none":
-            tables["series"] = self.series.limit(
-                0
-            )  # spares a second computation where caching is refused
+            # This spares a second computation where caching is refused.
+            tables["series"] = self.series.limit(0)
         with self._details.scrubbed():
             self.run = store.write(self.run, tables)
         self._store = store

@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame, SparkSession
 from cdspark.api.checks import check_rows
 from cdspark.errors import InputError, SourceChangedError
 from cdspark.maths import reliability
-from cdspark.maths.method import Method, scale_of
+from cdspark.maths.method import Method
 from cdspark.maths.tables import Table
 from cdspark.options import Options, Source
 from cdspark.plan import pipeline
@@ -120,7 +120,7 @@ class Scored:
         }, series_table(points)
 
     def _histograms(self, parts: list[Part]) -> Histograms:
-        scale = scale_of(self.census.ranges["weight"][1]) if self.rows.weighted else 1.0
+        scale = self.census.fit(self.settings.method).weight_scale
         return Histograms(self.rows, parts, scale, self.options.calibration)
 
     def _members(self, row: Row) -> Part:

@@ -5,7 +5,7 @@ stretch. A step whose bin reaches into another bucket is *open*, and leaves as p
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -59,6 +59,10 @@ class Pieces(NamedTuple):
     open_steps: Table
 
 
+def join_pieces(several: Sequence[Pieces]) -> Pieces:
+    return Pieces(*(concatenate(tables) for tables in zip(*several, strict=True)))
+
+
 def crossing_sums(population: Population, place: Place) -> Table:
     """The crossings, with the sums of this bucket's rows below and above each."""
     dataset = np.zeros(len(place.crossings["id"]), dtype=np.int64)
@@ -95,7 +99,7 @@ def reduce_grouping(
         ).reduce()
         for some, span in _batches(starts, len(rows))
     ]
-    return Pieces(*(concatenate(tables) for tables in zip(*batches, strict=True)))
+    return join_pieces(batches)
 
 
 def _batches(starts: Array, size: int) -> Iterator[tuple[slice, slice]]:

@@ -1,31 +1,20 @@
 """The whole computation for rows that are in memory: one bucket, then the merge."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from cdspark.maths.bucket import reduce_grouping
 from cdspark.maths.merge import Merged, merge
-from cdspark.maths.method import PERTURBATION, SIZE_OF_ZERO, Method, scale_of
+from cdspark.maths.method import PERTURBATION, SIZE_OF_ZERO, Method
 from cdspark.maths.population import Population
 from cdspark.maths.tables import Array, Table
 
 
-def fitted(method: Method, rows: Table) -> Method:
-    """The method with the settings that follow from the rows."""
-    response = rows["response"]
-    return replace(
-        method,
-        weighted="weight" in rows,
-        binary=bool(((response == 0) | (response == 1)).all()),
-        weight_scale=scale_of(rows["weight"].max()) if "weight" in rows else 1.0,
-        response_scale=1.0 if method.calibration else scale_of(np.abs(response).max()),
-    )
-
-
 def compute(rows: Table, ids: Array, method: Method, included: Array | None = None) -> Merged:
     """The statistics and series of disjoint subpopulations, in ascending order of their ids."""
-    method = fitted(method, rows)
+    response = rows["response"]
+    binary = bool(((response == 0) | (response == 1)).all())
+    largest_weight = rows["weight"].max() if "weight" in rows else None
+    method = method.fitted(binary, np.abs(response).max(), largest_weight)
     pieces = reduce_grouping(Population(rows, method), ids, included)
     assert pieces is not None, "callers check that there are members"
     return merge(pieces, method)

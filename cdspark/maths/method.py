@@ -1,7 +1,7 @@
 """The settings that every stage of one computation shares."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 # `ties="random"` moves each score by up to this share of its size, as the paper does.
 PERTURBATION = 1e-8
@@ -22,6 +22,18 @@ class Method:
     response_scale: float = 1.0
     # Only the steps with scores in this closed range count; their bins are unchanged.
     zoom: tuple[float, float] | None = None
+
+    def fitted(
+        self, binary: bool, largest_response: float, largest_weight: float | None
+    ) -> "Method":
+        """With the settings that follow from the rows. Unweighted rows have no largest weight."""
+        return replace(
+            self,
+            weighted=largest_weight is not None,
+            binary=binary,
+            weight_scale=1.0 if largest_weight is None else scale_of(largest_weight),
+            response_scale=1.0 if self.calibration else scale_of(largest_response),
+        )
 
 
 def scale_of(largest: float) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
+from cdspark.maths.method import Method
 from cdspark.plan.rows import Rows, checksum
 
 
@@ -22,6 +23,10 @@ class Census:
     # The usable rows of each dataset that has more than `large`, by its key.
     large_datasets: dict[int, int]
     datasets: int
+
+    def fit(self, method: Method) -> Method:
+        largest_weight = self.ranges["weight"][1] if "weight" in self.ranges else None
+        return method.fitted(self.binary, max(map(abs, self.ranges["response"])), largest_weight)
 
 
 def take_census(rows: Rows, large: int) -> Census:

@@ -99,7 +99,7 @@ def single_task() -> Layout:
 
 def _cut(scores: Array, rows: int, bucket_rows: int) -> tuple[Array, Array]:
     """The upper bounds of one dataset's buckets, and the tasks that each needs."""
-    if rows <= bucket_rows or not len(scores):
+    if rows <= bucket_rows:
         return np.array([np.inf]), np.array([1])
     scores = np.sort(scores)
     count = math.ceil(rows / bucket_rows)

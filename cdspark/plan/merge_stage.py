@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from cdspark.errors import SourceChangedError
-from cdspark.maths.bucket import Pieces
+from cdspark.maths.bucket import join_pieces
 from cdspark.maths.crossings import Buckets
 from cdspark.maths.merge import Merged, merge
 from cdspark.maths.method import Method
@@ -80,7 +80,7 @@ class MergeStage:
         sent = [parcel.pieces for parcel in received if parcel.pieces]
         if not sent:
             return None
-        pieces = Pieces(*(concatenate(tables) for tables in zip(*sent, strict=True)))
+        pieces = join_pieces(sent)
         if not self.layout.datasets:
             return merge(pieces, self.method)
         found = [parcel.crossings for parcel in received if parcel.crossings]

@@ -1,11 +1,11 @@
 """The plan from usable rows to statistics and series, stage by stage."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cdspark.maths.method import Method, scale_of
+from cdspark.maths.method import Method
 from cdspark.plan import full_series, merge_stage, parcels
 from cdspark.plan.bucket_stage import BucketStage, note_column
 from cdspark.plan.census import Census
@@ -40,7 +40,7 @@ def compute(
     rows: Rows, census: Census, settings: Settings, pins: Pins
 ) -> tuple[DataFrame, DataFrame]:
     """The statistics and the series of usable rows. Only the sample is read at once."""
-    method = _fitted(settings.method, rows, census)
+    method = census.fit(settings.method)
     layout, routes = size_up(
         rows, census, method, settings.bucket_rows, settings.max_subpopulations
     )
@@ -70,17 +70,6 @@ def compute(
     statistics = statistics.withColumn("flagged", F.coalesce(is_flagged, F.lit(False)))
     statistics = statistics.select(*STATISTICS_SCHEMA)
     return statistics if routes == 1 else pins.pin(statistics), _series(merged, sent, method)
-
-
-def _fitted(method: Method, rows: Rows, census: Census) -> Method:
-    largest_response = max(map(abs, census.ranges["response"]))
-    return replace(
-        method,
-        weighted=rows.weighted,
-        binary=census.binary,
-        weight_scale=scale_of(census.ranges["weight"][1]) if rows.weighted else 1.0,
-        response_scale=1.0 if method.calibration else scale_of(largest_response),
-    )
 
 
 def _shuffle(rows: Rows, bucketed: DataFrame, notes: DataFrame | None, layout: Layout) -> DataFrame:

@@ -21,7 +21,7 @@ _PACKED_SHARE = 8
 
 
 def _most_bucket_rows(rows: Rows, method: Method) -> int:
-    """From the measured peak of a row whose subpopulation is half of its bucket."""
+    """From a generous estimate of the memory that one row takes at the peak."""
     row_bytes = 250 + 18 * len(rows.columns) + 130 * method.weighted + 130 * (not method.binary)
     return _BUCKET_BYTES // row_bytes
 
