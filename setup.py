@@ -22,6 +22,7 @@ setup(
         "pandas>=1.5.3",
         "pyarrow>=14",
         "pyyaml>=6",
+        "scipy>=1.10",
     ],
     extras_require={
         # An extra, because installing pyspark breaks Databricks' own. It warns about pandas 3.

@@ -75,7 +75,9 @@ def screen(
     frame = spark.read.parquet(path)
     question = {"by": [name for name in frame.columns if name.startswith("g")], "series": "none"}
     question |= {
-        key: name for key, name in (("dataset", "d"), ("weight", "w")) if name in frame.columns
+        key: name
+        for key, name in (("dataset", "d"), ("weight", "w"), ("cluster", "u"))
+        if name in frame.columns
     }
     result = cdspark.screen(frame, score="score", response="response", **question | options)
     if diagrams is not None:

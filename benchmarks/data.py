@@ -7,12 +7,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from cdspark.maths.tables import Array, Table
+from cdspark.maths.records import Array
 
 FOLDER = Path("build/bench")
 _FILE_ROWS = 2_500_000
 
 Generator = np.random.Generator
+Table = dict[str, Array]
 
 
 def _base(random: Generator, size: int) -> Table:
@@ -47,6 +48,10 @@ CASES: dict[str, Callable[[Generator, int], Table]] = {
         {"d": _groups(10_000)(random, size)["g"]} | _groups(10)(random, size)
     ),
     "tied": _tied,
+    "clustered": lambda random, size: {"u": random.integers(0, 2_000_000, size)},
+    "giant": lambda random, size: {
+        "u": random.integers(1, 2_000_000, size) * (random.random(size) > 0.1)
+    },
     "weighted": lambda random, size: {
         "w": random.lognormal(size=size),
         "response": random.normal(size=size),

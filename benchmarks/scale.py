@@ -20,6 +20,8 @@ RATIOS = [
     ("10,000 datasets over the base", "datasets", "base", "≤ 2"),
     ("1,000 scores, one with 60% of the rows, over the base", "tied", "base", "≤ 0.7"),
     ("Weights and real responses over the base", "weighted", "base", ""),
+    ("2 million clusters over the base", "clustered", "base", "≤ 2.5"),
+    ("The same, one with a tenth of the rows", "giant", "base", "≤ 2.5"),
     ("Ten times the rows over the base", "tenfold", "base", "≤ 12"),
 ]
 # The others are slow, and run once.

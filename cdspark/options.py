@@ -89,6 +89,9 @@ class Options:
     max_subpopulations: int = 2_000_000
     bucket_rows: int | None = None
     as_of: Any = None
+    cluster: Expression | None = None
+    count: Expression | None = None
+    trials: Expression | None = None
     calibration: bool = False
 
     def __post_init__(self) -> None:
@@ -116,8 +119,9 @@ class Options:
             wanted = "one probability" if self.calibration else f"1 to {most_scores} columns"
             raise InputError(f"score must name {wanted}, not {len(self.score)}.")
         self.response = _expression("response", self.response)
-        self.weight = None if self.weight is None else _expression("weight", self.weight)
-        self.filter = None if self.filter is None else _expression("filter", self.filter)
+        for name in ("weight", "filter", "cluster", "count", "trials"):
+            if getattr(self, name) is not None:
+                _expression(name, getattr(self, name))
         self.dataset = _expressions("dataset", self.dataset)
         self.by = tuple(_expressions("by", grouping) for grouping in _listed(self.by))
         if not all(self.by):

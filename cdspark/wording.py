@@ -12,16 +12,20 @@ Row = Mapping[str, Any]
 
 # The `by` of subpopulations that are defined by a condition.
 NAMED = "(named)"
+# Counts are float64, which holds whole numbers exactly up to here.
+MOST_ROWS = 2**53
 _EPOCH = datetime.datetime(1970, 1, 1)
 _DROP_REASONS = {
     "missing_score": "a missing or infinite score",
     "missing_response": "a missing or infinite response",
     "missing_weight": "a missing or infinite weight",
+    "missing_count": "a missing count",
     "zero_weight": "a weight of zero",
 }
 _UNTESTED = {
     "too_small": "too few rows to test",
     "whole_population": "the whole population, so there is nothing to compare it with",
+    "no_overlap": "almost nobody else has its scores, so there is nothing to compare it with",
     "no_variance": "the response does not vary, so there is nothing to test",
 }
 
@@ -38,6 +42,9 @@ class Names:
     by: dict[str, list[str]] = field(default_factory=dict)
     score_is_time: bool = False
     calibration: bool = False
+    cluster: str | None = None
+    count: str | None = None
+    trials: str | None = None
 
     @property
     def score(self) -> str:
@@ -155,11 +162,26 @@ def where(row: Row, names: Names) -> str:
     return f"at {first}" if first == last else f"from {first} to {last}"
 
 
+def rows_and_units(row: Row) -> str:
+    rows = count(row["n"], "row")
+    return rows if row.get("units") is None else f"{rows} in {count(row['units'], 'unit')}"
+
+
+def _why_untested(row: Row) -> str:
+    if row["status"] == "too_small" and row.get("units") is not None:
+        return "too few rows or independent units to test"
+    return _UNTESTED[row["status"]]
+
+
+def too_small(min_size: int, names: Names) -> str:
+    return f"fewer than {count(min_size, 'row')}" + " or too few units" * bool(names.cluster)
+
+
 def sentence(row: Row, names: Names) -> str:
     """Who, which way, by how much and where. It describes a difference, and claims no cause."""
-    size = count(row["n"], "row")
+    size = rows_and_units(row)
     if row["status"] != "ok":
-        return f"{who(row, names)}: {_UNTESTED[row['status']]} ({size})"
+        return f"{who(row, names)}: {_why_untested(row)} ({size})"
     deviation = row["range_deviation"]
     if not deviation:
         return f"{who(row, names)}: {names.outcome} is the same as {names.baseline} ({size})"
@@ -173,6 +195,15 @@ def sentence(row: Row, names: Names) -> str:
 def dropped_rows(dropped: Mapping[str, int]) -> str:
     reasons = ", ".join(f"{rows:,} for {_DROP_REASONS[reason]}" for reason, rows in dropped.items())
     return f"Dropped {count(sum(dropped.values()), 'row')}: {reasons}."
+
+
+def not_a_count(role: str, name: str) -> str:
+    role = {"response": "number of events", "trials": "number of trials"}.get(role, role)
+    return f"The {role} {name!r} is not a whole number from 0 to 2^53"
+
+
+def too_many_events(response: str, trials: str) -> str:
+    return f"There are more events in {response!r} than trials in {trials!r}"
 
 
 def verdict(flagged: int, tested: int, alpha: float) -> str:

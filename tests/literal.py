@@ -2,12 +2,16 @@
 
 import itertools
 import math
+from collections import defaultdict
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import brentq
 from scipy.stats import norm
+from scipy.stats import t as student
 
 COMPARED = (
     "n",
@@ -18,6 +22,7 @@ COMPARED = (
     "mean_deviation",
     "range_deviation",
 )
+DEPENDENCE = ("overlap", "units", "effective_units")
 
 
 def midpoint(a, b):
@@ -29,7 +34,7 @@ def midpoint(a, b):
 
 class Set:
     def __init__(self, rows):
-        self.count = len(rows)
+        self.rows, self.count = rows, len(rows)
         self.powers = {k: sum(w**k for _, w in rows) for k in (1, 2, 3, 4)}
         self.weight, self.squares = self.powers[1], self.powers[2]
         self.total = sum(w * r for r, w in rows)
@@ -37,12 +42,29 @@ class Set:
         self.variance, self.c3, fourth = (
             sum(w * (r - self.mean) ** k for r, w in rows) / self.weight for k in (2, 3, 4)
         )
+        self.leverage = self.squares / self.weight**2
         self.c4 = fourth - 3 * self.variance**2
         self.unbiased = self.variance and self.variance / (1 - self.squares / self.weight**2)
 
 
+class Step(NamedTuple):
+    level: float
+    own: Set
+    difference: Fraction
+    variance: Fraction
+    null: Fraction
+    floor: Fraction
+    kappa3: Fraction
+    kappa4: Fraction
+    # 1 − p − q, the baseline, the non-members' share of the scatter, and the leverage.
+    stay: Fraction
+    mean: Fraction
+    outside: Fraction
+    leverage: Fraction
+    owns_tie: bool
+
+
 def steps(scores, responses, members, weights, ties, calibration):
-    """Each step's score, members, difference, variance, null variance and cumulants."""
     rows = [
         (float(s), (Fraction(float(r)), Fraction(float(w))), bool(member))
         for s, r, w, member in zip(scores, responses, weights, members, strict=True)
@@ -55,14 +77,15 @@ def steps(scores, responses, members, weights, ties, calibration):
             mean = Fraction(level)
             variance = mean * (1 - mean)
             c3, c4, stay = variance * (1 - 2 * mean), variance * (1 - 6 * variance), 1
-            null = variance * own.squares
+            null, floor, outside, leverage, owns_tie = variance * own.squares, 0, 0, 0, False
         else:
-            tied = Set([row for s, row, _ in rows if s == level])
-            binned = Set([row for s, row, _ in rows if edges[k] < s <= edges[k + 1]])
+            in_bin = [entry for entry in rows if edges[k] < entry[0] <= edges[k + 1]]
+            tied = Set([row for s, row, _ in in_bin if s == level])
+            binned = Set([row for _, row, _ in in_bin])
             share = 1 if ties == "pool" else min(1, Fraction(2, own.count))
-            mean, variance, unbiased, c3, c4 = (
+            mean, variance, unbiased, c3, c4, leverage = (
                 share * getattr(binned, name) + (1 - share) * getattr(tied, name)
-                for name in ("mean", "variance", "unbiased", "c3", "c4")
+                for name in ("mean", "variance", "unbiased", "c3", "c4", "leverage")
             )
             p, q = share * own.weight / binned.weight, (1 - share) * own.weight / tied.weight
             stay = 1 - p - q
@@ -71,14 +94,85 @@ def steps(scores, responses, members, weights, ties, calibration):
                 + (p + q) ** 2 * (tied.squares - own.squares)
                 + p**2 * (binned.squares - tied.squares)
             )
+            floor = share * own.squares * binned.unbiased * (1 - own.weight / binned.weight) ** 2
+            low_p, low_q, low_mean = map(_rounded, (p, q, mean))
+            outside = sum(
+                ((low_p + low_q * (s == level)) * w * (r - low_mean)) ** 2
+                for s, (r, w), member in in_bin
+                if not member
+            )
+            owns_tie = share < 1 and own.count == tied.count
         terms = (
+            own.total - own.weight * mean,
             variance * own.squares,
             null,
+            floor,
             c3 * stay**3 * own.powers[3],
             c4 * stay**4 * own.powers[4],
+            stay,
+            mean,
+            outside,
+            leverage,
         )
         # Rounding each term to 200 bits keeps the sums' denominators small.
-        yield level, own, *map(_rounded, (own.total - own.weight * mean, *terms))
+        yield Step(level, own, *map(_rounded, terms), owns_tie)
+
+
+def own_scatter(found):
+    """S² of independent rows."""
+    overlap = sum(step.own.weight * step.stay for step in found)
+    if not overlap:
+        return 0
+    deviation, total = _rounded(sum(step.difference for step in found) / overlap), 0
+    for step in found:
+        if step.own.count == 1:
+            total += (step.difference - deviation * step.own.weight * step.stay) ** 2
+        else:
+            inside = sum(
+                (step.stay * w * (r - step.mean - deviation * step.stay)) ** 2
+                for r, w in step.own.rows
+            )
+            total += _rounded((inside + step.outside) / (1 - min(step.leverage, Fraction(1, 2))))
+    effective = overlap**2 / sum(step.stay**2 * step.own.squares for step in found)
+    return total * effective / max(effective - 1, 1)
+
+
+def cluster_scatter(scores, responses, members, weights, clusters, calibration, zoom):
+    """S², the units and the effective units. A cluster of None is the row alone."""
+    scores, members = np.array(scores, float), np.array(members, bool)
+    responses, weights = ([Fraction(float(x)) for x in own] for own in (responses, weights))
+    size, means = len(scores), [Fraction(score) for score in scores]
+    if not calibration:
+        count, cells = min(200, max(1, size // 100)), defaultdict(list)
+        for row, score in enumerate(scores):
+            rank = int((scores < score).sum()) + Fraction(int((scores == score).sum()), 2)
+            cells[math.floor(count * rank / size)].append(row)
+        for cell in cells.values():
+            mean = _rounded(Set([(responses[row], weights[row]) for row in cell]).mean)
+            for row in cell:
+                means[row] = mean
+    low, high = zoom or (-math.inf, math.inf)
+    rows = [
+        (
+            ("row", row) if pd.isna(unit) else unit,
+            int(members[row]),
+            weights[row],
+            responses[row] - means[row],
+        )
+        for row, unit in enumerate(clusters)
+        if low <= scores[row] <= high
+    ]
+    weight = sum(w * member for _, member, w, _ in rows)
+    share = 0 if calibration else weight / sum(w for _, _, w, _ in rows)
+    mean = _rounded(sum(w * e * member for _, member, w, e in rows) / weight)
+    scatter, unit_weights = defaultdict(int), defaultdict(int)
+    for unit, member, w, e in rows:
+        scatter[unit] += (member - share) * w * (e - mean * member)
+        if member:
+            unit_weights[unit] += w
+    effective = weight**2 / sum(w**2 for w in unit_weights.values())
+    total = sum(u**2 for u in scatter.values()) * effective / max(effective - 1, 1)
+    return total, len(unit_weights), effective
 
 
 def _rounded(value):
@@ -109,14 +203,52 @@ def p_value(kuiper, null, kappa3, kappa4):
     return range_tail(math.sqrt(2 * exponent) / jump)
 
 
+def significance(kuiper, found, is_binary, clustered):
+    """The columns of the test. `clustered` is None, or what `cluster_scatter` returns."""
+    null = sum(max(step.null, step.floor) for step in found)
+    kappa3, kappa4 = sum(step.kappa3 for step in found), sum(step.kappa4 for step in found)
+    scatter, units, effective = clustered or (0, None, None)
+    if not null:
+        effect = 1
+    elif clustered or is_binary:
+        effect = max(1, scatter / null)
+    else:
+        allowance = 0.7 * math.sqrt(max(kappa4, 0) / null**2)
+        effect = max(1, Fraction(own_scatter(found) / null - allowance))
+    p = p_value(kuiper, null * effect, kappa3 * effect**2, kappa4 * effect**3)
+    if null and scatter:
+        tail = student.sf(math.sqrt(kuiper**2 / scatter), float(max(effective - 1, 1)))
+        p = max(p, range_tail(norm.isf(tail)))
+    overlap = sum(step.own.weight * step.stay for step in found) / sum(
+        step.own.weight for step in found
+    )
+    compared = sum(step.own.count * step.stay for step in found if not step.owns_tie)
+    return {
+        "p_value": p,
+        "overlap": float(overlap),
+        "design_effect": float(effect),
+        "units": units,
+        "effective_units": effective and float(effective),
+        "has_overlap": overlap >= 0.05 or compared >= 5,
+    }
+
+
 def statistics(
-    scores, responses, members, weights=None, ties="match", calibration=False, zoom=None
+    scores,
+    responses,
+    members,
+    weights=None,
+    ties="match",
+    calibration=False,
+    zoom=None,
+    clusters=None,
+    format_version=2,
 ):
     weights = np.ones(len(scores)) if weights is None else weights
     found = list(steps(scores, responses, members, weights, ties, calibration))
     if zoom:
-        found = [step for step in found if zoom[0] <= step[0] <= zoom[1]]
-    levels, owns, differences, variances, nulls, kappa3, kappa4 = zip(*found, strict=True)
+        found = [step for step in found if zoom[0] <= step.level <= zoom[1]]
+    levels, owns, differences, variances, nulls, _, kappa3, kappa4, *_ = zip(*found, strict=True)
     weight = sum(own.weight for own in owns)
     path = [Fraction(0), *np.cumsum(differences) / weight]
     across = [Fraction(0), *np.cumsum([own.weight for own in owns]) / weight]
@@ -125,7 +257,16 @@ def statistics(
     highest = next(k for k, value in enumerate(path) if value >= max(path) - slack)
     lowest = next(k for k, value in enumerate(path) if value <= min(path) + slack)
     start, stop = sorted([lowest, highest])
-    return {
+    if format_version == 1:
+        tested = {"p_value": p_value(kuiper * weight, sum(nulls), sum(kappa3), sum(kappa4))}
+    else:
+        clustered = None
+        if clusters is not None:
+            clustered = cluster_scatter(
+                scores, responses, members, weights, clusters, calibration, zoom
+            )
+        tested = significance(kuiper * weight, found, set(responses) <= {0, 1}, clustered)
+    return tested | {
         "n": sum(own.count for own in owns),
         "m": len(scores),
         "kuiper": float(kuiper),
@@ -137,7 +278,6 @@ def statistics(
         "range_deviation": float((path[stop] - path[start]) / (across[stop] - across[start]))
         if kuiper
         else 0.0,
-        "p_value": p_value(kuiper * weight, sum(nulls), sum(kappa3), sum(kappa4)),
         "series": {
             "k": np.cumsum([own.count for own in owns]),
             "score": np.array(levels),
@@ -157,7 +297,13 @@ def assert_agrees(found, expected, series=None):
     )
     for name in ("score_from", "score_to"):
         assert found[name] == expected[name], name
+    for name in DEPENDENCE:
+        assert found[name] == (None if expected.get(name) is None else close(expected[name])), name
+    if found["status"] not in ("too_small", "whole_population"):
+        assert (found["status"] != "no_overlap") == expected.get("has_overlap", True)
     if found["status"] == "ok":
+        effect = expected.get("design_effect")
+        assert found["design_effect"] == (effect and pytest.approx(effect, rel=1e-6))
         assert found["p_value"] == pytest.approx(expected["p_value"], rel=1e-6, abs=1e-290)
     elif found["status"] == "no_variance":
         assert expected["p_value"] is None

@@ -6,7 +6,7 @@ import sys
 from tests.support import ROOT, run_process
 
 LAYERS = [
-    {"errors", "version", "options", "wording"},
+    {"errors", "version", "baselines", "options", "wording"},
     {"maths"},
     {"plan"},
     {"reading"},

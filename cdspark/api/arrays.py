@@ -3,22 +3,25 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from cdspark import wording
-from cdspark.api.checks import check_rows
+from cdspark.api import aggregated, array_input
+from cdspark.api.array_input import name_of, numbers
+from cdspark.api.checks import check_rows, note_on_response
 from cdspark.api.curve import Curve
+from cdspark.baselines import FULL_POPULATION, PROBABILITY
 from cdspark.errors import InputError
 from cdspark.maths import hilbert, memory, reliability
 from cdspark.maths import synthetic as examples
+from cdspark.maths.merge import Series
 from cdspark.maths.method import Method
-from cdspark.maths.significance import apply_status
-from cdspark.maths.tables import Array, Table, take
-from cdspark.options import MOST_COVARIATES, TIES, check_choice, check_number
+from cdspark.maths.records import Array, Observations
+from cdspark.maths.reliability import Diagram
+from cdspark.options import TIES, check_choice, check_number
 from cdspark.plots.subject import Subject
 from cdspark.wording import Names
 
@@ -27,134 +30,75 @@ _log = logging.getLogger("cdspark")
 
 @dataclass(frozen=True)
 class _Rows:
-    rows: Table
+    rows: Observations
     members: Array
     method: Method
-    min_size: int
     seed: int
 
-    def compute(self, zoom: tuple[float, float] | None = None) -> tuple[wording.Row, Table]:
-        ids = np.zeros(len(self.members), dtype=np.int64)
-        merged = memory.compute(self.rows, ids, replace(self.method, zoom=zoom), self.members)
-        if not len(merged.statistics["id"]):
+    def compute(self, zoom: tuple[float, float] | None = None) -> tuple[wording.Row, Series]:
+        scores = self.rows.score[self.members]
+        if zoom and not ((scores >= zoom[0]) & (scores <= zoom[1])).any():
             raise InputError("No member has a score in the zoomed range.")
-        table = apply_status(
-            merged.statistics, min_size=self.min_size, calibration=self.method.calibration
-        )
-        values = {
-            name: column.tolist()[0]
-            for name, column in table.items()
-            if name not in ("id", "points", "weight")
-        }
-        return {
-            name: None if pd.isna(value) else value for name, value in values.items()
-        }, merged.series
+        membership = memory.Membership(np.zeros(len(self.rows), dtype=np.int64), self.members)
+        merged = memory.compute(self.rows, membership, replace(self.method, zoom=zoom))
+        values = {name: column.tolist()[0] for name, column in vars(merged.statistics).items()}
+        return {name: None if pd.isna(own) else own for name, own in values.items()}, merged.series
 
-    def zoom(self, low: float, high: float) -> tuple[wording.Row, Table]:
+    def zoom(self, low: float, high: float) -> tuple[wording.Row, Series]:
         return self.compute((low, high))
 
     def score_at_rank(self, rank: int) -> tuple[float, int]:
-        scores = np.sort(self.rows["score"][self.members])
-        return float(scores[rank - 1]), int(np.searchsorted(scores, scores[rank - 1], side="right"))
+        ranges = reliability.score_ranges(reliability.cells_of_rows(self.rows.take(self.members)))
+        so_far = np.cumsum(ranges.n)
+        index = np.searchsorted(so_far, rank)
+        return float(ranges.highest[index]), int(so_far[index])
 
-    def diagrams(self, binning: str, bin_counts: Sequence[int]) -> list[Table]:
-        members = reliability.sort_cells(reliability.cells_of_rows(take(self.rows, self.members)))
-        population = (
-            None
-            if self.method.calibration
-            else reliability.sort_cells(reliability.cells_of_rows(self.rows))
-        )
+    def diagrams(self, binning: str, bin_counts: Sequence[int]) -> list[Diagram]:
+        members = reliability.cells_of_rows(self.rows.take(self.members))
+        population = reliability.cells_of_rows(self.rows) if self.method.has_bins else None
         return [
             reliability.diagram(members, population, binning, bins, self.seed)
             for bins in bin_counts
         ]
 
 
-def _is_time(values: Any) -> bool:
-    return bool(pd.api.types.is_datetime64_any_dtype(values))
-
-
-def _numbers(values: Any, role: str, size: int | None = None) -> Array:
-    if np.ndim(values) != 1 or size not in (None, len(values)):
-        wanted = "one-dimensional" if size is None else f"as long as the scores ({size:,})"
-        raise InputError(f"The {role} must be {wanted}, but have the shape {np.shape(values)}.")
-    if np.ma.isMaskedArray(values):
-        values = np.ma.filled(values.astype(np.float64), np.nan)
-    if _is_time(values) and role == "scores":
-        since = pd.Series(pd.to_datetime(values, utc=True)) - pd.Timestamp(0, tz="UTC")
-        return np.asarray(since.dt.total_seconds())
-    column = pd.Series(values)
-    try:
-        if column.dtype.kind in "cmM":
-            raise TypeError(f"they have the type {column.dtype}")
-        return np.asarray(pd.to_numeric(column).to_numpy(np.float64, na_value=np.nan) + 0.0)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"The {role} must be numbers: {error}.") from None
-
-
-def _mask(members: Any, size: int) -> Array:
-    given = np.asarray(members)
-    is_integer = given.dtype.kind in "iu" and given.ndim == 1
-    # Indices cannot repeat, so more than two zeros and ones can only be a mask.
-    if given.shape == (size,) and (
-        given.dtype == bool or (size > 2 and pd.Series(given).isin([0, 1]).all())
-    ):
-        return given.astype(bool)
-    if is_integer and len(np.unique(given)) == len(given) and ((given >= 0) & (given < size)).all():
-        return np.isin(np.arange(size), given)
-    raise InputError(
-        f"members must be a boolean mask of length {size:,}, or distinct indices below that."
-    )
-
-
-def _name(values: Any, otherwise: str) -> str:
-    name = getattr(values, "name", None)
-    return name if isinstance(name, str) else otherwise
-
-
-def _covariates(scores: Any) -> dict[str, Any]:
-    if np.ndim(scores) != 2:
-        return {_name(scores, "score"): scores}
-    table = (
-        scores
-        if isinstance(scores, pd.DataFrame)
-        else pd.DataFrame(scores).add_prefix("covariate ")
-    )
-    if not 1 <= table.shape[1] <= MOST_COVARIATES or table.columns.has_duplicates:
-        raise InputError(
-            f"The scores must have 1 to {MOST_COVARIATES} distinct columns, but have the "
-            f"shape {table.shape}."
-        )
-    return {str(name): table[name] for name in table.columns}
-
-
-def _usable(covariates: list[Array], rows: Table, names: Names, max_dropped: float) -> Array:
+def _usable(covariates: list[Array], rows: Observations, names: Names, max_dropped: float) -> Array:
     unusable = {
         "missing_score": ~np.isfinite(covariates).all(axis=0),
-        "missing_response": ~np.isfinite(rows["response"]),
+        "missing_response": ~np.isfinite(rows.response),
     }
-    if "weight" in rows:
-        unusable |= {
-            "missing_weight": ~np.isfinite(rows["weight"]),
-            "zero_weight": rows["weight"] == 0,
-        }
-    usable, dropped = np.ones(len(rows["response"]), dtype=bool), {}
+    if rows.weight is not None:
+        unusable |= {"missing_weight": ~np.isfinite(rows.weight), "zero_weight": rows.weight == 0}
+    counts = np.ones(len(rows))
+    if rows.count is not None:
+        unusable["missing_count"] = np.isnan(rows.count)
+        counts = np.nan_to_num(rows.count, nan=1.0)
+    usable, dropped = np.ones(len(rows), dtype=bool), {}
     for reason, is_unusable in unusable.items():
         if (usable & is_unusable).any():
-            dropped[reason] = int((usable & is_unusable).sum())
+            dropped[reason] = int(counts[usable & is_unusable].sum())
         usable &= ~is_unusable
-    seen = {"score": covariates[0][usable], "response": rows["response"][usable]}
-    if "weight" in rows:
-        seen["weight"] = rows["weight"][np.isfinite(rows["weight"])]
+    seen = {"score": covariates[0][usable], "response": rows.response[usable]}
+    if rows.weight is not None:
+        seen["weight"] = rows.weight[np.isfinite(rows.weight)]
     ranges = {
         name: (float(values.min()), float(values.max()))
         for name, values in seen.items()
         if len(values)
     }
-    check_rows(len(usable), dropped, ranges, names, max_dropped)
-    if dropped:
-        _log.warning(wording.dropped_rows(dropped))
+    check_rows(int(counts.sum()), dropped, ranges, names, max_dropped)
+    for note in (dropped and wording.dropped_rows(dropped), note_on_response(ranges, names)):
+        if note:
+            _log.warning("%s", note)
     return usable
+
+
+def _note_on_weights(rows: Observations, members: Array, names: Names) -> str | None:
+    if rows.weight is None or rows.count is not None or (rows.weight % 1).any():
+        return None
+    columns = {"score": rows.score, "response": rows.response, "weight": rows.weight}
+    table = pd.DataFrame(columns | {"member": members}).head(aggregated.FIRST_ROWS)
+    return aggregated.note_on_weights(table, names)
 
 
 def cumulative(
@@ -169,6 +113,9 @@ def cumulative(
     min_size: int = 10,
     max_dropped: float = 0.5,
     title: str | None = None,
+    cluster: ArrayLike | None = None,
+    count: ArrayLike | None = None,
+    trials: ArrayLike | None = None,
 ) -> Curve:
     """The cumulative differences between a subpopulation and the full population.
 
@@ -177,6 +124,9 @@ def cumulative(
 
     `members` is a boolean mask or indices; in calibration it may be left out. Two-dimensional
     `scores` are covariates, ordered along a Hilbert curve. Arrays are matched by position.
+
+    Rows with the same `cluster` are not independent. Each row stands for `count` identical ones.
+    With `trials`, a response is the number of events among them.
 
     >>> curve = cumulative([1, 2, 3, 4], [1, 0, 1, 0], [True, False, True, False])
     >>> curve.cumulative_difference.tolist(), curve.kuiper
@@ -187,41 +137,58 @@ def cumulative(
         check_number("seed", seed, 0, whole=True),
         check_number("min_size", min_size, 0, whole=True),
     )
-    given = _covariates(scores)
+    given = array_input.covariates(scores)
     if calibration and len(given) > 1:
         raise InputError("Calibration takes one probability as its score.")
     if members is None and not calibration:
         raise InputError("Give the subpopulation's members, or pass calibration=True.")
-    covariates = [_numbers(values, "scores") for values in given.values()]
+    covariates = [numbers(values, "scores") for values in given.values()]
     size = len(covariates[0])
-    rows = {"response": _numbers(responses, "responses", size)}
-    if weights is not None:
-        rows["weight"] = _numbers(weights, "weights", size)
+
+    def optional(values: ArrayLike | None, role: str) -> Array | None:
+        return None if values is None else numbers(values, role, size)
+
     names = Names(
         scores=list(given),
-        response=_name(responses, "response"),
-        weight=None if weights is None else _name(weights, "weight"),
-        score_is_time=len(given) == 1 and _is_time(next(iter(given.values()))),
+        response=name_of(responses, "response"),
+        weight=None if weights is None else name_of(weights, "weight"),
+        score_is_time=len(given) == 1 and array_input.is_time(next(iter(given.values()))),
         calibration=calibration,
+        cluster=None if cluster is None else name_of(cluster, "cluster"),
     )
-
+    rows, origins = array_input.with_counts(
+        Observations(
+            covariates[0],
+            numbers(responses, "responses", size),
+            optional(weights, "weights"),
+            optional(count, "counts"),
+            unit=None if cluster is None else array_input.cluster_codes(cluster, size),
+        ),
+        optional(trials, "trials"),
+        {
+            "response": names.response,
+            "count": name_of(count, "count"),
+            "trials": name_of(trials, "trials"),
+        },
+    )
+    covariates = [values[origins] for values in covariates]
     usable = _usable(covariates, rows, names, check_number("max_dropped", max_dropped, 0, 1))
-    mask = usable[usable] if members is None else _mask(members, size)[usable]
+    rows = rows.take(usable)
+    mask = usable[usable] if members is None else array_input.mask(members, size)[origins[usable]]
     if not mask.any():
         raise InputError("The subpopulation has no usable rows.")
-    rows = take(rows, usable)
-    if len(covariates) == 1:
-        rows["score"] = covariates[0][usable]
-    else:
-        rows["score"] = hilbert.curve_positions(
-            [hilbert.rank_fractions(values[usable]) for values in covariates]
-        )
+    if note := _note_on_weights(rows, mask, names):
+        _log.warning("%s", note)
+    if len(covariates) > 1:
+        ranks = [hilbert.rank_fractions(values[usable], rows.count) for values in covariates]
+        rows = replace(rows, score=hilbert.curve_positions(ranks))
     if ties == "random":
-        rows["score"] = memory.perturbed_scores(rows | {"member": mask}, seed)
+        rows, mask = memory.break_ties(rows, mask, seed)
+    if rows.unit is not None:
+        rows = replace(rows, unit=array_input.unit_keys(rows.unit))
 
-    origin = _Rows(
-        rows, mask, Method(calibration=calibration, ties=ties, series="full"), min_size, seed
-    )
+    method = Method(PROBABILITY if calibration else FULL_POPULATION, ties, "full", min_size)
+    origin = _Rows(rows, mask, method, seed)
     title = title or ("all rows" if members is None else "the subpopulation")
     return Curve(Subject(title, names, *origin.compute()), origin)
 

@@ -18,6 +18,8 @@ def check_rows(
     lost = sum(dropped.values())
     if not read:
         raise InputError("There are no rows. Check the input and any filter.")
+    if read > wording.MOST_ROWS:
+        raise InputError(f"The counts add up to {read:.3g} rows, more than can be counted exactly.")
     lowest_weight = ranges["weight"][0] if "weight" in ranges else None
     if lowest_weight is not None and lowest_weight < 0:
         raise InputError(f"The weight {names.weight!r} has the negative value {lowest_weight!r}.")
@@ -36,3 +38,13 @@ def check_rows(
                         f"Calibration needs the {role} {name!r} to lie in [0, 1], but it has "
                         f"the value {value!r}."
                     )
+
+
+def note_on_response(ranges: Mapping[str, tuple[float, float]], names: Names) -> str | None:
+    low, high = ranges["response"]
+    if low < high:
+        return None
+    return (
+        f"The response {names.response!r} is {wording.number(low, 7)} in every row. If it compares "
+        "with a label, check that label's spelling."
+    )

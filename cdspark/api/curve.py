@@ -9,7 +9,8 @@ import pandas as pd
 
 from cdspark import wording
 from cdspark.errors import InputError
-from cdspark.maths.tables import Table
+from cdspark.maths.merge import Series
+from cdspark.maths.reliability import Diagram
 from cdspark.options import BINNINGS, check_choice, check_number
 from cdspark.plots.subject import Subject
 
@@ -23,13 +24,13 @@ BIN_COUNTS = (10, 50)
 class Origin(Protocol):
     """The rows behind a curve."""
 
-    def zoom(self, low: float, high: float) -> tuple[wording.Row, Table]:
+    def zoom(self, low: float, high: float) -> tuple[wording.Row, Series]:
         """The statistics and series of the steps in a closed range of scores."""
 
     def score_at_rank(self, rank: int) -> tuple[float, int]:
         """The member's score at this rank from 1, and how many members are at or below it."""
 
-    def diagrams(self, binning: str, bin_counts: Sequence[int]) -> list[Table]:
+    def diagrams(self, binning: str, bin_counts: Sequence[int]) -> list[Diagram]:
         """The points of a reliability diagram for each number of bins."""
 
 
@@ -50,11 +51,11 @@ class Curve:
     @property
     def series(self) -> pd.DataFrame:
         """`k`, `score`, `weight_fraction` and `cumulative_difference`, without the origin."""
-        return pd.DataFrame(self._subject.series)
+        return pd.DataFrame(vars(self._subject.series))
 
     def __getattr__(self, name: str) -> Any:
         if not name.startswith("_"):
-            for values in (self._subject.statistics, self._subject.series):
+            for values in (self._subject.statistics, vars(self._subject.series)):
                 if name in values:
                     return values[name]
         raise AttributeError(f"'Curve' object has no attribute {name!r}")
@@ -104,7 +105,9 @@ class Curve:
 
         return cumulative.draw(ax or style.new_axes(), self._subject, mark=mark)
 
-    def _diagrams(self, binning: str | None, bin_counts: Sequence[int]) -> tuple[str, list[Table]]:
+    def _diagrams(
+        self, binning: str | None, bin_counts: Sequence[int]
+    ) -> tuple[str, list[Diagram]]:
         binning = binning or ("norm" if self._subject.names.weight else "count")
         check_choice("binning", binning, BINNINGS)
         counts = [check_number("bins", bins, 1, 1000, whole=True) for bins in bin_counts]
@@ -116,7 +119,7 @@ class Curve:
         `binning` is "width", "count" or "norm" (similar ‖W‖₂/‖W‖₁). The default is "norm" with
         weights and "count" without. Diagrams always cover all scores, even for a zoomed curve.
         """
-        return pd.DataFrame(self._diagrams(binning, [bins])[1][0])
+        return pd.DataFrame(vars(self._diagrams(binning, [bins])[1][0]))
 
     def plot_reliability(
         self, bins: int = 10, binning: str | None = None, ax: "Axes | None" = None

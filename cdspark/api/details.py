@@ -11,7 +11,8 @@ from pyspark.sql import SparkSession
 
 from cdspark.api.scored import Scored
 from cdspark.errors import InputError
-from cdspark.maths.tables import Table
+from cdspark.maths.merge import Series
+from cdspark.maths.reliability import Diagram
 from cdspark.options import Options, Source
 from cdspark.plan.failures import explained
 from cdspark.plan.labels import keys_of
@@ -46,7 +47,7 @@ class Details:
         self._source = source
 
     @cached_property
-    def saved(self) -> dict[DiagramKey, Table]:
+    def saved(self) -> dict[DiagramKey, Diagram]:
         return diagrams.from_frame(self._store.read("diagrams", self._run)) if self._store else {}
 
     @property
@@ -115,7 +116,7 @@ class SparkOrigin:
     # Keeps the result, and so its caches, alive for as long as the curve.
     result: object
 
-    def zoom(self, low: float, high: float) -> tuple[Row, Table]:
+    def zoom(self, low: float, high: float) -> tuple[Row, Series]:
         with self.details.rows() as scored:
             return scored.zoom(self.row, low, high)
 
@@ -123,6 +124,6 @@ class SparkOrigin:
         with self.details.rows() as scored:
             return scored.score_at_rank(self.row, rank)
 
-    def diagrams(self, binning: str, bin_counts: Sequence[int]) -> list[Table]:
+    def diagrams(self, binning: str, bin_counts: Sequence[int]) -> list[Diagram]:
         self.details.fetch_diagrams([self.row], [binning], bin_counts)
         return [self.details.saved[(*keys_of(self.row), binning, bins)] for bins in bin_counts]  # type: ignore[index]

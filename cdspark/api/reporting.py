@@ -9,10 +9,10 @@ from pyspark.sql import functions as F
 from cdspark.api.curve import BIN_COUNTS
 from cdspark.api.result import Result
 from cdspark.errors import InputError
-from cdspark.maths.tables import Table
 from cdspark.options import BINNINGS, check_number
 from cdspark.plan.failures import explained
 from cdspark.plan.labels import keys_of
+from cdspark.plots.subject import Overview
 from cdspark.storage import history
 from cdspark.storage.entry import Run
 from cdspark.storage.history import Changes
@@ -38,14 +38,14 @@ def changes_since(
         return history.compare(result._store, result.run, earlier[-1], shown, most_gone)
 
 
-def _overview(result: Result) -> tuple[Table, int]:
+def _overview(result: Result) -> tuple[Overview, int]:
     """The tested rows, sampled if they are many; and how many rows were too small to test."""
     kept = (F.col("status") == "ok") & (F.rand(0) < _OVERVIEW_POINTS / max(result.run.tested, 1))
     marked = result.statistics.withColumn("kept", kept)
     columns = ("n", "kuiper", "flagged")
     lists = [F.collect_list(F.when(F.col("kept"), F.col(name))) for name in columns]
     *values, too_small = marked.agg(*lists, F.count_if(F.col("status") == "too_small")).collect()[0]
-    return dict(zip(columns, map(np.array, values), strict=True)), too_small
+    return Overview(*map(np.array, values)), too_small
 
 
 def _figures(result: Result, rows: Sequence[Row]) -> list[tuple[str | None, str]]:

@@ -9,10 +9,12 @@ import numpy as np
 from pyspark.sql import DataFrame, SparkSession
 
 from cdspark.api.checks import check_rows
+from cdspark.baselines import FULL_POPULATION, PROBABILITY
 from cdspark.errors import InputError, SourceChangedError
 from cdspark.maths import reliability
+from cdspark.maths.merge import Series
 from cdspark.maths.method import Method
-from cdspark.maths.tables import Table
+from cdspark.maths.reliability import Diagram
 from cdspark.options import Options, Source
 from cdspark.plan import pipeline
 from cdspark.plan.census import Census, take_census
@@ -32,9 +34,9 @@ from cdspark.wording import NAMED, Row
 _log = logging.getLogger("cdspark")
 
 
-def series_table(points: Sequence[Any]) -> Table:
+def series_table(points: Sequence[Any]) -> Series:
     ordered = sorted(points, key=lambda point: point["k"])
-    return {name: np.array([point[name] for point in ordered]) for name in SERIES}
+    return Series(*(np.array([point[name] for point in ordered]) for name in SERIES))
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,7 @@ class Scored:
         if len(rows.scores) > 1 or options.ties == "random":
             if len(rows.scores) > 1:
                 _log.info("Ordering the rows along a Hilbert curve")
-                rows = order_along_curve(rows, census.used, usual_bucket_rows(rows, bucket_rows))
+                rows = order_along_curve(rows, census.records, usual_bucket_rows(rows, bucket_rows))
             if options.ties == "random":
                 rows = perturb(rows, options.seed)
             rows = replace(rows, frame=pins.pin(rows.frame))
@@ -71,10 +73,14 @@ class Scored:
             if census.used != source_census.used:
                 raise SourceChangedError()
         settings = pipeline.Settings(
-            Method(calibration=options.calibration, ties=options.ties, series=options.series),
+            Method(
+                PROBABILITY if options.calibration else FULL_POPULATION,
+                options.ties,
+                options.series,
+                options.min_size,
+            ),
             options.alpha,
             options.min_effect,
-            options.min_size,
             options.max_subpopulations,
             bucket_rows,
         )
@@ -88,13 +94,13 @@ class Scored:
         if (again.used, again.checksum) != (self.census.used, self.census.checksum):
             raise SourceChangedError()
 
-    def zoom(self, row: Row, low: float, high: float) -> tuple[Row, Table]:
+    def zoom(self, row: Row, low: float, high: float) -> tuple[Row, Series]:
         """Run the plan on one dataset, for one subpopulation."""
         own = self.rows.frame.where(self.rows.in_dataset(row))
-        frame = own.select(*self.rows.numbers, self.rows.in_subpopulation(row).alias("member"))
-        rows = Rows(
-            frame, (Grouping(NAMED, member="member", name=""),), weighted=self.rows.weighted
-        )
+        member = self.rows.in_subpopulation(row).alias("member")
+        frame = own.select(*self.rows.numbers, member, *["cluster"] * self.rows.clustered)
+        groupings = (Grouping(NAMED, member="member", name=""),)
+        rows = replace(self.rows, frame=frame, groupings=groupings, datasets=())
         census = take_census(rows, packing_limit(rows, self.settings.bucket_rows))
         method = replace(self.settings.method, series="thinned", zoom=(low, high))
         pins = Pins()
@@ -131,11 +137,11 @@ class Scored:
 
     def diagrams(
         self, rows: Sequence[Row], binnings: Sequence[str], bin_counts: Sequence[int]
-    ) -> dict[DiagramKey, Table]:
+    ) -> dict[DiagramKey, Diagram]:
         datasets = {} if self.options.calibration else {row["dataset"]: row for row in rows}
         parts = [self._members(row) for row in rows]
         parts += [Part("dataset", self.rows.in_dataset(row), row["m"]) for row in datasets.values()]
-        cells = self._histograms(parts).cells(bin_counts, self.census.used)
+        cells = self._histograms(parts).cells(bin_counts, self.census.records)
         self.confirm_unchanged()
         populations = dict(zip(datasets, cells[len(rows) :], strict=True))
         return {

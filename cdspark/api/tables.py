@@ -5,9 +5,12 @@ import logging
 from dataclasses import fields
 from typing import Any
 
+import pandas as pd
 from pyspark.sql import DataFrame, SparkSession
 
 from cdspark import wording
+from cdspark.api import aggregated
+from cdspark.api.checks import note_on_response
 from cdspark.api.result import Result
 from cdspark.api.scored import Scored
 from cdspark.api.session import get_spark
@@ -135,9 +138,17 @@ def _notes(scored: Scored) -> list[str]:
     ]
     if len(empty) == len(groupings):
         raise InputError(f"No usable row meets the condition of the subpopulation {empty[0]!r}.")
-    return scored.prepared.notes + [
+    names, rows = scored.prepared.names, scored.prepared.rows.usable()
+    doubts = [note_on_response(scored.source_census.ranges, names)]
+    if rows.weighted and not rows.counted and scored.source_census.has_whole_weights:
+        first = rows.frame.limit(aggregated.FIRST_ROWS)
+        doubts.append(
+            aggregated.note_on_weights(pd.DataFrame(first.collect(), columns=first.columns), names)
+        )
+    doubts += [
         f"No usable row meets the condition of the subpopulation {name!r}." for name in empty
     ]
+    return scored.prepared.notes + [doubt for doubt in doubts if doubt]
 
 
 def _stored_source(source: Source) -> dict[str, Any]:

@@ -59,6 +59,19 @@ def _add_question(parser: argparse.ArgumentParser, calibration: bool) -> None:
     add("--response", action=_Once, required=True, metavar="R", help="the outcome")
     add("--weight", action=_Once, metavar="W", help="sampling weights")
     add(
+        "--cluster",
+        action=_Once,
+        metavar="COL",
+        help="rows with the same value are not independent",
+    )
+    add("--count", action=_Once, metavar="COL", help="each row stands for this many identical rows")
+    add(
+        "--trials",
+        action=_Once,
+        metavar="COL",
+        help="the response is a number of events among this many trials",
+    )
+    add(
         "--dataset", action="append", metavar="COL", help="each value is a separate full population"
     )
     add(

@@ -34,8 +34,8 @@ def summary(outcome: Outcome, output: str) -> str:
     lines.append(wording.verdict(run.flagged, run.tested, run.options["alpha"]))
     if run.tested < run.subpopulations:
         lines.append(
-            f"Not tested: {run.subpopulations - run.tested:,} with fewer than "
-            f"{wording.count(run.options['min_size'], 'row')} or nothing to compare."
+            f"Not tested: {run.subpopulations - run.tested:,} with "
+            f"{wording.too_small(run.options['min_size'], names)}, or nothing to compare."
         )
     if changes:
         lines.append(changes.describe())
@@ -45,6 +45,11 @@ def summary(outcome: Outcome, output: str) -> str:
             str(rank),
             wording.printable(wording.who(row, names), 50),
             f"{row['n']:,}",
+            *(
+                (f"{row['units']:,}", wording.number(row["design_effect"], 2))
+                if names.cluster
+                else ()
+            ),
             wording.number(row["kuiper"]),
             "" if row["kuiper_over_sigma"] is None else wording.number(row["kuiper_over_sigma"]),
             "" if row["q_value"] is None else wording.probability(row["q_value"]),
@@ -55,14 +60,10 @@ def summary(outcome: Outcome, output: str) -> str:
         for rank, row in enumerate(outcome.rows, 1)
     ]
     if ranked:
-        lines += [
-            "",
-            table(
-                ("#", "subpopulation", "rows", "kuiper", "kuiper/σ", "q-value", "status"),
-                ranked,
-                {0, 2, 3, 4, 5},
-            ),
-        ]
+        clusters = ("units", "design effect") if names.cluster else ()
+        figures = ("rows", *clusters, "kuiper", "kuiper/σ", "q-value")
+        right = {0, *range(2, 2 + len(figures))}
+        lines += ["", table(("#", "subpopulation", *figures, "status"), ranked, right)]
     findings = [
         f"{rank:>2}. {wording.sentence(row, names)}"
         for rank, row in enumerate(outcome.rows, 1)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cdspark.maths.tables import Array
+from cdspark.maths.records import Array
 
 # The series of normal tails converges slowly for small x, where its Fourier dual converges fast.
 _SMALL = 1.0

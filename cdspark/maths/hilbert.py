@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cdspark.maths.tables import Array
+from cdspark.maths.records import Array
 
 # A float64 holds a position of this many bits exactly, and the midpoint of two as well.
 _POSITION_BITS = 52
@@ -42,7 +42,8 @@ def curve_positions(rank_fractions: Sequence[Array]) -> Array:
     return hilbert_index(cells, bits) / 2.0 ** (bits * len(cells))
 
 
-def rank_fractions(values: Array) -> Array:
+def rank_fractions(values: Array, counts: Array | None = None) -> Array:
     """The share of rows below each value, counting half of those equal to it."""
-    _, level, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return ((np.cumsum(counts) - counts / 2) / len(values))[level]
+    level = np.unique(values, return_inverse=True)[1]
+    rows = np.bincount(level, counts)
+    return ((np.cumsum(rows) - rows / 2) / rows.sum())[level]

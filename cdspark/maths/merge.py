@@ -1,82 +1,98 @@
 """Joining the pieces of many subpopulations into their statistics and series."""
 
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from cdspark.maths import stretches, thinning
-from cdspark.maths.bucket import Pieces
 from cdspark.maths.crossings import Buckets, complete
 from cdspark.maths.method import Method
-from cdspark.maths.statistics import describe
-from cdspark.maths.tables import (
-    Array,
-    Table,
-    concatenate,
+from cdspark.maths.pieces import Closed, Pieces, Points, take_closed
+from cdspark.maths.records import Array, Record, concatenate
+from cdspark.maths.segments import (
     order_by,
     segment_ends,
     segment_lengths,
-    segment_rows,
     segment_starts,
     spread,
     sum_before,
-    take,
 )
+from cdspark.maths.statistics import Statistics, describe
+from cdspark.maths.steps import Progress
+from cdspark.maths.units import Spread
+
+
+@dataclass(frozen=True)
+class Series(Record):
+    k: Array
+    score: Array
+    weight_fraction: Array
+    cumulative_difference: Array
 
 
 class Merged(NamedTuple):
-    statistics: Table
-    # All series end to end; a subpopulation's `points` says how many rows are its own.
-    series: Table
+    """Subpopulations in ascending order of their ids."""
+
+    id: Array
+    weight: Array
+    statistics: Statistics
+    # All series end to end, and how many of the points belong to each subpopulation.
+    series: Series
+    points: Array
 
 
 def merge(
-    pieces: Pieces, method: Method, crossings: Table | None = None, buckets: Buckets | None = None
+    pieces: Pieces, method: Method, buckets: Buckets | None = None, units: Spread | None = None
 ) -> Merged:
-    """Merge all the pieces of some subpopulations. Only cut datasets need the last arguments."""
-    parts, points = pieces.stretches, pieces.points
+    """Merge all the pieces of some subpopulations. Only cut datasets need `buckets`."""
+    parts, points = pieces.closed, pieces.points
     if buckets is None:
-        order = order_by(parts["id"], parts["first"])
+        order = order_by(parts.owner.id, parts.stretches.first)
     else:
-        more, more_points, order = complete(
-            parts, pieces.open_steps, crossings or {}, buckets, method
-        )
+        more, more_points, order = complete(parts, pieces.open_steps, buckets, method)
         parts, points = concatenate([parts, more]), concatenate([points, more_points])
     if method.zoom:
-        first = parts["first"][order]
+        first = parts.stretches.first[order]
         order = order[(first >= method.zoom[0]) & (first <= method.zoom[1])]
-    point_starts = (np.cumsum(parts["points"]) - parts["points"])[order]
-    parts = take(parts, order)
-    points = take(points, segment_rows(point_starts, parts["points"]))
+    parts, points = take_closed(parts, points, order)
 
-    starts = segment_starts(parts["id"])
-    running = stretches.running_totals(parts, starts)
-    whole = stretches.join_stretches(parts, running, starts) | {"m": parts["m"][starts]}
-    series, counts = _series(parts, points, running, starts, method)
-    keys = {"id": parts["id"][starts], "points": counts, "weight": whole["weight"]}
-    return Merged(describe(whole, method) | keys, series)
+    starts = segment_starts(parts.owner.id)
+    running = stretches.running_totals(parts.stretches.totals.progress, starts)
+    whole, owner = (
+        stretches.join_stretches(parts.stretches, running, starts),
+        parts.owner.take(starts),
+    )
+    if units is not None:
+        units = units.take(pd.Index(units.id).get_indexer(owner.id))
+    return Merged(
+        owner.id,
+        whole.totals.progress.weight,
+        describe(whole, owner, units, method),
+        *_series(parts, points, running, starts, method),
+    )
 
 
 def _series(
-    parts: Table, points: Table, running: Table, starts: Array, method: Method
-) -> tuple[Table, Array]:
-    total = {
-        column: points[column] + np.repeat(sum_before(running[column], starts), parts["points"])
-        for column in stretches.RUNNING
-    }
-    ends = segment_ends(starts, len(parts["id"]))
-    counts = np.add.reduceat(parts["points"], starts)
-    weight = np.repeat(running["weight"][ends], counts)
-    series = {
-        "k": total["n"].astype(np.int64),
-        "score": points["score"],
-        "weight_fraction": total["weight"] / weight,
-        "cumulative_difference": total["difference"] / weight * method.response_scale,
-    }
+    parts: Closed, points: Points, running: Progress, starts: Array, method: Method
+) -> tuple[Series, Array]:
+    total = points.progress + running.map(
+        lambda sums: np.repeat(sum_before(sums, starts), parts.points)
+    )
+    ends = segment_ends(starts, len(parts))
+    counts = np.add.reduceat(parts.points, starts)
+    weight = np.repeat(running.weight[ends], counts)
+    series = Series(
+        k=total.n.astype(np.int64),
+        score=points.score,
+        weight_fraction=total.weight / weight,
+        cumulative_difference=total.difference / weight * method.response_scale,
+    )
     if method.series != "thinned":
         return series, counts
     firsts = np.cumsum(counts) - counts
-    keep = thinning.points_to_keep(series["weight_fraction"], total["difference"], firsts)
-    keep |= spread(running["n"][ends] <= thinning.MOST_POINTS, firsts, len(keep))
+    keep = thinning.points_to_keep(series.weight_fraction, total.difference, firsts)
+    keep |= spread(running.n[ends] <= thinning.MOST_POINTS, firsts, len(keep))
     kept = np.flatnonzero(keep)
-    return take(series, kept), segment_lengths(np.searchsorted(kept, firsts), len(kept))
+    return series.take(kept), segment_lengths(np.searchsorted(kept, firsts), len(kept))

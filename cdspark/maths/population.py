@@ -1,72 +1,87 @@
 """The rows of one bucket, sorted, and the sums of the full population between any two scores."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from cdspark.maths import sums
 from cdspark.maths.method import Method
+from cdspark.maths.records import Array, Observations
+from cdspark.maths.segments import changes, group_stably, segment_lengths, segment_starts, spread
 from cdspark.maths.sorted_scores import ScoreIndex, sort_scores
-from cdspark.maths.tables import (
-    Array,
-    Table,
-    changes,
-    group_stably,
-    segment_lengths,
-    segment_starts,
-    spread,
-)
+from cdspark.maths.sums import PopulationSums, Values
+
+
+@dataclass(frozen=True)
+class Whole:
+    """What a bucket must be told about the dataset that it was cut from."""
+
+    # Its number among the datasets that were cut.
+    number: int
+    rows: int
+    centre: float
+    binary: bool
 
 
 class Population:
     """One range of a large dataset's scores, or any number of whole datasets.
 
-    `rows` has `score` and `response`, and may have `weight`, `count` and a `dataset` key.
     A *level* is one distinct score of one dataset. Edges are numbered as in `PrefixSums`.
-    `centre` is subtracted from the responses; whole datasets choose their own.
     """
 
-    def __init__(self, rows: Table, method: Method, centre: float | None = None) -> None:
+    def __init__(self, rows: Observations, method: Method, whole: Whole | None = None) -> None:
         self.method = method
-        self.order, scores = sort_scores(rows["score"])
+        self.order, scores = sort_scores(rows.score)
         starts = np.zeros(1, dtype=np.int64)
-        if "dataset" in rows:
-            by_dataset, starts, _ = group_stably(rows["dataset"][self.order])
+        if rows.dataset is not None and whole is None:
+            by_dataset, starts, _ = group_stably(rows.dataset[self.order])
             self.order, scores = self.order[by_dataset], scores[by_dataset]
-        self.rows = self._scaled(rows, starts, centre)
-        self.dataset_rows = (
-            np.add.reduceat(self.rows["count"], starts)
-            if "count" in rows
-            else segment_lengths(starts, len(scores)).astype(np.float64)
-        )
+        self.rows = self._values(rows, starts, whole)
+        self.units = None if rows.unit is None else rows.unit[self.order]
+        self._describe_datasets(rows, starts, whole)
 
         begins_level = changes(scores)
         begins_level[starts] = True
-        level_starts = np.flatnonzero(begins_level)
-        self.has_ties = len(level_starts) < len(scores)
+        self.level_starts = np.flatnonzero(begins_level)
+        self.has_ties = len(self.level_starts) < len(scores)
         self.level_of_row = np.cumsum(begins_level, dtype=np.int32) - 1
-        self.scores = scores[level_starts]
+        self.scores = scores[self.level_starts] if self.has_ties else scores
         self.first_level = self.level_of_row[starts].astype(np.int64)
         self.level_count = segment_lengths(self.first_level, len(self.scores))
         self.first_edge = self.first_level + np.arange(len(starts))
         self.last_edge = self.first_edge + self.level_count
-        if not method.calibration:
-            levels = sums.power_sums(self.rows, level_starts, sums.POPULATION, method)
+        if method.has_bins:
+            levels = sums.population_sums(self.rows, self.level_starts, method)
             self.sums = sums.PrefixSums(levels, self.first_level, method)
             self._index = ScoreIndex(self.scores) if len(starts) == 1 else None
 
-    def _scaled(self, rows: Table, starts: Array, centre: float | None) -> Table:
+    def _values(self, rows: Observations, starts: Array, whole: Whole | None) -> Values:
         method = self.method
-        response = rows["response"][self.order] / method.response_scale
-        if not (method.binary or method.calibration):
-            if centre is None:
+        response = rows.response[self.order] / method.response_scale
+        if method.has_bins and not method.binary:
+            if whole is None:
                 response -= spread(sums.centres(response, starts), starts, len(response))
             else:
-                response -= centre / method.response_scale
-        scaled = {"response": response}
-        if method.weighted:
-            scaled["weight"] = rows["weight"][self.order] / method.weight_scale
-        if "count" in rows:
-            scaled["count"] = rows["count"][self.order].astype(np.float64)
-        return scaled
+                response -= whole.centre / method.response_scale
+        return Values(
+            response,
+            None if rows.weight is None else rows.weight[self.order] / method.weight_scale,
+            None if rows.count is None else rows.count[self.order].astype(np.float64),
+        )
+
+    def _describe_datasets(self, rows: Observations, starts: Array, whole: Whole | None) -> None:
+        if whole is not None:
+            self.dataset_rows = np.array([float(whole.rows)])
+            self.dataset_is_binary = np.array([whole.binary])
+            return
+        if self.rows.count is None:
+            self.dataset_rows = segment_lengths(starts, len(rows)).astype(np.float64)
+        else:
+            self.dataset_rows = np.add.reduceat(self.rows.count, starts)
+        self.dataset_is_binary = np.ones(len(starts), dtype=bool)
+        if not self.method.binary:
+            is_binary = (rows.response == 0) | (rows.response == 1)
+            self.dataset_is_binary = np.logical_and.reduceat(is_binary[self.order], starts)
 
     def dataset_of(self, levels: Array) -> Array:
         return np.searchsorted(self.first_level, levels, side="right") - 1
@@ -84,6 +99,6 @@ class Population:
             edges[wanted] = levels.searchsorted(scores[wanted], "right") + self.first_edge[dataset]
         return edges
 
-    def total(self) -> Table:
+    def total(self) -> PopulationSums:
         """The sums of each dataset."""
         return self.sums.between(self.first_edge, self.last_edge)

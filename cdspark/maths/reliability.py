@@ -1,29 +1,63 @@
-"""The bins of reliability diagrams (the paper's sections 1 and 2.5, and Appendix A).
+"""The bins of reliability diagrams (the paper's sections 1 and 2.5, and Appendix A)."""
 
-The input is *cells*: disjoint sets of one population's rows, each with its `lowest` and
-`highest` score, `n`, `weight`, `squared_weight`, and weighted mean `score` and `response`.
-In memory a cell is a row; on Spark it is an aggregate. Cells with the same `lowest` score cover
-the same range of scores, and always share a bin.
-"""
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cdspark.maths.tables import Array, Table, concatenate, segment_starts, take
+from cdspark.maths.records import Array, Observations, Record, concatenate
+from cdspark.maths.segments import segment_starts, spread
 
 BOOTSTRAP_CURVES = 20
 # NumPy draws without replacement only from fewer rows than this.
 _HYPERGEOMETRIC_LIMIT = 10**9
 
 
-def cells_of_rows(rows: Table) -> Table:
-    scores = rows["score"]
-    weight = rows["weight"] / rows["weight"].max() if "weight" in rows else np.ones(len(scores))
-    cells = {"lowest": scores, "highest": scores, "score": scores, "response": rows["response"]}
-    return cells | {
-        "n": np.ones(len(scores), np.int64),
-        "weight": weight,
-        "squared_weight": weight**2,
-    }
+@dataclass(frozen=True)
+class Ranges(Record):
+    """Disjoint sets of one population's rows."""
+
+    lowest: Array
+    highest: Array
+    n: Array
+    weight: Array
+    squared_weight: Array
+
+
+@dataclass(frozen=True)
+class Cells(Ranges):
+    """With their weighted means. In memory a cell is a row and its copies; on Spark an aggregate.
+
+    Cells with the same `lowest` score cover the same range of scores, and always share a bin.
+    """
+
+    score: Array
+    response: Array
+
+
+@dataclass(frozen=True)
+class Diagram(Record):
+    line: Array
+    replicate: Array
+    score: Array
+    response: Array
+    n: Array
+
+
+def sort_cells(cells: Cells) -> Cells:
+    return cells.take(np.lexsort([cells.weight, cells.response, cells.lowest]))
+
+
+def cells_of_rows(rows: Observations) -> Cells:
+    """Sorted cells. Equal rows make one, so that counted and expanded rows draw alike."""
+    weight = np.ones(len(rows)) if rows.weight is None else rows.weight / rows.weight.max()
+    order = np.argsort(rows.score)
+    if len(segment_starts(rows.score[order])) < len(rows):
+        order = np.lexsort([weight, rows.response, rows.score])
+    starts = segment_starts(rows.score[order], rows.response[order], weight[order])
+    counts = np.ones(len(rows), np.int64) if rows.count is None else rows.count.astype(np.int64)
+    n, first = np.add.reduceat(counts[order], starts), order[starts]
+    score, weight = rows.score[first], weight[first]
+    return Cells(score, score, n, n * weight, n * weight**2, score, rows.response[first])
 
 
 def width_edges(lowest: float, highest: float, bins: int) -> Array:
@@ -39,102 +73,105 @@ def count_ranks(rows: int, bins: int) -> Array:
     return np.arange(1, bins) * (rows // bins)
 
 
-def _norm_edges(cells: Table, ranges: Table, bins: int, seed: int) -> Array:
+def _norm_edges(cells: Cells, ranges: Ranges, bins: int, seed: int) -> Array:
     """Edges that give every bin a similar ‖W‖₂/‖W‖₁, by the paper's greedy rule."""
-    counts, generator = cells["n"], np.random.default_rng(seed)
+    counts, generator = cells.n, np.random.default_rng(seed)
     rows = int(counts.sum())
     size = max(1, rows // bins)
     if rows < _HYPERGEOMETRIC_LIMIT:
         drawn = generator.multivariate_hypergeometric(counts, size) / counts
     else:
         drawn = generator.multinomial(size, counts / rows) / counts
-    target = (drawn @ cells["squared_weight"]) / (drawn @ cells["weight"]) ** 2 * (1 + 1e-12)
+    target = (drawn @ cells.squared_weight) / (drawn @ cells.weight) ** 2 * (1 + 1e-12)
 
     stops = [0]
-    while stops[-1] < len(ranges["n"]):
+    while stops[-1] < len(ranges):
         stops.append(_end_of_bin(ranges, stops[-1], float(target)))
-    sizes = np.add.reduceat(ranges["n"], stops[:-1])
+    sizes = np.add.reduceat(ranges.n, stops[:-1])
     inner = stops[1:-2] if len(sizes) > 1 and sizes[-1] < sizes[-2] / 2 else stops[1:-1]
-    return ranges["highest"][np.array(inner, dtype=np.int64) - 1]
+    return ranges.highest[np.array(inner, dtype=np.int64) - 1]
 
 
-def _end_of_bin(ranges: Table, start: int, target: float) -> int:
+def _end_of_bin(ranges: Ranges, start: int, target: float) -> int:
     span = 1024
     while True:
-        window = take(ranges, slice(start, start + span))
-        met = np.cumsum(window["squared_weight"]) <= target * np.cumsum(window["weight"]) ** 2
+        window = slice(start, start + span)
+        squares, weight = np.cumsum(ranges.squared_weight[window]), np.cumsum(ranges.weight[window])
+        met = squares <= target * weight**2
         if met.any():
             return start + int(met.argmax()) + 1
-        if start + span >= len(ranges["n"]):
-            return len(ranges["n"])
+        if start + span >= len(ranges):
+            return len(ranges)
         span *= 4
 
 
-def score_ranges(cells: Table) -> Table:
+def score_ranges(cells: Cells) -> Ranges:
     """Sorted cells, with those that cover the same scores added up."""
-    starts = segment_starts(cells["lowest"])
-    added = {
-        name: np.add.reduceat(cells[name], starts) for name in ("n", "weight", "squared_weight")
-    }
-    return added | {name: cells[name][starts] for name in ("lowest", "highest")}
+    starts = segment_starts(cells.lowest)
+    if len(starts) == len(cells):
+        return cells
+    added = (np.add.reduceat(own, starts) for own in (cells.n, cells.weight, cells.squared_weight))
+    return Ranges(cells.lowest[starts], cells.highest[starts], *added)
 
 
-def _edges(cells: Table, binning: str, bins: int, calibration: bool, seed: int) -> Array:
+def _edges(
+    cells: Cells, binning: str, bins: int, bounds: tuple[float, float] | None, seed: int
+) -> Array:
     if binning == "width":
-        span = (
-            (0.0, 1.0) if calibration else (float(cells["lowest"][0]), float(cells["highest"][-1]))
-        )
-        return width_edges(*span, bins)
+        return width_edges(*bounds or (float(cells.lowest[0]), float(cells.highest[-1])), bins)
     ranges = score_ranges(cells)
     if binning == "norm":
         return _norm_edges(cells, ranges, bins, seed)
-    so_far = np.cumsum(ranges["n"])
-    return ranges["highest"][np.searchsorted(so_far, count_ranks(int(so_far[-1]), bins))]
+    so_far = np.cumsum(ranges.n)
+    return ranges.highest[np.searchsorted(so_far, count_ranks(int(so_far[-1]), bins))]
 
 
-def _averages(cells: Table, bin_of_cell: Array, counts: Array) -> Table:
-    """The bins that are not empty when each cell counts for so many rows."""
-    present = np.flatnonzero(counts)
-    starts = segment_starts(bin_of_cell[present])
-    weight = (cells["weight"] * (counts / cells["n"]))[present]
-    totals = np.add.reduceat(weight, starts)
+def _averages(cells: Cells, edges: Array, line: str, replicate: int = 0) -> Diagram:
+    """The bins that are not empty."""
+    starts = np.unique(np.append(0, np.searchsorted(cells.lowest, edges, side="right")))
+    starts = starts[starts < len(cells)]
     # Shares, not weights, multiply the scores, so that scores near 1e308 cannot overflow.
-    share = weight / np.repeat(totals, np.diff(starts, append=len(present)))
-    means = {
-        name: np.add.reduceat(share * cells[name][present], starts)
-        for name in ("score", "response")
-    }
-    return means | {"n": np.add.reduceat(counts[present], starts)}
+    share = cells.weight / spread(np.add.reduceat(cells.weight, starts), starts, len(cells))
+    return Diagram(
+        np.full(len(starts), line, dtype=object),
+        np.full(len(starts), replicate),
+        np.add.reduceat(share * cells.score, starts),
+        np.add.reduceat(share * cells.response, starts),
+        np.add.reduceat(cells.n, starts),
+    )
 
 
-def sort_cells(cells: Table) -> Table:
-    return take(cells, np.lexsort([cells[name] for name in ("weight", "response", "lowest")]))
+def line(
+    cells: Cells,
+    name: str,
+    binning: str,
+    bins: int,
+    seed: int,
+    bounds: tuple[float, float] | None = None,
+    bootstrap: bool = False,
+) -> Diagram:
+    """One population's points, from sorted cells, followed by any bootstrap curves."""
+    edges = _edges(cells, binning, bins, bounds, seed)
+    lines = [_averages(cells, edges, name)]
+    generator, rows = np.random.default_rng(seed), cells.n.sum()
+    for replicate in range(1, BOOTSTRAP_CURVES * bootstrap + 1):
+        drawn = generator.multinomial(rows, cells.n / rows)
+        resampled = replace(cells, n=drawn, weight=cells.weight * (drawn / cells.n))
+        lines.append(
+            _averages(resampled.take(np.flatnonzero(drawn)), edges, "bootstrap", replicate)
+        )
+    return concatenate(lines)
 
 
 def diagram(
-    members: Table, population: Table | None, binning: str, bins: int, seed: int = 0
-) -> Table:
-    """The points of one diagram: `line`, `replicate`, `score`, `response` and `n`.
-
-    The cells must be sorted. Without a population it is a calibration diagram, which has
-    bootstrap curves instead.
-    """
-    calibration = population is None
-    lines = []
-
-    def add(line: str, replicate: int, averages: Table) -> None:
-        size = len(averages["n"])
-        labels = {"line": np.full(size, line, dtype=object), "replicate": np.full(size, replicate)}
-        lines.append(labels | averages)
-
-    for line, cells in (("subpopulation", members), ("population", population)):
-        if cells is None:
-            continue
-        edges = _edges(cells, binning, bins, calibration, seed)
-        bin_of_cell = np.searchsorted(edges, cells["lowest"])
-        add(line, 0, _averages(cells, bin_of_cell, cells["n"]))
-        generator, rows = np.random.default_rng(seed), cells["n"].sum()
-        for replicate in range(1, BOOTSTRAP_CURVES * calibration + 1):
-            resampled = generator.multinomial(rows, cells["n"] / rows)
-            add("bootstrap", replicate, _averages(cells, bin_of_cell, resampled))
-    return concatenate(lines)
+    members: Cells, population: Cells | None, binning: str, bins: int, seed: int = 0
+) -> Diagram:
+    """Without a population it is a calibration diagram, which has bootstrap curves instead."""
+    if population is None:
+        return line(members, "subpopulation", binning, bins, seed, (0.0, 1.0), bootstrap=True)
+    return concatenate(
+        [
+            line(members, "subpopulation", binning, bins, seed),
+            line(population, "population", binning, bins, seed),
+        ]
+    )

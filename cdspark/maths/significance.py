@@ -1,9 +1,9 @@
-"""From the Kuiper statistic to p-values, q-values and statuses."""
+"""From the Kuiper statistic to p-values and q-values."""
 
 import numpy as np
 
 from cdspark.maths.brownian import log10_range_tail
-from cdspark.maths.tables import Array, Table
+from cdspark.maths.records import Array
 
 # The share of jumps taken to go the other way when tails are heavy but show no skew. It is set by
 # simulation: 0 loses power on Student's t, and the exact 1/2 raises too many false flags.
@@ -43,23 +43,24 @@ def _shrinkage(u: Array, opposed: Array) -> Array:
     return np.where(u < 1e-3, np.sqrt(series), np.sqrt(2 * exponent) / large)
 
 
-def apply_status(statistics: Table, *, min_size: int, calibration: bool) -> Table:
-    """The statistics with `status` and `p_value`. Only rows that are `ok` keep a p-value."""
-    reasons = {
-        "too_small": statistics["n"] < min_size,
-        "whole_population": (statistics["n"] == statistics["m"]) & (not calibration),
-        "no_variance": np.isnan(statistics["log10_p_value"]),
-    }
-    code = np.select(list(reasons.values()), [1, 2, 3], 0)
-    log10_p = np.where(code == 0, statistics["log10_p_value"], np.nan)
-    status = np.array(["ok", *reasons], dtype=object)[code]
-    return statistics | {"status": status, "log10_p_value": log10_p, "p_value": 10.0**log10_p}
+def log10_few_units_tail(t: Array, effective_units: Array) -> Array:
+    """The Brownian tail of kuiper/S, allowing for an S that comes from few units."""
+    # Imported here, since it slows a worker's start and only clusters need it.
+    from scipy.special import ndtri, stdtr
+
+    freedom = np.maximum(effective_units - 1, 1)
+    tail = stdtr(freedom, -t)
+    # Where Student's tail underflows, this is the leading term of its normal quantile.
+    far = np.sqrt((freedom - 0.5) * np.log1p(np.minimum(t, 1e150) ** 2 / freedom))
+    log10_p: Array = log10_range_tail(np.where(tail > 1e-300, -ndtri(tail), far))
+    return log10_p
 
 
 def q_values(p_values: Array) -> Array:
-    """Benjamini and Hochberg's adjusted p-values."""
-    order = np.argsort(p_values)[::-1]
+    """Benjamini and Hochberg's adjusted p-values. NaN marks a row that was not tested."""
+    tested = np.flatnonzero(~np.isnan(p_values))
+    order = tested[np.argsort(p_values[tested])[::-1]]
     ranks = np.arange(len(order), 0, -1)
-    adjusted = np.empty(len(order))
-    adjusted[order] = np.minimum.accumulate(p_values[order] * len(order) / ranks)
-    return np.minimum(adjusted, 1)
+    adjusted = np.full(len(p_values), np.nan)
+    adjusted[order] = np.minimum(np.minimum.accumulate(p_values[order] * len(order) / ranks), 1)
+    return adjusted

@@ -7,7 +7,8 @@ fall back on those, and the results are exact either way.
 
 import numpy as np
 
-from cdspark.maths.tables import Array, radix_order
+from cdspark.maths.records import Array
+from cdspark.maths.segments import radix_order
 
 # Below this many scores, plain NumPy works within the cache.
 _FEW = 4096

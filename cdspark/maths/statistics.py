@@ -1,51 +1,149 @@
 """The statistics of whole subpopulations, from their joined stretches."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from cdspark.maths.method import Method
-from cdspark.maths.significance import log10_p_values
-from cdspark.maths.stretches import SAME_EXTREME
-from cdspark.maths.tables import Array, Table
+from cdspark.maths.pieces import Owner
+from cdspark.maths.records import Array, Record
+from cdspark.maths.scatter import own_variance
+from cdspark.maths.segments import ratio
+from cdspark.maths.significance import log10_few_units_tail, log10_p_values
+from cdspark.maths.stretches import SAME_EXTREME, Extreme, Stretches
+from cdspark.maths.units import Spread
+
+# With fewer effective units, their scatter says too little about the variance.
+FEWEST_UNITS = 4
+# There is next to no overlap below both of these. A share alone would refuse a subpopulation that
+# is nearly all of a large table, and a number of rows alone would refuse every small one.
+_LEAST_OVERLAP, _FEWEST_COMPARED = 0.05, 5
+# Heavy tails alone move S² by about √κ₄, and the p-value already pays for them. This much of that
+# is not counted twice. It is set by simulation: at 1, noisy skewed groups begin to raise flags.
+_TAIL_ALLOWANCE = 0.7
 
 
-def _ratio(numerator: Array, denominator: Array, otherwise: float = np.nan) -> Array:
-    result = np.full(len(numerator), otherwise)
-    return np.divide(numerator, denominator, out=result, where=denominator > 0)
+@dataclass(frozen=True)
+class Statistics(Record):
+    """The columns of `docs/output.md`. NaN marks a value that does not exist."""
+
+    n: Array
+    m: Array
+    kuiper: Array
+    kolmogorov_smirnov: Array
+    sigma: Array
+    kuiper_over_sigma: Array
+    kolmogorov_smirnov_over_sigma: Array
+    mean_deviation: Array
+    score_from: Array
+    score_to: Array
+    range_deviation: Array
+    p_value: Array
+    log10_p_value: Array
+    status: Array
+    overlap: Array
+    design_effect: Array
+    units: Array
+    effective_units: Array
 
 
-def describe(whole: Table, method: Method) -> Table:
-    """One row for each subpopulation. NaN marks a value that does not exist."""
+def describe(whole: Stretches, owner: Owner, units: Spread | None, method: Method) -> Statistics:
+    progress, noise = whole.totals.progress, whole.totals.noise
     # The origin is a point of the series, so it can be either extreme.
-    high, low = np.maximum(whole["high"], 0), np.minimum(whole["low"], 0)
-    kuiper, largest, sigma = high - low, np.maximum(high, -low), np.sqrt(whole["variance"])
-    weight_at, score_after = {}, {}
-    for side, value in (("high", high), ("low", -low)):
-        at_origin = value <= SAME_EXTREME * kuiper
-        weight_at[side] = np.where(at_origin, 0.0, whole[f"{side}_weight"])
-        score_after[side] = np.where(at_origin, whole["first"], whole[f"{side}_next"])
-    rises = weight_at["high"] >= weight_at["low"]
-    width = np.abs(weight_at["high"] - weight_at["low"])
+    high, low = np.maximum(whole.high.value, 0), np.minimum(whole.low.value, 0)
+    kuiper, largest, sigma = high - low, np.maximum(high, -low), np.sqrt(noise.variance)
+
+    def place(extreme: Extreme, distance: Array) -> tuple[Array, Array]:
+        """The weight up to an extreme, and the score after it."""
+        at_origin = distance <= SAME_EXTREME * kuiper
+        return (
+            np.where(at_origin, 0.0, extreme.weight),
+            np.where(at_origin, whole.first, extreme.next_score),
+        )
+
+    (high_weight, after_high), (low_weight, after_low) = (
+        place(whole.high, high),
+        place(whole.low, -low),
+    )
+    rises = high_weight >= low_weight
+    slope = ratio(np.where(rises, kuiper, -kuiper), np.abs(high_weight - low_weight), otherwise=0.0)
 
     def normalised(values: Array) -> Array:
-        return values / whole["weight"] * method.response_scale + 0.0  # no negative zero
+        scaled: Array = values / progress.weight * method.response_scale + 0.0  # no negative zero
+        return scaled
 
     def end_of_stretch(if_rising: Array, if_falling: Array) -> Array:
         return np.where(kuiper > 0, np.where(rises, if_rising, if_falling), np.nan)
 
-    slope = _ratio(np.where(rises, kuiper, -kuiper), width, otherwise=0.0)
-    return {
-        "n": whole["n"].astype(np.int64),
-        "m": whole["m"].astype(np.int64),
-        "kuiper": normalised(kuiper),
-        "kolmogorov_smirnov": normalised(largest),
-        "sigma": normalised(sigma),
-        "kuiper_over_sigma": _ratio(kuiper, sigma),
-        "kolmogorov_smirnov_over_sigma": _ratio(largest, sigma),
-        "mean_deviation": normalised(whole["difference"]),
-        "score_from": end_of_stretch(score_after["low"], score_after["high"]),
-        "score_to": end_of_stretch(whole["high_score"], whole["low_score"]),
-        "range_deviation": slope * method.response_scale,
-        "log10_p_value": log10_p_values(
-            kuiper, whole["null_variance"], whole["kappa3"], whole["kappa4"]
-        ),
+    design_effect, log10_p = _test(kuiper, whole, owner, units)
+    overlap = np.clip(noise.overlap / progress.weight, 0, 1)
+    status = _status(whole, owner, units, overlap, log10_p, method)
+    log10_p = np.where(status == "ok", log10_p, np.nan)
+    absent = np.full(len(kuiper), np.nan)
+    return Statistics(
+        n=progress.n.astype(np.int64),
+        m=owner.m.astype(np.int64),
+        kuiper=normalised(kuiper),
+        kolmogorov_smirnov=normalised(largest),
+        sigma=normalised(sigma),
+        kuiper_over_sigma=ratio(kuiper, sigma),
+        kolmogorov_smirnov_over_sigma=ratio(largest, sigma),
+        mean_deviation=normalised(progress.difference),
+        score_from=end_of_stretch(after_low, after_high),
+        score_to=end_of_stretch(whole.high.score, whole.low.score),
+        range_deviation=slope * method.response_scale,
+        p_value=10.0**log10_p,
+        log10_p_value=log10_p,
+        status=status,
+        overlap=overlap,
+        design_effect=design_effect,
+        units=absent if units is None else units.units.astype(np.int64),
+        effective_units=absent if units is None else units.effective_units,
+    )
+
+
+def _test(
+    kuiper: Array, whole: Stretches, owner: Owner, units: Spread | None
+) -> tuple[Array, Array]:
+    """The design effect and the p-value's logarithm."""
+    noise, measured = whole.totals.noise, np.zeros(len(kuiper))
+    if units is not None:
+        measured = units.variance
+    elif noise.scatter is not None:
+        measured = own_variance(noise.scatter, whole.totals.progress.difference, noise.overlap)
+        measured -= _TAIL_ALLOWANCE * np.sqrt(np.maximum(noise.kappa4, 0))
+        measured[owner.is_binary] = 0
+    effect = np.maximum(ratio(measured, noise.null_variance, otherwise=1.0), 1)
+    log10_p = log10_p_values(
+        kuiper, noise.null_variance * effect, noise.kappa3 * effect**2, noise.kappa4 * effect**3
+    )
+    if units is not None:
+        varies = (measured > 0) & (noise.null_variance > 0)
+        tail = log10_few_units_tail(
+            kuiper[varies] / np.sqrt(measured[varies]), units.effective_units[varies]
+        )
+        log10_p[varies] = np.maximum(log10_p[varies], tail)
+    return effect, log10_p
+
+
+def _status(
+    whole: Stretches,
+    owner: Owner,
+    units: Spread | None,
+    overlap: Array,
+    log10_p: Array,
+    method: Method,
+) -> Array:
+    n = whole.totals.progress.n
+    is_small = n < method.min_size
+    if units is not None:
+        is_small |= units.effective_units < FEWEST_UNITS * (1 - 1e-9)
+    reasons = {
+        "too_small": is_small,
+        "whole_population": (n == owner.m) & method.has_bins,
+        "no_overlap": (overlap < _LEAST_OVERLAP) & (whole.totals.noise.compared < _FEWEST_COMPARED),
+        "no_variance": np.isnan(log10_p),
     }
+    code = np.select(list(reasons.values()), list(range(1, len(reasons) + 1)), 0)
+    status: Array = np.array(["ok", *reasons], dtype=object)[code]
+    return status

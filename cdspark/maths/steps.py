@@ -3,25 +3,58 @@
 A step has three nested sets: its members M, all rows T with its score, and its bin B.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cdspark.maths.method import Method
-from cdspark.maths.sums import name
-from cdspark.maths.tables import Array, Table
+from cdspark.maths.records import Array, Record
+from cdspark.maths.scatter import Scatter, scatter_of_steps
+from cdspark.maths.sums import MemberSums, PopulationSums
 
 # Relative to the second moment, variances and differences below these are rounding error.
 _VARIANCE_NOISE = 1e-14
 _DIFFERENCE_NOISE = 2e-15
 
 
-class _Moments(NamedTuple):
+@dataclass(frozen=True)
+class Progress(Record):
+    """The terms whose running totals are the series."""
+
+    n: Array
+    weight: Array
+    difference: Array
+
+
+@dataclass(frozen=True)
+class Noise(Record):
+    """The terms that matter only as totals."""
+
+    variance: Array
+    null_variance: Array
+    kappa3: Array
+    kappa4: Array
+    # The members' weight, and their rows, that have others to be compared with.
+    overlap: Array
+    compared: Array
+    scatter: Scatter | None
+
+
+@dataclass(frozen=True)
+class Terms(Record):
+    progress: Progress
+    noise: Noise
+
+
+@dataclass(frozen=True)
+class _Moments(Record):
     mean: Array
     variance: Array
     unbiased_variance: Array
     third_cumulant: Array
     fourth_cumulant: Array
+    # Q/W²: the share of a row in its own set's mean.
+    leverage: Array
 
 
 def midpoints(lower: Array, upper: Array) -> Array:
@@ -34,93 +67,98 @@ def midpoints(lower: Array, upper: Array) -> Array:
     return np.where(middle < upper, middle, lower)
 
 
-def needs_tied_rows(members: Table, method: Method) -> bool:
+def needs_tied_rows(members: MemberSums, method: Method) -> bool:
     """Whether any step gives T a share of its baseline."""
-    return method.ties != "pool" and bool((members[name(method, 0)] > 2).any())
+    return method.ties != "pool" and bool((members.n > 2).any())
 
 
-def _bernoulli(mean: Array, correction: Array | float) -> _Moments:
-    variance = mean * (1 - mean)
-    return _Moments(
-        mean,
-        variance,
-        variance * correction,
-        variance * (1 - 2 * mean),
-        variance * (1 - 6 * variance),
-    )
-
-
-def _moments(sums: Table, method: Method) -> _Moments:
-    weight = sums[name(method, 1)]
-    mean = sums[name(method, 1, 1)] / weight
-    # For a set of one row the divisor is 0, but so is the variance that it divides.
-    correction = 1 / np.maximum(1 - sums[name(method, 2)] / (weight * weight), _VARIANCE_NOISE)
+def _moments(sums: PopulationSums, method: Method) -> _Moments:
+    mean, leverage = sums.wr / sums.w, sums.w2 / (sums.w * sums.w)
     if method.binary:
         if method.weighted:
             mean = np.where(mean > 1 - _DIFFERENCE_NOISE, 1.0, np.maximum(mean, 0.0))
-        return _bernoulli(mean, correction)
-    second, third, fourth = (sums[name(method, 1, b)] / weight for b in (2, 3, 4))
-    square = mean * mean
-    varies = second - square > _VARIANCE_NOISE * np.abs(second)
-    variance = (second - square) * varies
-    central_third = third - mean * (3 * second - 2 * square)
-    central_fourth = fourth - 4 * mean * third + square * (6 * second - 3 * square)
-    return _Moments(
-        mean,
-        variance,
-        variance * correction,
-        central_third * varies,
-        (central_fourth - 3 * variance * variance) * varies,
+        variance, kappa3, kappa4 = method.baseline.cumulants(mean)
+    else:
+        second, third, fourth = sums.wr2 / sums.w, sums.wr3 / sums.w, sums.wr4 / sums.w
+        square = mean * mean
+        varies = second - square > _VARIANCE_NOISE * np.abs(second)
+        variance = (second - square) * varies
+        central_fourth = fourth - 4 * mean * third + square * (6 * second - 3 * square)
+        kappa3 = (third - mean * (3 * second - 2 * square)) * varies
+        kappa4 = (central_fourth - 3 * variance * variance) * varies
+    # For a set of one row the divisor is 0, but so is the variance that it divides.
+    unbiased = variance / np.maximum(1 - leverage, _VARIANCE_NOISE)
+    return _Moments(mean, variance, unbiased, kappa3, kappa4, leverage)
+
+
+def _terms(members: MemberSums, baseline: _Moments, own_share: Array, others: Array) -> Terms:
+    """`own_share` is 1 − p − q, and `others` the non-members' part of the null variance."""
+    own_square, overlap = own_share * own_share, members.w * own_share
+    return Terms(
+        Progress(members.n, members.w, members.wr - members.w * baseline.mean),
+        Noise(
+            variance=members.w2 * baseline.variance,
+            null_variance=baseline.unbiased_variance * (own_square * members.w2 + others),
+            kappa3=baseline.third_cumulant * (own_square * own_share) * members.w3,
+            kappa4=baseline.fourth_cumulant * (own_square * own_square) * members.w4,
+            overlap=overlap,
+            compared=overlap if members.n is members.w else members.n * own_share,
+            scatter=None,
+        ),
     )
 
 
-def _terms(
-    members: Table,
-    baseline: _Moments,
-    own_share: Array | float,
-    others: Array | float,
-    method: Method,
-) -> Table:
-    """`own_share` is 1 − p − q, and `others` the non-members' part of the null variance."""
-    weight, squares = members[name(method, 1)], members[name(method, 2)]
-    own_square = own_share * own_share
-    return {
-        "n": members[name(method, 0)],
-        "weight": weight,
-        "difference": members[name(method, 1, 1)] - weight * baseline.mean,
-        "variance": squares * baseline.variance,
-        "null_variance": baseline.unbiased_variance * (own_square * squares + others),
-        "kappa3": baseline.third_cumulant * (own_square * own_share) * members[name(method, 3)],
-        "kappa4": baseline.fourth_cumulant * (own_square * own_square) * members[name(method, 4)],
-    }
+def prediction_terms(scores: Array, members: MemberSums, method: Method) -> Terms:
+    # Only `ties="random"` can move a checked score out of its bounds.
+    mean = np.clip(scores, *method.baseline.bounds or (-np.inf, np.inf))
+    variance, kappa3, kappa4 = method.baseline.cumulants(mean)
+    nothing, all_own = np.zeros(len(scores)), np.ones(len(scores))
+    terms = _terms(
+        members, _Moments(mean, variance, variance, kappa3, kappa4, nothing), all_own, nothing
+    )
+    if not method.measures_scatter:
+        return terms
+    scatter = scatter_of_steps(members, terms.progress.difference, mean, all_own, nothing, nothing)
+    return Terms(terms.progress, replace(terms.noise, scatter=scatter))
 
 
-def calibration_terms(scores: Array, members: Table, method: Method) -> Table:
-    # Only `ties="random"` can move a checked score out of [0, 1].
-    return _terms(members, _bernoulli(np.clip(scores, 0, 1), 1.0), 1.0, 0.0, method)
-
-
-def screening_terms(members: Table, tied: Table | None, binned: Table, method: Method) -> Table:
+def screening_terms(
+    members: MemberSums, tied: PopulationSums | None, binned: PopulationSums, method: Method
+) -> Terms:
     """The terms of each step. `tied` may be None unless `needs_tied_rows`."""
-    weight, squares = name(method, 1), name(method, 2)
-    baseline = _moments(binned, method)
-    p = members[weight] / binned[weight]
+    baseline = in_bin = _moments(binned, method)
+    p = both = of_bin = members.w / binned.w
     if tied is None:
-        own_share = 1 - p
-        others = p * p * (binned[squares] - members[squares])
+        others = p * p * (binned.w2 - members.w2)
     else:
-        share = np.minimum(1, 2 / members[name(method, 0)])
-        pairs = zip(baseline, _moments(tied, method), strict=True)
-        baseline = _Moments(*(share * in_bin + (1 - share) * in_tie for in_bin, in_tie in pairs))
-        p = share * p
-        both = p + (1 - share) * members[weight] / tied[weight]
-        own_share = 1 - both
-        others = both * both * (tied[squares] - members[squares])
-        others += p * p * (binned[squares] - tied[squares])
-    terms = _terms(members, baseline, own_share, np.maximum(others, 0), method)
+        share = np.minimum(1, 2 / members.n)
+        baseline = in_bin.map(lambda b, t: share * b + (1 - share) * t, _moments(tied, method))
+        p = share * of_bin
+        both = p + (1 - share) * members.w / tied.w
+        others = both * both * (tied.w2 - members.w2) + p * p * (binned.w2 - tied.w2)
+    terms = _terms(members, baseline, 1 - both, np.maximum(others, 0))
+    difference, noise = terms.progress.difference, terms.noise
 
     # Rounding error over a null variance of almost nothing would look like strong evidence.
-    size = members[weight] * np.sqrt(baseline.variance + baseline.mean * baseline.mean)
-    real = (np.abs(terms["difference"]) > _DIFFERENCE_NOISE * size) & (baseline.variance > 0)
-    terms["difference"] *= real
-    return terms
+    size = members.w * np.sqrt(baseline.variance + baseline.mean * baseline.mean)
+    difference *= (np.abs(difference) > _DIFFERENCE_NOISE * size) & (baseline.variance > 0)
+
+    if tied is not None:
+        # The blend keeps the bias of the two outer members' bins, so it must keep their noise.
+        floor = share * members.w2 * in_bin.unbiased_variance * (1 - of_bin) ** 2
+        owns_tie = (members.n > 2) & (members.w >= tied.w * (1 - 1e-12))
+        noise = replace(
+            noise,
+            null_variance=np.maximum(noise.null_variance, floor),
+            compared=noise.compared * ~owns_tie,
+        )
+    if method.measures_scatter:
+        mean = baseline.mean
+        own = members.squares_about(mean)
+        tie = own if tied is None else tied.squares_about(mean)
+        outside = both * both * (tie - own) + p * p * (binned.squares_about(mean) - tie)
+        scatter = scatter_of_steps(
+            members, difference, mean, 1 - both, np.maximum(outside, 0), baseline.leverage
+        )
+        noise = replace(noise, scatter=scatter)
+    return Terms(terms.progress, noise)

@@ -1,50 +1,94 @@
-"""Sums of w^a·r^b over sets of rows, from which every quantity of the method follows.
+"""Sums of powers of the weights w and responses r, from which the whole method follows.
 
-A table of sums has a column for each (a, b). Sums of disjoint sets add up, which is what lets
-a bin span several buckets.
+Sums of disjoint sets add up, which is what lets a bin span several buckets.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from cdspark.maths.method import Method
-from cdspark.maths.tables import (
-    Array,
-    Table,
-    running_sum,
-    segment_lengths,
-    segment_sums,
-    sum_before,
-)
-
-Powers = tuple[tuple[int, int], ...]
-
-POPULATION: Powers = ((1, 0), (2, 0), (1, 1), (1, 2), (1, 3), (1, 4))
-MEMBERS: Powers = ((0, 0), (1, 0), (2, 0), (3, 0), (4, 0), (1, 1))
+from cdspark.maths.records import Array, Record
+from cdspark.maths.segments import running_sum, segment_lengths, segment_sums, sum_before
 
 
-def _reduced(method: Method, a: int, b: int) -> tuple[int, int]:
-    return (a if method.weighted else 0), (min(b, 1) if method.binary else b)
+@dataclass(frozen=True)
+class Values(Record):
+    """The scaled and centred numbers of rows."""
+
+    response: Array
+    weight: Array | None
+    count: Array | None
 
 
-def name(method: Method, a: int, b: int = 0) -> str:
-    """The column that holds Σ w^a·r^b. Sums that must be equal share a column."""
-    return "w{}r{}".format(*_reduced(method, a, b))
+@dataclass(frozen=True)
+class Sums(Record):
+    w: Array
+    w2: Array
+    wr: Array
+    # Only where the method measures scatter.
+    w2r: Array | None
+    w2r2: Array | None
+
+    def squares_about(self, centre: Array) -> Array:
+        """Σ w²·(r − centre)²."""
+        assert self.w2r is not None and self.w2r2 is not None
+        squares: Array = self.w2r2 - centre * (2 * self.w2r - centre * self.w2)
+        return squares
 
 
-def power_sums(rows: Table, starts: Array, powers: Powers, method: Method) -> Table:
-    """The sums over each segment of rows. A `count` column says how often a row occurs."""
-    sums = {}
-    size = len(rows["response"])
-    for a, b in dict.fromkeys(_reduced(method, a, b) for a, b in powers):
-        factors = ["count"] * ("count" in rows) + ["weight"] * a + ["response"] * b
-        if factors:
-            term = rows[factors[0]]
-            for factor in factors[1:]:
-                term = term * rows[factor]
-            sums[name(method, a, b)] = segment_sums(term, starts)
-        else:
-            sums[name(method, a, b)] = segment_lengths(starts, size).astype(np.float64)
-    return sums
+@dataclass(frozen=True)
+class PopulationSums(Sums):
+    wr2: Array
+    wr3: Array
+    wr4: Array
+
+
+@dataclass(frozen=True)
+class MemberSums(Sums):
+    n: Array
+    w3: Array
+    w4: Array
+
+
+class _Powers:
+    """Σ w^a·r^b over each segment of rows. Sums that must be equal are one array."""
+
+    def __init__(self, rows: Values, starts: Array, method: Method) -> None:
+        self._rows, self._starts, self._method = rows, starts, method
+        self._sums: dict[tuple[int, int], Array] = {}
+
+    def __call__(self, a: int, b: int = 0) -> Array:
+        key = (a if self._method.weighted else 0), (min(b, 1) if self._method.binary else b)
+        if key not in self._sums:
+            self._sums[key] = self._sum(*key)
+        return self._sums[key]
+
+    def _sum(self, a: int, b: int) -> Array:
+        rows = self._rows
+        given = [rows.count, *[rows.weight] * a, *[rows.response] * b]
+        factors = [factor for factor in given if factor is not None]
+        if not factors:
+            return segment_lengths(self._starts, len(rows)).astype(np.float64)
+        term = factors[0]
+        for factor in factors[1:]:
+            term = term * factor
+        return segment_sums(term, self._starts)
+
+    def common(self) -> tuple[Array, Array, Array, Array | None, Array | None]:
+        if self._method.measures_scatter:
+            return self(1), self(2), self(1, 1), self(2, 1), self(2, 2)
+        return self(1), self(2), self(1, 1), None, None
+
+
+def population_sums(rows: Values, starts: Array, method: Method) -> PopulationSums:
+    power = _Powers(rows, starts, method)
+    return PopulationSums(*power.common(), wr2=power(1, 2), wr3=power(1, 3), wr4=power(1, 4))
+
+
+def member_sums(rows: Values, starts: Array, method: Method) -> MemberSums:
+    power = _Powers(rows, starts, method)
+    return MemberSums(*power.common(), n=power(0), w3=power(3), w4=power(4))
 
 
 def centres(responses: Array, starts: Array) -> Array:
@@ -55,7 +99,8 @@ def centres(responses: Array, starts: Array) -> Array:
     """
     lengths = segment_lengths(starts, len(responses))
     picks = starts[:, None] + lengths[:, None] * np.arange(1, 18, 2) // 18
-    return np.median(responses[picks], axis=1)
+    typical: Array = np.median(responses[picks], axis=1)
+    return typical
 
 
 class PrefixSums:
@@ -65,25 +110,29 @@ class PrefixSums:
     edges i + s and i + s + 1.
     """
 
-    def __init__(self, sums: Table, starts: Array, method: Method) -> None:
+    def __init__(self, sums: PopulationSums, starts: Array, method: Method) -> None:
         first_edges = starts + np.arange(len(starts))
-        whole_numbers = {"w0r0", "w0r1"} if method.binary else {"w0r0"}
-        self._parts: dict[str, list[Array]] = {}
-        for column, values in sums.items():
+        whole_numbers = [] if method.weighted else [sums.w, *[sums.wr] * method.binary]
+
+        def accumulate(values: Array) -> Array:
             padded = np.insert(values, starts, 0.0)
             rounded = running_sum(padded, first_edges)
-            self._parts[column] = [rounded]
-            if column not in whole_numbers:
-                # Knuth's two-sum gives the exact rounding error of every addition.
-                before = sum_before(rounded, first_edges)
-                added = rounded - before
-                errors = (before - (rounded - added)) + (padded - added)
-                self._parts[column].append(running_sum(errors, first_edges))
+            if any(values is exact for exact in whole_numbers):
+                return rounded
+            # Knuth's two-sum gives the exact rounding error of every addition. As the imaginary
+            # part it lies beside its sum, and one read from memory fetches both.
+            before = sum_before(rounded, first_edges)
+            added = rounded - before
+            errors = (before - (rounded - added)) + (padded - added)
+            paired = np.empty(len(rounded), np.complex128)
+            paired.real, paired.imag = rounded, running_sum(errors, first_edges)
+            return paired
 
-    def between(self, lower: Array, upper: Array) -> Table:
-        sums = {}
-        for column, (rounded, *corrections) in self._parts.items():
-            sums[column] = rounded.take(upper) - rounded.take(lower)
-            for errors in corrections:
-                sums[column] += errors.take(upper) - errors.take(lower)
-        return sums
+        self._running = sums.map(accumulate)
+
+    def between(self, lower: Array, upper: Array) -> PopulationSums:
+        def difference(running: Array) -> Array:
+            change: Array = running.take(upper) - running.take(lower)
+            return change.real + change.imag if change.dtype.kind == "c" else change
+
+        return self._running.map(difference)

@@ -8,11 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cdspark.maths.tables import Array, Table
+from cdspark.maths.records import Array
 
 _POPULATION = 50_000
 
 Generator = np.random.Generator
+Columns = dict[str, Array]
 
 
 def _grid(size: int) -> Array:
@@ -26,7 +27,7 @@ def _bump(scores: Array) -> Array:
 
 def _mixture(
     scores: Array, members: Array, spread: Array, position: Array, random: Generator
-) -> Table:
+) -> Columns:
     """Everyone is somewhere within `spread` of a trend; members are at `position` in [−1, 1]."""
     member = np.zeros(len(scores), dtype=bool)
     member[members] = True
@@ -34,7 +35,7 @@ def _mixture(
     return {"score": scores, "expected": 0.3 + 0.4 * scores + spread * offset, "member": member}
 
 
-def _notch(random: Generator) -> Table:
+def _notch(random: Generator) -> Columns:
     scores = _grid(_POPULATION) ** 2
     index = np.arange(_POPULATION)
     distance = index - _POPULATION // 2
@@ -44,20 +45,20 @@ def _notch(random: Generator) -> Table:
     return _mixture(scores, members, _bump(scores), np.ones(_POPULATION), random)
 
 
-def _oscillating(random: Generator) -> Table:
+def _oscillating(random: Generator) -> Columns:
     scores = _grid(_POPULATION)
     members = np.unique(np.rint(np.arange(1, 3301) ** (4 / 3)).astype(int)) - 1
     return _mixture(scores, members, np.full(_POPULATION, 0.2), np.sin(14 * np.pi * scores), random)
 
 
-def _steps(random: Generator) -> Table:
+def _steps(random: Generator) -> Columns:
     scores = np.sqrt(_grid(_POPULATION))
     members = random.permutation(_POPULATION)[:2500]
     position = np.where(np.floor(8 * scores) % 2, 1.0, -1.0)
     return _mixture(scores, members, np.full(_POPULATION, 0.2), position, random)
 
 
-def _weighted_outlier(random: Generator) -> Table:
+def _weighted_outlier(random: Generator) -> Columns:
     scores, size = _grid(_POPULATION), 2500
     outlier = int(0.75 * _POPULATION)
     trio = [outlier - 1, outlier, outlier + 1]
@@ -72,8 +73,8 @@ def _weighted_outlier(random: Generator) -> Table:
 
 def _calibration(
     power: float, truth: Callable[[Array], Array], size: int
-) -> Callable[[Generator], Table]:
-    def build(_: Generator) -> Table:
+) -> Callable[[Generator], Columns]:
+    def build(_: Generator) -> Columns:
         scores = _grid(size) ** power
         return {"score": scores, "expected": np.clip(truth(scores), 0, 1)}
 
@@ -87,7 +88,7 @@ _FAMILIES: dict[str, tuple[float, Callable[[Array], Array]]] = {
     "null": (2, lambda scores: scores),
 }
 
-EXAMPLES: dict[str, Callable[[Generator], Table]] = {
+EXAMPLES: dict[str, Callable[[Generator], Columns]] = {
     "subpop_notch": _notch,
     "subpop_oscillating": _oscillating,
     "subpop_steps": _steps,
@@ -99,7 +100,7 @@ EXAMPLES: dict[str, Callable[[Generator], Table]] = {
 }
 
 
-def generate(name: str, seed: int = 0) -> Table:
+def generate(name: str, seed: int = 0) -> Columns:
     """`score`, `expected` and a Bernoulli `response`, with any `member` and `weight`."""
     random = np.random.default_rng(seed)
     rows = EXAMPLES[name](random)

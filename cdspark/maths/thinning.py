@@ -7,8 +7,9 @@ as the whole series, so thinning its survivors again gives the same points whate
 
 import numpy as np
 
+from cdspark.maths.records import Array
+from cdspark.maths.segments import changes, segment_ends
 from cdspark.maths.stretches import extremes
-from cdspark.maths.tables import Array, changes, segment_ends
 
 CELLS = 200
 MOST_POINTS = 4 * CELLS
@@ -22,6 +23,6 @@ def points_to_keep(fractions: Array, differences: Array, starts: Array) -> Array
     cells = np.flatnonzero(begins_cell)
     keep = begins_cell
     keep[segment_ends(cells, len(fractions))] = True
-    for _, rows in extremes(differences, differences, cells).values():
+    for _, rows in extremes(differences, differences, cells):
         keep[rows] = True
     return keep

@@ -7,14 +7,24 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from cdspark.maths.bucket import Pieces, Place, crossing_sums, reduce_grouping
+from cdspark.maths import memory, units
+from cdspark.maths.bucket import answer_crossings, reduce_grouping
+from cdspark.maths.memory import Membership
 from cdspark.maths.method import Method
+from cdspark.maths.pieces import Crossings, Pieces, Place, Spans, split_pieces
 from cdspark.maths.population import Population
-from cdspark.maths.tables import Table, take
-from cdspark.plan import full_series, parcels
+from cdspark.maths.records import Array, Observations
+from cdspark.maths.segments import rows_by_remainder
+from cdspark.plan import full_series, parcels, unit_stage
 from cdspark.plan.layout import Layout
-from cdspark.plan.parcels import Parcel
+from cdspark.plan.parcels import Kind, Parcel
 from cdspark.plan.rows import Grouping
+
+Table = dict[str, Array]
+
+
+def _take(table: Table, rows: Array) -> Table:
+    return {name: column[rows] for name, column in table.items()}
 
 
 def _read(batches: Iterable[pa.RecordBatch]) -> Table:
@@ -41,6 +51,10 @@ class BucketStage:
     layout: Layout
     groupings: tuple[Grouping, ...]
     routes: int
+    # For clusters: the rows in each bucket, and the tasks of the next stage.
+    bucket_sizes: Array
+    unit_tasks: int
+    covering: int | None
 
     def __call__(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         rows = _read(batches)
@@ -52,7 +66,7 @@ class BucketStage:
         tasks = pd.unique(task).tolist()
         for number in tasks:
             is_own = task == number
-            notes, data = take(rows, is_own & is_note), take(rows, is_own & ~is_note)
+            notes, data = _take(rows, is_own & is_note), _take(rows, is_own & ~is_note)
             if len(tasks) == 1:
                 rows.clear()  # the usual case: free the first copy
             yield from self._reduce(number, data, notes)
@@ -63,55 +77,79 @@ class BucketStage:
             return None
         carrier = note_column(self.groupings)
         is_crossing = np.isnan(notes["response"])
-        crossings, extents = take(notes, is_crossing), take(notes, ~is_crossing)
+        crossings, extents = _take(notes, is_crossing), _take(notes, ~is_crossing)
         return Place(
             bucket=bucket,
             is_first=bucket == dataset.first_bucket,
             is_last=bucket == dataset.last_bucket,
             is_shared=bool(self.layout.parts[bucket] > 1),
-            dataset_rows=dataset.rows,
-            crossings={"id": crossings[carrier], "midpoint": crossings["score"]},
-            extents={
-                "id": extents[carrier],
-                "before": extents["score"],
-                "total": extents["response"],
-            },
+            crossings=Crossings(crossings[carrier], crossings["score"]),
+            spans=Spans(extents[carrier], extents["score"], extents["response"]),
         )
 
     def _reduce(self, task: int, rows: Table, notes: Table) -> Iterator[pa.RecordBatch]:
         bucket = self.layout.bucket_of_task(task)
         place, dataset = self._place(bucket, notes), self.layout.dataset_of(bucket)
-        count, checksums = rows.get("count"), rows["tag"] >> 32
+        copies, checksums = rows.get("copies"), rows["tag"] >> 32
         report = Parcel(
-            rows=int(len(rows["tag"]) if count is None else count.sum()),
-            checksum=int(checksums.sum() if count is None else checksums @ count),
+            rows=int(len(rows["tag"]) if copies is None else copies.sum()),
+            checksum=int(checksums.sum() if copies is None else checksums @ copies),
         )
+        if copies is not None:
+            rows["count"] = rows.get("count", 1) * copies
         if not report.rows:
             # An empty bucket still has to answer its crossings. A row that counts 0 times will do.
             rows = {name: np.zeros(1, column.dtype) for name, column in rows.items()} | {
                 "count": np.zeros(1)
             }
-        population = Population(rows, self.method, dataset.centre if dataset else None)
+        optional = (rows.get(name) for name in ("weight", "count", "dataset", "unit"))
+        population = Population(
+            Observations(rows["score"], rows["response"], *optional),
+            self.method,
+            dataset.whole if dataset else None,
+        )
         crossings = None
-        if place and not self.method.calibration:
+        if place and self.method.has_bins:
             report.totals[bucket] = population.total()
-            crossings = crossing_sums(population, place)
-        for route, own in enumerate(
-            parcels.rows_by_route(crossings or {"id": rows["tag"][:0]}, self.routes)
-        ):
-            report.crossings = take(crossings, own) if crossings else None
-            yield parcels.pack(route, report)
+            crossings = answer_crossings(population, place)
+        ids = rows["tag"][:0] if crossings is None else crossings.id
+        for route, own in enumerate(rows_by_remainder(ids, self.routes)):
+            report.crossings = None if crossings is None else crossings.take(own)
+            yield parcels.pack(Kind.MERGE, route, report)
+        if not report.rows:
+            return
 
-        for grouping in self.groupings if report.rows else ():
-            included = rows[grouping.member] if grouping.member else None
-            pieces = reduce_grouping(population, grouping.ids(rows), included, place)
+        memberships = (
+            Membership(grouping.ids(rows), rows[grouping.member] if grouping.member else None)
+            for grouping in self.groupings
+        )
+        if place is None or dataset is None:
+            for whole, spread in memory.reduce_whole(population, memberships):
+                yield from self._send(whole, spread)
+            return
+        residuals = None
+        if self.method.clustered:
+            below = self.bucket_sizes[dataset.first_bucket : bucket].sum()
+            shared = self.bucket_sizes[bucket] if place.is_shared else None
+            residuals = units.Residuals(population, (dataset.whole.number, below, shared))
+            yield from unit_stage.send_cells(residuals.cells(), self.unit_tasks)
+            if self.covering == unit_stage.EVERYONE:
+                yield from unit_stage.send_shares(
+                    self.covering, residuals.shares(), self.unit_tasks
+                )
+        for number, membership in enumerate(memberships):
+            pieces = reduce_grouping(population, *membership, place)
             if pieces is not None:
-                yield from self._send(pieces)
+                yield from self._send(pieces, None)
+            if pieces is not None and residuals:
+                shares = residuals.shares(*membership)
+                yield from unit_stage.send_shares(number, shares, self.unit_tasks)
 
-    def _send(self, pieces: Pieces) -> Iterator[pa.RecordBatch]:
+    def _send(self, pieces: Pieces, spread: units.Spread | None) -> Iterator[pa.RecordBatch]:
         if self.method.series == "full":
             pieces, inner = full_series.split_off_inner_points(pieces)
-            yield from (parcels.pack(parcels.TO_SERIES, points) for points in inner)
-        for route, own in enumerate(parcels.split(pieces, self.routes)):
-            if len(own.stretches["id"]) or len(own.open_steps["id"]):
-                yield parcels.pack(route, Parcel(pieces=own))
+            yield from (parcels.pack(Kind.SERIES, 0, points) for points in inner)
+        for route, own in enumerate(split_pieces(pieces, self.routes)):
+            if len(own.closed) or len(own.open_steps):
+                mine = None if spread is None else spread.take(spread.id % self.routes == route)
+                yield parcels.pack(Kind.MERGE, route, Parcel(pieces=own, spread=mine))

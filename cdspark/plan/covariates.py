@@ -16,7 +16,9 @@ from cdspark.plan.sql import locate
 def _ranks(rows: Rows, name: str, cuts: list[float]) -> DataFrame:
     """`maths.hilbert.rank_fractions` for each dataset and value, one range of values a task."""
     uppers = np.unique([*cuts, np.inf])
-    counts = rows.frame.groupBy(rows.dataset_key().alias("dataset"), name).count()
+    counts = rows.frame.groupBy(rows.dataset_key().alias("dataset"), name).agg(
+        F.sum(rows.count()).alias("count")
+    )
     located = locate(counts, name, uppers)
     by_place = Window.partitionBy("dataset").orderBy("place")
     offsets = (

@@ -16,7 +16,7 @@ _SPREAD = 1_000_003
 
 def find_extents(rows: Rows, bucketed: DataFrame, method: Method) -> DataFrame:
     """One row for each subpopulation and bucket."""
-    count = F.col("count") if "count" in bucketed.columns else F.lit(1)
+    count = rows.count() * F.col("copies") if "copies" in bucketed.columns else rows.count()
     shown = count
     if method.zoom:
         shown = F.when(F.col("score").between(*method.zoom), count).otherwise(0)
@@ -69,7 +69,7 @@ def notes_for_buckets(
     earlier = ordered.rowsBetween(Window.unboundedPreceding, Window.currentRow)
     whole = ordered.rowsBetween(Window.unboundedPreceding, Window.unboundedFollowing)
     windows, notes = {}, []
-    if not method.calibration:
+    if method.has_bins:
         windows["next"] = F.lead("lowest").over(ordered)
         crossing = _note(_midpoint(F.col("highest"), F.col("next")), F.lit(None).cast("double"))
         notes.append(F.when(F.col("next").isNotNull(), crossing))

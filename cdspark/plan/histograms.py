@@ -13,8 +13,8 @@ from pyspark.sql import Column, DataFrame, Window
 from pyspark.sql import functions as F
 
 from cdspark.errors import SourceChangedError
-from cdspark.maths.reliability import count_ranks, score_ranges, sort_cells, width_edges
-from cdspark.maths.tables import Array, Table, take
+from cdspark.maths.records import Array
+from cdspark.maths.reliability import Cells, count_ranks, score_ranges, sort_cells, width_edges
 from cdspark.plan.rows import Rows
 from cdspark.plan.sql import array_literal, local_table, locate
 
@@ -48,10 +48,14 @@ class Histograms:
         weight = F.col("weight") / weight_scale if rows.weighted else F.lit(1.0)
         chosen = F.explode(F.array(*families.values()))
         self.frame = rows.frame.select(
-            chosen.alias("part"), "score", "response", weight.alias("weight")
+            chosen.alias("part"),
+            "score",
+            "response",
+            weight.alias("weight"),
+            rows.count().cast("long").alias("count"),
         ).where(F.col("part").isNotNull())
 
-    def cells(self, bin_counts: Sequence[int], table_rows: int) -> list[Table]:
+    def cells(self, bin_counts: Sequence[int], table_rows: int) -> list[Cells]:
         """Sorted cells for each part, none of which straddles an edge of these diagrams."""
         if table_rows <= _SMALL_TABLE:
             exact = self._aggregate(self.frame, F.col("score"), MOST_EXACT_CELLS)
@@ -68,15 +72,13 @@ class Histograms:
             cells, cuts, self._at_ranks(ranks, cuts, cells), strict=True
         ):
             span = (
-                (0.0, 1.0)
-                if self.calibration
-                else (float(own["lowest"][0]), float(own["highest"][-1]))
+                (0.0, 1.0) if self.calibration else (float(own.lowest[0]), float(own.highest[-1]))
             )
             edges = np.unique(
                 np.concatenate([by_rank, *(width_edges(*span, bins) for bins in bin_counts)])
             )
             straddled |= bool(
-                (edges.searchsorted(own["lowest"]) != edges.searchsorted(own["highest"])).any()
+                (edges.searchsorted(own.lowest) != edges.searchsorted(own.highest)).any()
             )
             finer.append(np.union1d(coarse, edges))
         return self._cut_at(finer) if straddled else cells
@@ -85,11 +87,11 @@ class Histograms:
         """The first part's score at this rank from 1, and how many rows are at or below it."""
         cuts = self._sampled_cuts()
         score = float(self._at_ranks([np.array([rank])], cuts, self._cut_at(cuts))[0][0])
-        return score, self.frame.where(F.col("score") <= score).count()
+        return score, self.frame.where(F.col("score") <= score).agg(F.sum("count")).collect()[0][0]
 
     def _sampled_cuts(self) -> list[Array]:
         rates = array_literal([min(1.0, 4 * _RANGES / part.rows) for part in self.parts], "double")
-        sampled = self.frame.where(F.rand(0) < rates[F.col("part")])
+        sampled = self.frame.where(F.rand(0) < rates[F.col("part")] * F.col("count"))
         found = dict(map(tuple, sampled.groupBy("part").agg(F.collect_list("score")).collect()))
         cuts = []
         for index in range(len(self.parts)):
@@ -105,23 +107,24 @@ class Histograms:
         )
         return locate(self.frame, "score", np.concatenate(cuts), (first, last, int(sizes.max())))
 
-    def _cut_at(self, cuts: list[Array]) -> list[Table]:
+    def _cut_at(self, cuts: list[Array]) -> list[Cells]:
         cells = self._aggregate(self._located(cuts), F.col("place"), None)
         assert cells is not None
         return cells
 
-    def _aggregate(self, frame: DataFrame, place: Column, limit: int | None) -> list[Table] | None:
+    def _aggregate(self, frame: DataFrame, place: Column, limit: int | None) -> list[Cells] | None:
         weight = F.col("weight")
         # The bootstrap resamples cells, so unlike responses and weights are kept apart.
         kinds = (
             [F.round(F.col("response") * 8), F.floor(F.log2(weight))] if self.calibration else []
         )
+        squared, weight = weight * weight * F.col("count"), weight * F.col("count")
         grouped = frame.groupBy("part", place.alias("range"), *kinds).agg(
             F.min("score").alias("lowest"),
             F.max("score").alias("highest"),
-            F.count("*").alias("n"),
+            F.sum("count").alias("n"),
             F.sum(weight).alias("weight"),
-            F.sum(weight * weight).alias("squared_weight"),
+            F.sum(squared).alias("squared_weight"),
             (F.sum(weight * (F.col("score") * _SHRINK)) / F.sum(weight) / _SHRINK).alias("score"),
             (F.sum(weight * F.col("response")) / F.sum(weight)).alias("response"),
         )
@@ -137,27 +140,27 @@ class Histograms:
             by_range["lowest"].transform("min"),
             by_range["highest"].transform("max"),
         )
-        table = {name: found[name].to_numpy() for name in _CELL_COLUMNS}
+        table = Cells(*(found[name].to_numpy() for name in _CELL_COLUMNS))
         cells = [
-            sort_cells(take(table, found["part"].to_numpy() == index))
+            sort_cells(table.take(found["part"].to_numpy() == index))
             for index in range(len(self.parts))
         ]
-        if [own["n"].sum() for own in cells] != [part.rows for part in self.parts]:
+        if [own.n.sum() for own in cells] != [part.rows for part in self.parts]:
             raise SourceChangedError()
         return cells
 
-    def _at_ranks(self, ranks: list[Array], cuts: list[Array], cells: list[Table]) -> list[Array]:
+    def _at_ranks(self, ranks: list[Array], cuts: list[Array], cells: list[Cells]) -> list[Array]:
         """Exact order statistics. Only the few ranges that hold them are sorted."""
         scores, wanted, first_place = [], [], 0
         for index, (own_ranks, own_cuts, own) in enumerate(zip(ranks, cuts, cells, strict=True)):
             ranges = score_ranges(own)
-            so_far = np.cumsum(ranges["n"])
+            so_far = np.cumsum(ranges.n)
             holder = np.searchsorted(so_far, own_ranks)
-            scores.append(ranges["highest"][holder])
-            is_open = (ranges["lowest"][holder] < scores[-1]) & (so_far[holder] > own_ranks)
+            scores.append(ranges.highest[holder])
+            is_open = (ranges.lowest[holder] < scores[-1]) & (so_far[holder] > own_ranks)
             for slot in np.flatnonzero(is_open).tolist():
                 place = first_place + np.searchsorted(own_cuts, scores[-1][slot])
-                rank = own_ranks[slot] - (so_far - ranges["n"])[holder[slot]]
+                rank = own_ranks[slot] - (so_far - ranges.n)[holder[slot]]
                 wanted.append(
                     {"owner": index, "slot": slot, "place": int(place), "rank": int(rank)}
                 )
@@ -171,7 +174,7 @@ class Histograms:
                 self._located(cuts)
                 .join(requests, "place", "inner")
                 .groupBy(*request, "score")
-                .count()
+                .agg(F.sum("count").alias("count"))
             )
             reached = counted.withColumn("so_far", so_far_here).where(
                 F.col("so_far") >= F.col("rank")

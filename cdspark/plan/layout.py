@@ -7,8 +7,9 @@ import numpy as np
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from cdspark.maths.population import Whole
+from cdspark.maths.records import Array
 from cdspark.maths.sums import centres
-from cdspark.maths.tables import Array
 from cdspark.plan.census import Census
 from cdspark.plan.sample import Sample
 from cdspark.plan.sql import array_literal, local_table, locate
@@ -20,8 +21,8 @@ _FEWEST_PARTITION_ROWS = 50_000
 @dataclass(frozen=True)
 class CutDataset:
     key: int
-    rows: int
-    centre: float
+    records: int
+    whole: Whole
     first_bucket: int
     last_bucket: int
 
@@ -126,12 +127,13 @@ def _repeats_rows(sample: Sample, bucket_rows: int) -> bool:
 
 
 def lay_out(census: Census, sample: Sample, bucket_rows: int) -> Layout:
-    datasets, uppers, parts = [], [], []
+    datasets: list[CutDataset] = []
+    uppers, parts = [], []
     sums_equal_rows = _repeats_rows(sample, bucket_rows)
     keys = sample.rows.get("dataset", np.zeros(sample.size, dtype=np.int64))
     order = np.argsort(keys, kind="stable")
     keys, first = keys[order], 0
-    for key, rows in census.large_datasets.items():
+    for key, (records, rows, binary) in census.large_datasets.items():
         own = order[np.searchsorted(keys, key) : np.searchsorted(keys, key, side="right")]
         if not len(own):
             continue  # too small for the sample to have met, so it can be packed
@@ -141,16 +143,19 @@ def lay_out(census: Census, sample: Sample, bucket_rows: int) -> Layout:
             if sums_equal_rows
             else own
         )
-        bounds, tasks = _cut(sample.rows["score"][sent], rows * len(sent) // len(own), bucket_rows)
+        bounds, tasks = _cut(
+            sample.rows["score"][sent], records * len(sent) // len(own), bucket_rows
+        )
         centre = centres(np.sort(sample.rows["response"][own]), np.zeros(1, dtype=np.int64))[0]
-        datasets.append(CutDataset(key, rows, float(centre), first, first + len(bounds) - 1))
+        whole = Whole(len(datasets), rows, float(centre), binary)
+        datasets.append(CutDataset(key, records, whole, first, first + len(bounds) - 1))
         uppers.append(bounds)
         parts.append(tasks)
         first += len(bounds)
-    packed_rows = census.used - sum(cut.rows for cut in datasets)
+    packed_rows = census.records - sum(cut.records for cut in datasets)
     all_parts = np.concatenate([*parts, [math.ceil(packed_rows / bucket_rows)]])
 
-    most = max(2, math.ceil(census.used / _FEWEST_PARTITION_ROWS))
+    most = max(2, math.ceil(census.records / _FEWEST_PARTITION_ROWS))
     partitions = min(int(all_parts.sum()), most)
     return Layout(
         tuple(datasets), np.concatenate([*uppers, [np.inf]]), all_parts, partitions, sums_equal_rows

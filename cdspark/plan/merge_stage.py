@@ -8,12 +8,14 @@ import numpy as np
 import pyarrow as pa
 
 from cdspark.errors import SourceChangedError
-from cdspark.maths.bucket import join_pieces
 from cdspark.maths.crossings import Buckets
 from cdspark.maths.merge import Merged, merge
 from cdspark.maths.method import Method
-from cdspark.maths.significance import apply_status, q_values
-from cdspark.maths.tables import Array, Table, concatenate, segment_starts
+from cdspark.maths.pieces import join_pieces
+from cdspark.maths.records import concatenate
+from cdspark.maths.segments import segment_starts
+from cdspark.maths.significance import q_values
+from cdspark.maths.units import Spread, find_spread
 from cdspark.plan import parcels
 from cdspark.plan.failures import carried_to_driver
 from cdspark.plan.layout import Layout
@@ -36,17 +38,24 @@ STATISTICS = {"n": "bigint", "m": "bigint"} | dict.fromkeys(
     ],
     "double",
 )
+DEPENDENCE = {
+    "overlap": "double",
+    "design_effect": "double",
+    "units": "bigint",
+    "effective_units": "double",
+}
 SERIES = {
     "k": "bigint",
     "score": "double",
     "weight_fraction": "double",
     "cumulative_difference": "double",
 }
-_COLUMNS = {"id": "bigint", "weight": "double", "status": "string"} | STATISTICS
+_COLUMNS = {"id": "bigint", "weight": "double", "status": "string"} | STATISTICS | DEPENDENCE
 SCHEMA = ", ".join(
     [f"{name} {kind}" for name, kind in _COLUMNS.items()]
     + [f"{name} array<{kind}>" for name, kind in SERIES.items()]
 )
+_TYPES = {"bigint": pa.int64(), "double": pa.float64(), "string": pa.string()}
 _BATCH_POINTS = 250_000
 
 
@@ -54,7 +63,6 @@ _BATCH_POINTS = 250_000
 class MergeStage:
     method: Method
     layout: Layout
-    min_size: int
     # What the census saw.
     rows: int
     checksum: int
@@ -80,52 +88,57 @@ class MergeStage:
         sent = [parcel.pieces for parcel in received if parcel.pieces]
         if not sent:
             return None
-        pieces = join_pieces(sent)
-        if not self.layout.datasets:
-            return merge(pieces, self.method)
-        found = [parcel.crossings for parcel in received if parcel.crossings]
-        crossings, buckets = concatenate(found) if found else None, self._buckets(received)
-        del sent, found, received[:]
-        return merge(pieces, self.method, crossings, buckets)
+        pieces, spread = join_pieces(sent), self._spread(received)
+        buckets = self._buckets(received) if self.layout.datasets else None
+        del sent, received[:]
+        return merge(pieces, self.method, buckets, spread)
+
+    def _spread(self, received: list[Parcel]) -> Spread | None:
+        spreads = [parcel.spread for parcel in received if parcel.spread is not None]
+        parts = [parcel.unit_sums for parcel in received if parcel.unit_sums is not None]
+        datasets = [parcel.dataset_sums for parcel in received if parcel.dataset_sums is not None]
+        if parts:
+            spreads.append(
+                find_spread(concatenate(parts), concatenate(datasets) if datasets else None)
+            )
+        return concatenate(spreads) if spreads else None
 
     def _buckets(self, received: list[Parcel]) -> Buckets:
         count = self.layout.packed_bucket
-        totals: Table = {}
-        for parcel in received:
-            for bucket, sums in parcel.totals.items():
-                for name, total in sums.items():
-                    totals.setdefault(name, np.zeros(count))[bucket] += total.sum()
         starts = np.array([dataset.first_bucket for dataset in self.layout.datasets])
-        return Buckets(starts, self.layout.parts[:count] > 1, totals)
+        if not self.method.has_bins:
+            return Buckets(starts, self.layout.parts[:count] > 1, None, None)
+        parts = [item for parcel in received for item in parcel.totals.items()]
+        numbers, sums = [bucket for bucket, _ in parts], concatenate([own for _, own in parts])
+        return Buckets(
+            starts,
+            self.layout.parts[:count] > 1,
+            sums.map(lambda own: np.bincount(numbers, own, count)),
+            concatenate([parcel.crossings for parcel in received if parcel.crossings is not None]),
+        )
 
     def _as_batches(self, merged: Merged) -> Iterator[pa.RecordBatch]:
-        statistics = apply_status(
-            merged.statistics, min_size=self.min_size, calibration=self.method.calibration
-        )
-        p_values = statistics["p_value"]
-        statistics["q_value"] = (
-            _q_values(p_values) if self.sees_all else np.full_like(p_values, np.nan)
-        )
-        offsets = np.append(0, np.cumsum(statistics["points"]))
+        p_values = merged.statistics.p_value
+        statistics = vars(merged.statistics) | {
+            "id": merged.id,
+            "weight": merged.weight,
+            "q_value": q_values(p_values) if self.sees_all else np.full_like(p_values, np.nan),
+        }
+        offsets = np.append(0, np.cumsum(merged.points))
         bounds = [
             *segment_starts((offsets[:-1] + np.arange(len(p_values))) // _BATCH_POINTS),
             len(p_values),
         ]
         for first, stop in itertools.pairwise(bounds):
             columns = [
-                pa.array(statistics[name][first:stop], from_pandas=True) for name in _COLUMNS
+                pa.array(statistics[name][first:stop], _TYPES[kind], from_pandas=True)
+                for name, kind in _COLUMNS.items()
             ]
             own = pa.array(offsets[first : stop + 1] - offsets[first], pa.int32())
             for name in SERIES:
-                values = merged.series[name][offsets[first] : offsets[stop]]
+                values = vars(merged.series)[name][offsets[first] : offsets[stop]]
                 columns.append(pa.ListArray.from_arrays(own, pa.array(values)))
             yield pa.RecordBatch.from_arrays(columns, [*_COLUMNS, *SERIES])
-
-
-def _q_values(p_values: Array) -> Array:
-    adjusted, tested = np.full_like(p_values, np.nan), ~np.isnan(p_values)
-    adjusted[tested] = q_values(p_values[tested])
-    return adjusted
 
 
 def rank_p_values(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -13,14 +14,16 @@ from cdspark.plan.extents import find_extents, notes_for_buckets
 from cdspark.plan.labels import KEYS, with_labels
 from cdspark.plan.layout import Layout
 from cdspark.plan.rows import Rows, checksum
-from cdspark.plan.sizing import size_up
+from cdspark.plan.sizing import size_up, unit_tasks
 from cdspark.plan.sql import Pins, spread_evenly
+from cdspark.plan.unit_stage import EVERYONE, UnitStage
 
 STATISTICS_SCHEMA = (
     dict.fromkeys(KEYS, "string")
     | merge_stage.STATISTICS
     | {"flagged": "boolean", "status": "string"}
     | dict.fromkeys(["dataset_values", "subpopulation_values"], "array<string>")
+    | merge_stage.DEPENDENCE
 )
 SERIES_SCHEMA = dict.fromkeys(KEYS, "string") | merge_stage.SERIES
 
@@ -30,7 +33,6 @@ class Settings:
     method: Method
     alpha: float
     min_effect: float
-    min_size: int
     max_subpopulations: int
     # Chosen to suit the table, unless given.
     bucket_rows: int | None
@@ -47,21 +49,31 @@ def compute(
 
     frame = rows.frame
     if layout.sums_equal_rows:
-        frame = frame.groupBy(*rows.columns).count()
+        frame = frame.groupBy(*rows.columns).agg(F.count("*").alias("copies"))
     bucketed = layout.with_buckets(frame, rows.dataset_key())
     extents = find_extents(rows, bucketed, method)
     shuffled = _shuffle(rows, bucketed, notes_for_buckets(rows, extents, layout, method), layout)
 
-    reduce = BucketStage(method, layout, rows.groupings, routes)
+    gathers_units = method.clustered and bool(layout.datasets)
+    sizes, tasks = np.zeros(len(layout.uppers)), unit_tasks(rows, census, settings.bucket_rows)
+    if gathers_units:
+        located = layout.with_buckets(rows.frame, rows.dataset_key())
+        for bucket, size in located.groupBy("bucket").agg(F.sum(rows.count())).collect():
+            sizes[bucket] = size
+    complete = [number for number, own in enumerate(rows.groupings) if not own.member]
+    covering = next(iter(complete), EVERYONE) if method.has_bins else None
+    reduce = BucketStage(method, layout, rows.groupings, routes, sizes, tasks, covering)
     sent = shuffled.mapInArrow(reduce.__call__, parcels.SCHEMA)
     if method.series == "full":
         sent = pins.pin(sent)
+    onward = sent.where(F.col("kind") != int(parcels.Kind.SERIES))
+    if gathers_units:
+        gathered = spread_evenly(onward, F.col("route"), tasks).sortWithinPartitions("kind")
+        onward = gathered.mapInArrow(UnitStage(covering, routes).__call__, parcels.SCHEMA)
     merge = merge_stage.MergeStage(
-        method, layout, settings.min_size, census.used, census.checksum, sees_all=routes == 1
+        method, layout, census.records, census.checksum, sees_all=routes == 1
     )
-    to_merge = spread_evenly(
-        sent.where(F.col("route") != parcels.TO_SERIES), F.col("route"), routes
-    )
+    to_merge = spread_evenly(onward, F.col("route"), routes)
     merged = to_merge.mapInArrow(merge.__call__, merge_stage.SCHEMA)
     merged = pins.pin(with_labels(merged, rows, extents, routes))
 
@@ -79,7 +91,9 @@ def _shuffle(rows: Rows, bucketed: DataFrame, notes: DataFrame | None, layout: L
     """
     keys = rows.keys()
     task = layout.task(rows.dataset_key(), F.xxhash64(*keys.values()))
-    columns = {"task": task} | keys | ({"count": F.col("count")} if layout.sums_equal_rows else {})
+    columns = (
+        {"task": task} | keys | ({"copies": F.col("copies")} if layout.sums_equal_rows else {})
+    )
     # Integer labels compress better than their hashes, so they are hashed after the shuffle.
     integers = [label for label in rows.labels if label in rows.integers]
     columns |= {label: F.col(label) for label in integers}

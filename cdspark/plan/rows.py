@@ -2,7 +2,7 @@
 
 import hashlib
 import operator
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
 
@@ -10,7 +10,7 @@ import numpy as np
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from cdspark.maths.tables import Array, Table
+from cdspark.maths.records import Array
 from cdspark.wording import Row
 
 
@@ -28,7 +28,7 @@ class Grouping:
         digest = hashlib.sha256(repr((self.by, self.name)).encode()).digest()
         return int.from_bytes(digest[:8], "big", signed=True)
 
-    def ids(self, keyed: Table) -> Array:
+    def ids(self, keyed: Mapping[str, Array]) -> Array:
         """Each row's subpopulation, from `Rows.keys`. `id_column` is the same in SQL."""
         ids = np.full(len(keyed["score"]), self.salt, dtype=np.int64)
         if "dataset" in keyed:
@@ -51,8 +51,9 @@ def id_column(salt: Column, dataset: Column, label_keys: Sequence[Column]) -> Co
 class Rows:
     """A table with cdspark's own column names.
 
-    `scores`, `response` and any `weight` are doubles. The `datasets` and the groupings' labels
-    are strings, or bigints if listed in `integers`. The groupings' members are booleans.
+    `scores`, `response` and any `weight` and `count` are doubles. The `datasets`, the groupings'
+    labels and any `cluster` are strings, or bigints if listed in `integers`. The groupings' members
+    are booleans.
     """
 
     frame: DataFrame
@@ -61,10 +62,12 @@ class Rows:
     weighted: bool = False
     datasets: tuple[str, ...] = ()
     integers: frozenset[str] = frozenset()
+    counted: bool = False
+    clustered: bool = False
 
     @property
     def numbers(self) -> list[str]:
-        return [*self.scores, "response", *(["weight"] if self.weighted else [])]
+        return [*self.scores, "response", *["weight"] * self.weighted, *["count"] * self.counted]
 
     @property
     def labels(self) -> list[str]:
@@ -76,7 +79,12 @@ class Rows:
 
     @property
     def columns(self) -> list[str]:
-        return [*self.numbers, *self.datasets, *self.labels, *self.members]
+        clusters = ["cluster"] * self.clustered
+        return [*self.numbers, *self.datasets, *self.labels, *self.members, *clusters]
+
+    def count(self) -> Column:
+        """How many rows each one stands for."""
+        return F.col("count") if self.counted else F.lit(1)
 
     def dataset_key(self) -> Column:
         if not self.datasets:
@@ -90,7 +98,13 @@ class Rows:
         if self.datasets:
             keys["dataset"] = self.dataset_key()
         keys |= {label: F.xxhash64(label) for label in self.labels}
-        return keys | {member: F.col(member) for member in self.members}
+        keys |= {member: F.col(member) for member in self.members}
+        if self.clustered:
+            # See `Observations.unit`. Only identical rows with no cluster may share a key.
+            shared = F.xxhash64(self.dataset_key(), "cluster").bitwiseAND(-2)
+            alone = F.xxhash64(*keys.values()).bitwiseOR(1)
+            keys["unit"] = F.when(F.isnull("cluster"), alone).otherwise(shared)
+        return keys
 
     def drop_reason(self) -> Column:
         """Why a row cannot be used, or null."""
@@ -109,6 +123,8 @@ class Rows:
         }
         if self.weighted:
             reasons |= {"missing_weight": missing("weight"), "zero_weight": F.col("weight") == 0}
+        if self.counted:
+            reasons["missing_count"] = F.isnull("count")
         return reasons
 
     def usable(self) -> "Rows":

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pyspark.sql import functions as F
 
-from cdspark.maths.tables import Array, Table
+from cdspark.maths.records import Array
 from cdspark.plan.rows import Rows
 
 _ROWS_PER_BUCKET = 100
@@ -17,7 +17,7 @@ _MOST_ROWS = 1_000_000
 @dataclass(frozen=True)
 class Sample:
     # The columns of `Rows.keys`, and `row`, a hash of them all.
-    rows: Table
+    rows: dict[str, Array]
     table_rows: int
 
     @property

@@ -15,6 +15,7 @@ _BUCKET_BYTES = 520_000_000
 # Each subpopulation costs a piece in each bucket, so many of them call for larger buckets.
 _ROWS_PER_PIECE = 30
 _MERGE_PIECES = 200_000
+_UNIT_SHARES = 1_500_000
 _MERGE_POINTS = 1_500_000
 # Datasets under this share of a bucket are packed together by hash, and are never cut.
 _PACKED_SHARE = 8
@@ -22,7 +23,8 @@ _PACKED_SHARE = 8
 
 def _most_bucket_rows(rows: Rows, method: Method) -> int:
     """From a generous estimate of the memory that one row takes at the peak."""
-    row_bytes = 250 + 18 * len(rows.columns) + 130 * method.weighted + 130 * (not method.binary)
+    row_bytes = 250 + 18 * len(rows.columns) + 130 * method.weighted + 160 * (not method.binary)
+    row_bytes += 130 * method.clustered
     return _BUCKET_BYTES // row_bytes
 
 
@@ -34,20 +36,26 @@ def packing_limit(rows: Rows, given: int | None) -> int:
     return usual_bucket_rows(rows, given) // _PACKED_SHARE
 
 
+def unit_tasks(rows: Rows, census: Census, given: int | None) -> int:
+    """For clusters. Small buckets are a request for several tasks here as well."""
+    shares = census.records * (len(rows.groupings) + (not rows.labels))
+    return max(math.ceil(shares / _UNIT_SHARES), min(math.ceil(shares / (given or shares)), 3))
+
+
 def size_up(
     rows: Rows, census: Census, method: Method, given: int | None, limit: int
 ) -> tuple[Layout, int]:
     """The layout of the buckets, and the number of merge tasks."""
     most = given or _most_bucket_rows(rows, method)
     bucket_rows = min(usual_bucket_rows(rows, given), most)
-    memberships = census.used * len(rows.groupings)
-    fits_one_task = census.used <= bucket_rows
+    memberships = census.records * len(rows.groupings)
+    fits_one_task = census.records <= bucket_rows
     if fits_one_task and memberships <= min(_MERGE_POINTS, limit):
         return single_task(), 1
-    sample = draw_sample(rows, census.used, bucket_rows)
+    sample = draw_sample(rows, census.records, bucket_rows)
     subpopulations = estimate_subpopulations(rows, sample, limit)
     per_bucket = subpopulations // (census.datasets * len(rows.groupings))
-    bucket_rows = max(bucket_rows, min(_ROWS_PER_PIECE * per_bucket, most, census.used // 4))
+    bucket_rows = max(bucket_rows, min(_ROWS_PER_PIECE * per_bucket, most, census.records // 4))
     layout = single_task() if fits_one_task else lay_out(census, sample, bucket_rows)
 
     pieces = min(memberships, subpopulations * layout.longest)

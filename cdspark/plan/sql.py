@@ -10,7 +10,7 @@ import numpy as np
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from cdspark.maths.tables import Array
+from cdspark.maths.records import Array
 
 # More would make the generated method too long for the JVM to compile.
 _BRANCH_LEVELS = 5

@@ -1,30 +1,32 @@
 """The cumulative plot (the paper's sections 2.2, 2.4 and 2.5)."""
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Polygon
 
 from cdspark import wording
-from cdspark.maths.tables import Array, take
+from cdspark.maths.records import Array
 from cdspark.maths.thinning import points_to_keep
 from cdspark.plots import style
 from cdspark.plots.subject import Subject
 
 _TRIANGLE_WIDTH = 0.05
+# Own scatter puts most design effects a little over 1, which is not worth a band.
+_NOTABLE_EFFECT = 1.2
 _MINOR_TICKS = 50
 _MOST_DRAWN_POINTS = 20_000
 
 
 def draw(ax: Axes, subject: Subject, *, mark: bool = False) -> Axes:
     series = subject.series
-    if len(series["k"]) > _MOST_DRAWN_POINTS:
-        finer = series["weight_fraction"] * 10
-        series = take(
-            series, points_to_keep(finer, series["cumulative_difference"], np.zeros(1, dtype=int))
+    if len(series.k) > _MOST_DRAWN_POINTS:
+        finer = series.weight_fraction * 10
+        series = series.take(
+            points_to_keep(finer, series.cumulative_difference, np.zeros(1, dtype=int))
         )
-    across, up = (
-        np.append(0, series[name]) for name in ("weight_fraction", "cumulative_difference")
-    )
+    across, up = np.append(0, series.weight_fraction), np.append(0, series.cumulative_difference)
     reach = 2 * subject.statistics["sigma"]
 
     ax.axhline(0, color=style.LIGHT_GREY, linewidth=0.8)
@@ -34,17 +36,23 @@ def draw(ax: Axes, subject: Subject, *, mark: bool = False) -> Axes:
             corners,
             facecolor="#eeeeee",
             edgecolor=style.GREY,
-            label="triangle: ±2σ, the size of chance swings",
+            label="triangle: ±2σ, the size of chance swings"
+            + " if rows were independent" * bool(subject.names.cluster),
         )
     )
+    effect = subject.statistics.get("design_effect") or 1.0
+    is_widened = effect >= _NOTABLE_EFFECT or (effect > 1 and bool(subject.names.cluster))
+    if is_widened:
+        reach *= math.sqrt(effect)
+        _draw_band(ax, subject, reach, effect)
     ax.plot(across, up, color="black", linewidth=1.2, zorder=3)
     if mark and subject.statistics["score_from"] is not None:
-        _mark_stretch(ax, subject, series["score"], across, up)
+        _mark_stretch(ax, subject, series.score, across, up)
 
     low, high = min(up.min(), -reach), max(up.max(), reach)
     span = high - low or 1.0
     # The band at the top is the legend's, so that it never covers the curve.
-    band = (40 if mark else 26) / max(0.75 * style.size_in_points(ax)[1] - 40, 60)
+    band = (26 + 14 * mark + 14 * is_widened) / max(0.75 * style.size_in_points(ax)[1] - 40, 60)
     ax.set(xlim=(0, 1), ylim=(low - 0.05 * span, high + band * span))
     ax.legend(loc="upper left", frameon=False, fontsize=style.FONT_SIZE - 1)
     style.label_heights(ax)
@@ -52,6 +60,19 @@ def draw(ax: Axes, subject: Subject, *, mark: bool = False) -> Axes:
     _member_axis(ax, subject)
     _explain(ax, subject)
     return ax
+
+
+def _draw_band(ax: Axes, subject: Subject, reach: float, effect: float) -> None:
+    cause = "these clusters" if subject.names.cluster else "its own scatter"
+    ax.axhspan(
+        -reach,
+        reach,
+        color=style.BAND,
+        alpha=0.13,
+        linewidth=0,
+        zorder=0,
+        label=f"band: chance swings given {cause} (design effect {wording.number(effect, 2)})",
+    )
 
 
 def _mark_stretch(ax: Axes, subject: Subject, scores: Array, across: Array, up: Array) -> None:
@@ -80,7 +101,7 @@ def _mark_stretch(ax: Axes, subject: Subject, scores: Array, across: Array, up: 
 
 def _score_axis(ax: Axes, subject: Subject) -> None:
     """Major ticks are even in place. Minor ticks are even in score, to show its distribution."""
-    scores, across = subject.series["score"], subject.series["weight_fraction"]
+    scores, across = subject.series.score, subject.series.weight_fraction
     for intervals in (10, 5, 4, 2, 1):
         places = np.linspace(0, 1, intervals + 1)
         shown = scores[np.minimum(np.searchsorted(across, places - 1e-12), len(scores) - 1)]
@@ -95,7 +116,7 @@ def _score_axis(ax: Axes, subject: Subject) -> None:
 
 def _member_axis(ax: Axes, subject: Subject) -> None:
     """Major ticks give k/n. With weights, minor ticks at even A_k show how uneven those are."""
-    so_far, across = (np.append(0, subject.series[name]) for name in ("k", "weight_fraction"))
+    so_far, across = np.append(0, subject.series.k), np.append(0, subject.series.weight_fraction)
     width = style.size_in_points(ax)[0]
     shares = np.linspace(0, 1, 11 if width > 300 else 6)
     places = np.interp(shares, so_far / so_far[-1], across)

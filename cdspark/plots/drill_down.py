@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from cdspark.maths.tables import Table
+from cdspark.maths.reliability import Diagram
 from cdspark.plots import cumulative, reliability
 from cdspark.plots.subject import Subject
 
 
-def draw(figure: Figure, subject: Subject, diagrams: Sequence[Table], binning: str) -> Figure:
+def draw(figure: Figure, subject: Subject, diagrams: Sequence[Diagram], binning: str) -> Figure:
     figure.set_size_inches(12, max(6.2, 3.1 * len(diagrams)))
     # Separate layouts, or the tall title on the left would squeeze the first diagram.
     left, right = figure.subfigures(1, 2, width_ratios=(3, 2), squeeze=False).flat

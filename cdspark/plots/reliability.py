@@ -1,11 +1,15 @@
 """Reliability diagrams, and the ground truth that they estimate."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from cdspark import wording
-from cdspark.maths.tables import Array, Table, take
+from cdspark.maths.records import Array
+from cdspark.maths.reliability import Diagram
 from cdspark.plots import style
 from cdspark.wording import Names
 
@@ -15,15 +19,15 @@ _DAY = 86400
 _LARGEST_AXIS = 1e300
 
 
-def draw(ax: Axes, points: Table, names: Names, binning: str, title: str | None = None) -> Axes:
-    shrink = 1e10 if np.abs(points["score"]).max() > _LARGEST_AXIS else 1.0
-    points = points | {"score": points["score"] / shrink}
+def draw(ax: Axes, points: Diagram, names: Names, binning: str, title: str | None = None) -> Axes:
+    shrink = 1e10 if np.abs(points.score).max() > _LARGEST_AXIS else 1.0
+    points = replace(points, score=points.score / shrink)
 
     def line(name: str, replicate: int = 0) -> tuple[Array, Array]:
-        own = take(points, (points["line"] == name) & (points["replicate"] == replicate))
-        return own["score"], own["response"]
+        own = points.take((points.line == name) & (points.replicate == replicate))
+        return own.score, own.response
 
-    for replicate in range(1, int(points["replicate"].max()) + 1):
+    for replicate in range(1, int(points.replicate.max()) + 1):
         label = "bootstrap" if replicate == 1 else None
         ax.plot(*line("bootstrap", replicate), color=style.LIGHT_GREY, linewidth=0.8, label=label)
     if names.calibration:
@@ -58,7 +62,7 @@ def draw(ax: Axes, points: Table, names: Names, binning: str, title: str | None 
     return ax
 
 
-def draw_truth(ax: Axes, rows: Table, names: Names) -> Axes:
+def draw_truth(ax: Axes, rows: Mapping[str, Array], names: Names) -> Axes:
     """The true probabilities of a synthetic example."""
     scores, expected = rows["score"], rows["expected"]
     if names.calibration:

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from cdspark import wording
 
 ACCENT = "#c2410c"
+BAND = "#2563eb"
 GREY = "#8a8a8a"
 LIGHT_GREY = "#d6d6d6"
 SIZE = (7.5, 5.4)

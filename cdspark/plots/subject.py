@@ -1,9 +1,19 @@
-"""What a cumulative plot is drawn from. Importing this does not import matplotlib."""
+"""What plots are drawn from. Importing this does not import matplotlib."""
 
 from dataclasses import dataclass
 
 from cdspark import wording
-from cdspark.maths.tables import Table
+from cdspark.maths.merge import Series
+from cdspark.maths.records import Array, Record
+
+
+@dataclass(frozen=True)
+class Overview(Record):
+    """Tested subpopulations."""
+
+    n: Array
+    kuiper: Array
+    flagged: Array
 
 
 @dataclass(frozen=True)
@@ -11,7 +21,7 @@ class Subject:
     title: str
     names: wording.Names
     statistics: wording.Row
-    series: Table
+    series: Series
     is_zoomed: bool = False
 
     @property
@@ -21,5 +31,5 @@ class Subject:
         kuiper = f"Kuiper {wording.number(row['kuiper'])}" + (
             "" if ratio is None else f" = {wording.number(ratio)}σ"
         )
-        size = wording.count(row["n"], "row") + " in the zoom" * self.is_zoomed
+        size = wording.rows_and_units(row) + " in the zoom" * self.is_zoomed
         return f"{size}, {kuiper}, {wording.evidence(row)}"

@@ -10,6 +10,7 @@ from cdspark.options import Expression, Options, Source
 from cdspark.plan.rows import Rows
 from cdspark.reading import secrets, sql_text
 from cdspark.reading.conversion import INTEGER_TYPES, Converter, base_type, to_condition, to_label
+from cdspark.reading.counts import with_counts
 from cdspark.reading.groupings import crosses, groupings
 from cdspark.reading.namespace import Namespace
 from cdspark.reading.sources import open_source
@@ -35,6 +36,7 @@ def text_of(expression: Expression) -> str:
 
 def _expressions(options: Options) -> list[Expression]:
     single = [options.response, options.weight, options.filter, *options.subpopulation.values()]
+    single += [options.cluster, options.count, options.trials]
     every = [
         *options.score,
         *single,
@@ -104,6 +106,20 @@ class Selector:
         ]
         return tuple(self._text(part) for split in parts for part in split)
 
+    def _cluster(self) -> str:
+        """Several columns name a unit together. It is null if any of them is."""
+        parts = self._split((self.options.cluster,))
+        if len(parts) == 1:
+            return parts[0]
+        quoted = [
+            "`" + part.replace("`", "``") + "`" if self.space.find(part) else f"({part})"
+            for part in parts
+        ]
+        known = " AND ".join(f"{part} IS NOT NULL" for part in quoted)
+        text = f"if({known}, xxhash64({', '.join(quoted)}), NULL)"
+        self.shown[text] = ",".join(map(self._display, parts))
+        return text
+
     def _apply_filter(self) -> None:
         text, space = self._text(self.options.filter), self.space
         converted = self.converter.for_expressions(space, [text])
@@ -132,7 +148,7 @@ class Selector:
             name: ("score", self._text(score))
             for name, score in zip(scores, options.score, strict=True)
         }
-        for role in ("response", "weight"):
+        for role in ("response", "weight", "count", "trials"):
             if getattr(options, role) is not None:
                 numbers[role] = (role, self._text(getattr(options, role)))
         datasets = {
@@ -145,6 +161,8 @@ class Selector:
             for index, text in enumerate(dict.fromkeys(text for cross in by for text in cross))
         }
         labels = datasets | {name: ("grouping", text) for text, name in label_of.items()}
+        if options.cluster is not None:
+            labels["cluster"] = ("cluster", self._cluster())
         members = {
             f"member_{index}": ("subpopulation", self._text(condition))
             for index, condition in enumerate(options.subpopulation.values())
@@ -166,8 +184,11 @@ class Selector:
             )
 
         shown_by = [tuple(map(self._display, cross)) for cross in by]
+        shown = {name: self._display(text) for name, (_, text) in wanted.items()}
+        frame = frame.select(*(column.alias(name) for name, column in columns.items()))
+        counted = "count" in numbers or "trials" in numbers
         rows = Rows(
-            frame.select(*(column.alias(name) for name, column in columns.items())),
+            with_counts(frame, shown) if counted else frame,
             groupings(
                 shown_by, {self._display(text): name for text, name in label_of.items()}, options
             ),
@@ -175,8 +196,9 @@ class Selector:
             weighted="weight" in numbers,
             datasets=tuple(datasets),
             integers=frozenset(name for name in labels if types[name] in INTEGER_TYPES),
+            counted=counted,
+            clustered="cluster" in labels,
         )
-        shown = {name: self._display(text) for name, (_, text) in wanted.items()}
         names = Names(
             scores=[shown[name] for name in scores],
             response=shown["response"],
@@ -185,6 +207,9 @@ class Selector:
             by={",".join(cross): list(cross) for cross in shown_by},
             score_is_time="score" in times,
             calibration=options.calibration,
+            cluster=shown.get("cluster"),
+            count=shown.get("count"),
+            trials=shown.get("trials"),
         )
         notes = self.opened.notes + self.converter.notes
         return Prepared(

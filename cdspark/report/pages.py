@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 
 from cdspark import wording
-from cdspark.maths.tables import Table
+from cdspark.plots.subject import Overview
 from cdspark.wording import Row
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ def render_report(
     run: "Run",
     rows: Sequence[Row],
     findings: Sequence[Finding],
-    points: Table,
+    points: Overview,
     too_small: int,
     changes: "Changes | None",
     sort: str,
@@ -71,7 +71,7 @@ def render_report(
     from cdspark.plots import files, overview
 
     figure = None
-    if len(points["n"]):
+    if len(points):
         blank = files.blank_figure((7.5, 3.8))
         overview.draw(blank.subplots(), points)
         figure = files.as_data_uri(blank, "png")
@@ -81,7 +81,7 @@ def render_report(
         rows=rows,
         findings=findings,
         overview=figure,
-        plotted=len(points["n"]),
+        plotted=len(points),
         too_small=too_small,
         changes=changes,
         sort=sort,

@@ -5,7 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from pyspark.sql import DataFrame, SparkSession
 
-from cdspark.maths.tables import Table, concatenate, segment_starts
+from cdspark.maths.records import concatenate
+from cdspark.maths.reliability import Diagram
+from cdspark.maths.segments import segment_starts
 from cdspark.plan.sql import local_table
 
 # Dataset, by, subpopulation, binning and number of bins.
@@ -22,26 +24,27 @@ _POINTS = {"score": "array<double>", "response": "array<double>", "n": "array<bi
 SCHEMA = _KEYS | {"line": "string", "replicate": "int"} | _POINTS
 
 
-def to_frame(spark: SparkSession, diagrams: Mapping[DiagramKey, Table]) -> DataFrame:
+def to_frame(spark: SparkSession, diagrams: Mapping[DiagramKey, Diagram]) -> DataFrame:
     rows = []
     for key, points in diagrams.items():
-        starts = segment_starts(points["line"], points["replicate"])
-        lines = {name: np.split(points[name], starts[1:]) for name in _POINTS}
+        starts = segment_starts(points.line, points.replicate)
+        lines = {name: np.split(vars(points)[name], starts[1:]) for name in _POINTS}
         for index, start in enumerate(starts):
             row = dict(zip(_KEYS, key, strict=True))
-            row |= {"line": points["line"][start], "replicate": int(points["replicate"][start])}
+            row |= {"line": points.line[start], "replicate": int(points.replicate[start])}
             rows.append(row | {name: lines[name][index].tolist() for name in _POINTS})
     return local_table(spark, rows, ", ".join(f"`{name}`: {kind}" for name, kind in SCHEMA.items()))
 
 
-def from_frame(frame: DataFrame) -> dict[DiagramKey, Table]:
-    lines: dict[DiagramKey, list[Table]] = {}
+def from_frame(frame: DataFrame) -> dict[DiagramKey, Diagram]:
+    lines: dict[DiagramKey, list[Diagram]] = {}
     for row in frame.collect():
         size = len(row["n"])
-        line = {
-            "line": np.full(size, row["line"], dtype=object),
-            "replicate": np.full(size, row["replicate"]),
-        }
+        line = Diagram(
+            np.full(size, row["line"], dtype=object),
+            np.full(size, row["replicate"]),
+            *(np.array(row[name]) for name in _POINTS),
+        )
         key: DiagramKey = tuple(row[name] for name in _KEYS)  # type: ignore[assignment]
-        lines.setdefault(key, []).append(line | {name: np.array(row[name]) for name in _POINTS})
+        lines.setdefault(key, []).append(line)
     return {key: concatenate(own) for key, own in lines.items()}

@@ -11,7 +11,7 @@ from pyspark.sql import functions as F
 from cdspark.plan.sql import local_table
 from cdspark.wording import Names
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 COLUMNS = {
     "format_version": "int",

@@ -47,7 +47,7 @@ def test_screen_plot_report_and_history(command, source, tmp_path):
         "response, 2 for a weight of zero." in printed.out
     )
     assert r" 1. g = ../$x^$\x1b[2J' OR 1=1: r is 0." in printed.out and "\x1b" not in printed.out
-    assert "Flagged 1 of 5" in printed.out and "subpopulation 'none'" in printed.err
+    assert "Flagged 1 of 4" in printed.out and "subpopulation 'none'" in printed.err
     assert len(list((out / "reports").glob("*.html"))) == 1
 
     for flags, magic in (
@@ -67,7 +67,7 @@ def test_screen_plot_report_and_history(command, source, tmp_path):
         in command("plot", out, "--by", "g", "--subpopulation", "A", expect=2).err
     )
     command("report", out, "--output", tmp_path / "page.html", "--top", "0")
-    assert "Flagged 1 of 5" in (tmp_path / "page.html").read_text()
+    assert "Flagged 1 of 4" in (tmp_path / "page.html").read_text()
     assert "current" in command("history", out).out
 
 

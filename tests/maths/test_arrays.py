@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import cdspark
-from cdspark.maths.tables import running_sum
+from cdspark.maths.segments import running_sum
 from tests import literal
 from tests.support import SCORES, paper_calibration, random_table
 

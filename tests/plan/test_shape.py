@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 import cdspark
 from cdspark.api.scored import Scored
 from cdspark.options import Options, Source
-from cdspark.plan.census import Census
+from cdspark.plan.census import Census, Large
 from cdspark.plan.failures import explained
 from cdspark.plan.layout import lay_out
 from cdspark.plan.sample import Sample
@@ -59,7 +59,7 @@ def test_buckets_stay_bounded_when_one_score_holds_most_rows():
         {"score": scores[:20_000], "response": rng.random(20_000), "row": np.arange(20_000)},
         len(scores),
     )
-    census = Census(10**6, 10**6, {}, 0, {}, False, {}, {0: 10**6}, 1)
+    census = Census(10**6, 10**6, 10**6, {}, 0, {}, False, {}, {0: Large(10**6, 10**6, False)}, 1)
     layout = lay_out(census, sample, bucket_rows=20_000)
     per_task = np.bincount(layout.uppers.searchsorted(scores)) / layout.parts[:-1]
     assert per_task.max() < 1.3 * 20_000

@@ -101,3 +101,13 @@ def test_any_labels_make_distinct_harmless_file_names():
     stems = [files.file_stem(None, "by", label) for label in labels]
     assert len({stem.lower() for stem in stems}) == len(labels)
     assert all(stem.replace("-", "").isalnum() and len(stem.encode()) < 200 for stem in stems)
+
+
+def test_clusters_add_a_wider_band_beside_the_triangle():
+    table = planted_table(size=400)
+    copied = table.loc[table.index.repeat(5)]
+    curve = cdspark.cumulative(copied.s, copied.r, copied.g == "c", cluster=copied.index)
+    triangle, band = curve.plot().patches
+    heights = band.get_path().transformed(band.get_patch_transform()).vertices[:, 1]
+    assert curve.design_effect > 3 and triangle.get_xy()[:, 1].max() == 2 * curve.sigma
+    assert heights.max() == literal.close(2 * curve.sigma * np.sqrt(curve.design_effect))

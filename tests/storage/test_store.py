@@ -32,7 +32,9 @@ def test_a_run_in_format_version_1_opens_whole(stored, tmp_path):
     assert len(found) == run.subpopulations == 5
     for key, row in found.items():
         members = rows.g == key[2] if key[1] == "g" else rows.s < 0.5
-        literal.assert_agrees(row, literal.statistics(rows.s, rows.r, members, rows.w), series[key])
+        literal.assert_agrees(
+            row, literal.statistics(rows.s, rows.r, members, rows.w, format_version=1), series[key]
+        )
     assert len(result.drill_down("g", "c").axes) == 3
     assert "Flagged" in result.report(tmp_path / "report.html").read_text()
 
@@ -89,3 +91,26 @@ def test_an_empty_folder_has_no_run(spark, tmp_path):
     for folder in (tmp_path, tmp_path / "absent"):
         with pytest.raises(cdspark.InputError, match="no finished run"):
             cdspark.load(folder)
+
+
+def test_a_run_in_format_version_1_serves_as_yesterday(command, stored, tmp_path):
+    question = ("--score", "s", "--response", "r", "--weight", "w", "--by", "g")
+    printed = command(
+        "screen",
+        FORMAT_1 / "source.csv",
+        *question,
+        "--cluster",
+        "s",
+        "--as-of",
+        "2026-02-01",
+        "--output",
+        stored,
+        "--report",
+    )
+    assert "Since 2026-01-31: 0 new, 1 continuing" in printed.out
+    assert "2026-01-31</li>" in next((stored / "reports").iterdir()).read_text()
+    (earlier,) = (path.name.partition("=")[2] for path in (FORMAT_1 / "runs").iterdir())
+    (figure,) = command(
+        "plot", stored, "--run", earlier, "--top", "1", "--output", tmp_path
+    ).out.split()
+    assert (tmp_path / figure).stat().st_size > 10_000

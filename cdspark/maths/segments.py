@@ -1,40 +1,16 @@
-"""Tables as dictionaries of equally long arrays, and operations on their segments.
+"""Operations on segments of arrays.
 
 A segment is a run of consecutive rows. Segments are given by the ascending indices at which
 they start, so that one NumPy call handles every subpopulation.
 """
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
-Table = dict[str, Array]
+from cdspark.maths.records import Array
 
 # Shorter segments are summed position by position, so that no Python loop is long.
 _SHORT_SEGMENT = 64
-
-
-def take(table: Table, rows: Array | slice) -> Table:
-    return {name: column[rows] for name, column in table.items()}
-
-
-def concatenate(tables: Sequence[Table]) -> Table:
-    if len(tables) == 1:
-        return tables[0]
-    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
-
-
-def add_prefix(prefix: str, table: Table) -> Table:
-    return {prefix + name: column for name, column in table.items()}
-
-
-def with_prefix(prefix: str, table: Table) -> Table:
-    """The columns whose names have the prefix, without it."""
-    return {name[len(prefix) :]: table[name] for name in table if name.startswith(prefix)}
 
 
 def changes(*keys: Array) -> Array:
@@ -125,3 +101,16 @@ def order_by(keys: Array, scores: Array) -> Array:
     """The order of rows by key and then score; faster than `np.lexsort`."""
     by_score = np.argsort(scores)
     return by_score[group_stably(keys[by_score], sort=True)[0]]
+
+
+def rows_by_remainder(keys: Array, count: int) -> list[Array]:
+    """The rows whose keys leave each remainder when divided by `count`."""
+    remainders = keys % count
+    ends = np.cumsum(np.bincount(remainders, minlength=count))
+    return np.split(radix_order(remainders, count), ends[:-1])
+
+
+def ratio(numerator: Array, denominator: Array, otherwise: float = np.nan) -> Array:
+    result = np.full(len(numerator), otherwise)
+    np.divide(numerator, denominator, out=result, where=denominator > 0)
+    return result

@@ -1,0 +1,1 @@
+"""Simulated tables, called nights. Each module has `QUIET` ones, and may have `PLANTED` ones."""

@@ -1,0 +1,242 @@
+"""A subpopulation's variance when its rows come in clusters, called units.
+
+A unit may have rows at any scores, so this takes three steps. A bucket gives each unit's `Shares`
+of each subpopulation. Whoever has all the shares of some units turns them into `UnitSums`. Those
+of all units add up, and give the `Spread`.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from cdspark.maths.population import Population
+from cdspark.maths.records import Array, Record
+from cdspark.maths.scatter import small_sample_factor
+from cdspark.maths.segments import running_sum, segment_starts, segment_sums, spread
+
+# Residuals are taken about the mean of a cell: one of up to this many equal shares of a dataset.
+CELLS = 200
+# A smaller cell's mean would absorb the very effects of units that are to be measured.
+_FEWEST_CELL_ROWS = 100
+# Odd multipliers that mix several keys into one.
+_ID_MIXER, _CELL_MIXER = 0x2545F4914F6CDD1D, 0x5851F42D4C957F2D
+
+
+@dataclass(frozen=True)
+class Totals(Record):
+    """Σw and Σw·r over some rows. Once the baseline is taken out, r is the residual."""
+
+    weight: Array
+    response: Array
+
+
+@dataclass(frozen=True)
+class Cells(Record):
+    # A dataset's cells are numbered from its own number times `CELLS`.
+    cell: Array
+    totals: Totals
+
+
+@dataclass(frozen=True)
+class Shares(Record):
+    """The rows that a unit has in a subpopulation and a cell."""
+
+    unit: Array
+    id: Array
+    cell: Array
+    rows: Array
+    totals: Totals
+
+
+@dataclass(frozen=True)
+class UnitProducts(Record):
+    """Over units: W and E are the members' weight and residual, and A is everyone's residual."""
+
+    units: Array
+    w: Array
+    e: Array
+    ww: Array
+    we: Array
+    ee: Array
+    wa: Array
+    ea: Array
+
+
+@dataclass(frozen=True)
+class UnitSums(Record):
+    id: Array
+    dataset: Array
+    products: UnitProducts
+
+
+@dataclass(frozen=True)
+class DatasetSums(Record):
+    """Over all units, with members or not: their weight, and A²."""
+
+    dataset: Array
+    weight: Array
+    aa: Array
+
+
+@dataclass(frozen=True)
+class Spread(Record):
+    id: Array
+    units: Array
+    effective_units: Array
+    # S².
+    variance: Array
+
+
+class _Keys:
+    """Rows grouped by a key, in order of first appearance."""
+
+    def __init__(self, keys: Array) -> None:
+        self.codes, self.distinct = pd.factorize(keys)
+
+    def sum(self, values: Array) -> Array:
+        return np.bincount(self.codes, values, len(self.distinct))
+
+    def any(self, values: Array) -> Array:
+        """For values that are the same within each key."""
+        chosen = np.empty(len(self.distinct), values.dtype)
+        chosen[self.codes] = values
+        return chosen
+
+
+class Residuals:
+    """A bucket's sorted rows, with their cells.
+
+    `ranks` is for a bucket of a cut dataset: the dataset's number, its rows below the bucket, and,
+    if the bucket is one score that several tasks share, all the rows with that score.
+    """
+
+    def __init__(
+        self, population: Population, ranks: tuple[int, float, float | None] = (0, 0.0, None)
+    ) -> None:
+        self._population, rows = population, population.rows
+        self._rows = np.ones(len(rows)) if rows.count is None else rows.count
+        weight = self._rows if rows.weight is None else self._rows * rows.weight
+        self._cell = self._cells_of_levels(*ranks)[population.level_of_row]
+        scores, method = population.scores[population.level_of_row], population.method
+        self._totals = Totals(
+            weight, weight * (rows.response if method.has_bins else rows.response - scores)
+        )
+        low, high = method.zoom or (-np.inf, np.inf)
+        self._shown = (scores >= low) & (scores <= high) & (self._rows > 0)
+
+    def _cells_of_levels(self, number: int, rows_below: float, shared_rows: float | None) -> Array:
+        """By mid-rank, in integers, so that no rounding and no cut can move a score."""
+        population = self._population
+        starts, size = population.first_level, len(population.scores)
+        own = segment_sums(self._rows, population.level_starts)
+        own = own if shared_rows is None else np.full(size, shared_rows)
+        twice_rank = (2 * (rows_below + running_sum(own, starts)) - own).astype(np.int64)
+        rows = population.dataset_rows.astype(np.int64)
+        cells = np.clip(rows // _FEWEST_CELL_ROWS, 1, CELLS)
+        first_cells = (number + np.arange(len(starts))) * CELLS
+        within = twice_rank * spread(cells, starts, size) // spread(2 * rows, starts, size)
+        return (spread(first_cells, starts, size) + within).astype(np.int32)
+
+    def cells(self) -> Cells:
+        starts = segment_starts(self._cell)
+        totals = self._totals.map(lambda values: segment_sums(values, starts))
+        if not self._population.method.has_bins:
+            # The predictions are already taken out, and nothing else may be.
+            totals = replace(totals, response=np.zeros(len(starts)))
+        return Cells(self._cell[starts], totals)
+
+    def shares(self, ids: Array | None = None, included: Array | None = None) -> Shares:
+        """The arguments are those of `reduce_grouping`. With no ids, everyone is a member."""
+        order, units = self._population.order, self._population.units
+        assert units is not None
+        own = np.zeros(len(order), np.int64) if ids is None else ids[order]
+        shares = Shares(units, own, self._cell, self._rows, self._totals)
+        chosen = self._shown if included is None else self._shown & included[order]
+        return add_up(shares if chosen.all() else shares.take(np.flatnonzero(chosen)))
+
+
+def add_up(shares: Shares) -> Shares:
+    keys = _Keys(shares.unit + shares.id * _ID_MIXER + shares.cell.astype(np.int64) * _CELL_MIXER)
+    if len(keys.distinct) == len(shares):
+        return shares
+    totals = shares.totals.map(keys.sum)
+    rows = totals.weight if shares.rows is shares.totals.weight else keys.sum(shares.rows)
+    return Shares(keys.any(shares.unit), keys.any(shares.id), keys.any(shares.cell), rows, totals)
+
+
+def cell_means(cells: Cells) -> Array:
+    """Each cell's mean response, by its number. A cell may come in several parts."""
+    weight = np.bincount(cells.cell, cells.totals.weight)
+    means: Array = np.bincount(cells.cell, cells.totals.response) / np.where(weight > 0, weight, 1)
+    return means
+
+
+def about_means(shares: Shares, means: Array) -> Shares:
+    """With residuals for responses. Each dataset then has a single cell."""
+    weight, response = shares.totals.weight, shares.totals.response
+    totals = Totals(weight, response - weight * means[shares.cell])
+    return replace(shares, cell=shares.cell // CELLS * CELLS, totals=totals)
+
+
+def _copies(shares: Shares) -> Array:
+    """How many units each share stands for: rows with no cluster are each their own."""
+    return np.where(shares.unit & 1, shares.rows, 1.0)
+
+
+class Everyone:
+    """Each unit's whole residual, from shares that cover all of its rows."""
+
+    def __init__(self, shares: Shares) -> None:
+        keys = _Keys(shares.unit)
+        self._units, self._residuals = pd.Index(keys.distinct), keys.sum(shares.totals.response)
+        self._shares, self._codes = shares, keys.codes
+        copies = np.where(keys.distinct & 1, keys.sum(shares.rows), 1.0)
+        datasets = _Keys(keys.any(shares.cell) // CELLS)
+        self.sums = DatasetSums(
+            datasets.distinct,
+            datasets.sum(keys.sum(shares.totals.weight)),
+            datasets.sum(self._residuals**2 / copies),
+        )
+
+    def residuals_of(self, shares: Shares) -> Array:
+        is_own = shares is self._shares
+        found: Array = self._residuals[
+            self._codes if is_own else self._units.get_indexer(shares.unit)
+        ]
+        return found
+
+
+def unit_sums(shares: Shares, everyone: Everyone | None) -> UnitSums:
+    """From added-up residual shares of whole units. Predictions need no `everyone`."""
+    w, e, copies = shares.totals.weight, shares.totals.response, _copies(shares)
+    a = np.zeros(len(shares)) if everyone is None else everyone.residuals_of(shares)
+    w_each, e_each, ids = w / copies, e / copies, _Keys(shares.id)
+    products = UnitProducts(
+        copies, w, e, w_each * w, w_each * e, e_each * e, w_each * a, e_each * a
+    )
+    return UnitSums(ids.distinct, ids.any(shares.cell) // CELLS, products.map(ids.sum))
+
+
+def find_spread(parts: UnitSums, datasets: DatasetSums | None) -> Spread:
+    """S² = Σ U² with the square expanded, where U = E − π·A − (1 − π)·ē·W.
+
+    Both tables may list a key several times. Without `datasets`, π is 0.
+    """
+    ids = _Keys(parts.id)
+    sums = parts.products.map(ids.sum)
+    share: Array = np.zeros(len(sums))
+    aa: Array = share
+    if datasets is not None:
+        own = ids.any(parts.dataset)
+        share = sums.w / np.bincount(datasets.dataset, datasets.weight)[own]
+        aa = np.bincount(datasets.dataset, datasets.aa)[own]
+    centring = (1 - share) * sums.e / sums.w
+    squares = (
+        sums.ee
+        - centring * (2 * sums.we - centring * sums.ww)
+        - share * (2 * (sums.ea - centring * sums.wa) - share * aa)
+    )
+    effective = sums.w * sums.w / sums.ww
+    variance = np.maximum(squares, 0) * small_sample_factor(effective)
+    return Spread(ids.distinct, sums.units, effective, variance)
