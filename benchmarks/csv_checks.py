@@ -9,7 +9,7 @@ import cdspark
 from benchmarks import contenders, data
 from benchmarks.measuring import in_turn, session
 from cdspark.options import Source
-from cdspark.reading.sources import open_source
+from cdspark.reading.sources.opening import open_source
 
 
 def main() -> None:

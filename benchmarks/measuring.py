@@ -12,7 +12,7 @@ from typing import Any
 import psutil
 from pyspark.sql import SparkSession
 
-from cdspark.api.session import get_spark
+from cdspark.spark.session import get_spark
 
 CORES = 2
 

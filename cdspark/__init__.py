@@ -44,7 +44,7 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module 'cdspark' has no attribute {name!r}")
     if name in _WITH_SPARK:
-        import_module("cdspark.api.session").require_pyspark()
+        import_module("cdspark.spark.session").require_pyspark()
     return getattr(import_module(f"cdspark.{_HOMES[name]}"), name)
 
 

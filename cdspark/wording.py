@@ -5,13 +5,10 @@ import math
 import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
-# One row of the statistics.
-Row = Mapping[str, Any]
+from cdspark.baselines import FULL_POPULATION, PROBABILITY, Baseline
+from cdspark.columns import NAMED, Row
 
-# The `by` of subpopulations that are defined by a condition.
-NAMED = "(named)"
 # Counts are float64, which holds whole numbers exactly up to here.
 MOST_ROWS = 2**53
 _EPOCH = datetime.datetime(1970, 1, 1)
@@ -58,8 +55,8 @@ class Names:
         return printable(self.response, 40)
 
     @property
-    def baseline(self) -> str:
-        return "predicted" if self.calibration else "in the full population"
+    def baseline(self) -> Baseline:
+        return PROBABILITY if self.calibration else FULL_POPULATION
 
 
 def printable(text: str, longest: int = 80) -> str:
@@ -184,10 +181,10 @@ def sentence(row: Row, names: Names) -> str:
         return f"{who(row, names)}: {_why_untested(row)} ({size})"
     deviation = row["range_deviation"]
     if not deviation:
-        return f"{who(row, names)}: {names.outcome} is the same as {names.baseline} ({size})"
+        return f"{who(row, names)}: {names.outcome} is the same as {names.baseline.phrase} ({size})"
     return (
         f"{who(row, names)}: {names.outcome} is {number(abs(deviation), 2)} "
-        f"{'higher' if deviation > 0 else 'lower'} than {names.baseline} for {names.score} "
+        f"{'higher' if deviation > 0 else 'lower'} than {names.baseline.phrase} for {names.score} "
         f"{where(row, names)} ({size}, {evidence(row)})"
     )
 

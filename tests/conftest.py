@@ -4,8 +4,8 @@ import sys
 import matplotlib
 import pytest
 
-from cdspark.api.session import get_spark, local_settings
 from cdspark.cli.main import main
+from cdspark.spark.session import get_spark, local_settings
 
 matplotlib.use("Agg")
 JDBC_DRIVER = "/usr/share/java/postgresql.jar"

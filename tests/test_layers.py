@@ -6,8 +6,19 @@ import sys
 from tests.support import ROOT, run_process
 
 LAYERS = [
-    {"errors", "version", "baselines", "options", "wording"},
+    {
+        "errors",
+        "version",
+        "baselines",
+        "checks",
+        "columns",
+        "options",
+        "records",
+        "secrets",
+        "wording",
+    },
     {"maths"},
+    {"spark"},
     {"plan"},
     {"reading"},
     {"storage", "plots"},

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from cdspark import wording
+from cdspark.baselines import FULL_POPULATION
 from cdspark.errors import InputError
 from cdspark.maths.records import Array, Observations, concatenate
-from cdspark.options import MOST_COVARIATES
 
 
 def is_time(values: Any) -> bool:
@@ -67,10 +67,10 @@ def covariates(scores: Any) -> dict[str, Any]:
         if isinstance(scores, pd.DataFrame)
         else pd.DataFrame(scores).add_prefix("covariate ")
     )
-    if not 1 <= table.shape[1] <= MOST_COVARIATES or table.columns.has_duplicates:
+    most = FULL_POPULATION.most_scores
+    if not 1 <= table.shape[1] <= most or table.columns.has_duplicates:
         raise InputError(
-            f"The scores must have 1 to {MOST_COVARIATES} distinct columns, but have the "
-            f"shape {table.shape}."
+            f"The scores must have 1 to {most} distinct columns, but have the shape {table.shape}."
         )
     return {str(name): table[name] for name in table.columns}
 

@@ -14,6 +14,8 @@ from cdspark.api.array_input import name_of, numbers
 from cdspark.api.checks import check_rows, note_on_response
 from cdspark.api.curve import Curve
 from cdspark.baselines import FULL_POPULATION, PROBABILITY
+from cdspark.checks import check_choice, check_number, check_whole
+from cdspark.columns import Row
 from cdspark.errors import InputError
 from cdspark.maths import hilbert, memory, reliability
 from cdspark.maths import synthetic as examples
@@ -21,7 +23,7 @@ from cdspark.maths.merge import Series
 from cdspark.maths.method import Method
 from cdspark.maths.records import Array, Observations
 from cdspark.maths.reliability import Diagram
-from cdspark.options import TIES, check_choice, check_number
+from cdspark.options.question import TIES
 from cdspark.plots.subject import Subject
 from cdspark.wording import Names
 
@@ -35,7 +37,7 @@ class _Rows:
     method: Method
     seed: int
 
-    def compute(self, zoom: tuple[float, float] | None = None) -> tuple[wording.Row, Series]:
+    def compute(self, zoom: tuple[float, float] | None = None) -> tuple[Row, Series]:
         scores = self.rows.score[self.members]
         if zoom and not ((scores >= zoom[0]) & (scores <= zoom[1])).any():
             raise InputError("No member has a score in the zoomed range.")
@@ -44,7 +46,7 @@ class _Rows:
         values = {name: column.tolist()[0] for name, column in vars(merged.statistics).items()}
         return {name: None if pd.isna(own) else own for name, own in values.items()}, merged.series
 
-    def zoom(self, low: float, high: float) -> tuple[wording.Row, Series]:
+    def zoom(self, low: float, high: float) -> tuple[Row, Series]:
         return self.compute((low, high))
 
     def score_at_rank(self, rank: int) -> tuple[float, int]:
@@ -134,8 +136,8 @@ def cumulative(
     """
     check_choice("ties", ties, TIES)
     seed, min_size = (
-        check_number("seed", seed, 0, whole=True),
-        check_number("min_size", min_size, 0, whole=True),
+        check_whole("seed", seed, 0),
+        check_whole("min_size", min_size, 0),
     )
     given = array_input.covariates(scores)
     if calibration and len(given) > 1:
@@ -202,4 +204,4 @@ def synthetic(name: str, *, seed: int = 0) -> pd.DataFrame:
     (100, 3)
     """
     check_choice("name", name, tuple(examples.EXAMPLES))
-    return pd.DataFrame(examples.generate(name, check_number("seed", seed, 0, whole=True)))
+    return pd.DataFrame(examples.generate(name, check_whole("seed", seed, 0)))

@@ -30,13 +30,14 @@ def check_rows(
             f"{wording.dropped_rows(dropped)} That is {lost / read:.1%} of {read:,}, more than "
             f"--max-dropped {max_dropped:g} allows."
         )
-    if names.calibration:
+    if names.baseline.bounds:
+        low, high = names.baseline.bounds
         for role, name in (("score", names.scores[0]), ("response", names.response)):
             for value in ranges[role]:
-                if not 0 <= value <= 1:
+                if not low <= value <= high:
                     raise InputError(
-                        f"Calibration needs the {role} {name!r} to lie in [0, 1], but it has "
-                        f"the value {value!r}."
+                        f"Calibration needs the {role} {name!r} to lie in [{low}, {high}], but it "
+                        f"has the value {value!r}."
                     )
 
 

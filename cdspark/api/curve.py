@@ -7,24 +7,23 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import pandas as pd
 
-from cdspark import wording
+from cdspark.checks import check_choice, check_number, check_whole
+from cdspark.columns import Row
 from cdspark.errors import InputError
 from cdspark.maths.merge import Series
 from cdspark.maths.reliability import Diagram
-from cdspark.options import BINNINGS, check_choice, check_number
+from cdspark.options.delivery import BIN_COUNTS, BINNINGS
 from cdspark.plots.subject import Subject
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-BIN_COUNTS = (10, 50)
-
 
 class Origin(Protocol):
     """The rows behind a curve."""
 
-    def zoom(self, low: float, high: float) -> tuple[wording.Row, Series]:
+    def zoom(self, low: float, high: float) -> tuple[Row, Series]:
         """The statistics and series of the steps in a closed range of scores."""
 
     def score_at_rank(self, rank: int) -> tuple[float, int]:
@@ -110,7 +109,7 @@ class Curve:
     ) -> tuple[str, list[Diagram]]:
         binning = binning or ("norm" if self._subject.names.weight else "count")
         check_choice("binning", binning, BINNINGS)
-        counts = [check_number("bins", bins, 1, 1000, whole=True) for bins in bin_counts]
+        counts = [check_whole("bins", bins, 1, 1000) for bins in bin_counts]
         return binning, self._origin.diagrams(binning, counts)
 
     def reliability(self, bins: int = 10, binning: str | None = None) -> pd.DataFrame:

@@ -9,20 +9,20 @@ from typing import Any
 
 from pyspark.sql import SparkSession
 
+from cdspark import secrets
 from cdspark.api.scored import Scored
+from cdspark.columns import Row, keys_of
 from cdspark.errors import InputError
 from cdspark.maths.merge import Series
 from cdspark.maths.reliability import Diagram
 from cdspark.options import Options, Source
-from cdspark.plan.failures import explained
-from cdspark.plan.labels import keys_of
-from cdspark.plan.sql import Pins
-from cdspark.reading import secrets
+from cdspark.options.declaration import parse
+from cdspark.records import Run
+from cdspark.spark.caches import Pins
+from cdspark.spark.failures import explained
 from cdspark.storage import diagrams
 from cdspark.storage.diagrams import DiagramKey
-from cdspark.storage.entry import Run
 from cdspark.storage.store import Store
-from cdspark.wording import Row
 
 _log = logging.getLogger("cdspark")
 
@@ -60,12 +60,12 @@ class Details:
         stored = self._run.source | ({} if self._source is None else {"input": self._source})
         if stored["input"] is None:
             raise InputError("It was a DataFrame.")
-        return Source(**stored)
+        return parse(Source, stored)
 
     def _reopen(self) -> Scored:
         try:
             source = self._origin()
-            options = Options(**self._run.options, calibration=self._run.command == "calibrate")
+            options = parse(Options, self._run.options, baseline=self._run.names.baseline)
             with secrets.scrubbed_errors(source), explained():
                 scored = Scored.read(self._spark, source, options, self._pins)
             if (scored.source_census.used, scored.source_census.checksum) != (

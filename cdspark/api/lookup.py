@@ -5,10 +5,11 @@ from typing import Any
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from cdspark.checks import check_choice, check_whole, suggestion
+from cdspark.columns import KEYS, NAMED, Row
 from cdspark.errors import InputError
-from cdspark.options import SORTS, check_choice, check_number, suggestion
-from cdspark.plan.labels import KEYS
-from cdspark.wording import NAMED, Names, Row, printable
+from cdspark.options.delivery import SORTS
+from cdspark.wording import Names, printable
 
 # Stands for an argument that was left out, since None names the null value.
 ANY: Any = type("Any", (), {"__repr__": lambda _: "ANY"})()
@@ -21,9 +22,7 @@ def ranked(statistics: DataFrame, limit: int, sort: str) -> list[Row]:
     order = (by_evidence, by_effect) if sort == "evidence" else (by_effect, by_evidence)
     shown = statistics.where(F.col("status") != "too_small")
     ordered = shown.orderBy(F.col("flagged").desc(), F.col("status") != "ok", *order, *KEYS)
-    return [
-        row.asDict() for row in ordered.limit(check_number("top", limit, 0, whole=True)).collect()
-    ]
+    return [row.asDict() for row in ordered.limit(check_whole("top", limit, 0)).collect()]
 
 
 def _text(value: Any) -> str | None:

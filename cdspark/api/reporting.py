@@ -6,17 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 from pyspark.sql import functions as F
 
-from cdspark.api.curve import BIN_COUNTS
 from cdspark.api.result import Result
+from cdspark.checks import check_whole
+from cdspark.columns import Row, keys_of
 from cdspark.errors import InputError
-from cdspark.options import BINNINGS, check_number
-from cdspark.plan.failures import explained
-from cdspark.plan.labels import keys_of
+from cdspark.options.delivery import BIN_COUNTS, BINNINGS
 from cdspark.plots.subject import Overview
+from cdspark.records import Changes, Run
+from cdspark.spark.failures import explained
 from cdspark.storage import history
-from cdspark.storage.entry import Run
-from cdspark.storage.history import Changes
-from cdspark.wording import Row
 
 _log = logging.getLogger("cdspark")
 # These keep the page under 10 MB however many subpopulations there are.
@@ -74,7 +72,7 @@ def render_report(result: Result, top: int, sort: str) -> str:
     from cdspark.report import pages
 
     rows = result._ranked(_TABLE_ROWS, sort)
-    top = check_number("top", top, 0, whole=True)
+    top = check_whole("top", top, 0)
     featured = [row for row in rows[: min(top, _MOST_FIGURES)] if row["flagged"]]
     _log.info("Drawing the report")
     with explained():

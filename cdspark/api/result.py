@@ -1,11 +1,9 @@
 """The result of a screen or a calibration, fresh or loaded."""
 
 import logging
-import operator
 import os
 import weakref
 from collections.abc import Sequence
-from functools import reduce
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,22 +12,22 @@ from pyspark.sql import DataFrame
 
 from cdspark import wording
 from cdspark.api import lookup
-from cdspark.api.curve import BIN_COUNTS, Curve
+from cdspark.api.curve import Curve
 from cdspark.api.details import Details, SparkOrigin
 from cdspark.api.lookup import ANY
 from cdspark.api.scored import Scored, series_table
-from cdspark.api.session import get_spark
-from cdspark.options import BINNINGS, check_number
-from cdspark.plan.failures import explained
-from cdspark.plan.labels import has_keys, keys_of
-from cdspark.plan.pipeline import STATISTICS_SCHEMA
+from cdspark.checks import check_whole
+from cdspark.columns import STATISTICS, Row, keys_of
+from cdspark.options.delivery import BIN_COUNTS, BINNINGS
 from cdspark.plan.series import thinned_for_plots
-from cdspark.plan.sql import Pins
 from cdspark.plots.subject import Subject
+from cdspark.records import Run
+from cdspark.spark.caches import Pins
+from cdspark.spark.failures import explained
+from cdspark.spark.literals import has_keys
+from cdspark.spark.session import get_spark
 from cdspark.storage import diagrams as stored_diagrams
-from cdspark.storage.entry import Run
 from cdspark.storage.store import Store
-from cdspark.wording import Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -75,7 +73,7 @@ class Result:
             {**row, "finding": wording.sentence(row, self.run.names)}
             for row in self._ranked(n, sort)
         ]
-        return pd.DataFrame(rows, columns=[*STATISTICS_SCHEMA, "finding"])
+        return pd.DataFrame(rows, columns=[*STATISTICS, "finding"])
 
     def curve(self, by: Any = None, subpopulation: Any = ANY, *, dataset: Any = ANY) -> Curve:
         """One subpopulation, to plot, zoom into or bin.
@@ -114,7 +112,7 @@ class Result:
         """
         spark = self.statistics.sparkSession
         store = Store(spark, path)
-        top = self._ranked(check_number("diagrams", diagrams, 0, whole=True), sort)
+        top = self._ranked(check_whole("diagrams", diagrams, 0), sort)
         if self._details.has_rows:
             self._details.fetch_diagrams(top, BINNINGS, BIN_COUNTS)
         _log.info("Writing the run")
@@ -161,7 +159,7 @@ class Result:
         return render_summary(self.run, self._ranked(10, "evidence"))
 
     def _ranked(self, limit: int, sort: str) -> list[Row]:
-        limit = check_number("top", limit, 0, whole=True)
+        limit = check_whole("top", limit, 0)
         if limit and self._rankings.get(sort, (0,))[0] < limit:
             with explained():
                 self._rankings[sort] = limit, lookup.ranked(self.statistics, limit, sort)
@@ -171,7 +169,7 @@ class Result:
         """Read only these rows' series, and only as many points as a plot can show."""
         points: dict[tuple[Any, ...], list[Any]] = {keys_of(row): [] for row in rows}
         if rows and self.run.options["series"] != "none":
-            chosen = self.series.where(reduce(operator.or_, map(has_keys, rows)))
+            chosen = self.series.where(has_keys(rows))
             if self.run.options["series"] == "full":
                 chosen = thinned_for_plots(chosen, max(row["n"] for row in rows))
             with explained():

@@ -10,6 +10,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from cdspark.api.checks import check_rows
 from cdspark.baselines import FULL_POPULATION, PROBABILITY
+from cdspark.columns import NAMED, Row, keys_of
 from cdspark.errors import InputError, SourceChangedError
 from cdspark.maths import reliability
 from cdspark.maths.merge import Series
@@ -20,16 +21,14 @@ from cdspark.plan import pipeline
 from cdspark.plan.census import Census, take_census
 from cdspark.plan.covariates import order_along_curve
 from cdspark.plan.histograms import Histograms, Part
-from cdspark.plan.labels import keys_of
 from cdspark.plan.merge_stage import SERIES
 from cdspark.plan.random_ties import perturb
-from cdspark.plan.rows import Grouping, Rows
 from cdspark.plan.sizing import packing_limit, usual_bucket_rows
-from cdspark.plan.sql import Pins
+from cdspark.reading.columns.selection import Prepared
 from cdspark.reading.prepare import prepare
-from cdspark.reading.selection import Prepared
+from cdspark.spark.caches import Pins
+from cdspark.spark.rows import Grouping, Rows
 from cdspark.storage.diagrams import DiagramKey
-from cdspark.wording import NAMED, Row
 
 _log = logging.getLogger("cdspark")
 
@@ -74,7 +73,7 @@ class Scored:
                 raise SourceChangedError()
         settings = pipeline.Settings(
             Method(
-                PROBABILITY if options.calibration else FULL_POPULATION,
+                PROBABILITY if options.baseline.is_prediction else FULL_POPULATION,
                 options.ties,
                 options.series,
                 options.min_size,
@@ -127,7 +126,7 @@ class Scored:
 
     def _histograms(self, parts: list[Part]) -> Histograms:
         scale = self.census.fit(self.settings.method).weight_scale
-        return Histograms(self.rows, parts, scale, self.options.calibration)
+        return Histograms(self.rows, parts, scale, self.options.baseline.is_prediction)
 
     def _members(self, row: Row) -> Part:
         return Part(self.rows.grouping_of(row), self.rows.in_subpopulation(row), row["n"])
@@ -138,7 +137,9 @@ class Scored:
     def diagrams(
         self, rows: Sequence[Row], binnings: Sequence[str], bin_counts: Sequence[int]
     ) -> dict[DiagramKey, Diagram]:
-        datasets = {} if self.options.calibration else {row["dataset"]: row for row in rows}
+        datasets = (
+            {} if self.options.baseline.is_prediction else {row["dataset"]: row for row in rows}
+        )
         parts = [self._members(row) for row in rows]
         parts += [Part("dataset", self.rows.in_dataset(row), row["m"]) for row in datasets.values()]
         cells = self._histograms(parts).cells(bin_counts, self.census.records)

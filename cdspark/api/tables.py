@@ -8,20 +8,21 @@ from typing import Any
 import pandas as pd
 from pyspark.sql import DataFrame, SparkSession
 
-from cdspark import wording
+from cdspark import secrets, wording
 from cdspark.api import aggregated
 from cdspark.api.checks import note_on_response
 from cdspark.api.result import Result
 from cdspark.api.scored import Scored
-from cdspark.api.session import get_spark
+from cdspark.baselines import FULL_POPULATION, PROBABILITY
 from cdspark.errors import InputError, SourceChangedError
 from cdspark.options import OPTION_KEYS, Options, Source, split_keywords
-from cdspark.plan.failures import explained
 from cdspark.plan.limits import too_many
-from cdspark.plan.sql import Pins
-from cdspark.reading import secrets
-from cdspark.reading.selection import text_of
-from cdspark.storage.entry import FORMAT_VERSION, Run, now
+from cdspark.reading.columns.selection import text_of
+from cdspark.records import Run, now
+from cdspark.spark.caches import Pins
+from cdspark.spark.failures import explained
+from cdspark.spark.session import get_spark
+from cdspark.storage.entry import FORMAT_VERSION
 from cdspark.version import __version__
 
 _log = logging.getLogger("cdspark")
@@ -45,7 +46,7 @@ def screen(data: Any, *, score: Any, response: Any, **options: Any) -> Result:
     """
     return run(
         *split_keywords(
-            {"input": data, "score": score, "response": response} | options, calibration=False
+            {"input": data, "score": score, "response": response} | options, FULL_POPULATION
         )
     )
 
@@ -59,7 +60,7 @@ def calibrate(data: Any, *, score: Any, response: Any, **options: Any) -> Result
     """
     return run(
         *split_keywords(
-            {"input": data, "score": score, "response": response} | options, calibration=True
+            {"input": data, "score": score, "response": response} | options, PROBABILITY
         )
     )
 
@@ -91,7 +92,7 @@ def run(source: Source, options: Options) -> Result:
         run_id=None,
         format_version=FORMAT_VERSION,
         cdspark_version=__version__,
-        command="calibrate" if options.calibration else "screen",
+        command="calibrate" if options.baseline.is_prediction else "screen",
         date=datetime.date.fromisoformat(options.as_of) if options.as_of else started.date(),
         started_at=started,
         finished_at=now(),

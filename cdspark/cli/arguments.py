@@ -3,7 +3,9 @@
 import argparse
 from typing import Any
 
-from cdspark.options import BINNINGS, SERIES, SORTS, TIES
+from cdspark.options import Delivery, Options, Source
+from cdspark.options.declaration import declared
+from cdspark.options.delivery import BINNINGS, SORTS
 from cdspark.version import __version__
 
 _FIGURE_FORMATS = ("png", "svg", "pdf")
@@ -43,115 +45,38 @@ class _Once(argparse.Action):
         setattr(namespace, self.dest, value)
 
 
-def _add_question(parser: argparse.ArgumentParser, calibration: bool) -> None:
-    parser.add_argument(
-        "input",
-        metavar="INPUT",
-        help="a path (Parquet, CSV, JSON Lines, ORC), a catalog table, a SQL query or a JDBC URL",
-    )
-    add = parser.add_argument_group("the question (columns or Spark SQL expressions)").add_argument
-    score = (
-        "the predicted probability"
-        if calibration
-        else "what rows are compared at; repeat it for several covariates"
-    )
-    add("--score", action="append", required=True, metavar="S", help=score)
-    add("--response", action=_Once, required=True, metavar="R", help="the outcome")
-    add("--weight", action=_Once, metavar="W", help="sampling weights")
-    add(
-        "--cluster",
-        action=_Once,
-        metavar="COL",
-        help="rows with the same value are not independent",
-    )
-    add("--count", action=_Once, metavar="COL", help="each row stands for this many identical rows")
-    add(
-        "--trials",
-        action=_Once,
-        metavar="COL",
-        help="the response is a number of events among this many trials",
-    )
-    add(
-        "--dataset", action="append", metavar="COL", help="each value is a separate full population"
-    )
-    add(
-        "--by",
-        action="append",
-        metavar="COL[,COL]",
-        help="each value, or each combination, is a subpopulation",
-    )
-    add(
-        "--subpopulation",
-        action=_Pairs,
-        metavar="NAME=SQL",
-        help="a subpopulation defined by a condition",
-    )
-    add("--cross", type=int, metavar="N", help="2 screens each --by column and every pair of them")
-    add(
-        "--filter",
-        action=_Once,
-        metavar="SQL",
-        help="keep only these rows; :as_of stands for the run's date",
-    )
-    add("--as-of", metavar="DATE", help="the date that labels the run (default: today in UTC)")
+_ACTIONS: dict[str, str | type[argparse.Action]] = {
+    "last": "store",
+    "once": _Once,
+    "repeated": "append",
+    "pairs": _Pairs,
+}
 
 
-def _add_method(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the method").add_argument
-    add("--ties", choices=TIES, help="how equal scores are handled (default: match)")
-    add("--seed", type=int, help="for random ties, bins and bootstrap curves (default: 0)")
-    add("--alpha", type=float, metavar="A", help="the false discovery rate (default: 0.05)")
-    add(
-        "--min-effect",
-        type=float,
-        metavar="E",
-        help="flag only a Kuiper statistic of at least this (default: 0)",
-    )
-    add(
-        "--min-size",
-        type=int,
-        metavar="N",
-        help="test only subpopulations of this many rows (default: 10)",
-    )
-    add(
-        "--max-dropped",
-        type=float,
-        metavar="SHARE",
-        help="the share of rows that may be unusable (default: 0.5)",
-    )
-    add(
-        "--max-subpopulations",
-        type=int,
-        metavar="N",
-        help="refuse more than this many (default: 2000000)",
-    )
-    add(
-        "--bucket-rows",
-        type=int,
-        metavar="N",
-        help="rows in one task; lower it to save memory (default: up to 1000000)",
-    )
-
-
-def _add_reading(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("reading (detected unless given)").add_argument
-    add("--format", help="csv, table, or any Spark format such as parquet, delta or iceberg")
-    add(
-        "--reader-option",
-        dest="reader_options",
-        action=_Pairs,
-        metavar="NAME=VALUE",
-        help="for Spark's reader; ${VAR} reads the environment",
-    )
-    add("--delimiter", metavar="CHAR", help="of a text file: one character, or tab")
-    add("--encoding", help="of a text file, such as utf-16 or cp1251")
-    add("--skip-rows", type=int, metavar="N", help="the lines above a text file's header")
-    add(
-        "--decimal",
-        choices=(".", ","),
-        metavar="MARK",
-        help="the decimal mark of numbers in text: . or ,",
-    )
+def _add_declared(parser: argparse.ArgumentParser) -> None:
+    """The flags of `screen` and `calibrate`. Those that are not given stay out of the namespace."""
+    groups = {}
+    for name, option in (declared(Options) | declared(Delivery) | declared(Source)).items():
+        if option.form == "positional":
+            parser.add_argument(name, metavar=option.metavar, help=option.help)
+            continue
+        if option.group not in groups:
+            groups[option.group] = parser.add_argument_group(option.group)
+        add, flag = groups[option.group].add_argument, option.flag or f"--{name.replace('_', '-')}"
+        if option.form == "switch":
+            add(flag, action="store_true", help=option.help)
+            continue
+        has_default = isinstance(option.default, str | int | float)
+        add(
+            flag,
+            dest=name,
+            action=_ACTIONS[option.form],
+            type=option.convert,
+            choices=option.choices,
+            required=option.is_required,
+            metavar=option.metavar,
+            help=option.help + f" (default: {option.default})" * has_default,
+        )
 
 
 def _add_ranking(add: Any, top: int, what: str) -> None:
@@ -162,21 +87,6 @@ def _add_ranking(add: Any, top: int, what: str) -> None:
         default="evidence",
         help="rank flagged rows by p-value or by Kuiper statistic (default: evidence)",
     )
-
-
-def _add_output(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("output").add_argument
-    add("--output", required=True, metavar="DIR", help="the folder or URI that the run is added to")
-    add("--series", choices=SERIES, help="how much of each series to store (default: thinned)")
-    add(
-        "--diagrams",
-        type=int,
-        metavar="N",
-        help="save the reliability diagrams of the top N (default: 10)",
-    )
-    add("--report", action="store_true", help="also write the HTML report")
-    add("--fail-on-flag", action="store_true", help="exit with status 3 if anything is flagged")
-    _add_ranking(add, 10, "how many findings to show")
 
 
 def _add_stored_run(parser: argparse.ArgumentParser) -> None:
@@ -258,11 +168,7 @@ def build_parser() -> argparse.ArgumentParser:
         ("screen", "compare subpopulations with their full population"),
         ("calibrate", "compare outcomes with predicted probabilities"),
     ):
-        table = command(name, purpose, argument_default=argparse.SUPPRESS)
-        _add_question(table, name == "calibrate")
-        _add_output(table)
-        _add_method(table)
-        _add_reading(table)
+        _add_declared(command(name, purpose, argument_default=argparse.SUPPRESS))
 
     add = command("run", "run the screens and calibrations of a YAML file").add_argument
     add("config", metavar="FILE")

@@ -6,12 +6,13 @@ from typing import Any
 
 import yaml
 
+from cdspark import secrets
+from cdspark.baselines import FULL_POPULATION, PROBABILITY
+from cdspark.checks import suggestion
 from cdspark.cli.job import KEYS, Job
 from cdspark.errors import InputError
-from cdspark.options import suggestion
-from cdspark.reading import secrets
 
-_SECTIONS = {"screens": False, "calibrations": True}
+_SECTIONS = {"screens": FULL_POPULATION, "calibrations": PROBABILITY}
 
 
 class _Loader(yaml.SafeLoader):
@@ -59,17 +60,17 @@ def _jobs(document: Any, as_of: str | None, today: str) -> dict[str, Job]:
     jobs: dict[str, Job] = {}
     outputs: dict[str, str] = {}
     problems = []
-    for section, calibration in _SECTIONS.items():
+    for section, baseline in _SECTIONS.items():
         for name, settings in _mapping(top.get(section) or {}, section).items():
             where = f"{section}.{name}"
             try:
                 keywords = {"as_of": today, **defaults, **_mapping(settings, "It")} | (
                     {"as_of": as_of} if as_of else {}
                 )
-                job = Job.from_keywords(keywords, calibration=calibration)
+                job = Job.from_keywords(keywords, baseline)
                 if name in jobs:
                     raise InputError("Its name is also a screen's.")
-                owner = outputs.setdefault(secrets.expand(job.output).rstrip("/"), where)
+                owner = outputs.setdefault(secrets.expand(job.delivery.output).rstrip("/"), where)
                 if owner != where:
                     raise InputError(f"Its output is also the output of {owner}.")
                 jobs[name] = job

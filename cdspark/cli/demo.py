@@ -4,12 +4,12 @@ import argparse
 from importlib import resources
 from pathlib import Path
 
+from cdspark.baselines import FULL_POPULATION
 from cdspark.cli import terminal
 from cdspark.cli.job import Job
 from cdspark.cli.plot import save_figures
 from cdspark.cli.spark import start_spark
 from cdspark.cli.status import DONE
-from cdspark.options import Options, Source
 
 _SAMPLE = "flights.csv.gz"
 
@@ -26,10 +26,9 @@ def command(arguments: argparse.Namespace) -> int:
     folder.mkdir(parents=True, exist_ok=True)
     # A copy beside the run lets later commands zoom, and shows what an input looks like.
     (folder / _SAMPLE).write_bytes((resources.files("cdspark") / "data" / _SAMPLE).read_bytes())
-    options = Options(
-        score="dep_delay", response="late", by=["carrier", "month"], cluster="month,day"
-    )
-    outcome = Job(Source(str(folder / _SAMPLE)), options, str(folder), top=6).run(keep_cached=True)
+    question = {"score": "dep_delay", "response": "late", "by": ["carrier", "month"]}
+    settings = {"input": folder / _SAMPLE, "cluster": "month,day", "output": str(folder), "top": 6}
+    outcome = Job.from_keywords(question | settings, FULL_POPULATION).run(keep_cached=True)
     for curve in outcome.result._curves(outcome.rows[:3]):
         for kind in ("cumulative", "drill-down"):
             save_figures(curve, folder / "figures", kind)

@@ -2,11 +2,11 @@
 
 import argparse
 
-from cdspark.api.session import get_spark
 from cdspark.cli import terminal
 from cdspark.cli.spark import start_spark
 from cdspark.cli.status import DONE
 from cdspark.errors import InputError
+from cdspark.spark.session import get_spark
 from cdspark.storage.history import current_runs
 from cdspark.storage.store import Store
 

@@ -48,7 +48,7 @@ def _progress_on_stderr(verbose: bool) -> Iterator[None]:
 
 def _dispatch(arguments: argparse.Namespace) -> int:
     if arguments.command != "gallery":
-        import_module("cdspark.api.session").require_pyspark()
+        import_module("cdspark.spark.session").require_pyspark()
     module = import_module(f"cdspark.cli.{_MODULES.get(arguments.command, arguments.command)}")
     return int(module.command(arguments))
 

@@ -7,24 +7,24 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from cdspark import wording
-from cdspark.api.session import get_spark
+from cdspark import secrets, wording
+from cdspark.checks import check_date
 from cdspark.cli import terminal
 from cdspark.cli.config import load_jobs
 from cdspark.cli.job import Job
 from cdspark.cli.spark import start_spark
 from cdspark.cli.status import BAD_INPUT, DONE, FAILED, FLAGGED, status_of
 from cdspark.errors import CdsparkError
-from cdspark.options import as_date
-from cdspark.reading import prepare, secrets
-from cdspark.storage.entry import now
+from cdspark.reading import prepare
+from cdspark.records import now
+from cdspark.spark.session import get_spark
 
 _log = logging.getLogger("cdspark")
 
 
 def _run(job: Job) -> dict[str, Any]:
     outcome = job.run()
-    print(terminal.summary(outcome, job.output), end="\n\n", file=sys.stderr)
+    print(terminal.summary(outcome, job.delivery.output), end="\n\n", file=sys.stderr)
     run, changes = outcome.result.run, outcome.changes
     counts = ("run_id", "rows_read", "rows_used", "dropped", "subpopulations", "tested", "flagged")
     return {name: getattr(run, name) for name in counts} | {
@@ -50,7 +50,7 @@ def _run(job: Job) -> dict[str, Any]:
 
 def _attempt(name: str, job: Job, arguments: argparse.Namespace) -> dict[str, Any]:
     _log.info("%s %s", "Checking" if arguments.dry_run else "Running", name)
-    entry: dict[str, Any] = {"name": name, "output": job.output}
+    entry: dict[str, Any] = {"name": name, "output": job.delivery.output}
     try:
         if arguments.dry_run:
             prepare.check(get_spark(), job.source, job.options)
@@ -63,13 +63,13 @@ def _attempt(name: str, job: Job, arguments: argparse.Namespace) -> dict[str, An
         message = secrets.scrub(described, job.source)
         _log.error("%s failed: %s", name, message)
         return entry | {"status": "failed", "exit_status": status_of(error), "error": message}
-    must_fail = details["flagged"] and (job.fail_on_flag or arguments.fail_on_flag)
+    must_fail = details["flagged"] and (job.delivery.fail_on_flag or arguments.fail_on_flag)
     return entry | {"status": "done", "exit_status": FLAGGED if must_fail else DONE} | details
 
 
 def command(arguments: argparse.Namespace) -> int:
     as_of, today = (
-        arguments.as_of and as_date(arguments.as_of).isoformat(),
+        arguments.as_of and check_date("as_of", arguments.as_of),
         now().date().isoformat(),
     )
     jobs = load_jobs(arguments.config, as_of, today)

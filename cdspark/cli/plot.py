@@ -7,12 +7,13 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from cdspark.api.curve import BIN_COUNTS, Curve
+from cdspark.api.curve import Curve
 from cdspark.api.lookup import ANY
 from cdspark.api.result import Result, load
 from cdspark.cli.spark import start_spark
 from cdspark.cli.status import DONE
 from cdspark.errors import InputError
+from cdspark.options.delivery import BIN_COUNTS
 from cdspark.plots import files
 
 

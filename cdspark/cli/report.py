@@ -4,9 +4,9 @@ import argparse
 
 from cdspark.api.reporting import render_report
 from cdspark.api.result import load
-from cdspark.api.session import get_spark
 from cdspark.cli.spark import start_spark
 from cdspark.cli.status import DONE
+from cdspark.spark.session import get_spark
 from cdspark.storage.store import Store
 
 

@@ -5,8 +5,8 @@ import logging
 
 import pyspark
 
-from cdspark.api.session import get_spark
-from cdspark.plan.failures import explained
+from cdspark.spark.failures import explained
+from cdspark.spark.session import get_spark
 
 # These print whole stack traces for errors that cdspark explains or recovers from.
 _NOISY_LOGGERS = ("DataFrameQueryContextLogger", "SQLQueryContextLogger", "py4j")

@@ -2,6 +2,7 @@
 
 import argparse
 
+from cdspark.baselines import BY_COMMAND
 from cdspark.cli import terminal
 from cdspark.cli.job import KEYS, Job
 from cdspark.cli.spark import start_spark
@@ -10,8 +11,8 @@ from cdspark.cli.status import DONE, FLAGGED
 
 def command(arguments: argparse.Namespace) -> int:
     keywords = {key: value for key, value in vars(arguments).items() if key in KEYS}
-    job = Job.from_keywords(keywords, calibration=arguments.command == "calibrate")
+    job = Job.from_keywords(keywords, BY_COMMAND[arguments.command])
     start_spark(arguments)
     outcome = job.run()
-    print(terminal.summary(outcome, job.output))
-    return FLAGGED if job.fail_on_flag and outcome.result.run.flagged else DONE
+    print(terminal.summary(outcome, job.delivery.output))
+    return FLAGGED if job.delivery.fail_on_flag and outcome.result.run.flagged else DONE

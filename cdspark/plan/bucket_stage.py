@@ -18,7 +18,7 @@ from cdspark.maths.segments import rows_by_remainder
 from cdspark.plan import full_series, parcels, unit_stage
 from cdspark.plan.layout import Layout
 from cdspark.plan.parcels import Kind, Parcel
-from cdspark.plan.rows import Grouping
+from cdspark.spark.rows import Grouping
 
 Table = dict[str, Array]
 

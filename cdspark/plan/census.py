@@ -7,7 +7,7 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 
 from cdspark.maths.method import Method
-from cdspark.plan.rows import Rows, checksum
+from cdspark.spark.rows import Rows, checksum
 
 
 class Large(NamedTuple):

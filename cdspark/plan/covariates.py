@@ -9,8 +9,8 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from cdspark.maths.hilbert import curve_positions
-from cdspark.plan.rows import Rows
 from cdspark.plan.sql import locate
+from cdspark.spark.rows import Rows
 
 
 def _ranks(rows: Rows, name: str, cuts: list[float]) -> DataFrame:

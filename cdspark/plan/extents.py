@@ -7,7 +7,7 @@ from cdspark.maths.method import Method
 from cdspark.maths.thinning import MOST_POINTS
 from cdspark.plan.layout import Layout
 from cdspark.plan.memberships import memberships, slot_names, subpopulation_id
-from cdspark.plan.rows import Rows
+from cdspark.spark.rows import Rows
 
 # Bucket and grouping make one key, multiplied by this: the quick hash in Spark's generated
 # aggregates collides often on several small integers.

@@ -15,8 +15,9 @@ from pyspark.sql import functions as F
 from cdspark.errors import SourceChangedError
 from cdspark.maths.records import Array
 from cdspark.maths.reliability import Cells, count_ranks, score_ranges, sort_cells, width_edges
-from cdspark.plan.rows import Rows
-from cdspark.plan.sql import array_literal, local_table, locate
+from cdspark.plan.sql import locate
+from cdspark.spark.literals import array_literal, local_table
+from cdspark.spark.rows import Rows
 
 # Tables of at most this many rows are first tried with a cell for each distinct score.
 _SMALL_TABLE = 1_000_000

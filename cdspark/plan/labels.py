@@ -1,28 +1,14 @@
 """Giving the merged statistics their labels back."""
 
 import json
-import operator
-from functools import reduce
-from typing import Any
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from cdspark.errors import SourceChangedError
-from cdspark.plan.failures import fail
 from cdspark.plan.memberships import slot_names, subpopulation_values
-from cdspark.plan.rows import Rows
-from cdspark.wording import Row
-
-KEYS = ("dataset", "by", "subpopulation")
-
-
-def keys_of(row: Row) -> tuple[Any, ...]:
-    return tuple(row[name] for name in KEYS)
-
-
-def has_keys(row: Row) -> Column:
-    return reduce(operator.and_, (F.col(name).eqNullSafe(F.lit(row[name])) for name in KEYS))
+from cdspark.spark.failures import fail
+from cdspark.spark.rows import Rows
 
 
 def _joined(values: str) -> Column:

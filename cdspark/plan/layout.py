@@ -12,7 +12,8 @@ from cdspark.maths.records import Array
 from cdspark.maths.sums import centres
 from cdspark.plan.census import Census
 from cdspark.plan.sample import Sample
-from cdspark.plan.sql import array_literal, local_table, locate
+from cdspark.plan.sql import locate
+from cdspark.spark.literals import array_literal, local_table
 
 # Buckets that are smaller than this share a partition, since a task has a cost of its own.
 _FEWEST_PARTITION_ROWS = 50_000

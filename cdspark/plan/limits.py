@@ -4,8 +4,8 @@ from pyspark.sql import functions as F
 
 from cdspark.errors import InputError
 from cdspark.plan.memberships import memberships, subpopulation_id
-from cdspark.plan.rows import Rows
 from cdspark.plan.sample import Sample
+from cdspark.spark.rows import Rows
 
 _EXACT_COUNT_ROWS = 2_000_000
 _COUNT_ERROR = 0.02

@@ -8,8 +8,8 @@ aggregate's key stays narrow however many columns are screened.
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from cdspark.plan.rows import Rows, id_column
-from cdspark.plan.sql import array_literal
+from cdspark.spark.literals import array_literal
+from cdspark.spark.rows import Rows, id_column
 
 
 def _slots(rows: Rows) -> list[dict[str, list[str]]]:

@@ -17,9 +17,9 @@ from cdspark.maths.segments import segment_starts
 from cdspark.maths.significance import q_values
 from cdspark.maths.units import Spread, find_spread
 from cdspark.plan import parcels
-from cdspark.plan.failures import carried_to_driver
 from cdspark.plan.layout import Layout
 from cdspark.plan.parcels import Parcel
+from cdspark.spark.failures import carried_to_driver
 
 STATISTICS = {"n": "bigint", "m": "bigint"} | dict.fromkeys(
     [

@@ -6,26 +6,19 @@ import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from cdspark.columns import KEYS, SERIES, STATISTICS
 from cdspark.maths.method import Method
 from cdspark.plan import full_series, merge_stage, parcels
 from cdspark.plan.bucket_stage import BucketStage, note_column
 from cdspark.plan.census import Census
 from cdspark.plan.extents import find_extents, notes_for_buckets
-from cdspark.plan.labels import KEYS, with_labels
+from cdspark.plan.labels import with_labels
 from cdspark.plan.layout import Layout
-from cdspark.plan.rows import Rows, checksum
 from cdspark.plan.sizing import size_up, unit_tasks
-from cdspark.plan.sql import Pins, spread_evenly
+from cdspark.plan.sql import spread_evenly
 from cdspark.plan.unit_stage import EVERYONE, UnitStage
-
-STATISTICS_SCHEMA = (
-    dict.fromkeys(KEYS, "string")
-    | merge_stage.STATISTICS
-    | {"flagged": "boolean", "status": "string"}
-    | dict.fromkeys(["dataset_values", "subpopulation_values"], "array<string>")
-    | merge_stage.DEPENDENCE
-)
-SERIES_SCHEMA = dict.fromkeys(KEYS, "string") | merge_stage.SERIES
+from cdspark.spark.caches import Pins
+from cdspark.spark.rows import Rows, checksum
 
 
 @dataclass(frozen=True)
@@ -80,7 +73,7 @@ def compute(
     statistics = merged if routes == 1 else _with_q_values(merged, routes)
     is_flagged = (F.col("q_value") <= settings.alpha) & (F.col("kuiper") >= settings.min_effect)
     statistics = statistics.withColumn("flagged", F.coalesce(is_flagged, F.lit(False)))
-    statistics = statistics.select(*STATISTICS_SCHEMA)
+    statistics = statistics.select(*STATISTICS)
     return statistics if routes == 1 else pins.pin(statistics), _series(merged, sent, method)
 
 
@@ -124,4 +117,4 @@ def _series(merged: DataFrame, sent: DataFrame, method: Method) -> DataFrame:
     points = merged.select("id", "weight", *KEYS, F.inline(F.arrays_zip(*merge_stage.SERIES)))
     if method.series == "full":
         points = points.unionByName(full_series.inner_points(sent, points, method))
-    return points.select(*SERIES_SCHEMA)
+    return points.select(*SERIES)

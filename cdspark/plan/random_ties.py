@@ -7,7 +7,7 @@ from pyspark.sql import Window
 from pyspark.sql import functions as F
 
 from cdspark.maths.method import PERTURBATION, SIZE_OF_ZERO
-from cdspark.plan.rows import Rows
+from cdspark.spark.rows import Rows
 
 # Copies are numbered in blocks, since one array for a billion equal rows would not fit.
 _BLOCK = 10_000

@@ -7,7 +7,7 @@ import pandas as pd
 from pyspark.sql import functions as F
 
 from cdspark.maths.records import Array
-from cdspark.plan.rows import Rows
+from cdspark.spark.rows import Rows
 
 _ROWS_PER_BUCKET = 100
 _FEWEST_ROWS = 20_000

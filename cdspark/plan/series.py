@@ -3,9 +3,8 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from cdspark.columns import KEYS, POINTS
 from cdspark.maths.thinning import CELLS
-from cdspark.plan.labels import KEYS
-from cdspark.plan.merge_stage import SERIES
 
 _WHOLE_POINTS = 20_000
 _PLOT_CELLS = 10 * CELLS
@@ -15,7 +14,7 @@ def thinned_for_plots(series: DataFrame, longest: int) -> DataFrame:
     """Each cell's first, last, highest and lowest point, unless the series are short anyway."""
     if longest <= _WHOLE_POINTS:
         return series
-    point, height = F.struct(*SERIES), F.col("cumulative_difference")
+    point, height = F.struct(*POINTS), F.col("cumulative_difference")
     picks = [
         F.min_by(point, "k"),
         F.max_by(point, "k"),

@@ -7,8 +7,8 @@ from cdspark.maths.thinning import MOST_POINTS
 from cdspark.plan.census import Census
 from cdspark.plan.layout import Layout, lay_out, single_task
 from cdspark.plan.limits import estimate_subpopulations
-from cdspark.plan.rows import Rows
 from cdspark.plan.sample import draw_sample
+from cdspark.spark.rows import Rows
 
 _USUAL_BUCKET_ROWS = 1_000_000
 _BUCKET_BYTES = 520_000_000

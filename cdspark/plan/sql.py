@@ -1,31 +1,14 @@
 """Small pieces of Spark SQL that the plan needs more than once."""
 
-import json
-import uuid
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
-from typing import Any, ClassVar
-
 import numpy as np
-from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from cdspark.maths.records import Array
+from cdspark.spark.literals import array_literal
 
 # More would make the generated method too long for the JVM to compile.
 _BRANCH_LEVELS = 5
-
-
-def array_literal(values: Iterable[Any], element_type: str) -> Column:
-    """A constant array. One string costs the same calls to Spark however long it is."""
-    text = ",".join(repr(value) for value in np.asarray(values).tolist())
-    return F.split(F.lit(text), ",").cast(f"array<{element_type}>")
-
-
-def local_table(spark: SparkSession, rows: Sequence[Mapping[str, Any]], schema: str) -> DataFrame:
-    """A small table in one partition. Unlike `createDataFrame`, it starts no Python worker."""
-    parsed = F.from_json(F.lit(json.dumps(rows)), f"array<struct<{schema}>>", {"mode": "FAILFAST"})
-    return spark.range(0, 1, 1, 1).select(F.inline(parsed))
 
 
 def locate(
@@ -100,37 +83,3 @@ def spread_evenly(frame: DataFrame, task: Column, partitions: int) -> DataFrame:
     """Shuffle so that task t lands in partition t modulo `partitions`."""
     keys = array_literal(partition_keys(partitions), "int")
     return frame.repartition(partitions, keys[F.pmod(task, F.lit(partitions))])
-
-
-class Pins:
-    """Caches that are welcome but never required, and are released together."""
-
-    _abandoned: ClassVar[list["Pins"]] = []
-
-    def __init__(self) -> None:
-        self._frames: list[DataFrame] = []
-        while self._abandoned:
-            self._abandoned.pop().release()
-
-    def pin(self, frame: DataFrame) -> DataFrame:
-        # Spark matches caches by plan. The mark keeps a later read of the same source from
-        # being answered with these rows.
-        marked = frame.withColumn("pin_mark", F.lit(uuid.uuid4().int >> 65))
-        try:
-            self._frames.append(marked.persist())
-        except Exception:  # serverless compute refuses, with errors that vary by release
-            return frame
-        return marked.drop("pin_mark")
-
-    @property
-    def holds_any(self) -> bool:
-        return bool(self._frames)
-
-    def release_later(self) -> None:
-        """For the garbage collector, which may run in the middle of another call to Spark."""
-        self._abandoned.append(self)
-
-    def release(self) -> None:
-        while self._frames:
-            with suppress(Exception):  # the session may have ended first
-                self._frames.pop().unpersist()

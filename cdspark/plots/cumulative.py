@@ -140,7 +140,7 @@ def _member_axis(ax: Axes, subject: Subject) -> None:
 def _explain(ax: Axes, subject: Subject) -> None:
     names, width = subject.names, style.size_in_points(ax)[0]
     reading = (
-        f"Slope is deviation: rising means {names.outcome} is higher than {names.baseline}, "
+        f"Slope is deviation: rising means {names.outcome} is higher than {names.baseline.phrase}, "
         "falling means lower."
     )
     size = style.FONT_SIZE + 1

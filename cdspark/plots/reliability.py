@@ -30,7 +30,7 @@ def draw(ax: Axes, points: Diagram, names: Names, binning: str, title: str | Non
     for replicate in range(1, int(points.replicate.max()) + 1):
         label = "bootstrap" if replicate == 1 else None
         ax.plot(*line("bootstrap", replicate), color=style.LIGHT_GREY, linewidth=0.8, label=label)
-    if names.calibration:
+    if names.baseline.is_prediction:
         ax.plot([0, 1], [0, 1], ":", color=style.GREY, label="ideal")
     else:
         ax.plot(
@@ -48,7 +48,7 @@ def draw(ax: Axes, points: Diagram, names: Names, binning: str, title: str | Non
         color="black",
         markersize=3,
         linewidth=1,
-        label="observed" if names.calibration else "subpopulation",
+        label="observed" if names.baseline.is_prediction else "subpopulation",
     )
 
     heading = f"{wording.count(len(members[0]), 'bin')} {_BINNINGS[binning]}"
@@ -65,7 +65,7 @@ def draw(ax: Axes, points: Diagram, names: Names, binning: str, title: str | Non
 def draw_truth(ax: Axes, rows: Mapping[str, Array], names: Names) -> Axes:
     """The true probabilities of a synthetic example."""
     scores, expected = rows["score"], rows["expected"]
-    if names.calibration:
+    if names.baseline.is_prediction:
         ax.plot([0, 1], [0, 1], ":", color=style.GREY, label="ideal")
     else:
         ax.plot(
@@ -84,7 +84,7 @@ def draw_truth(ax: Axes, rows: Mapping[str, Array], names: Names) -> Axes:
         ".",
         color="black",
         markersize=1.5,
-        label="truth" if names.calibration else "subpopulation",
+        label="truth" if names.baseline.is_prediction else "subpopulation",
         rasterized=True,
     )
     _finish(ax, "ground truth", names, "true probability", marker_scale=6)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from cdspark import wording
+from cdspark.columns import Row
 from cdspark.maths.merge import Series
 from cdspark.maths.records import Array, Record
 
@@ -20,7 +21,7 @@ class Overview(Record):
 class Subject:
     title: str
     names: wording.Names
-    statistics: wording.Row
+    statistics: Row
     series: Series
     is_zoomed: bool = False
 

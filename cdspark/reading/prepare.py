@@ -7,12 +7,12 @@ from pyspark.sql import SparkSession
 from cdspark.errors import InputError
 from cdspark.options import Options, Source
 from cdspark.plan.census import Census, take_census
-from cdspark.plan.failures import IrregularTextError, MisfitError, explained
 from cdspark.plan.sizing import packing_limit
-from cdspark.plan.sql import Pins
-from cdspark.reading import text_lines
-from cdspark.reading.decoding import WINDOWS
-from cdspark.reading.selection import Prepared, Selector
+from cdspark.reading.columns.selection import Prepared, Selector
+from cdspark.reading.text import lines as text_lines
+from cdspark.reading.text.decoding import WINDOWS
+from cdspark.spark.caches import Pins
+from cdspark.spark.failures import IrregularTextError, MisfitError, explained
 
 
 def check(spark: SparkSession, source: Source, options: Options) -> None:

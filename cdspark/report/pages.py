@@ -8,12 +8,11 @@ from typing import TYPE_CHECKING, Any
 import jinja2
 
 from cdspark import wording
+from cdspark.columns import Row
 from cdspark.plots.subject import Overview
-from cdspark.wording import Row
 
 if TYPE_CHECKING:
-    from cdspark.storage.entry import Run
-    from cdspark.storage.history import Changes
+    from cdspark.records import Changes, Run
 
 
 @dataclass(frozen=True)

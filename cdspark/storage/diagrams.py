@@ -5,23 +5,17 @@ from collections.abc import Mapping
 import numpy as np
 from pyspark.sql import DataFrame, SparkSession
 
+from cdspark.columns import DIAGRAMS, KEYS
 from cdspark.maths.records import concatenate
 from cdspark.maths.reliability import Diagram
 from cdspark.maths.segments import segment_starts
-from cdspark.plan.sql import local_table
+from cdspark.spark.literals import local_table
 
 # Dataset, by, subpopulation, binning and number of bins.
 DiagramKey = tuple[str | None, str | None, str | None, str, int]
 
-_KEYS = {
-    "dataset": "string",
-    "by": "string",
-    "subpopulation": "string",
-    "binning": "string",
-    "bins": "int",
-}
-_POINTS = {"score": "array<double>", "response": "array<double>", "n": "array<bigint>"}
-SCHEMA = _KEYS | {"line": "string", "replicate": "int"} | _POINTS
+_KEYS = (*KEYS, "binning", "bins")
+_POINTS = ("score", "response", "n")
 
 
 def to_frame(spark: SparkSession, diagrams: Mapping[DiagramKey, Diagram]) -> DataFrame:
@@ -33,7 +27,9 @@ def to_frame(spark: SparkSession, diagrams: Mapping[DiagramKey, Diagram]) -> Dat
             row = dict(zip(_KEYS, key, strict=True))
             row |= {"line": points.line[start], "replicate": int(points.replicate[start])}
             rows.append(row | {name: lines[name][index].tolist() for name in _POINTS})
-    return local_table(spark, rows, ", ".join(f"`{name}`: {kind}" for name, kind in SCHEMA.items()))
+    return local_table(
+        spark, rows, ", ".join(f"`{name}`: {kind}" for name, kind in DIAGRAMS.items())
+    )
 
 
 def from_frame(frame: DataFrame) -> dict[DiagramKey, Diagram]:

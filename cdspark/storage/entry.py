@@ -2,13 +2,13 @@
 
 import datetime
 import json
-from dataclasses import asdict, dataclass, fields
-from typing import Any
+from dataclasses import asdict, fields
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from cdspark.plan.sql import local_table
+from cdspark.records import Run
+from cdspark.spark.literals import local_table
 from cdspark.wording import Names
 
 FORMAT_VERSION = 2
@@ -35,34 +35,6 @@ COLUMNS = {
 _JSON = ("source", "options", "names")
 _TIMES = ("started_at", "finished_at")
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.timezone.utc)
-
-
-@dataclass(frozen=True)
-class Run:
-    """The columns of `runs`. `run_id` is None until the run is written."""
-
-    run_id: str | None
-    format_version: int
-    cdspark_version: str
-    command: str
-    date: datetime.date
-    started_at: datetime.datetime
-    finished_at: datetime.datetime
-    source: dict[str, Any]
-    options: dict[str, Any]
-    names: Names
-    rows_read: int
-    rows_used: int
-    dropped: dict[str, int]
-    checksum: int
-    subpopulations: int
-    tested: int
-    flagged: int
-    notes: list[str]
-
-
-def now() -> datetime.datetime:
-    return datetime.datetime.now(datetime.timezone.utc)
 
 
 def to_frame(spark: SparkSession, run: Run) -> DataFrame:

@@ -1,46 +1,16 @@
 """Comparing a run's findings with those of earlier dates."""
 
-import datetime
-import operator
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import reduce
-from typing import Any
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cdspark.plan.labels import KEYS, has_keys, keys_of
-from cdspark.plan.sql import local_table
-from cdspark.storage.entry import Run
+from cdspark.columns import KEYS, Keys, Row, keys_of
+from cdspark.records import Changes, Run
+from cdspark.spark.literals import has_keys, local_table
 from cdspark.storage.store import Store
-from cdspark.wording import Names, Row
 
 _TREND_DATES = 30
-
-
-@dataclass(frozen=True)
-class Changes:
-    since: datetime.date
-    new: int
-    continuing: int
-    gone: int
-    # The strongest findings that are gone, as the earlier run had them, and that run's names.
-    gone_rows: list[Row]
-    names: Names
-    # The keys of those of the shown findings that were flagged before as well.
-    continued: set[tuple[Any, ...]]
-
-    def label(self, row: Row) -> str:
-        return (
-            "" if not row["flagged"] else "continuing" if keys_of(row) in self.continued else "new"
-        )
-
-    def describe(self) -> str:
-        return (
-            f"Since {self.since}: {self.new:,} new, {self.continuing:,} continuing, "
-            f"{self.gone:,} gone."
-        )
 
 
 def current_runs(runs: Sequence[Run]) -> list[Run]:
@@ -51,7 +21,7 @@ def current_runs(runs: Sequence[Run]) -> list[Run]:
 def earlier_runs(store: Store, run: Run) -> list[Run]:
     """The current runs of earlier dates that asked the same question."""
 
-    def question(other: Run) -> tuple[Any, ...]:
+    def question(other: Run) -> tuple[object, ...]:
         return other.command, other.names.scores, other.names.response, other.names.datasets
 
     return [
@@ -88,13 +58,11 @@ def compare(store: Store, run: Run, previous: Run, shown: Sequence[Row], most_go
     )
 
 
-def trends(
-    store: Store, runs: Sequence[Run], rows: Sequence[Row]
-) -> dict[tuple[Any, ...], list[Row]]:
+def trends(store: Store, runs: Sequence[Run], rows: Sequence[Row]) -> dict[Keys, list[Row]]:
     """For each of these findings, its statistics on the latest dates, oldest first."""
-    found: dict[tuple[Any, ...], list[Row]] = {keys_of(row): [] for row in rows}
+    found: dict[Keys, list[Row]] = {keys_of(row): [] for row in rows}
     if rows:
-        wanted = reduce(operator.or_, map(has_keys, rows))
+        wanted = has_keys(rows)
         for row in store.statistics_of(runs[-_TREND_DATES:]).where(wanted).collect():
             found[keys_of(row.asDict())].append(row.asDict())
     return {keys: sorted(own, key=lambda row: row["date"]) for keys, own in found.items()}

@@ -13,20 +13,17 @@ from pyspark.errors import AnalysisException
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from cdspark.columns import DIAGRAMS, SERIES, STATISTICS
 from cdspark.errors import CdsparkError, InputError
-from cdspark.plan.failures import explained
-from cdspark.plan.pipeline import SERIES_SCHEMA, STATISTICS_SCHEMA
-from cdspark.plan.sql import local_table
-from cdspark.reading.files import as_literal_path, runs_here
-from cdspark.storage import diagrams, entry
-from cdspark.storage.entry import FORMAT_VERSION, Run
+from cdspark.records import Run, now
+from cdspark.spark.failures import explained
+from cdspark.spark.files import as_literal_path, runs_here
+from cdspark.spark.literals import ddl, local_table
+from cdspark.storage import entry
+from cdspark.storage.entry import FORMAT_VERSION
 from cdspark.version import __version__
 
-_SCHEMAS = {"statistics": STATISTICS_SCHEMA, "series": SERIES_SCHEMA, "diagrams": diagrams.SCHEMA}
-
-
-def _ddl(columns: Mapping[str, str]) -> str:
-    return ", ".join(f"`{name}` {kind}" for name, kind in columns.items())
+_SCHEMAS = {"statistics": STATISTICS, "series": SERIES, "diagrams": DIAGRAMS}
 
 
 class Store:
@@ -46,7 +43,7 @@ class Store:
 
     def write(self, run: Run, tables: Mapping[str, DataFrame]) -> Run:
         """Write a new run. Its entry goes last, and only if all else was written."""
-        run_id = f"{entry.now():%Y%m%dT%H%M%S%fZ}-{uuid.uuid4().hex[:8]}"
+        run_id = f"{now():%Y%m%dT%H%M%S%fZ}-{uuid.uuid4().hex[:8]}"
 
         def write(table: str, frame: DataFrame) -> None:
             frame.write.mode("error").parquet(self._folder(table, run_id))
@@ -55,7 +52,7 @@ class Store:
             with explained():
                 with ThreadPoolExecutor() as pool:
                     list(pool.map(write, tables, tables.values()))
-                finished = replace(run, run_id=run_id, finished_at=entry.now())
+                finished = replace(run, run_id=run_id, finished_at=now())
                 write("runs", entry.to_frame(self.spark, finished))
         except CdsparkError as error:
             raise type(error)(f"No run was added to {self.path}. {error}") from error.__cause__
@@ -65,7 +62,7 @@ class Store:
         """The finished runs, by date and then by id; or just the one named."""
 
         def read(columns: Mapping[str, str]) -> DataFrame:
-            reader = self.spark.read.schema(_ddl({**columns, "run_id": "string"}))
+            reader = self.spark.read.schema(ddl({**columns, "run_id": "string"}))
             frame = reader.parquet(as_literal_path(f"{self.root}/runs"))
             return frame if run_id is None else frame.where(F.col("run_id") == run_id)
 
@@ -95,7 +92,7 @@ class Store:
         return runs[-1]
 
     def read(self, table: str, run: Run) -> DataFrame:
-        reader = self.spark.read.schema(_ddl(_SCHEMAS[table]))
+        reader = self.spark.read.schema(ddl(_SCHEMAS[table]))
         return reader.parquet(as_literal_path(self._folder(table, run.run_id)))
 
     def statistics_of(self, runs: Sequence[Run]) -> DataFrame:

@@ -9,12 +9,14 @@ from pyspark.sql import functions as F
 
 import cdspark
 from cdspark.api.scored import Scored
+from cdspark.baselines import FULL_POPULATION, PROBABILITY
 from cdspark.options import Options, Source
 from cdspark.plan.census import Census, Large
-from cdspark.plan.failures import explained
 from cdspark.plan.layout import lay_out
 from cdspark.plan.sample import Sample
-from cdspark.plan.sql import Pins, locate, partition_keys
+from cdspark.plan.sql import locate, partition_keys
+from cdspark.spark.caches import Pins
+from cdspark.spark.failures import explained
 from tests.support import planted_table
 
 
@@ -23,12 +25,14 @@ def uncached(monkeypatch):
     monkeypatch.setattr(Pins, "pin", lambda self, frame: frame)
 
 
-@pytest.mark.parametrize("calibration", [False, True])
-def test_no_stage_sends_all_rows_to_one_partition(spark, uncached, capsys, calibration):
+@pytest.mark.parametrize("baseline", [FULL_POPULATION, PROBABILITY])
+def test_no_stage_sends_all_rows_to_one_partition(spark, uncached, capsys, baseline):
     frame = spark.range(400_000).selectExpr(
         "rand(1) AS s", "int(rand(2) < 0.5) AS r", "id % 7 AS g"
     )
-    options = Options("s", "r", by="g", bucket_rows=50_000, series="full", calibration=calibration)
+    options = Options(
+        ("s",), "r", by=(("g",),), bucket_rows=50_000, series="full", baseline=baseline
+    )
     for table in Scored.read(spark, Source(frame), options, Pins()).compute(Pins()):
         table.explain()
         lines = capsys.readouterr().out.splitlines()

@@ -1,8 +1,9 @@
 import pytest
 
+from cdspark.baselines import FULL_POPULATION
 from cdspark.options import split_keywords
-from cdspark.plan.sql import Pins
 from cdspark.reading.prepare import prepare
+from cdspark.spark.caches import Pins
 
 
 @pytest.fixture
@@ -19,7 +20,7 @@ def read(spark):
         )
         try:
             prepared, _ = prepare(
-                spark, *split_keywords(question | keywords, calibration=False), pins
+                spark, *split_keywords(question | keywords, FULL_POPULATION), pins
             )
             return sorted(map(tuple, prepared.rows.usable().frame.collect()), key=repr), prepared
         finally:

@@ -8,7 +8,7 @@ import random
 import pytest
 
 import cdspark
-from cdspark.reading import files
+from cdspark.spark import files
 from tests import literal
 from tests.support import numbers_of
 

@@ -10,10 +10,12 @@ from pyspark.sql.types import StringType, StructField, StructType
 
 from cdspark.errors import InputError
 from cdspark.options import Source
-from cdspark.plan.failures import is_from_spark, summary_of
-from cdspark.reading import arrow, files, sql_text
-from cdspark.reading.files import File
-from cdspark.reading.text import read_text
+from cdspark.reading import sql_text
+from cdspark.reading.sources import arrow
+from cdspark.reading.text.table import read_text
+from cdspark.spark import files
+from cdspark.spark.failures import is_from_spark, summary_of
+from cdspark.spark.files import File
 
 _ENDINGS = {
     "parquet": ("parquet", "pq", "parq"),

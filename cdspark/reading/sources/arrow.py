@@ -11,8 +11,8 @@ from pyspark.sql import types as T
 from pyspark.sql.pandas.types import from_arrow_type
 
 from cdspark.errors import InputError
-from cdspark.reading.files import File
 from cdspark.reading.times import without_zone
+from cdspark.spark.files import File
 
 _CHUNK_ROWS = 100_000
 _WIDER = {

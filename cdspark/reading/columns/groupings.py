@@ -3,10 +3,10 @@
 import math
 from itertools import combinations
 
+from cdspark.columns import NAMED
 from cdspark.errors import InputError
 from cdspark.options import Options
-from cdspark.plan.rows import Grouping
-from cdspark.wording import NAMED
+from cdspark.spark.rows import Grouping
 
 # A subpopulation's id turns each label's 64-bit key by its position.
 _WIDEST_CROSS = 63
@@ -40,7 +40,7 @@ def groupings(
     wanted: list[tuple[str, ...]], labels: dict[str, str], options: Options
 ) -> tuple[Grouping, ...]:
     """`labels` gives the plan's name for each column."""
-    found = [Grouping(None)] if options.calibration else []
+    found = [Grouping(None)] if options.baseline.is_prediction else []
     found += [
         Grouping(",".join(cross), tuple(labels[column] for column in cross)) for cross in wanted
     ]

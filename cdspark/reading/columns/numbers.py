@@ -12,8 +12,8 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from cdspark.errors import InputError
-from cdspark.plan.failures import MisfitError, fail
 from cdspark.reading.times import ISO_TIME, seconds_of_text
+from cdspark.spark.failures import MisfitError, fail
 
 _MISSING = ("", "na", "n/a", "#n/a", "null", "nan", "none", "<na>", "nat", "\\n")
 _INFINITE = tuple(sign + word for sign in ("", "+", "-") for word in ("inf", "infinity"))

@@ -7,7 +7,7 @@ from pyspark.sql import functions as F
 
 from cdspark import wording
 from cdspark.errors import InputError
-from cdspark.plan.failures import fail
+from cdspark.spark.failures import fail
 
 
 def with_counts(frame: DataFrame, shown: Mapping[str, str]) -> DataFrame:

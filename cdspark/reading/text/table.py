@@ -10,9 +10,10 @@ from pyspark.sql import functions as F
 
 from cdspark.errors import InputError
 from cdspark.options import Source
-from cdspark.reading import text_lines, text_records
-from cdspark.reading.dialect import Dialect, sniff
-from cdspark.reading.files import File, partition_values, read_head
+from cdspark.reading.text import lines as text_lines
+from cdspark.reading.text import records as text_records
+from cdspark.reading.text.dialect import Dialect, sniff
+from cdspark.spark.files import File, partition_values, read_head
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ from pyspark.errors import PySparkException
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from cdspark.checks import suggestion
 from cdspark.errors import InputError
-from cdspark.options import suggestion
-from cdspark.plan.failures import summary_of
 from cdspark.reading import sql_text
+from cdspark.spark.failures import summary_of
 
 _NUMERIC_CAST = r"(?<!try_)cast\({}#\d+ as (tinyint|smallint|int|bigint|float|double|decimal)"
 

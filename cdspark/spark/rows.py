@@ -10,8 +10,8 @@ import numpy as np
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from cdspark.columns import Row
 from cdspark.maths.records import Array
-from cdspark.wording import Row
 
 
 @dataclass(frozen=True)

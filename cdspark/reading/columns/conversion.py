@@ -7,10 +7,11 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from cdspark.errors import InputError
-from cdspark.plan.failures import MisfitError
-from cdspark.reading import numbers, times
-from cdspark.reading.namespace import Namespace
-from cdspark.reading.sources import Opened
+from cdspark.reading import times
+from cdspark.reading.columns import numbers
+from cdspark.reading.columns.namespace import Namespace
+from cdspark.reading.sources.opening import Opened
+from cdspark.spark.failures import MisfitError
 
 INTEGER_TYPES = ("tinyint", "smallint", "int", "bigint")
 _NUMBER_TYPES = (*INTEGER_TYPES, "float", "double", "decimal", "boolean", "void")

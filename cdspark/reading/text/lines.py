@@ -6,8 +6,8 @@ Spark's CSV reader is not used, because it reads on past bad quotes and wrong fi
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from cdspark.plan.failures import IrregularTextError, fail
-from cdspark.reading.dialect import Dialect
+from cdspark.reading.text.dialect import Dialect
+from cdspark.spark.failures import IrregularTextError, fail
 
 NOT_UTF8 = "Some lines are not UTF-8"
 _REPLACEMENT = "\ufffd"

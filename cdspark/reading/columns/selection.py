@@ -6,14 +6,22 @@ from dataclasses import dataclass
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from cdspark.options import Expression, Options, Source
-from cdspark.plan.rows import Rows
-from cdspark.reading import secrets, sql_text
-from cdspark.reading.conversion import INTEGER_TYPES, Converter, base_type, to_condition, to_label
-from cdspark.reading.counts import with_counts
-from cdspark.reading.groupings import crosses, groupings
-from cdspark.reading.namespace import Namespace
-from cdspark.reading.sources import open_source
+from cdspark import secrets
+from cdspark.options import Options, Source
+from cdspark.options.question import Expression
+from cdspark.reading import sql_text
+from cdspark.reading.columns.conversion import (
+    INTEGER_TYPES,
+    Converter,
+    base_type,
+    to_condition,
+    to_label,
+)
+from cdspark.reading.columns.counts import with_counts
+from cdspark.reading.columns.groupings import crosses, groupings
+from cdspark.reading.columns.namespace import Namespace
+from cdspark.reading.sources.opening import open_source
+from cdspark.spark.rows import Rows
 from cdspark.wording import Names
 
 
@@ -34,21 +42,9 @@ def text_of(expression: Expression) -> str:
     )
 
 
-def _expressions(options: Options) -> list[Expression]:
-    single = [options.response, options.weight, options.filter, *options.subpopulation.values()]
-    single += [options.cluster, options.count, options.trials]
-    every = [
-        *options.score,
-        *single,
-        *options.dataset,
-        *(column for cross in options.by for column in cross),
-    ]
-    return [expression for expression in every if expression is not None]
-
-
 def _wanted_words(options: Options) -> set[str]:
     words = set()
-    for expression in _expressions(options):
+    for expression in options.expressions():
         if isinstance(expression, str):
             words |= {
                 expression,
@@ -75,7 +71,7 @@ class Selector:
         self.converter = Converter(self.opened, source.decimal, thorough)
         # Column objects belong to the table as it was given, so they are evaluated before renaming.
         given = [
-            expression for expression in _expressions(options) if not isinstance(expression, str)
+            expression for expression in options.expressions() if not isinstance(expression, str)
         ]
         self.stand_ins = {
             id(column): f"cdspark_argument_{index}" for index, column in enumerate(given)
@@ -106,9 +102,9 @@ class Selector:
         ]
         return tuple(self._text(part) for split in parts for part in split)
 
-    def _cluster(self) -> str:
+    def _cluster(self, cluster: Expression) -> str:
         """Several columns name a unit together. It is null if any of them is."""
-        parts = self._split((self.options.cluster,))
+        parts = self._split((cluster,))
         if len(parts) == 1:
             return parts[0]
         quoted = [
@@ -120,12 +116,12 @@ class Selector:
         self.shown[text] = ",".join(map(self._display, parts))
         return text
 
-    def _apply_filter(self) -> None:
-        text, space = self._text(self.options.filter), self.space
+    def _apply_filter(self, condition: Expression) -> None:
+        text, space = self._text(condition), self.space
         converted = self.converter.for_expressions(space, [text])
         kind = space.type_of("filter", text, converted)
-        condition = to_condition(space.column(text), kind, f"The filter {self._display(text)!r}")
-        space.frame = space.view([text], converted).where(condition).select(*space.inner)
+        is_kept = to_condition(space.column(text), kind, f"The filter {self._display(text)!r}")
+        space.frame = space.view([text], converted).where(is_kept).select(*space.inner)
 
     def _evaluate(self, wanted: dict[str, tuple[str, str]]) -> tuple[DataFrame, dict[str, str]]:
         """The columns, from a role and a text each, and their types."""
@@ -141,7 +137,7 @@ class Selector:
     def build(self) -> Prepared:
         options = self.options
         if options.filter is not None:
-            self._apply_filter()
+            self._apply_filter(options.filter)
         count = len(options.score)
         scores = ["score"] if count == 1 else [f"score_{index}" for index in range(count)]
         numbers = {
@@ -162,7 +158,7 @@ class Selector:
         }
         labels = datasets | {name: ("grouping", text) for text, name in label_of.items()}
         if options.cluster is not None:
-            labels["cluster"] = ("cluster", self._cluster())
+            labels["cluster"] = ("cluster", self._cluster(options.cluster))
         members = {
             f"member_{index}": ("subpopulation", self._text(condition))
             for index, condition in enumerate(options.subpopulation.values())
@@ -206,7 +202,7 @@ class Selector:
             datasets=[shown[name] for name in datasets],
             by={",".join(cross): list(cross) for cross in shown_by},
             score_is_time="score" in times,
-            calibration=options.calibration,
+            calibration=options.baseline.is_prediction,
             cluster=shown.get("cluster"),
             count=shown.get("count"),
             trials=shown.get("trials"),

@@ -13,10 +13,10 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from cdspark.errors import InputError
-from cdspark.plan.failures import carried_to_driver
-from cdspark.reading.decoding import decode, split_lines
-from cdspark.reading.dialect import Dialect, is_blank
-from cdspark.reading.files import File, raw_lines
+from cdspark.reading.text.decoding import decode, split_lines
+from cdspark.reading.text.dialect import Dialect, is_blank
+from cdspark.spark.failures import carried_to_driver
+from cdspark.spark.files import File, raw_lines
 
 _BATCH = 5000
 

@@ -13,7 +13,7 @@ from itertools import islice
 
 from cdspark.errors import InputError
 from cdspark.options import Source
-from cdspark.reading.decoding import decode, detect_encoding, split_lines
+from cdspark.reading.text.decoding import decode, detect_encoding, split_lines
 
 DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar"}
 _RECORDS_SEEN = 200

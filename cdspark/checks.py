@@ -1,0 +1,67 @@
+"""Checking single arguments. Each check takes a name and a value, and returns the value to keep."""
+
+import datetime
+import difflib
+import numbers
+from collections.abc import Iterable
+
+from cdspark.errors import InputError
+
+_UNLIMITED = float("inf")
+
+
+def suggestion(word: object, known: Iterable[str]) -> str:
+    by_lower = {name.lower().strip(): name for name in known}
+    nearest = difflib.get_close_matches(str(word).lower(), by_lower, n=1)
+    return f" Did you mean {by_lower[nearest[0]]!r}?" if nearest else ""
+
+
+def check_choice(name: str, value: object, choices: tuple[str, ...]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
+    return value
+
+
+def _out_of_range(name: str, value: object, kind: str, low: float, high: float) -> InputError:
+    span = f"from {low:g} to {high:g}" if high < _UNLIMITED else f"of at least {low:g}"
+    return InputError(f"{name} must be a {kind} {span}, not {value!r}.")
+
+
+def check_number(name: str, value: object, low: float, high: float = _UNLIMITED) -> float:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not low <= float(value) <= high
+    ):
+        raise _out_of_range(name, value, "number", low, high)
+    return float(value)
+
+
+def check_whole(name: str, value: object, low: int = 0, high: float = _UNLIMITED) -> int:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Integral)
+        or not low <= int(value) <= high
+    ):
+        raise _out_of_range(name, value, "whole number", low, high)
+    return int(value)
+
+
+def check_switch(name: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+    return value
+
+
+def check_text(name: str, value: object) -> str:
+    if not isinstance(value, str):
+        raise InputError(f"{name} must be text, not {value!r}.")
+    return value
+
+
+def check_date(name: str, value: object) -> str:
+    day = value.date() if isinstance(value, datetime.datetime) else value
+    try:
+        return datetime.date.fromisoformat(str(day)).isoformat()
+    except ValueError:
+        raise InputError(f"{name} must be a date such as 2026-01-31, not {value!r}.") from None

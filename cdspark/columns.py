@@ -1,0 +1,60 @@
+"""The columns of the stored tables, with their Spark types. `docs/output.md` explains them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+# One row of the statistics.
+Row = Mapping[str, Any]
+Keys = tuple[str | None, ...]
+
+KEYS = ("dataset", "by", "subpopulation")
+_KEYS = dict.fromkeys(KEYS, "string")
+# The `by` of subpopulations that are defined by a condition.
+NAMED = "(named)"
+VALUES = ("dataset_values", "subpopulation_values")
+
+# New columns go last.
+STATISTICS = _KEYS | {
+    "n": "bigint",
+    "m": "bigint",
+    "kuiper": "double",
+    "kolmogorov_smirnov": "double",
+    "sigma": "double",
+    "kuiper_over_sigma": "double",
+    "kolmogorov_smirnov_over_sigma": "double",
+    "mean_deviation": "double",
+    "score_from": "double",
+    "score_to": "double",
+    "range_deviation": "double",
+    "p_value": "double",
+    "log10_p_value": "double",
+    "q_value": "double",
+    "flagged": "boolean",
+    "status": "string",
+    "dataset_values": "array<string>",
+    "subpopulation_values": "array<string>",
+    "overlap": "double",
+    "design_effect": "double",
+    "units": "bigint",
+    "effective_units": "double",
+}
+POINTS = {
+    "k": "bigint",
+    "score": "double",
+    "weight_fraction": "double",
+    "cumulative_difference": "double",
+}
+SERIES = _KEYS | POINTS
+DIAGRAMS = _KEYS | {
+    "binning": "string",
+    "bins": "int",
+    "line": "string",
+    "replicate": "int",
+    "score": "array<double>",
+    "response": "array<double>",
+    "n": "array<bigint>",
+}
+
+
+def keys_of(row: Row) -> Keys:
+    return tuple(row[name] for name in KEYS)

@@ -1,0 +1,38 @@
+"""Every option, declared once. Flags, keywords, nightly keys and docstrings come from these."""
+
+from collections.abc import Mapping
+
+from cdspark.baselines import Baseline
+from cdspark.checks import suggestion
+from cdspark.errors import InputError
+from cdspark.options.declaration import declared, parse
+from cdspark.options.delivery import Delivery
+from cdspark.options.question import Options
+from cdspark.options.source import Source
+
+__all__ = [
+    "DELIVERY_KEYS",
+    "OPTION_KEYS",
+    "SOURCE_KEYS",
+    "Delivery",
+    "Options",
+    "Source",
+    "split_keywords",
+]
+
+SOURCE_KEYS, OPTION_KEYS, DELIVERY_KEYS = (
+    tuple(declared(kind)) for kind in (Source, Options, Delivery)
+)
+
+
+def check_known(keywords: Mapping[str, object]) -> None:
+    known = SOURCE_KEYS + OPTION_KEYS
+    for key in keywords:
+        if key not in known:
+            raise InputError(f"Unknown option {key!r}.{suggestion(key, known)}")
+
+
+def split_keywords(keywords: Mapping[str, object], baseline: Baseline) -> tuple[Source, Options]:
+    """The source and the options from flat keywords, as Python, flags and YAML all give them."""
+    check_known(keywords)
+    return parse(Source, keywords), parse(Options, keywords, baseline=baseline)

@@ -1,0 +1,36 @@
+"""What a command does with its result."""
+
+from dataclasses import MISSING, dataclass
+from functools import partial
+
+from cdspark.checks import check_switch, check_whole
+from cdspark.errors import InputError
+from cdspark.options.declaration import option
+
+SORTS = ("evidence", "effect")
+BINNINGS = ("width", "count", "norm")
+# The diagrams that a run saves, and that a drill-down shows.
+BIN_COUNTS = (10, 50)
+
+
+def _folder(name: str, value: object) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"{name} must be a folder or a URI, not {value!r}.")
+    return value
+
+
+_output = partial(option, group="output")
+
+
+@dataclass(frozen=True)
+class Delivery:
+    output: str = _output(MISSING, "the folder or URI that the run is added to", _folder, "DIR")
+    diagrams: int = _output(
+        10, "save the reliability diagrams of the top N", check_whole, "N", convert=int
+    )
+    report: bool = _output(False, "also write the HTML report", check_switch, form="switch")
+    fail_on_flag: bool = _output(
+        False, "exit with status 3 if anything is flagged", check_switch, form="switch"
+    )
+    top: int = _output(10, "how many findings to show", check_whole, "N", convert=int)
+    sort: str = _output("evidence", "rank flagged rows by p-value or by Kuiper statistic", SORTS)

@@ -1,0 +1,139 @@
+"""What a screen or a calibration is asked to do."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import MISSING, dataclass
+from functools import partial
+from typing import TYPE_CHECKING, TypeAlias, cast
+
+from cdspark.baselines import FULL_POPULATION, Baseline
+from cdspark.checks import check_date, check_number, check_whole
+from cdspark.errors import InputError
+from cdspark.options.declaration import option
+
+if TYPE_CHECKING:
+    from pyspark.sql import Column
+
+# A column name or Spark SQL, or in Python a Spark Column.
+Expression: TypeAlias = "str | Column"
+
+TIES = ("match", "pool", "random")
+SERIES = ("thinned", "full", "none")
+
+
+def _expression(name: str, value: object) -> Expression:
+    kind = type(value)
+    is_column = kind.__module__.startswith("pyspark.sql") and kind.__name__ == "Column"
+    if is_column or (isinstance(value, str) and value.strip()):
+        return cast(Expression, value)
+    raise InputError(f"{name} must be a column name or a SQL expression, not {value!r}.")
+
+
+def _listed(value: object) -> list[object]:
+    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _expressions(name: str, value: object) -> tuple[Expression, ...]:
+    return tuple(_expression(name, item) for item in _listed(value))
+
+
+def _crosses(name: str, value: object) -> tuple[tuple[Expression, ...], ...]:
+    crosses = tuple(_expressions(name, cross) for cross in _listed(value))
+    if not all(crosses):
+        raise InputError(f"{name} has an empty entry.")
+    return crosses
+
+
+def _conditions(name: str, value: object) -> dict[str, Expression]:
+    if not isinstance(value, Mapping) or not all(isinstance(key, str) and key for key in value):
+        raise InputError(f"{name} must map names, as text, to SQL conditions.")
+    return {key: _expression(f"{name} {key!r}", condition) for key, condition in value.items()}
+
+
+_question = partial(option, group="the question (columns or Spark SQL expressions)")
+_column = partial(_question, check=_expression, metavar="COL", form="once")
+_method = partial(option, group="the method")
+_whole = partial(_method, metavar="N", convert=int)
+_positive = partial(check_whole, low=1)
+_share = partial(check_number, low=0, high=1)
+
+
+@dataclass(frozen=True)
+class Options:
+    score: tuple[Expression, ...] = _question(
+        MISSING,
+        "what rows are compared at, or the predicted probability; a screen may take several",
+        _expressions,
+        "S",
+        form="repeated",
+    )
+    response: Expression = _column(MISSING, "the outcome", metavar="R")
+    weight: "Expression | None" = _column(None, "sampling weights", metavar="W")
+    cluster: "Expression | None" = _column(None, "rows with the same value are not independent")
+    count: "Expression | None" = _column(None, "each row stands for this many identical rows")
+    trials: "Expression | None" = _column(
+        None, "the response is a number of events among this many trials"
+    )
+    dataset: tuple[Expression, ...] = _question(
+        (), "each value is a separate full population", _expressions, "COL", form="repeated"
+    )
+    by: tuple[tuple[Expression, ...], ...] = _question(
+        (),
+        "each value, or each combination, is a subpopulation",
+        _crosses,
+        "COL[,COL]",
+        form="repeated",
+    )
+    subpopulation: Mapping[str, Expression] = _question(
+        {},
+        "subpopulations defined by a name and a condition",
+        _conditions,
+        "NAME=SQL",
+        form="pairs",
+    )
+    cross: int = _question(
+        1, "2 screens each `by` column and every pair of them", _positive, "N", convert=int
+    )
+    filter: "Expression | None" = _column(
+        None, "keep only these rows; :as_of stands for the run's date", metavar="SQL"
+    )
+    as_of: str | None = _question(
+        None, "the date that labels the run; otherwise today in UTC", check_date, "DATE"
+    )
+    ties: str = _method("match", "how equal scores are handled", TIES)
+    seed: int = _whole(
+        0, "for random ties, bins and bootstrap curves", partial(check_whole, high=2**31 - 1)
+    )
+    alpha: float = _method(0.05, "the false discovery rate", _share, "A", convert=float)
+    min_effect: float = _method(
+        0.0,
+        "flag only a Kuiper statistic of at least this",
+        partial(check_number, low=0),
+        "E",
+        convert=float,
+    )
+    min_size: int = _whole(10, "test only subpopulations of this many rows", check_whole)
+    series: str = _method("thinned", "how much of each series to keep", SERIES)
+    max_dropped: float = _method(
+        0.5, "the share of rows that may be unusable", _share, "SHARE", convert=float
+    )
+    max_subpopulations: int = _whole(2_000_000, "refuse more than this many", _positive)
+    bucket_rows: int | None = _whole(
+        None, "rows in one task, usually about a million; lower it to save memory", _positive
+    )
+    baseline: Baseline = FULL_POPULATION
+
+    def __post_init__(self) -> None:
+        most = self.baseline.most_scores
+        if not 1 <= len(self.score) <= most:
+            wanted = "one probability" if most == 1 else f"1 to {most} columns"
+            raise InputError(f"score must name {wanted}, not {len(self.score)}.")
+        if not (self.baseline.is_prediction or self.by or self.subpopulation):
+            raise InputError("Nothing to screen: give at least one --by or --subpopulation.")
+
+    def expressions(self) -> Iterator[Expression]:
+        single = (self.response, self.weight, self.filter, self.cluster, self.count, self.trials)
+        yield from self.score
+        yield from (expression for expression in single if expression is not None)
+        yield from self.subpopulation.values()
+        yield from self.dataset
+        yield from (column for cross in self.by for column in cross)

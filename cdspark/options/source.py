@@ -1,0 +1,82 @@
+"""Where the table is, and how to read it."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import MISSING, dataclass
+from functools import partial
+from typing import Any
+
+from cdspark.checks import check_text, check_whole
+from cdspark.errors import InputError
+from cdspark.options.declaration import option
+
+
+def _input(name: str, value: object) -> object:
+    value = os.fspath(value) if isinstance(value, os.PathLike) else value
+    if not hasattr(value, "columns") and not (isinstance(value, str) and value.strip()):
+        raise InputError(
+            f"{name} must be a path, a table, a query or a DataFrame, not {value!r:.60}."
+        )
+    return value
+
+
+def _reader_options(name: str, value: object) -> dict[str, str]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{name} must map names to values.")
+    return {
+        str(key): str(own).lower() if isinstance(own, bool) else str(own)
+        for key, own in value.items()
+    }
+
+
+def _delimiter(name: str, value: object) -> str:
+    delimiter = "\t" if value in ("tab", "\\t") else check_text(name, value)
+    if len(delimiter) != 1:
+        raise InputError(f"{name} must be one character or 'tab', not {value!r}.")
+    return delimiter
+
+
+def _encoding(name: str, value: object) -> object:
+    try:
+        "a".encode(check_text(name, value))
+    except LookupError:
+        raise InputError(f"{name} {value!r} is not known.") from None
+    return value
+
+
+_reading = partial(option, group="reading (detected unless given)")
+
+
+@dataclass(frozen=True)
+class Source:
+    """Text may hold ${NAME} for an environment variable."""
+
+    # Text, or a Spark or pandas DataFrame.
+    input: Any = _reading(
+        MISSING,
+        "a path (Parquet, CSV, JSON Lines, ORC), a catalog table, a SQL query or a JDBC URL",
+        _input,
+        "INPUT",
+        form="positional",
+    )
+    format: str | None = _reading(
+        None, "csv, table, or any Spark format such as parquet, delta or iceberg", check_text
+    )
+    reader_options: dict[str, str] = _reading(
+        {},
+        "for Spark's reader; ${VAR} reads the environment",
+        _reader_options,
+        "NAME=VALUE",
+        form="pairs",
+        flag="--reader-option",
+    )
+    delimiter: str | None = _reading(
+        None, "of a text file: one character, or tab", _delimiter, "CHAR"
+    )
+    encoding: str | None = _reading(None, "of a text file, such as utf-16 or cp1251", _encoding)
+    skip_rows: int | None = _reading(
+        None, "the lines above a text file's header", check_whole, "N", convert=int
+    )
+    decimal: str | None = _reading(
+        None, "the decimal mark of numbers in text: . or ,", (".", ","), "MARK"
+    )

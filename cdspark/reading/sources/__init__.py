@@ -1,0 +1,1 @@
+"""Opening a source as a DataFrame."""

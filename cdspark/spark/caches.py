@@ -1,0 +1,42 @@
+"""Spark's caches, which may speed things up but are never relied on."""
+
+import uuid
+from contextlib import suppress
+from typing import ClassVar
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+
+class Pins:
+    """Caches that are welcome but never required, and are released together."""
+
+    _abandoned: ClassVar[list["Pins"]] = []
+
+    def __init__(self) -> None:
+        self._frames: list[DataFrame] = []
+        while self._abandoned:
+            self._abandoned.pop().release()
+
+    def pin(self, frame: DataFrame) -> DataFrame:
+        # Spark matches caches by plan. The mark keeps a later read of the same source from
+        # being answered with these rows.
+        marked = frame.withColumn("pin_mark", F.lit(uuid.uuid4().int >> 65))
+        try:
+            self._frames.append(marked.persist())
+        except Exception:  # serverless compute refuses, with errors that vary by release
+            return frame
+        return marked.drop("pin_mark")
+
+    @property
+    def holds_any(self) -> bool:
+        return bool(self._frames)
+
+    def release_later(self) -> None:
+        """For the garbage collector, which may run in the middle of another call to Spark."""
+        self._abandoned.append(self)
+
+    def release(self) -> None:
+        while self._frames:
+            with suppress(Exception):  # the session may have ended first
+                self._frames.pop().unpersist()
