@@ -38,6 +38,7 @@ dist:
 	cp dist/cdspark-*.whl dist/cdspark.zip
 
 bench: .venv/.dev
+	$(BIN)/python -m benchmarks.default_run
 	$(BIN)/python -m benchmarks.imagenet_size
 	$(BIN)/python -m benchmarks.cold_start
 	$(BIN)/python -m benchmarks.csv_checks

@@ -1,11 +1,11 @@
-"""A whole cold `cdspark screen` of flights against starting Spark and counting them."""
+"""A cold `cdspark screen --report` of all flights, against starting Spark and counting them."""
 
-import argparse
 import subprocess
 import sys
 import tempfile
 from functools import partial
 
+from benchmarks import data
 from benchmarks.measuring import in_turn
 
 _COUNT = """
@@ -24,14 +24,13 @@ def _python(*arguments: str) -> None:
 
 def _screen(flights: str) -> None:
     with tempfile.TemporaryDirectory() as output:
-        question = "--score dep_delay --response late --by carrier --by dest --by month".split()  # noqa: SIM905
+        by = [f"--by={name}" for name in ("carrier", "origin", "dest", "month", "hour")]
+        question = ["--score=dep_delay", "--response=late", *by, "--cross=2", "--report"]
         _python("-m", "cdspark", "screen", flights, *question, "--output", output)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("flights", nargs="?", default="cdspark/data/flights.csv.gz")
-    flights = parser.parse_args().flights
+    flights = data.all_flights()
     runs = {
         "count": partial(_python, "-c", _COUNT, flights),
         "screen": partial(_screen, flights),
@@ -40,7 +39,7 @@ def main() -> None:
     }
     seconds = {name: found.median for name, found in in_turn(runs, dict.fromkeys(runs, 3)).items()}
     print(
-        f"Cold start: screen over count {seconds['screen'] / seconds['count']:.2f}×;",
+        f"Cold start: screen over count {seconds['screen'] / seconds['count']:.2f}× (bound 2.5);",
         ", ".join(f"{name} {value:.2f} s" for name, value in seconds.items()),
     )
 

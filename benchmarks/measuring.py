@@ -1,5 +1,6 @@
 """Timing contenders in turn, and watching memory meanwhile."""
 
+import os
 import statistics
 import sys
 import threading
@@ -20,6 +21,15 @@ CORES = 2
 def session() -> SparkSession:
     """cdspark's own local session, which all Spark contenders share, with a 4 GB heap."""
     return get_spark({"spark.master": f"local[{CORES}]", "spark.driver.memory": "4g"})
+
+
+def plain_session() -> SparkSession:
+    """A caller's session, with none of cdspark's settings. It listens on loopback alone."""
+    os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
+    settings = dict.fromkeys(["spark.driver.host", "spark.driver.bindAddress"], "127.0.0.1")
+    settings |= dict.fromkeys(["spark.ui.enabled", "spark.ui.showConsoleProgress"], "false")
+    builder = SparkSession.builder.master(f"local[{CORES}]").config(map=settings)
+    return builder.config("spark.driver.memory", "4g").getOrCreate()
 
 
 @dataclass

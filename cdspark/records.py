@@ -65,10 +65,15 @@ class Summary:
     """What there is to say about a run."""
 
     run: Run
-    # The first rows of the ranking.
+    # The first rows of the ranking, and how many of them to present.
     rows: list[Row]
+    top: int
     sort: str
     # None without an earlier date.
     changes: Changes | None
     # Where its report was written.
     report: str | None = None
+
+    @property
+    def leading(self) -> list[Row]:
+        return self.rows[: self.top]

@@ -5,6 +5,7 @@ import matplotlib
 import pytest
 
 from cdspark.cli.main import main
+from cdspark.spark.caches import Pins
 from cdspark.spark.session import get_spark, local_settings
 
 matplotlib.use("Agg")
@@ -58,6 +59,11 @@ def to_spark(spark, tmp_path_factory):
         return spark.read.parquet(str(path))
 
     return convert
+
+
+@pytest.fixture
+def uncached(monkeypatch):
+    monkeypatch.setattr(Pins, "pin", lambda self, frame, **_: frame)
 
 
 @pytest.fixture

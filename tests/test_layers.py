@@ -1,6 +1,7 @@
 """The package's layers import downward only."""
 
 import ast
+import graphlib
 import sys
 
 from tests.support import ROOT, run_process
@@ -19,33 +20,71 @@ LAYERS = [
     },
     {"maths"},
     {"spark"},
-    {"plan"},
-    {"reading"},
-    {"storage", "plots"},
+    {"plan", "reading", "storage", "plots"},
     {"report"},
+    {"engine"},
     {"api"},
     {"cli"},
 ]
+# Modules on the first layer may use each other. On the others, packages side by side may not.
+HEIGHT = {name: index for index, names in enumerate(LAYERS) for name in names}
 FORBIDDEN = {
     "maths": {"pyspark", "matplotlib"},
     "plan": {"matplotlib"},
     "plots": {"pyspark"},
     "report": {"pyspark"},
 }
+# Members of other libraries: Spark's plan, for a hint of a table's size.
+FOREIGN = {"_jdf"}
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
+        path.read_text(encoding="utf-8")
+    )
+    for path in (ROOT / "cdspark").rglob("*.py")
+    if path.name != "__main__.py"
+}
+
+
+def imported_names(tree):
+    """Also those inside functions, and those for type checking."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            yield from (
+                f"{getattr(node, 'module', '')}.{alias.name}".strip(".") for alias in node.names
+            )
 
 
 def test_imports_point_downward():
-    height = {name: index for index, names in enumerate(LAYERS) for name in names}
-    for path in (ROOT / "cdspark").rglob("[a-z]*.py"):
-        own = path.relative_to(ROOT / "cdspark").with_suffix("").parts[0]
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                for alias in node.names:
-                    package, *below = f"{getattr(node, 'module', '')}.{alias.name}".strip(
-                        "."
-                    ).split(".")
-                    assert package not in FORBIDDEN.get(own, ()), path
-                    assert package != "cdspark" or height[below[0]] <= height[own], path
+    for module, tree in MODULES.items():
+        own = module.partition(".")[2].partition(".")[0]
+        for name in imported_names(tree) if own else ():
+            package, *below = name.split(".")
+            assert package not in FORBIDDEN.get(own, ()), module
+            if package == "cdspark" and below[0] != own:
+                assert HEIGHT[below[0]] < max(HEIGHT[own], 1), (module, name)
+
+
+def test_no_import_cycle():
+    def module_of(name):
+        return name if name in MODULES else name.rpartition(".")[0]
+
+    graph = {
+        module: set(map(module_of, imported_names(tree))) & set(MODULES)
+        for module, tree in MODULES.items()
+    }
+    assert graph["cdspark.api.result"] >= {"cdspark.engine.analysis", "cdspark.engine.lookup"}
+    graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_no_module_touches_anothers_private_members():
+    def is_private(name):
+        return name.startswith("_") and not name.endswith("__") and name not in FOREIGN
+
+    for module, tree in MODULES.items():
+        assert not any(is_private(name.rpartition(".")[2]) for name in imported_names(tree)), module
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Attribute) and is_private(node.attr):
+                assert getattr(node.value, "id", None) in ("self", "cls"), (module, node.lineno)
 
 
 def test_importing_and_help_load_nothing_heavy():

@@ -1,106 +1,31 @@
 """The method on arrays in memory. It needs neither Spark nor Java."""
 
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from cdspark import wording
-from cdspark.api import aggregated, array_input
+from cdspark.api import array_input
 from cdspark.api.array_input import name_of, numbers
-from cdspark.api.checks import check_rows, note_on_response
 from cdspark.api.curve import Curve
 from cdspark.baselines import FULL_POPULATION, PROBABILITY
 from cdspark.checks import check_choice, check_number, check_whole
-from cdspark.columns import Row
+from cdspark.engine.aggregated import note_on_weights
+from cdspark.engine.checks import check_rows, note_on_response
+from cdspark.engine.held_subpopulation import HeldSubpopulation
 from cdspark.errors import InputError
-from cdspark.maths import hilbert, memory, reliability
+from cdspark.maths import hilbert, memory
 from cdspark.maths import synthetic as examples
-from cdspark.maths.merge import Series
+from cdspark.maths.census import take_census
 from cdspark.maths.method import Method
 from cdspark.maths.records import Array, Observations
-from cdspark.maths.reliability import Diagram
 from cdspark.options.question import TIES
 from cdspark.plots.subject import Subject
 from cdspark.wording import Names
 
 _log = logging.getLogger("cdspark")
-
-
-@dataclass(frozen=True)
-class _Rows:
-    rows: Observations
-    members: Array
-    method: Method
-    seed: int
-
-    def compute(self, zoom: tuple[float, float] | None = None) -> tuple[Row, Series]:
-        scores = self.rows.score[self.members]
-        if zoom and not ((scores >= zoom[0]) & (scores <= zoom[1])).any():
-            raise InputError("No member has a score in the zoomed range.")
-        membership = memory.Membership(np.zeros(len(self.rows), dtype=np.int64), self.members)
-        merged = memory.compute(self.rows, membership, replace(self.method, zoom=zoom))
-        values = {name: column.tolist()[0] for name, column in vars(merged.statistics).items()}
-        return {name: None if pd.isna(own) else own for name, own in values.items()}, merged.series
-
-    def zoom(self, low: float, high: float) -> tuple[Row, Series]:
-        return self.compute((low, high))
-
-    def score_at_rank(self, rank: int) -> tuple[float, int]:
-        ranges = reliability.score_ranges(reliability.cells_of_rows(self.rows.take(self.members)))
-        so_far = np.cumsum(ranges.n)
-        index = np.searchsorted(so_far, rank)
-        return float(ranges.highest[index]), int(so_far[index])
-
-    def diagrams(self, binning: str, bin_counts: Sequence[int]) -> list[Diagram]:
-        members = reliability.cells_of_rows(self.rows.take(self.members))
-        population = reliability.cells_of_rows(self.rows) if self.method.has_bins else None
-        return [
-            reliability.diagram(members, population, binning, bins, self.seed)
-            for bins in bin_counts
-        ]
-
-
-def _usable(covariates: list[Array], rows: Observations, names: Names, max_dropped: float) -> Array:
-    unusable = {
-        "missing_score": ~np.isfinite(covariates).all(axis=0),
-        "missing_response": ~np.isfinite(rows.response),
-    }
-    if rows.weight is not None:
-        unusable |= {"missing_weight": ~np.isfinite(rows.weight), "zero_weight": rows.weight == 0}
-    counts = np.ones(len(rows))
-    if rows.count is not None:
-        unusable["missing_count"] = np.isnan(rows.count)
-        counts = np.nan_to_num(rows.count, nan=1.0)
-    usable, dropped = np.ones(len(rows), dtype=bool), {}
-    for reason, is_unusable in unusable.items():
-        if (usable & is_unusable).any():
-            dropped[reason] = int(counts[usable & is_unusable].sum())
-        usable &= ~is_unusable
-    seen = {"score": covariates[0][usable], "response": rows.response[usable]}
-    if rows.weight is not None:
-        seen["weight"] = rows.weight[np.isfinite(rows.weight)]
-    ranges = {
-        name: (float(values.min()), float(values.max()))
-        for name, values in seen.items()
-        if len(values)
-    }
-    check_rows(int(counts.sum()), dropped, ranges, names, max_dropped)
-    for note in (dropped and wording.dropped_rows(dropped), note_on_response(ranges, names)):
-        if note:
-            _log.warning("%s", note)
-    return usable
-
-
-def _note_on_weights(rows: Observations, members: Array, names: Names) -> str | None:
-    if rows.weight is None or rows.count is not None or (rows.weight % 1).any():
-        return None
-    columns = {"score": rows.score, "response": rows.response, "weight": rows.weight}
-    table = pd.DataFrame(columns | {"member": members}).head(aggregated.FIRST_ROWS)
-    return aggregated.note_on_weights(table, names)
 
 
 def cumulative(
@@ -174,12 +99,18 @@ def cumulative(
         },
     )
     covariates = [values[origins] for values in covariates]
-    usable = _usable(covariates, rows, names, check_number("max_dropped", max_dropped, 0, 1))
+    census, usable = take_census(rows, covariates)
+    check_rows(census, names, check_number("max_dropped", max_dropped, 0, 1))
     rows = rows.take(usable)
     mask = usable[usable] if members is None else array_input.mask(members, size)[origins[usable]]
     if not mask.any():
         raise InputError("The subpopulation has no usable rows.")
-    if note := _note_on_weights(rows, mask, names):
+    notes = (
+        wording.dropped_rows(census.dropped) if census.dropped else None,
+        note_on_response(census, names),
+        note_on_weights(rows.columns() | {"member": mask}, census, names),
+    )
+    for note in filter(None, notes):
         _log.warning("%s", note)
     if len(covariates) > 1:
         ranks = [hilbert.rank_fractions(values[usable], rows.count) for values in covariates]
@@ -190,7 +121,7 @@ def cumulative(
         rows = replace(rows, unit=array_input.unit_keys(rows.unit))
 
     method = Method(PROBABILITY if calibration else FULL_POPULATION, ties, "full", min_size)
-    origin = _Rows(rows, mask, method, seed)
+    origin = HeldSubpopulation(rows, mask, method, seed)
     title = title or ("all rows" if members is None else "the subpopulation")
     return Curve(Subject(title, names, *origin.compute()), origin)
 

@@ -11,7 +11,7 @@ from cdspark.checks import check_choice, check_number, check_whole
 from cdspark.columns import Row
 from cdspark.errors import InputError
 from cdspark.maths.merge import Series
-from cdspark.maths.reliability import Diagram
+from cdspark.maths.reliability import Diagram, DiagramKind
 from cdspark.options.delivery import BIN_COUNTS, BINNINGS
 from cdspark.plots.subject import Subject
 
@@ -29,8 +29,8 @@ class Origin(Protocol):
     def score_at_rank(self, rank: int) -> tuple[float, int]:
         """The member's score at this rank from 1, and how many members are at or below it."""
 
-    def diagrams(self, binning: str, bin_counts: Sequence[int]) -> list[Diagram]:
-        """The points of a reliability diagram for each number of bins."""
+    def diagrams(self, kinds: Sequence[DiagramKind]) -> list[Diagram]:
+        """The points of a reliability diagram of each kind."""
 
 
 class Curve:
@@ -107,10 +107,9 @@ class Curve:
     def _diagrams(
         self, binning: str | None, bin_counts: Sequence[int]
     ) -> tuple[str, list[Diagram]]:
-        binning = binning or ("norm" if self._subject.names.weight else "count")
-        check_choice("binning", binning, BINNINGS)
+        binning = check_choice("binning", binning or self._subject.usual_binning, BINNINGS)
         counts = [check_whole("bins", bins, 1, 1000) for bins in bin_counts]
-        return binning, self._origin.diagrams(binning, counts)
+        return binning, self._origin.diagrams([(binning, bins) for bins in counts])
 
     def reliability(self, bins: int = 10, binning: str | None = None) -> pd.DataFrame:
         """The points of a reliability diagram: `line`, `replicate`, `score`, `response` and `n`.

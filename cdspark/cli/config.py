@@ -9,7 +9,7 @@ import yaml
 from cdspark import secrets
 from cdspark.baselines import FULL_POPULATION, PROBABILITY
 from cdspark.checks import suggestion
-from cdspark.cli.job import KEYS, Job
+from cdspark.engine.job import KEYS, Job
 from cdspark.errors import InputError
 
 _SECTIONS = {"screens": FULL_POPULATION, "calibrations": PROBABILITY}

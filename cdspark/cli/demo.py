@@ -4,13 +4,16 @@ import argparse
 from importlib import resources
 from pathlib import Path
 
+from cdspark.api.result import curves_of
 from cdspark.baselines import FULL_POPULATION
 from cdspark.cli import terminal
-from cdspark.cli.job import Job
 from cdspark.cli.plot import save_figures
 from cdspark.cli.spark import start_spark
 from cdspark.cli.status import DONE
+from cdspark.engine import reporting
+from cdspark.engine.job import Job
 
+_TOP = 6
 _SAMPLE = "flights.csv.gz"
 
 
@@ -27,13 +30,13 @@ def command(arguments: argparse.Namespace) -> int:
     # A copy beside the run lets later commands zoom, and shows what an input looks like.
     (folder / _SAMPLE).write_bytes((resources.files("cdspark") / "data" / _SAMPLE).read_bytes())
     question = {"score": "dep_delay", "response": "late", "by": ["carrier", "month"]}
-    settings = {"input": folder / _SAMPLE, "cluster": "month,day", "output": str(folder), "top": 6}
-    outcome = Job.from_keywords(question | settings, FULL_POPULATION).run(keep_cached=True)
-    for curve in outcome.result._curves(outcome.rows[:3]):
-        for kind in ("cumulative", "drill-down"):
-            save_figures(curve, folder / "figures", kind)
-    report = outcome.result.report(folder / "report.html", top=6)
-    outcome.result.close()
+    settings = {"input": folder / _SAMPLE, "cluster": "month,day", "output": str(folder)}
+    with Job.from_keywords(question | settings, FULL_POPULATION).written() as analysis:
+        outcome = analysis.summary(_TOP, "evidence", reporting.TABLE_ROWS)
+        for curve in curves_of(analysis, outcome.rows[:3]):
+            for kind in ("cumulative", "drill-down"):
+                save_figures(curve, folder / "figures", kind)
+        report = reporting.save_report(analysis, outcome, folder / "report.html")
     print(terminal.summary(outcome, str(folder)))
     print(f"Figures: {folder / 'figures'}\nReport: {report}")
     return DONE

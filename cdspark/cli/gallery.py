@@ -1,16 +1,18 @@
 """`cdspark gallery`: the paper's synthetic examples, observed beside expected."""
 
 import argparse
-from dataclasses import replace
 from pathlib import Path
 
 from matplotlib.figure import Figure
 
 from cdspark.api.arrays import cumulative, synthetic
 from cdspark.cli.status import DONE
+from cdspark.maths.merge import Series
 from cdspark.maths.synthetic import EXAMPLES
 from cdspark.plots import cumulative as cumulative_plot
 from cdspark.plots import files, reliability
+from cdspark.plots.subject import Subject
+from cdspark.wording import Names
 
 
 def draw_example(name: str, seed: int) -> Figure:
@@ -23,29 +25,29 @@ def draw_example(name: str, seed: int) -> Figure:
             rows.get("weight"),
             calibration="member" not in rows,
             seed=seed,
-            title=title,
+            title=f"{name}, observed",
         )
-        for column, title in (
-            ("response", f"{name}, observed"),
-            ("expected", "noiseless expectation"),
-        )
+        for column in ("response", "expected")
     )
     figure = files.blank_figure((13, 9))
     above, below = figure.subfigures(2, 1, height_ratios=(3, 2), squeeze=False).flat
     left, right = above.subplots(1, 2)
     observed.plot(left, mark=True)
     # The expectation has no noise to test or to size a triangle by, so it borrows the observed one.
-    subject, sigma = noiseless._subject, observed.sigma
-    borrowed = {"sigma": sigma, "kuiper_over_sigma": None, "p_value": None}
-    cumulative_plot.draw(
-        right, replace(subject, statistics={**subject.statistics, **borrowed}), mark=True
-    )
+    borrowed = {
+        "sigma": observed.sigma,
+        "kuiper_over_sigma": None,
+        "p_value": None,
+        "design_effect": None,
+    }
+    names = Names(calibration="member" not in rows, weight="weight" if "weight" in rows else None)
+    series = Series.from_columns({name: own.to_numpy() for name, own in noiseless.series.items()})
+    expected = Subject("noiseless expectation", names, noiseless.statistics | borrowed, series)
+    cumulative_plot.draw(right, expected, mark=True)
     *diagrams, truth = below.subplots(1, 3)
     for ax, (bins, binning) in zip(diagrams, ((10, "width"), (50, None)), strict=True):
         observed.plot_reliability(bins, binning, ax)
-    reliability.draw_truth(
-        truth, {column: rows[column].to_numpy() for column in rows}, subject.names
-    )
+    reliability.draw_truth(truth, {column: rows[column].to_numpy() for column in rows}, names)
     return figure
 
 

@@ -3,7 +3,6 @@
 import argparse
 import logging
 import sys
-import time
 import traceback
 import warnings
 from collections.abc import Iterator, Sequence
@@ -11,6 +10,7 @@ from contextlib import contextmanager
 from importlib import import_module
 
 from cdspark.cli.arguments import build_parser
+from cdspark.cli.progress import ProgressHandler
 from cdspark.cli.status import FAILED, INTERRUPTED, status_of
 from cdspark.errors import CdsparkError
 from cdspark.wording import printable
@@ -18,22 +18,12 @@ from cdspark.wording import printable
 _MODULES = {"screen": "tables", "calibrate": "tables", "run": "nightly"}
 
 
-class _Progress(logging.Formatter):
-    def __init__(self) -> None:
-        super().__init__()
-        self._start = time.time()
-
-    def format(self, record: logging.LogRecord) -> str:
-        return f"[{record.created - self._start:5.1f}s] {printable(record.getMessage(), 2000)}"
-
-
 @contextmanager
 def _progress_on_stderr(verbose: bool) -> Iterator[None]:
-    log, handler = logging.getLogger("cdspark"), logging.StreamHandler(sys.stderr)
-    handler.setFormatter(_Progress())
+    log, handler = logging.getLogger("cdspark"), ProgressHandler(sys.stderr)
     level, propagates = log.level, log.propagate
     log.addHandler(handler)
-    log.setLevel(logging.INFO)
+    log.setLevel(handler.level)
     log.propagate = False
     try:
         with warnings.catch_warnings():
@@ -41,6 +31,7 @@ def _progress_on_stderr(verbose: bool) -> Iterator[None]:
                 warnings.filterwarnings("ignore", module="pyspark")
             yield
     finally:
+        handler.erase()
         log.removeHandler(handler)
         log.setLevel(level)
         log.propagate = propagates

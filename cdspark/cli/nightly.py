@@ -11,9 +11,9 @@ from cdspark import secrets, wording
 from cdspark.checks import check_date
 from cdspark.cli import terminal
 from cdspark.cli.config import load_jobs
-from cdspark.cli.job import Job
 from cdspark.cli.spark import start_spark
 from cdspark.cli.status import BAD_INPUT, DONE, FAILED, FLAGGED, status_of
+from cdspark.engine.job import Job
 from cdspark.errors import CdsparkError
 from cdspark.reading import prepare
 from cdspark.records import now
@@ -25,7 +25,7 @@ _log = logging.getLogger("cdspark")
 def _run(job: Job) -> dict[str, Any]:
     outcome = job.run()
     print(terminal.summary(outcome, job.delivery.output), end="\n\n", file=sys.stderr)
-    run, changes = outcome.result.run, outcome.changes
+    run, changes = outcome.run, outcome.changes
     counts = ("run_id", "rows_read", "rows_used", "dropped", "subpopulations", "tested", "flagged")
     return {name: getattr(run, name) for name in counts} | {
         "changes": changes
@@ -41,7 +41,7 @@ def _run(job: Job) -> dict[str, Any]:
                 "change": changes and changes.label(row),
                 "finding": wording.sentence(row, run.names),
             }
-            for row in outcome.rows
+            for row in outcome.leading
             if row["flagged"]
         ],
         "report": outcome.report,

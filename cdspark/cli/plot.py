@@ -3,25 +3,26 @@
 import argparse
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 from matplotlib.figure import Figure
 
 from cdspark.api.curve import Curve
-from cdspark.api.lookup import ANY
-from cdspark.api.result import Result, load
+from cdspark.api.result import Result, curves_of
 from cdspark.cli.spark import start_spark
 from cdspark.cli.status import DONE
+from cdspark.engine.analysis import Analysis
+from cdspark.engine.lookup import ANY
 from cdspark.errors import InputError
 from cdspark.options.delivery import BIN_COUNTS
 from cdspark.plots import files
+from cdspark.spark.session import get_spark
 
 
-def _value(text: str | None) -> Any:
+def _value(text: str | None) -> object:
     return ANY if text is None else None if text == "(null)" else text
 
 
-def _named(result: Result, by: str | None, name: str, dataset: Any) -> Curve:
+def _named(result: Result, by: str | None, name: str, dataset: object) -> Curve:
     if by is None and name not in result.run.options["subpopulation"]:
         groupings = list(result.run.names.by)
         by = next(
@@ -42,16 +43,16 @@ def _named(result: Result, by: str | None, name: str, dataset: Any) -> Curve:
     )
 
 
-def _chosen(result: Result, arguments: argparse.Namespace) -> list[Curve]:
-    dataset = _value(arguments.dataset)
+def _chosen(analysis: Analysis, arguments: argparse.Namespace) -> list[Curve]:
+    result, dataset = Result(analysis), _value(arguments.dataset)
     if arguments.subpopulation:
         return [_named(result, arguments.by, name, dataset) for name in arguments.subpopulation]
     if arguments.by or arguments.dataset:
         return [result.curve(arguments.by, dataset=dataset)]
-    rows = result._ranked(arguments.top, arguments.sort)
+    rows = analysis.ranked(arguments.top, arguments.sort)
     if not rows:
         raise InputError("No subpopulation is large enough to rank. Name one with --subpopulation.")
-    return result._curves(rows)
+    return curves_of(analysis, rows)
 
 
 def _figures(
@@ -93,8 +94,8 @@ def command(arguments: argparse.Namespace) -> int:
             "A zoom applies to the cumulative plot. Reliability diagrams cover all scores."
         )
     start_spark(arguments)
-    result = load(arguments.folder, arguments.run, source=arguments.source)
-    for curve in _chosen(result, arguments):
+    analysis = Analysis.load(get_spark(), arguments.folder, arguments.run, arguments.source)
+    for curve in _chosen(analysis, arguments):
         shown = (
             curve.zoom(scores=arguments.zoom, fraction=arguments.zoom_fraction)
             if is_zoomed

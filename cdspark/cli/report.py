@@ -2,20 +2,19 @@
 
 import argparse
 
-from cdspark.api.reporting import render_report
-from cdspark.api.result import load
 from cdspark.cli.spark import start_spark
 from cdspark.cli.status import DONE
+from cdspark.engine import reporting
+from cdspark.engine.analysis import Analysis
 from cdspark.spark.session import get_spark
-from cdspark.storage.store import Store
 
 
 def command(arguments: argparse.Namespace) -> int:
     start_spark(arguments)
-    result = load(arguments.folder, arguments.run, source=arguments.source)
+    analysis = Analysis.load(get_spark(), arguments.folder, arguments.run, arguments.source)
+    summary = analysis.summary(arguments.top, arguments.sort, reporting.TABLE_ROWS)
     if arguments.output:
-        print(result.report(arguments.output, top=arguments.top, sort=arguments.sort))
+        print(reporting.save_report(analysis, summary, arguments.output))
     else:
-        page = render_report(result, arguments.top, arguments.sort)
-        print(Store(get_spark(), arguments.folder).write_report(result.run, page))
+        print(reporting.store_report(analysis, summary))
     return DONE

@@ -4,9 +4,9 @@ import argparse
 
 from cdspark.baselines import BY_COMMAND
 from cdspark.cli import terminal
-from cdspark.cli.job import KEYS, Job
 from cdspark.cli.spark import start_spark
 from cdspark.cli.status import DONE, FLAGGED
+from cdspark.engine.job import KEYS, Job
 
 
 def command(arguments: argparse.Namespace) -> int:
@@ -15,4 +15,4 @@ def command(arguments: argparse.Namespace) -> int:
     start_spark(arguments)
     outcome = job.run()
     print(terminal.summary(outcome, job.delivery.output))
-    return FLAGGED if job.delivery.fail_on_flag and outcome.result.run.flagged else DONE
+    return FLAGGED if job.delivery.fail_on_flag and outcome.run.flagged else DONE

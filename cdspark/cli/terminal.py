@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Collection, Sequence
 
 from cdspark import wording
-from cdspark.cli.job import Outcome
+from cdspark.records import Summary
 
 
 def _width(text: str) -> int:
@@ -26,8 +26,8 @@ def table(heading: Sequence[str], rows: Sequence[Sequence[str]], right: Collecti
     )
 
 
-def summary(outcome: Outcome, output: str) -> str:
-    run, changes, names = outcome.result.run, outcome.changes, outcome.result.run.names
+def summary(outcome: Summary, output: str) -> str:
+    run, changes, names = outcome.run, outcome.changes, outcome.run.names
     lines = [f"Used {run.rows_used:,} of {wording.count(run.rows_read, 'row')}."]
     if run.dropped:
         lines[0] += " " + wording.dropped_rows(run.dropped)
@@ -57,7 +57,7 @@ def summary(outcome: Outcome, output: str) -> str:
             if row["flagged"]
             else row["status"].replace("_", " "),
         )
-        for rank, row in enumerate(outcome.rows, 1)
+        for rank, row in enumerate(outcome.leading, 1)
     ]
     if ranked:
         clusters = ("units", "design effect") if names.cluster else ()
@@ -66,11 +66,14 @@ def summary(outcome: Outcome, output: str) -> str:
         lines += ["", table(("#", "subpopulation", *figures, "status"), ranked, right)]
     findings = [
         f"{rank:>2}. {wording.sentence(row, names)}"
-        for rank, row in enumerate(outcome.rows, 1)
+        for rank, row in enumerate(outcome.leading, 1)
         if row["flagged"]
     ]
     if changes:
-        findings += [f"gone: {wording.sentence(row, changes.names)}" for row in changes.gone_rows]
+        findings += [
+            f"gone: {wording.sentence(row, changes.names)}"
+            for row in changes.gone_rows[: outcome.top]
+        ]
     if findings:
         lines += ["", *findings]
     lines += ["", f"Run {run.run_id} is in {output}"]

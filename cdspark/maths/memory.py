@@ -8,6 +8,7 @@ import numpy as np
 
 from cdspark.maths import units
 from cdspark.maths.bucket import reduce_grouping
+from cdspark.maths.census import take_census
 from cdspark.maths.merge import Merged, merge
 from cdspark.maths.method import PERTURBATION, SIZE_OF_ZERO, Method
 from cdspark.maths.pieces import Pieces
@@ -45,18 +46,9 @@ def reduce_whole(
         yield pieces, spread
 
 
-def fit(method: Method, rows: Observations) -> Method:
-    return method.fitted(
-        binary=bool(((rows.response == 0) | (rows.response == 1)).all()),
-        largest_response=np.abs(rows.response).max(),
-        largest_weight=None if rows.weight is None else rows.weight.max(),
-        clustered=rows.unit is not None,
-    )
-
-
 def compute(rows: Observations, membership: Membership, method: Method) -> Merged:
     """The statistics and series of subpopulations, at least one of which has a member."""
-    method = fit(method, rows)
+    method = take_census(rows)[0].fit(method, clustered=rows.unit is not None)
     ((pieces, spread),) = reduce_whole(Population(rows, method), [membership])
     return merge(pieces, method, units=spread)
 

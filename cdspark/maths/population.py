@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdspark.maths import sums
+from cdspark.maths.census import is_binary
 from cdspark.maths.method import Method
 from cdspark.maths.records import Array, Observations
 from cdspark.maths.segments import changes, group_stably, segment_lengths, segment_starts, spread
@@ -16,8 +17,6 @@ from cdspark.maths.sums import PopulationSums, Values
 class Whole:
     """What a bucket must be told about the dataset that it was cut from."""
 
-    # Its number among the datasets that were cut.
-    number: int
     rows: int
     centre: float
     binary: bool
@@ -80,8 +79,9 @@ class Population:
             self.dataset_rows = np.add.reduceat(self.rows.count, starts)
         self.dataset_is_binary = np.ones(len(starts), dtype=bool)
         if not self.method.binary:
-            is_binary = (rows.response == 0) | (rows.response == 1)
-            self.dataset_is_binary = np.logical_and.reduceat(is_binary[self.order], starts)
+            self.dataset_is_binary = np.logical_and.reduceat(
+                is_binary(rows.response)[self.order], starts
+            )
 
     def dataset_of(self, levels: Array) -> Array:
         return np.searchsorted(self.first_level, levels, side="right") - 1

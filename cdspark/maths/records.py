@@ -1,7 +1,7 @@
 """Tables as frozen records, whose fields are equally long arrays, other records or None."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
 from typing import Any, TypeVar
 
 import numpy as np
@@ -27,6 +27,14 @@ class Record:
 
     def take(self: R, rows: Array | slice) -> R:
         return self.map(lambda column: column[rows])
+
+    def columns(self) -> dict[str, Array]:
+        """For a record of arrays alone: those that it has, by name."""
+        return {name: own for name, own in vars(self).items() if own is not None}
+
+    @classmethod
+    def from_columns(cls: type[R], columns: Mapping[str, Array]) -> R:
+        return cls(**{own.name: columns[own.name] for own in fields(cls) if own.name in columns})
 
     def __add__(self: R, other: R) -> R:
         return self.map(np.add, other)

@@ -1,11 +1,16 @@
 """The bins of reliability diagrams (the paper's sections 1 and 2.5, and Appendix A)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cdspark.baselines import Baseline
 from cdspark.maths.records import Array, Observations, Record, concatenate
 from cdspark.maths.segments import segment_starts, spread
+
+# A binning, and a number of bins.
+DiagramKind = tuple[str, int]
 
 BOOTSTRAP_CURVES = 20
 # NumPy draws without replacement only from fewer rows than this.
@@ -25,7 +30,7 @@ class Ranges(Record):
 
 @dataclass(frozen=True)
 class Cells(Ranges):
-    """With their weighted means. In memory a cell is a row and its copies; on Spark an aggregate.
+    """With their weighted means. A cell is a row and its copies, or one of `coarse_cells`.
 
     Cells with the same `lowest` score cover the same range of scores, and always share a bin.
     """
@@ -115,11 +120,15 @@ def score_ranges(cells: Cells) -> Ranges:
 
 
 def _edges(
-    cells: Cells, binning: str, bins: int, bounds: tuple[float, float] | None, seed: int
+    cells: Cells,
+    ranges: Ranges,
+    binning: str,
+    bins: int,
+    bounds: tuple[float, float] | None,
+    seed: int,
 ) -> Array:
     if binning == "width":
         return width_edges(*bounds or (float(cells.lowest[0]), float(cells.highest[-1])), bins)
-    ranges = score_ranges(cells)
     if binning == "norm":
         return _norm_edges(cells, ranges, bins, seed)
     so_far = np.cumsum(ranges.n)
@@ -141,37 +150,29 @@ def _averages(cells: Cells, edges: Array, line: str, replicate: int = 0) -> Diag
     )
 
 
-def line(
-    cells: Cells,
-    name: str,
-    binning: str,
-    bins: int,
-    seed: int,
-    bounds: tuple[float, float] | None = None,
-    bootstrap: bool = False,
-) -> Diagram:
-    """One population's points, from sorted cells, followed by any bootstrap curves."""
-    edges = _edges(cells, binning, bins, bounds, seed)
-    lines = [_averages(cells, edges, name)]
+def lines(
+    cells: Cells, name: str, kinds: Sequence[DiagramKind], baseline: Baseline, seed: int
+) -> dict[DiagramKind, Diagram]:
+    """One population's points in each kind of diagram, from its sorted cells.
+
+    Against a prediction, bootstrap curves follow them. All kinds share the same resamples.
+    """
+    ranges = score_ranges(cells)
+    edges = {kind: _edges(cells, ranges, *kind, baseline.bounds, seed) for kind in kinds}
+    found = {kind: [_averages(cells, own, name)] for kind, own in edges.items()}
     generator, rows = np.random.default_rng(seed), cells.n.sum()
-    for replicate in range(1, BOOTSTRAP_CURVES * bootstrap + 1):
+    for replicate in range(1, BOOTSTRAP_CURVES * baseline.is_prediction + 1):
         drawn = generator.multinomial(rows, cells.n / rows)
         resampled = replace(cells, n=drawn, weight=cells.weight * (drawn / cells.n))
-        lines.append(
-            _averages(resampled.take(np.flatnonzero(drawn)), edges, "bootstrap", replicate)
-        )
-    return concatenate(lines)
+        resampled = resampled.take(np.flatnonzero(drawn))
+        for kind, own in edges.items():
+            found[kind].append(_averages(resampled, own, "bootstrap", replicate))
+    return {kind: concatenate(own) for kind, own in found.items()}
 
 
-def diagram(
-    members: Cells, population: Cells | None, binning: str, bins: int, seed: int = 0
-) -> Diagram:
-    """Without a population it is a calibration diagram, which has bootstrap curves instead."""
-    if population is None:
-        return line(members, "subpopulation", binning, bins, seed, (0.0, 1.0), bootstrap=True)
-    return concatenate(
-        [
-            line(members, "subpopulation", binning, bins, seed),
-            line(population, "population", binning, bins, seed),
-        ]
-    )
+def score_at_rank(cells: Cells, rank: int) -> tuple[float, int]:
+    """The score at this rank from 1, and the rows at or below it. A cell must end there."""
+    ranges = score_ranges(cells)
+    so_far = np.cumsum(ranges.n)
+    index = np.searchsorted(so_far, rank)
+    return float(ranges.highest[index]), int(so_far[index])

@@ -38,15 +38,17 @@ def sort_scores(scores: Array) -> tuple[Array, Array]:
 class ScoreIndex:
     """Counts the sorted, distinct scores that are at or below given values."""
 
-    def __init__(self, scores: Array) -> None:
+    def __init__(self, scores: Array, searches: int = 0) -> None:
+        """The grid pays for many scores, or for many searches among a few."""
         self._scores = np.append(scores, np.inf)
-        self._grid = (scores[0], scores[-1], 2 * len(scores))
-        if len(scores) >= _FEW:
+        self._has_grid = len(scores) >= _FEW or (len(scores) > 1 and searches >= _FEW)
+        if self._has_grid:
+            self._grid = (scores[0], scores[-1], max(2 * len(scores), _FEW))
             in_cell = np.bincount(_cells(scores, *self._grid) + 1, minlength=self._grid[2] + 2)
             self._before_cell = np.cumsum(in_cell, dtype=np.int32)
 
     def count_up_to(self, values: Array) -> Array:
-        if len(self._scores) <= _FEW:
+        if not self._has_grid:
             return self._scores.searchsorted(values, "right")
         counts = self._before_cell.take(_cells(values, *self._grid)).astype(np.int64)
         short = np.flatnonzero(self._scores.take(counts) <= values)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from cdspark.maths.groups import Groups
 from cdspark.maths.population import Population
 from cdspark.maths.records import Array, Record
 from cdspark.maths.scatter import small_sample_factor
@@ -88,22 +89,6 @@ class Spread(Record):
     variance: Array
 
 
-class _Keys:
-    """Rows grouped by a key, in order of first appearance."""
-
-    def __init__(self, keys: Array) -> None:
-        self.codes, self.distinct = pd.factorize(keys)
-
-    def sum(self, values: Array) -> Array:
-        return np.bincount(self.codes, values, len(self.distinct))
-
-    def any(self, values: Array) -> Array:
-        """For values that are the same within each key."""
-        chosen = np.empty(len(self.distinct), values.dtype)
-        chosen[self.codes] = values
-        return chosen
-
-
 class Residuals:
     """A bucket's sorted rows, with their cells.
 
@@ -157,12 +142,16 @@ class Residuals:
 
 
 def add_up(shares: Shares) -> Shares:
-    keys = _Keys(shares.unit + shares.id * _ID_MIXER + shares.cell.astype(np.int64) * _CELL_MIXER)
-    if len(keys.distinct) == len(shares):
+    groups = Groups(
+        shares.unit + shares.id * _ID_MIXER + shares.cell.astype(np.int64) * _CELL_MIXER
+    )
+    if groups.count == len(shares):
         return shares
-    totals = shares.totals.map(keys.sum)
-    rows = totals.weight if shares.rows is shares.totals.weight else keys.sum(shares.rows)
-    return Shares(keys.any(shares.unit), keys.any(shares.id), keys.any(shares.cell), rows, totals)
+    totals = shares.totals.map(groups.sum)
+    rows = totals.weight if shares.rows is shares.totals.weight else groups.sum(shares.rows)
+    return Shares(
+        groups.any(shares.unit), groups.any(shares.id), groups.any(shares.cell), rows, totals
+    )
 
 
 def cell_means(cells: Cells) -> Array:
@@ -188,14 +177,14 @@ class Everyone:
     """Each unit's whole residual, from shares that cover all of its rows."""
 
     def __init__(self, shares: Shares) -> None:
-        keys = _Keys(shares.unit)
-        self._units, self._residuals = pd.Index(keys.distinct), keys.sum(shares.totals.response)
-        self._shares, self._codes = shares, keys.codes
-        copies = np.where(keys.distinct & 1, keys.sum(shares.rows), 1.0)
-        datasets = _Keys(keys.any(shares.cell) // CELLS)
+        groups = Groups(shares.unit)
+        self._units, self._residuals = pd.Index(groups.keys), groups.sum(shares.totals.response)
+        self._shares, self._codes = shares, groups.codes
+        copies = np.where(groups.keys & 1, groups.sum(shares.rows), 1.0)
+        datasets = Groups(groups.any(shares.cell) // CELLS)
         self.sums = DatasetSums(
-            datasets.distinct,
-            datasets.sum(keys.sum(shares.totals.weight)),
+            datasets.keys,
+            datasets.sum(groups.sum(shares.totals.weight)),
             datasets.sum(self._residuals**2 / copies),
         )
 
@@ -211,11 +200,11 @@ def unit_sums(shares: Shares, everyone: Everyone | None) -> UnitSums:
     """From added-up residual shares of whole units. Predictions need no `everyone`."""
     w, e, copies = shares.totals.weight, shares.totals.response, _copies(shares)
     a = np.zeros(len(shares)) if everyone is None else everyone.residuals_of(shares)
-    w_each, e_each, ids = w / copies, e / copies, _Keys(shares.id)
+    w_each, e_each, ids = w / copies, e / copies, Groups(shares.id)
     products = UnitProducts(
         copies, w, e, w_each * w, w_each * e, e_each * e, w_each * a, e_each * a
     )
-    return UnitSums(ids.distinct, ids.any(shares.cell) // CELLS, products.map(ids.sum))
+    return UnitSums(ids.keys, ids.any(shares.cell) // CELLS, products.map(ids.sum))
 
 
 def find_spread(parts: UnitSums, datasets: DatasetSums | None) -> Spread:
@@ -223,7 +212,7 @@ def find_spread(parts: UnitSums, datasets: DatasetSums | None) -> Spread:
 
     Both tables may list a key several times. Without `datasets`, π is 0.
     """
-    ids = _Keys(parts.id)
+    ids = Groups(parts.id)
     sums = parts.products.map(ids.sum)
     share: Array = np.zeros(len(sums))
     aa: Array = share
@@ -239,4 +228,4 @@ def find_spread(parts: UnitSums, datasets: DatasetSums | None) -> Spread:
     )
     effective = sums.w * sums.w / sums.ww
     variance = np.maximum(squares, 0) * small_sample_factor(effective)
-    return Spread(ids.distinct, sums.units, effective, variance)
+    return Spread(ids.keys, sums.units, effective, variance)

@@ -1,6 +1,6 @@
 """Every option, declared once. Flags, keywords, nightly keys and docstrings come from these."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from cdspark.baselines import Baseline
 from cdspark.checks import suggestion
@@ -17,6 +17,7 @@ __all__ = [
     "Delivery",
     "Options",
     "Source",
+    "check_known",
     "split_keywords",
 ]
 
@@ -25,7 +26,7 @@ SOURCE_KEYS, OPTION_KEYS, DELIVERY_KEYS = (
 )
 
 
-def check_known(keywords: Mapping[str, object]) -> None:
+def check_known(keywords: Iterable[str]) -> None:
     known = SOURCE_KEYS + OPTION_KEYS
     for key in keywords:
         if key not in known:

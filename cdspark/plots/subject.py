@@ -26,6 +26,10 @@ class Subject:
     is_zoomed: bool = False
 
     @property
+    def usual_binning(self) -> str:
+        return "norm" if self.names.weight else "count"
+
+    @property
     def summary(self) -> str:
         row = self.statistics
         ratio = row["kuiper_over_sigma"]

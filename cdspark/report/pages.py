@@ -3,22 +3,22 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import resources
-from typing import TYPE_CHECKING, Any
 
 import jinja2
 
 from cdspark import wording
 from cdspark.columns import Row
-from cdspark.plots.subject import Overview
-
-if TYPE_CHECKING:
-    from cdspark.records import Changes, Run
+from cdspark.maths.reliability import Diagram
+from cdspark.plots.subject import Overview, Subject
+from cdspark.records import Run, Summary
 
 
 @dataclass(frozen=True)
 class Finding:
     row: Row
-    figure: str | None
+    # What its figure is drawn from, and why any of that is missing.
+    subject: Subject | None
+    diagrams: Sequence[Diagram]
     note: str
     # Its statistics on each recent date, oldest first.
     trend: Sequence[Row]
@@ -34,7 +34,7 @@ def _sortable(value: float | None) -> float:
     return 1.0 if value is None else max(value, -1e300)
 
 
-def _render(template: str, run: "Run", **values: Any) -> str:
+def _render(template: str, run: Run, **values: object) -> str:
     environment = jinja2.Environment(
         loader=jinja2.FunctionLoader(_source),
         autoescape=True,
@@ -54,18 +54,25 @@ def _render(template: str, run: "Run", **values: Any) -> str:
     )
 
 
-def render_summary(run: "Run", rows: Sequence[Row]) -> str:
+def render_summary(run: Run, rows: Sequence[Row]) -> str:
     return _render("summary.html", run, rows=rows)
 
 
+def _figure(finding: Finding) -> str | None:
+    from cdspark.plots import cumulative, drill_down, files
+
+    if finding.subject is None:
+        return None
+    figure = files.blank_figure()
+    if finding.diagrams:
+        drill_down.draw(figure, finding.subject, finding.diagrams, finding.subject.usual_binning)
+    else:
+        cumulative.draw(figure.subplots(), finding.subject, mark=True)
+    return files.as_data_uri(figure, "svg")
+
+
 def render_report(
-    run: "Run",
-    rows: Sequence[Row],
-    findings: Sequence[Finding],
-    points: Overview,
-    too_small: int,
-    changes: "Changes | None",
-    sort: str,
+    summary: Summary, findings: Sequence[Finding], points: Overview, too_small: int
 ) -> str:
     from cdspark.plots import files, overview
 
@@ -76,12 +83,13 @@ def render_report(
         figure = files.as_data_uri(blank, "png")
     return _render(
         "report.html",
-        run,
-        rows=rows,
+        summary.run,
+        rows=summary.rows,
         findings=findings,
+        figures=[_figure(finding) for finding in findings],
         overview=figure,
         plotted=len(points),
         too_small=too_small,
-        changes=changes,
-        sort=sort,
+        changes=summary.changes,
+        sort=summary.sort,
     )

@@ -4,8 +4,23 @@ import uuid
 from contextlib import suppress
 from typing import ClassVar
 
+from pyspark import StorageLevel
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
+
+
+def snapshot(frame: DataFrame) -> DataFrame | None:
+    """A copy on the executors, if they allow one.
+
+    Spark drops a cache when it writes to the cached source. A copy survives that, but unlike a
+    cache it cannot be computed again if an executor is lost.
+    """
+    try:
+        copy = frame.localCheckpoint(eager=False)
+    except Exception:  # as in `Pins.pin`
+        return None
+    copy.count()
+    return copy
 
 
 class Pins:
@@ -18,12 +33,14 @@ class Pins:
         while self._abandoned:
             self._abandoned.pop().release()
 
-    def pin(self, frame: DataFrame) -> DataFrame:
+    def pin(self, frame: DataFrame, *, on_disk: bool = False) -> DataFrame:
         # Spark matches caches by plan. The mark keeps a later read of the same source from
         # being answered with these rows.
         marked = frame.withColumn("pin_mark", F.lit(uuid.uuid4().int >> 65))
         try:
-            self._frames.append(marked.persist())
+            self._frames.append(
+                marked.persist(StorageLevel.DISK_ONLY) if on_disk else marked.persist()
+            )
         except Exception:  # serverless compute refuses, with errors that vary by release
             return frame
         return marked.drop("pin_mark")

@@ -5,14 +5,13 @@ from collections.abc import Mapping
 import numpy as np
 from pyspark.sql import DataFrame, SparkSession
 
-from cdspark.columns import DIAGRAMS, KEYS
+from cdspark.columns import DIAGRAMS, KEYS, Keys, keys_of
 from cdspark.maths.records import concatenate
-from cdspark.maths.reliability import Diagram
+from cdspark.maths.reliability import Diagram, DiagramKind
 from cdspark.maths.segments import segment_starts
 from cdspark.spark.literals import local_table
 
-# Dataset, by, subpopulation, binning and number of bins.
-DiagramKey = tuple[str | None, str | None, str | None, str, int]
+DiagramKey = tuple[Keys, DiagramKind]
 
 _KEYS = (*KEYS, "binning", "bins")
 _POINTS = ("score", "response", "n")
@@ -20,11 +19,11 @@ _POINTS = ("score", "response", "n")
 
 def to_frame(spark: SparkSession, diagrams: Mapping[DiagramKey, Diagram]) -> DataFrame:
     rows = []
-    for key, points in diagrams.items():
+    for (keys, kind), points in diagrams.items():
         starts = segment_starts(points.line, points.replicate)
         lines = {name: np.split(vars(points)[name], starts[1:]) for name in _POINTS}
         for index, start in enumerate(starts):
-            row = dict(zip(_KEYS, key, strict=True))
+            row = dict(zip(_KEYS, (*keys, *kind), strict=True))
             row |= {"line": points.line[start], "replicate": int(points.replicate[start])}
             rows.append(row | {name: lines[name][index].tolist() for name in _POINTS})
     return local_table(
@@ -41,6 +40,6 @@ def from_frame(frame: DataFrame) -> dict[DiagramKey, Diagram]:
             np.full(size, row["replicate"]),
             *(np.array(row[name]) for name in _POINTS),
         )
-        key: DiagramKey = tuple(row[name] for name in _KEYS)  # type: ignore[assignment]
+        key = keys_of(row.asDict()), (row["binning"], row["bins"])
         lines.setdefault(key, []).append(line)
     return {key: concatenate(own) for key, own in lines.items()}

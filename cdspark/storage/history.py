@@ -18,7 +18,7 @@ def current_runs(runs: Sequence[Run]) -> list[Run]:
     return list({run.date: run for run in runs}.values())
 
 
-def earlier_runs(store: Store, run: Run) -> list[Run]:
+def earlier_runs(runs: Sequence[Run], run: Run) -> list[Run]:
     """The current runs of earlier dates that asked the same question."""
 
     def question(other: Run) -> tuple[object, ...]:
@@ -26,7 +26,7 @@ def earlier_runs(store: Store, run: Run) -> list[Run]:
 
     return [
         other
-        for other in current_runs(store.runs())
+        for other in current_runs(runs)
         if other.date < run.date and question(other) == question(run)
     ]
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import binned_statistic
 
 import cdspark
-from cdspark.plan import histograms
+from cdspark.plan.diagrams import parts
 from tests import literal
 from tests.support import planted_table, random_table
 
@@ -34,17 +34,23 @@ def test_arrays_equal_the_papers_formulas(scores):
 
 
 @pytest.mark.core
+@pytest.mark.parametrize("bucket_rows", [None, 1000])
 @pytest.mark.parametrize("most_cells", [20_000, 10])
 def test_spark_equals_the_papers_formulas_with_exact_and_with_sampled_cells(
-    to_spark, monkeypatch, most_cells
+    to_spark, monkeypatch, most_cells, bucket_rows
 ):
-    monkeypatch.setattr(histograms, "MOST_EXACT_CELLS", most_cells)
+    monkeypatch.setattr(parts, "MOST_EXACT_ROWS", most_cells)
     table = random_table(1, [9001, 50], binary=False)
     result = cdspark.screen(
-        to_spark(table), score="s", response="r", weight="w", dataset="d", by="a"
+        to_spark(table),
+        score="s",
+        response="r",
+        weight="w",
+        dataset="d",
+        by="a",
+        bucket_rows=bucket_rows,
     )
     curve, rows = result.curve("a", "y", dataset="set0"), table[table.d == "set0"]
-    result._details.fetch_diagrams([curve.statistics], ["width", "count", "norm"], [7])
     assert_literal_bins(curve, rows, rows.a == "y", 7)
     on_arrays = points(cdspark.cumulative(rows.s, rows.r, rows.a == "y", rows.w), 7, "norm")
     if most_cells > len(table):
@@ -97,3 +103,20 @@ def test_zero_and_one_fall_in_the_end_bins_and_empty_bins_are_left_out():
 def test_equal_scores_make_one_bin(binning):
     curve = cdspark.cumulative([3.0] * 40, [0, 1] * 20, [True] * 20 + [False] * 20)
     assert points(curve, 10, binning) == literal.close(np.array([[3, 0.5, 20]]))
+
+
+@pytest.mark.parametrize("scores", ["distinct", "heavy ties"])
+def test_coarse_cells_ignore_the_buckets_and_keep_calibration_exact(to_spark, monkeypatch, scores):
+    monkeypatch.setattr(parts, "MOST_EXACT_ROWS", 10)
+    table = random_table(4, [6000], scores)
+    table["s"] = (table.s - table.s.min()) / np.ptp(table.s)
+    question = {"score": "s", "response": "r", "weight": "w", "by": "a"}
+    whole, cut = (
+        cdspark.calibrate(to_spark(table), **question, bucket_rows=rows).curve("a", "x")
+        for rows in (None, 700)
+    )
+    rows = table[table.a == "x"]
+    expected = literal.bins(rows.s, rows.r, rows.w, literal.equal_count_edges(rows.s, 10))
+    assert points(cut, 10, "count") == literal.close(expected)
+    for line in ("subpopulation", "bootstrap"):
+        assert points(cut, 10, "norm", line) == literal.close(points(whole, 10, "norm", line))

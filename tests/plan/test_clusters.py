@@ -5,7 +5,9 @@ import pandas as pd
 import pytest
 
 import cdspark
-from cdspark.plan import unit_stage
+from cdspark.maths.units import Cells, Shares, Totals
+from cdspark.plan.stages import units as unit_stage
+from cdspark.plan.wire import parcels
 from tests import literal
 from tests.support import ROOT, numbers_of, random_table, rows_of
 
@@ -96,17 +98,15 @@ def test_the_papers_statistics_do_not_change_even_with_random_ties(to_spark):
 
 
 def test_a_task_adds_up_a_huge_unit_as_it_arrives(monkeypatch):
-    from cdspark.maths.units import Cells, Shares, Totals
-    from cdspark.plan import parcels
-
     monkeypatch.setattr(unit_stage, "_PENDING_SHARES", 10)
     ones, zeros = np.ones(4), np.zeros(4, np.int64)
     shares = Shares(zeros, np.arange(4), zeros, ones, Totals(ones, np.arange(4.0)))
     sent = [*unit_stage.send_cells(Cells(zeros[:1], Totals(ones[:1], ones[:1])), 1)]
     sent += [*unit_stage.send_shares(0, shares, 1)] * 50
-    (parcel,) = parcels.unpack(unit_stage.UnitStage(None, 1)(sent))
-    assert parcel.unit_sums.products.e.tolist() == [-50, 0, 50, 100]
-    assert parcel.unit_sums.products.units.tolist() == [1, 1, 1, 1]
+    *_, last = unit_stage.UnitStage(None, 1)(sent)
+    ((_, sums),) = parcels.unpack(last, parcels.Kind.UNIT_SUMS)
+    assert sums.products.e.tolist() == [-50, 0, 50, 100]
+    assert sums.products.units.tolist() == [1, 1, 1, 1]
 
 
 def test_flights_clustered_by_day_keep_their_carriers_and_lose_their_months(command, tmp_path):

@@ -28,8 +28,13 @@ def plain():
     }
 
 
+@pytest.fixture(scope="module", params=[40, None], ids=["distributed", "one task"])
+def bucket_rows(request):
+    return request.param
+
+
 @pytest.fixture(scope="module")
-def screened(to_spark, plain):
+def screened(to_spark, plain, bucket_rows):
     alternating = ["a", "b"] * 10
     one = np.nextafter(1, 2)
     cases = {
@@ -47,13 +52,19 @@ def screened(to_spark, plain):
     }
     table = stack(cases).fillna({"w": 1.0}).astype({"s": float, "r": float})
     result = cdspark.screen(
-        to_spark(table), score="s", response="r", weight="w", dataset="case", by="g", bucket_rows=40
+        to_spark(table),
+        score="s",
+        response="r",
+        weight="w",
+        dataset="case",
+        by="g",
+        bucket_rows=bucket_rows,
     )
     return result, {(key[0], key[2]): row for key, row in rows_of(result).items()}
 
 
 @pytest.fixture(scope="module")
-def calibrated(to_spark):
+def calibrated(to_spark, bucket_rows):
     overconfident = planted_table(size=400).assign(r=0.0).sort_values("s")
     overconfident.iloc[0, 1] = np.nan
     negatives = np.r_[np.zeros(5), np.ones(100)]
@@ -67,7 +78,14 @@ def calibrated(to_spark):
         "sampled": {"s": 0.5, "r": negatives, "w": np.where(negatives, 1, 20)},
     }
     table = stack(cases).fillna({"w": 1.0}).astype({"r": float})
-    result = cdspark.calibrate(to_spark(table), score="s", response="r", weight="w", dataset="case")
+    result = cdspark.calibrate(
+        to_spark(table),
+        score="s",
+        response="r",
+        weight="w",
+        dataset="case",
+        bucket_rows=bucket_rows,
+    )
     return result, {key[0]: row for key, row in rows_of(result).items()}
 
 

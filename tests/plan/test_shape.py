@@ -1,4 +1,4 @@
-"""What the plan does with the rows, and what it does when they change under it."""
+"""What the plan does with the rows."""
 
 import re
 
@@ -8,37 +8,29 @@ import pytest
 from pyspark.sql import functions as F
 
 import cdspark
-from cdspark.api.scored import Scored
-from cdspark.baselines import FULL_POPULATION, PROBABILITY
-from cdspark.options import Options, Source
-from cdspark.plan.census import Census, Large
-from cdspark.plan.layout import lay_out
-from cdspark.plan.sample import Sample
-from cdspark.plan.sql import locate, partition_keys
-from cdspark.spark.caches import Pins
-from cdspark.spark.failures import explained
-from tests.support import planted_table
+from cdspark.engine import statistics
+from cdspark.maths.records import Observations
+from cdspark.plan.scoring.search import locate
+from cdspark.plan.sizing.layout import lay_out
+from cdspark.plan.sizing.sample import Sample
+from cdspark.plan.wire.chunks import Keyed
+from cdspark.plan.wire.parcels import partition_keys
 
 
-@pytest.fixture
-def uncached(monkeypatch):
-    monkeypatch.setattr(Pins, "pin", lambda self, frame: frame)
-
-
-@pytest.mark.parametrize("baseline", [FULL_POPULATION, PROBABILITY])
-def test_no_stage_sends_all_rows_to_one_partition(spark, uncached, capsys, baseline):
+@pytest.mark.parametrize("run", [cdspark.screen, cdspark.calibrate])
+def test_no_stage_sends_all_rows_to_one_partition(spark, uncached, capsys, monkeypatch, run):
     frame = spark.range(400_000).selectExpr(
         "rand(1) AS s", "int(rand(2) < 0.5) AS r", "id % 7 AS g"
     )
-    options = Options(
-        ("s",), "r", by=(("g",),), bucket_rows=50_000, series="full", baseline=baseline
-    )
-    for table in Scored.read(spark, Source(frame), options, Pins()).compute(Pins()):
+    # As for very many subpopulations, so that the statistics stay on Spark as well.
+    monkeypatch.setattr(statistics, "MOST_HELD", 1)
+    result = run(frame, score="s", response="r", by="g", bucket_rows=50_000, series="full")
+    for table in (result.statistics, result.series):
         table.explain()
         lines = capsys.readouterr().out.splitlines()
         # The one shuffle of the rows is the last exchange above the source in its branch.
         first_python = [
-            index for index, line in enumerate(lines) if re.search(r"InArrow .*\(tag#", line)
+            index for index, line in enumerate(lines) if re.search(r"InArrow reduce_buckets", line)
         ]
         assert first_python
         for index in first_python:
@@ -59,12 +51,8 @@ def test_no_stage_sends_all_rows_to_one_partition(spark, uncached, capsys, basel
 def test_buckets_stay_bounded_when_one_score_holds_most_rows():
     rng = np.random.default_rng(0)
     scores = np.where(rng.random(10**6) < 0.6, 0.5, rng.lognormal(size=10**6))
-    sample = Sample(
-        {"score": scores[:20_000], "response": rng.random(20_000), "row": np.arange(20_000)},
-        len(scores),
-    )
-    census = Census(10**6, 10**6, 10**6, {}, 0, {}, False, {}, {0: Large(10**6, 10**6, False)}, 1)
-    layout = lay_out(census, sample, bucket_rows=20_000)
+    sample = Sample(Keyed(Observations(scores[:20_000], rng.random(20_000)), {}), len(scores))
+    layout = lay_out(sample, bucket_rows=20_000)
     per_task = np.bincount(layout.uppers.searchsorted(scores)) / layout.parts[:-1]
     assert per_task.max() < 1.3 * 20_000
 
@@ -83,30 +71,8 @@ def test_each_task_gets_a_partition_of_its_own(spark):
 def test_the_search_in_sql_equals_numpys(spark, count):
     uppers = np.append(np.arange(count - 1) * 2.0, np.inf)
     values = spark.range(-1, 2 * count).select(F.col("id").cast("double").alias("v"))
-    for side in ("left", "right"):
-        found = np.array(locate(values, "v", uppers, above_equal=side == "right").collect())
-        assert np.array_equal(found[:, 1], uppers.searchsorted(found[:, 0], side))
-
-
-@pytest.mark.parametrize("change", ["one response", "one label"])
-def test_a_source_that_changes_between_reads_is_an_error(spark, tmp_path, uncached, change):
-    path, table = tmp_path / "rows.parquet", planted_table(size=300).replace({"g": {"a": "b"}})
-    options = {"compression": None, "use_dictionary": False, "write_statistics": False}
-    table.to_parquet(path, **options)
-    result = cdspark.screen(
-        spark.read.parquet(str(path)), score="s", response="r", by="g", bucket_rows=100
-    )
-    size = path.stat().st_size
-    table.loc[0, "r" if change == "one response" else "g"] = (
-        1 - table.r[0] if change == "one response" else "z"
-    )
-    table.to_parquet(path, **options)
-    assert path.stat().st_size == size  # so that Spark itself notices nothing
-    with pytest.raises(cdspark.SourceChangedError), explained():
-        result.series.collect()
-    with pytest.raises(cdspark.SourceChangedError):
-        result.write(tmp_path / "out")
-    assert not (tmp_path / "out" / "runs").exists()
+    found = np.array(locate(values, "v", uppers).collect())
+    assert np.array_equal(found[:, 1], uppers.searchsorted(found[:, 0], "left"))
 
 
 def test_a_rewritten_file_is_not_answered_from_an_earlier_results_cache(spark, tmp_path):

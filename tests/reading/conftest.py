@@ -3,7 +3,6 @@ import pytest
 from cdspark.baselines import FULL_POPULATION
 from cdspark.options import split_keywords
 from cdspark.reading.prepare import prepare
-from cdspark.spark.caches import Pins
 
 
 @pytest.fixture
@@ -14,16 +13,11 @@ def read(spark):
     """
 
     def run(source, **keywords):
-        pins, question = (
-            Pins(),
-            {"input": source, "score": "score", "response": "late", "by": "group"},
-        )
-        try:
-            prepared, _ = prepare(
-                spark, *split_keywords(question | keywords, FULL_POPULATION), pins
-            )
+        question = {"input": source, "score": "score", "response": "late", "by": "group"}
+
+        def collect(prepared):
             return sorted(map(tuple, prepared.rows.usable().frame.collect()), key=repr), prepared
-        finally:
-            pins.release()
+
+        return prepare(spark, *split_keywords(question | keywords, FULL_POPULATION), collect)
 
     return run

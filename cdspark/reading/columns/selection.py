@@ -32,6 +32,7 @@ class Prepared:
     # What was detected, for the user to check.
     notes: list[str]
     is_costly: bool
+    seems_small: bool
 
 
 def text_of(expression: Expression) -> str:
@@ -184,10 +185,10 @@ class Selector:
         frame = frame.select(*(column.alias(name) for name, column in columns.items()))
         counted = "count" in numbers or "trials" in numbers
         rows = Rows(
-            with_counts(frame, shown) if counted else frame,
             groupings(
                 shown_by, {self._display(text): name for text, name in label_of.items()}, options
             ),
+            frame=with_counts(frame, shown) if counted else frame,
             scores=tuple(scores),
             weighted="weight" in numbers,
             datasets=tuple(datasets),
@@ -213,4 +214,5 @@ class Selector:
             names,
             list(dict.fromkeys(notes)),
             self.opened.is_costly or self.converter.parses_text,
+            self.opened.seems_small(),
         )

@@ -1,7 +1,5 @@
 """Tables whose types come from Arrow: pandas DataFrames, and Parquet files that pandas wrote."""
 
-from collections.abc import Iterable, Iterator
-
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -12,9 +10,9 @@ from pyspark.sql.pandas.types import from_arrow_type
 
 from cdspark.errors import InputError
 from cdspark.reading.times import without_zone
+from cdspark.spark.arrow import to_frame
 from cdspark.spark.files import File
 
-_CHUNK_ROWS = 100_000
 _WIDER = {
     pa.uint8(): pa.int16(),
     pa.uint16(): pa.int32(),
@@ -62,12 +60,6 @@ def _to_arrow(column: pd.Series) -> pa.Array:
     )
 
 
-def _open_chunks(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    for batch in batches:
-        for chunk in batch.column(0):
-            yield from pa.ipc.open_stream(chunk.as_buffer())
-
-
 def from_pandas(spark: SparkSession, data: pd.DataFrame, wanted: set[str]) -> DataFrame:
     """Convert through Arrow whatever the session's settings; `createDataFrame` depends on them."""
     names = [str(name) for name in data.columns]
@@ -80,25 +72,13 @@ def from_pandas(spark: SparkSession, data: pd.DataFrame, wanted: set[str]) -> Da
         if "*" in wanted or name.strip().casefold() in wanted
     ] or [0]
     table = pa.table({f"c{index}": _to_arrow(data.iloc[:, index]) for index in sent})
-    chunks = []
-    for batch in table.to_batches(_CHUNK_ROWS):
-        sink = pa.BufferOutputStream()
-        with pa.ipc.new_stream(sink, table.schema) as writer:
-            writer.write_batch(batch)
-        chunks.append((bytearray(sink.getvalue()),))
     schema = T.StructType(
         [
             T.StructField(entry.name, _spark_type(entry.type) or T.StringType())
             for entry in table.schema
         ]
     )
-    if len(chunks) == 1 and len(chunks[0][0]) < 1 << 18:
-        packed = spark.range(0, 1, 1, 1).select(
-            F.unhex(F.lit(chunks[0][0].hex()))
-        )  # saves a Python stage
-    else:
-        packed = spark.createDataFrame(chunks, "chunk binary")
-    frame = packed.mapInArrow(_open_chunks, schema)
+    frame = to_frame(spark, table, schema)
     columns = [
         F.col(f"c{index}") if index in sent else F.lit(None).cast("string")
         for index in range(len(names))

@@ -32,6 +32,7 @@ _MAGIC = {
     b"PK\x03\x04": "spreadsheet",
     b"\xd0\xcf\x11\xe0": "spreadsheet",
 }
+_SMALL_BYTES = 32_000_000
 _FILE_FORMATS = ("csv", "parquet", "orc", "json", "avro")
 _QUERY = re.compile(r"\s*\(?\s*(select|with)\s", re.IGNORECASE)
 _TABLE = re.compile(r"(\w+|`[^`]+`)(\.(\w+|`[^`]+`))*")
@@ -47,6 +48,18 @@ class Opened:
     # Nothing about it suggests decimal commas.
     point_is_usual: bool = True
     notes: list[str] = field(default_factory=list)
+    # Its size, where that is known without asking Spark.
+    size: int | None = None
+
+    def seems_small(self) -> bool:
+        """A hint that fetching it whole is worth a try. It saves counting the rows first."""
+        if self.size is not None:
+            return self.size <= _SMALL_BYTES
+        try:
+            plan = self.frame._jdf.queryExecution().optimizedPlan()
+            return int(str(plan.stats().sizeInBytes())) <= _SMALL_BYTES
+        except Exception:  # Spark Connect and some platforms do not show their plans
+            return False
 
 
 def _format_by_name(name: str) -> str | None:
@@ -90,9 +103,15 @@ def _open_text(
             f"Left out {len(others):,} of another format, such as "
             f"{os.path.basename(others[0].name)}."
         )
+    size = sum(os.path.getsize(file.name) for file in chosen) if chosen[0].is_local else None
     point_is_usual = all(dialect.delimiter != ";" for dialect in table.dialects)
     return Opened(
-        table.frame, is_costly=True, is_text=True, point_is_usual=point_is_usual, notes=notes
+        table.frame,
+        is_costly=True,
+        is_text=True,
+        point_is_usual=point_is_usual,
+        notes=notes,
+        size=size,
     )
 
 
@@ -184,7 +203,11 @@ def open_source(
 ) -> Opened:
     """`wanted` has the case-folded words that may name a needed column, and `*` if any may."""
     if isinstance(source.input, pd.DataFrame):
-        return Opened(arrow.from_pandas(spark, source.input, wanted), is_costly=True)
+        return Opened(
+            arrow.from_pandas(spark, source.input, wanted),
+            is_costly=True,
+            size=32 * len(source.input),
+        )
     if hasattr(source.input, "sparkSession"):
         return Opened(source.input)
     if not isinstance(source.input, str):

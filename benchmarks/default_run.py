@@ -1,0 +1,68 @@
+"""What a user types, on a session with none of cdspark's settings."""
+
+import argparse
+import statistics
+import tempfile
+import uuid
+from collections.abc import Callable
+from functools import partial
+
+from pyspark.sql import SparkSession
+
+import cdspark
+from benchmarks import contenders, data
+from benchmarks.measuring import CORES, in_turn, plain_session
+
+
+def _written(spark: SparkSession, path: str) -> None:
+    result = cdspark.screen(spark.read.parquet(path), score="score", response="response", by="g")
+    with tempfile.TemporaryDirectory() as folder:
+        result.write(folder)
+    result.close()
+
+
+def _jobs(spark: SparkSession, action: Callable[[], object]) -> int:
+    context, group = spark.sparkContext, uuid.uuid4().hex
+    context.setLocalProperty("spark.jobGroup.id", group)
+    action()
+    context._jsc.sc().listenerBus().waitUntilEmpty()
+    return len(context.statusTracker().getJobIdsForGroup(group))
+
+
+def _notebook_jobs(spark: SparkSession) -> tuple[int, int]:
+    frame, results = spark.read.parquet(data.table("text", 100_000)), []
+    question = {"score": "score", "response": "response", "by": "g"}
+    screening = _jobs(spark, lambda: results.append(cdspark.screen(frame, **question)))
+    return screening, _jobs(spark, lambda: results[0].curve("g", "segment-0001").zoom(fraction=0.5))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--rows", type=int, default=20_000_000)
+    path, spark = data.table("text", parser.parse_args().rows), plain_session()
+    runs = {
+        "sort": partial(contenders.sort, spark, path),
+        "written": partial(_written, spark, path),
+        "statistics": partial(contenders.screen, spark, path),
+        "DuckDB": partial(contenders.duck, path, CORES),
+    }
+    in_turn(runs, {"sort": 1, "written": 1, "statistics": 0, "DuckDB": 0})
+    found = in_turn(runs, dict.fromkeys(runs, 3))
+    contenders.check_agreement(found["statistics"].value, found["DuckDB"].value)
+    sort, written, alone, duck = (measured.median for measured in found.values())
+    screening, zooming = map(
+        statistics.median, zip(*(_notebook_jobs(spark) for _ in range(3)), strict=True)
+    )
+    print(
+        "| Measure | Found | Bound |\n|---|---|---|\n"
+        f"| A screen and its write, over Spark's sort | {written / sort:.2f} | ≤ 3 |\n"
+        f"| With no series and no write, over the sort | {alone / sort:.2f} | ≤ 2.2 |\n"
+        f"| That, in speed over DuckDB | {duck / alone:.2f} | ≥ 1.15 |\n"
+        f"| Jobs to screen 100,000 rows, then to zoom | {screening}, {zooming} | ≤ 4, 0 |\n\n"
+        + ", ".join(f"{name} {measured.median:.1f} s" for name, measured in found.items())
+        + f"; worker peak {found['written'].worker_bytes / 1e6:.0f} MB"
+    )
+
+
+if __name__ == "__main__":
+    main()

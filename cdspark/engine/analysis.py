@@ -1,0 +1,173 @@
+"""A finished screen or calibration, fresh or loaded. Whatever it works out, it keeps."""
+
+import logging
+import os
+import weakref
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from pyspark.sql import DataFrame, SparkSession
+
+from cdspark import wording
+from cdspark.checks import check_choice, check_whole
+from cdspark.columns import Row, keys_of
+from cdspark.engine.details import SAVED_KINDS, Details
+from cdspark.engine.rows import Tables
+from cdspark.engine.series import SparkSeries
+from cdspark.engine.statistics import SparkStatistics
+from cdspark.errors import SourceChangedError
+from cdspark.maths.merge import Series
+from cdspark.maths.reliability import Diagram, DiagramKind
+from cdspark.options.delivery import SORTS
+from cdspark.plots.subject import Subject
+from cdspark.records import Run, Summary
+from cdspark.spark.caches import Pins
+from cdspark.spark.failures import explained
+from cdspark.spark.progress import progress
+from cdspark.storage import diagrams, history
+from cdspark.storage.store import Store
+
+_log = logging.getLogger("cdspark")
+# How many of the findings that are gone a summary lists, at the least.
+_GONE_ROWS = 20
+
+
+class Analysis:
+    def __init__(
+        self,
+        spark: SparkSession,
+        run: Run,
+        tables: Tables,
+        details: Details,
+        pins: Pins,
+        store: Store | None = None,
+    ) -> None:
+        self.spark, self.run, self.details, self.store = spark, run, details, store
+        self.statistics, self.series = tables
+        self._pins = pins
+        self._rankings: dict[str, tuple[int, list[Row]]] = {}
+        # The runs that were in the store before this one, once they have been read.
+        self.stored_runs: list[Run] | None = None
+        # Releasing at exit would only talk to a session that is ending anyway.
+        weakref.finalize(self, pins.release_later).atexit = False
+
+    @classmethod
+    def load(
+        cls, spark: SparkSession, path: str | os.PathLike[str], run_id: str | None, source: object
+    ) -> "Analysis":
+        store, pins = Store(spark, path), Pins()
+        run = store.find(run_id)
+        with explained():
+            tables = _stored_tables(store, run)
+        return cls(spark, run, tables, Details(spark, run, pins, source, store=store), pins, store)
+
+    def close(self) -> None:
+        self._pins.release()
+
+    def ranked(self, limit: int, sort: str) -> list[Row]:
+        """Flagged rows first, then the other tested ones. Those too small to test are left out."""
+        limit, sort = check_whole("top", limit), check_choice("sort", sort, SORTS)
+        if self._rankings.setdefault(sort, (0, []))[0] < limit:
+            with explained():
+                self._rankings[sort] = limit, self.statistics.ranked(limit, sort)
+        return self._rankings[sort][1][:limit]
+
+    def subjects(self, rows: Sequence[Row]) -> list[Subject]:
+        """What the plots of these rows are drawn from. A series that was not kept is computed."""
+        if rows and self.run.options["series"] != "none":
+            with self.details.scrubbed(), explained():
+                series = self.series.of(rows)
+        else:
+            series = [self.details.zoom(row, float("-inf"), float("inf"))[1] for row in rows]
+        names = self.run.names
+        return [
+            Subject(wording.who(row, names), names, row, own)
+            for row, own in zip(rows, series, strict=True)
+        ]
+
+    def write(self, store: Store, most_diagrams: int, sort: str) -> None:
+        """Add the run to a store. Whatever needs a source that has changed is left out."""
+        try:
+            top = self.ranked(check_whole("diagrams", most_diagrams), sort)
+            self._write(store, top)
+        except SourceChangedError:
+            if not isinstance(self.statistics, SparkStatistics) or self.statistics.spare is None:
+                raise
+            self.statistics = SparkStatistics(self.statistics.spare)
+            self._write(store, self.ranked(most_diagrams, sort))
+
+    def _write(self, store: Store, top: Sequence[Row]) -> None:
+        run = self.run
+        if self.details.has_rows and (why := self.details.try_diagrams(top, SAVED_KINDS)):
+            run = _noted(run, f"The reliability diagrams were not saved. {why}")
+        with self.details.scrubbed(), progress(self.spark, "Writing the run"):
+            try:
+                self.run = store.write(run, self._tables(run))
+            except SourceChangedError:
+                if run.options["series"] == "none":
+                    raise
+                run = _noted(run, "The series were not saved, because the source has changed.")
+                run = replace(run, options=run.options | {"series": "none"})
+                self.run = store.write(run, self._tables(run))
+        self.store, self.stored_runs = store, None
+        if not self._pins.holds_any:
+            # Spark would otherwise compute them again for each action.
+            statistics, series = _stored_tables(store, self.run)
+            self.statistics = (
+                statistics if isinstance(self.statistics, SparkStatistics) else self.statistics
+            )
+            self.series = series if isinstance(self.series, SparkSeries) else self.series
+
+    def _tables(self, run: Run) -> dict[str, DataFrame]:
+        return {
+            "statistics": self.statistics.frame,
+            "series": self.series.frame.limit(0)
+            if run.options["series"] == "none"
+            else self.series.frame,
+            "diagrams": diagrams.to_frame(self.spark, self.details.diagrams),
+        }
+
+    def earlier_runs(self) -> list[Run]:
+        if self.stored_runs is None:
+            self.stored_runs = self.store.runs() if self.store else []
+        return history.earlier_runs(self.stored_runs, self.run)
+
+    def summary(self, top: int, sort: str, rows: int = 0) -> Summary:
+        """With at least `rows` rows of the ranking."""
+        ranked = self.ranked(max(check_whole("top", top), rows), sort)
+        earlier, changes = self.earlier_runs(), None
+        if earlier and self.store:
+            with explained():
+                changes = history.compare(
+                    self.store, self.run, earlier[-1], ranked, max(top, _GONE_ROWS)
+                )
+        return Summary(self.run, ranked, top, sort, changes)
+
+
+def _stored_tables(store: Store, run: Run) -> Tables:
+    series = SparkSeries(store.read("series", run), is_full=run.options["series"] == "full")
+    return Tables(SparkStatistics(store.read("statistics", run)), series)
+
+
+def _noted(run: Run, note: str) -> Run:
+    _log.warning("%s", note)
+    return replace(run, notes=[*run.notes, note])
+
+
+@dataclass(frozen=True)
+class RowOrigin:
+    """The rows behind one row of the statistics. It keeps the analysis, and its caches, alive."""
+
+    analysis: Analysis
+    row: Row
+
+    def zoom(self, low: float, high: float) -> tuple[Row, Series]:
+        return self.analysis.details.zoom(self.row, low, high)
+
+    def score_at_rank(self, rank: int) -> tuple[float, int]:
+        return self.analysis.details.score_at_rank(self.row, rank)
+
+    def diagrams(self, kinds: Sequence[DiagramKind]) -> list[Diagram]:
+        details = self.analysis.details
+        details.fetch_diagrams([self.row], kinds)
+        return [details.diagrams[keys_of(self.row), kind] for kind in kinds]

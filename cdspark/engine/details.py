@@ -1,0 +1,136 @@
+"""What a result needs beyond its statistics: saved diagrams, or else the source's rows again."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from functools import cached_property
+
+from pyspark.sql import SparkSession
+
+from cdspark import secrets
+from cdspark.columns import KEYS, VALUES, Row, keys_of
+from cdspark.engine.opening import open_rows
+from cdspark.engine.rows import AnyRows
+from cdspark.errors import CdsparkError, InputError
+from cdspark.maths.merge import Series
+from cdspark.maths.records import concatenate
+from cdspark.maths.reliability import Diagram, DiagramKind
+from cdspark.options import Options, Source
+from cdspark.options.declaration import parse
+from cdspark.options.delivery import BIN_COUNTS, BINNINGS
+from cdspark.plan.diagrams import parts
+from cdspark.plan.diagrams.parts import Lines, Part
+from cdspark.records import Run
+from cdspark.spark.caches import Pins
+from cdspark.spark.failures import explained
+from cdspark.spark.progress import progress
+from cdspark.storage import diagrams
+from cdspark.storage.diagrams import DiagramKey
+from cdspark.storage.store import Store
+
+SAVED_KINDS = tuple((binning, bins) for binning in BINNINGS for bins in BIN_COUNTS)
+
+
+class Details:
+    """`source` is the run's `Source` if the run is fresh. For a loaded one it is None, or where the
+    input is now."""
+
+    def __init__(
+        self,
+        spark: SparkSession,
+        run: Run,
+        pins: Pins,
+        source: object,
+        rows: AnyRows | None = None,
+        store: Store | None = None,
+    ) -> None:
+        self._spark, self._run, self._pins, self._source = spark, run, pins, source
+        self._rows, self._store = rows, store
+        # Each dataset is drawn once, however many of its subpopulations are.
+        self._lines: dict[Part, Lines] = {}
+
+    @cached_property
+    def diagrams(self) -> dict[DiagramKey, Diagram]:
+        """Those that were saved with the run, and those computed since."""
+        return diagrams.from_frame(self._store.read("diagrams", self._run)) if self._store else {}
+
+    @property
+    def has_rows(self) -> bool:
+        return self._rows is not None
+
+    def _origin(self) -> Source:
+        if isinstance(self._source, Source):
+            return self._source
+        stored = self._run.source | ({} if self._source is None else {"input": self._source})
+        if stored["input"] is None:
+            raise InputError("It was a DataFrame.")
+        return parse(Source, stored)
+
+    def _reopen(self) -> AnyRows:
+        run = self._run
+        try:
+            source, options = (
+                self._origin(),
+                parse(Options, run.options, baseline=run.names.baseline),
+            )
+            with secrets.scrubbed_errors(source), explained():
+                opened = open_rows(self._spark, source, options, self._pins)
+            if (opened.census.used, opened.census.checksum) != (run.rows_used, run.checksum):
+                raise InputError("Its rows have changed since the run.")
+        except InputError as error:
+            raise InputError(
+                f"This was not saved with the run, and needs the run's source. {error} "
+                "Give the same rows with --source, or with cdspark.load(path, source=...)."
+            ) from None
+        return opened.rows
+
+    def scrubbed(self) -> AbstractContextManager[None]:
+        return secrets.scrubbed_errors(self._origin()) if self._rows else nullcontext()
+
+    @contextmanager
+    def _using_rows(self, what: str) -> Iterator[AnyRows]:
+        self._rows = self._rows or self._reopen()
+        with self.scrubbed(), explained(), progress(self._spark, what):
+            yield self._rows
+
+    def zoom(self, row: Row, low: float, high: float) -> tuple[Row, Series]:
+        with self._using_rows("Zooming") as rows:
+            found, series = rows.zoom(row, low, high)
+        # A q-value belongs to a whole screen, and a zoom is not part of one.
+        kept = {name: value for name, value in found.items() if name not in ("q_value", "flagged")}
+        return kept | {name: row[name] for name in (*KEYS, *VALUES)}, series
+
+    def score_at_rank(self, row: Row, rank: int) -> tuple[float, int]:
+        with self._using_rows("Finding the end of the zoom") as rows:
+            return rows.score_at_rank(row, rank)
+
+    def has_diagrams(self, row: Row, kinds: Sequence[DiagramKind]) -> bool:
+        return all((keys_of(row), kind) in self.diagrams for kind in kinds)
+
+    def fetch_diagrams(self, wanted: Sequence[Row], kinds: Sequence[DiagramKind]) -> None:
+        """Compute those that are missing, all in one pass."""
+        missing = [row for row in wanted if not self.has_diagrams(row, kinds)]
+        if not missing:
+            return
+        with self._using_rows("Binning the reliability diagrams") as rows:
+            shown = {
+                keys_of(row): [
+                    parts.members_of(row, rows.shape),
+                    *[parts.dataset_of(row)] * rows.method.has_bins,
+                ]
+                for row in missing
+            }
+            needed = dict.fromkeys(part for own in shown.values() for part in own)
+            new = [part for part in needed if not set(kinds) <= set(self._lines.get(part, ()))]
+            for part, lines in zip(new, rows.lines(new, kinds), strict=True):
+                self._lines.setdefault(part, {}).update(lines)
+        for keys, own in shown.items():
+            for kind in kinds:
+                self.diagrams[keys, kind] = concatenate([self._lines[part][kind] for part in own])
+
+    def try_diagrams(self, wanted: Sequence[Row], kinds: Sequence[DiagramKind]) -> str | None:
+        """As `fetch_diagrams`, but returns why they cannot be had."""
+        try:
+            self.fetch_diagrams(wanted, kinds)
+        except CdsparkError as error:
+            return str(error)
+        return None

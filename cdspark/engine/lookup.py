@@ -1,0 +1,63 @@
+"""Finding a row of the statistics by the name that the user gives it."""
+
+from collections.abc import Sequence
+
+from cdspark.checks import suggestion
+from cdspark.columns import NAMED, Row
+from cdspark.engine.statistics import AnyStatistics, Wanted
+from cdspark.errors import InputError
+from cdspark.wording import Names, printable
+
+# Stands for an argument that was left out, since None names the null value.
+ANY: object = type("Any", (), {"__repr__": lambda _: "ANY"})()
+
+
+def _text(value: object) -> str | None:
+    return None if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _is(name: str, value: object) -> Wanted:
+    """A tuple names the values of a cross one by one."""
+    if isinstance(value, tuple | list):
+        return {f"{name}_values": [_text(item) for item in value]}
+    return {name: _text(value)}
+
+
+def find(
+    statistics: AnyStatistics,
+    names: Names,
+    by: str | Sequence[str] | None,
+    subpopulation: object,
+    dataset: object,
+) -> Row:
+    if by is not None:
+        asked = by if isinstance(by, str) else ",".join(by)
+        matches = [name for name in names.by if name == asked] or [
+            name for name in names.by if name.casefold() == asked.casefold()
+        ]
+        if subpopulation is ANY and matches:
+            raise InputError(f"Say which value of {asked!r} is wanted.")
+        if subpopulation is ANY:
+            by, subpopulation = NAMED, asked
+        elif matches or asked == NAMED:
+            by = matches[0] if matches else NAMED
+        else:
+            raise InputError(f"The run did not group by {asked!r}.{suggestion(asked, names.by)}")
+    elif not names.baseline.is_prediction:
+        raise InputError("Say which subpopulation is wanted: its column and value, or its name.")
+
+    wanted = {**_is("by", by), **({} if by is None else _is("subpopulation", subpopulation))}
+    found = statistics.where({**wanted, **({} if dataset is ANY else _is("dataset", dataset))}, 2)
+    if len(found) > 1:
+        example = printable(found[0]["dataset"] or "(null)")
+        raise InputError(
+            f"It occurs in several datasets. Choose one, such as {example!r}, with the "
+            "dataset option."
+        )
+    if not found:
+        known = [row["subpopulation"] for row in statistics.where(_is("by", by), 10_000)]
+        missing = "whole dataset" if by is None else f"subpopulation {subpopulation!r} of {by}"
+        if dataset is not ANY:
+            raise InputError(f"There is no {missing} for the dataset {dataset!r}.")
+        raise InputError(f"There is no {missing}.{suggestion(subpopulation, filter(None, known))}")
+    return found[0]

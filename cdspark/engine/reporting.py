@@ -1,0 +1,70 @@
+"""Gathering what the report shows, and putting its page somewhere."""
+
+import logging
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from cdspark.columns import Keys, Row, keys_of
+from cdspark.engine.analysis import Analysis
+from cdspark.engine.details import SAVED_KINDS
+from cdspark.errors import CdsparkError
+from cdspark.options.delivery import BIN_COUNTS
+from cdspark.plots.subject import Subject
+from cdspark.records import Summary
+from cdspark.report import pages
+from cdspark.spark.failures import explained
+from cdspark.storage import history
+
+# These keep the page under 10 MB however many subpopulations there are.
+TABLE_ROWS = 2000
+_OVERVIEW_POINTS = 50_000
+_MOST_FIGURES = 40
+
+
+def _findings(analysis: Analysis, rows: Sequence[Row]) -> list[pages.Finding]:
+    details, earlier = analysis.details, analysis.earlier_runs()
+    trends: dict[Keys, list[Row]] = {}
+    if earlier and analysis.store:
+        trends = history.trends(analysis.store, [*earlier, analysis.run], rows)
+    why = details.try_diagrams(rows, SAVED_KINDS)
+    subjects: Sequence[Subject | None]
+    try:
+        subjects = analysis.subjects(rows)
+    except CdsparkError as error:
+        subjects, why = [None] * len(rows), str(error)
+
+    def finding(row: Row, subject: Subject | None) -> pages.Finding:
+        trend = trends.get(keys_of(row), [])
+        if subject is None or not details.has_diagrams(row, SAVED_KINDS):
+            missing = "figure" if subject is None else "reliability diagrams"
+            return pages.Finding(row, subject, [], f"No {missing}. {why}", trend)
+        drawn = [
+            details.diagrams[keys_of(row), (subject.usual_binning, bins)] for bins in BIN_COUNTS
+        ]
+        return pages.Finding(row, subject, drawn, "", trend)
+
+    return list(map(finding, rows, subjects))
+
+
+def _page(analysis: Analysis, summary: Summary) -> str:
+    featured = [row for row in summary.leading[:_MOST_FIGURES] if row["flagged"]]
+    with explained():
+        findings = _findings(analysis, featured)
+        overview = analysis.statistics.overview(_OVERVIEW_POINTS / max(summary.run.tested, 1))
+    logging.getLogger("cdspark").info("Drawing the report")
+    return pages.render_report(summary, findings, *overview)
+
+
+def save_report(analysis: Analysis, summary: Summary, path: str | os.PathLike[str]) -> Path:
+    """As a file on this machine."""
+    page, target = _page(analysis, summary), Path(path)
+    target.parent.mkdir(parents=True, exist_ok=True)
+    target.write_text(page, encoding="utf-8")
+    return target
+
+
+def store_report(analysis: Analysis, summary: Summary) -> str:
+    """Beside its stored run. Returns where."""
+    assert analysis.store is not None
+    return analysis.store.write_report(analysis.run, _page(analysis, summary))

@@ -1,0 +1,83 @@
+"""A result's series: held on the driver where they are short, and otherwise on Spark."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from cdspark.columns import KEYS, POINTS, Keys, Row, keys_of
+from cdspark.maths.merge import Series
+from cdspark.maths.thinning import CELLS
+from cdspark.plan.wire.merged import PACKED_SERIES
+from cdspark.spark.arrow import to_frame
+from cdspark.spark.literals import ddl, has_keys
+
+_WHOLE_POINTS = 20_000
+_PLOT_CELLS = 10 * CELLS
+
+
+@dataclass(frozen=True)
+class HeldSeries:
+    spark: SparkSession
+    # The columns of `PACKED_SERIES`.
+    table: pa.Table
+
+    @cached_property
+    def frame(self) -> DataFrame:
+        packed = to_frame(self.spark, self.table, ddl(PACKED_SERIES))
+        return packed.select(*KEYS, F.inline(F.arrays_zip(*POINTS)))
+
+    @cached_property
+    def _positions(self) -> dict[Keys, int]:
+        keys = zip(*self.table.select(list(KEYS)).to_pydict().values(), strict=True)
+        return {own: position for position, own in enumerate(keys)}
+
+    def of(self, rows: Sequence[Row]) -> list[Series]:
+        positions = [self._positions[keys_of(row)] for row in rows]
+        return [
+            Series(*(np.array(self.table.column(name)[position].values) for name in POINTS))
+            for position in positions
+        ]
+
+
+@dataclass(frozen=True)
+class SparkSeries:
+    frame: DataFrame
+    is_full: bool
+
+    def of(self, rows: Sequence[Row]) -> list[Series]:
+        """Only as many points as a plot can show."""
+        chosen = self.frame.where(has_keys(rows))
+        if self.is_full:
+            chosen = _thinned_for_plots(chosen, max(row["n"] for row in rows))
+        points: dict[Keys, list[Row]] = {keys_of(row): [] for row in rows}
+        for point in sorted((own.asDict() for own in chosen.collect()), key=lambda own: own["k"]):
+            points[keys_of(point)].append(point)
+        return [
+            Series(*(np.array([point[name] for point in points[keys_of(row)]]) for name in POINTS))
+            for row in rows
+        ]
+
+
+AnySeries = HeldSeries | SparkSeries
+
+
+def _thinned_for_plots(series: DataFrame, longest: int) -> DataFrame:
+    """Each cell's first, last, highest and lowest point, unless the series are short anyway."""
+    if longest <= _WHOLE_POINTS:
+        return series
+    point, height = F.struct(*POINTS), F.col("cumulative_difference")
+    picks = [
+        F.min_by(point, "k"),
+        F.max_by(point, "k"),
+        F.min_by(point, F.struct(height, "k")),
+        F.min_by(point, F.struct(-height, "k")),
+    ]
+    cells = series.groupBy(*KEYS, F.floor(F.col("weight_fraction") * _PLOT_CELLS))
+    return cells.agg(F.array_distinct(F.array(*picks)).alias("points")).select(
+        *KEYS, F.inline("points")
+    )

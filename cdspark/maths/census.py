@@ -1,0 +1,100 @@
+"""Which rows can be used, and what there is to know about them before any mathematics."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from cdspark.maths.method import Method
+from cdspark.maths.records import Array, Observations
+
+# In order of precedence.
+_REASONS = ("missing_score", "missing_response", "missing_weight", "zero_weight", "missing_count")
+
+
+@dataclass(frozen=True)
+class Census:
+    """Censuses of disjoint rows add up."""
+
+    # A counted row is one record, but as many rows as it stands for.
+    used: int = 0
+    records: int = 0
+    dropped: Mapping[str, int] = field(default_factory=dict)
+    # The lowest and highest usable `score` and `response`, and finite `weight`.
+    ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    binary: bool = True
+    has_whole_weights: bool = True
+    # Of the usable rows of a table, and the conditions that any of them meets.
+    checksum: int = 0
+    conditions_met: frozenset[str] = frozenset()
+
+    @property
+    def read(self) -> int:
+        return self.used + sum(self.dropped.values())
+
+    def __add__(self, other: "Census") -> "Census":
+        dropped, ranges = Counter(self.dropped) + Counter(other.dropped), dict(self.ranges)
+        for name, (low, high) in other.ranges.items():
+            lowest, highest = ranges.get(name, (low, high))
+            ranges[name] = min(low, lowest), max(high, highest)
+        return Census(
+            self.used + other.used,
+            self.records + other.records,
+            {reason: dropped[reason] for reason in _REASONS if dropped[reason]},
+            ranges,
+            self.binary and other.binary,
+            self.has_whole_weights and other.has_whole_weights,
+            self.checksum + other.checksum,
+            self.conditions_met | other.conditions_met,
+        )
+
+    def fit(self, method: Method, clustered: bool) -> Method:
+        largest_weight = self.ranges["weight"][1] if "weight" in self.ranges else None
+        largest_response = max(map(abs, self.ranges["response"]))
+        return method.fitted(self.binary, largest_response, largest_weight, clustered)
+
+
+def is_binary(responses: Array) -> Array:
+    found: Array = (responses == 0) | (responses == 1)
+    return found
+
+
+def take_census(rows: Observations, covariates: Sequence[Array] = ()) -> tuple[Census, Array]:
+    """The census, and which rows are usable. Any `covariates` stand in for the score."""
+    unusable = {
+        "missing_score": ~np.logical_and.reduce(
+            [np.isfinite(own) for own in covariates or [rows.score]]
+        ),
+        "missing_response": ~np.isfinite(rows.response),
+    }
+    if rows.weight is not None:
+        unusable |= {"missing_weight": ~np.isfinite(rows.weight), "zero_weight": rows.weight == 0}
+    if rows.count is not None:
+        unusable["missing_count"] = np.isnan(rows.count)
+
+    def rows_in(chosen: Array) -> int:
+        if rows.count is None:
+            return int(np.count_nonzero(chosen))
+        return int(np.nan_to_num(rows.count[chosen], nan=1.0).sum())
+
+    usable, dropped = np.ones(len(rows), dtype=bool), {}
+    for reason, is_unusable in unusable.items():
+        if lost := rows_in(usable & is_unusable):
+            dropped[reason] = lost
+            usable &= ~is_unusable
+    kept = rows.take(usable) if dropped else rows
+    seen = {"score": kept.score, "response": kept.response}
+    if rows.weight is not None:
+        seen["weight"] = rows.weight[np.isfinite(rows.weight)]
+    census = Census(
+        used=rows_in(usable),
+        records=len(kept),
+        dropped=dropped,
+        ranges={
+            name: (float(own.min()), float(own.max())) for name, own in seen.items() if len(own)
+        },
+        binary=bool(is_binary(kept.response).all()),
+        has_whole_weights=kept.weight is None or bool((kept.weight == np.floor(kept.weight)).all()),
+    )
+    return census, usable

@@ -1,0 +1,1 @@
+"""Reliability diagrams of a chosen few populations."""

@@ -1,0 +1,95 @@
+"""A population to draw: a whole dataset, or one of its subpopulations."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdspark.columns import Row
+from cdspark.maths import coarse_cells, reliability
+from cdspark.maths.method import Method
+from cdspark.maths.records import Array, Observations
+from cdspark.maths.reliability import Cells, Diagram, DiagramKind
+from cdspark.plan.wire.chunks import Keyed, dataset_keys, label_keys
+from cdspark.spark.rows import Grouping, Shape
+
+# A larger population is drawn from `coarse_cells`.
+MOST_EXACT_ROWS = 1_000_000
+
+Lines = dict[DiagramKind, Diagram]
+
+
+@dataclass(frozen=True)
+class Part:
+    line: str
+    rows: int
+    is_coarse: bool
+    dataset: tuple[str | None, ...]
+    grouping: Grouping
+    values: tuple[str | None, ...] = ()
+
+    def dataset_key(self) -> int:
+        return int(dataset_keys(list(label_keys(self.dataset)[:, None]))[0]) if self.dataset else 0
+
+    def mask(self, keyed: Keyed) -> Array:
+        rows, grouping = keyed.rows, self.grouping
+        chosen = (
+            np.ones(len(rows), bool) if rows.dataset is None else rows.dataset == self.dataset_key()
+        )
+        if grouping.member:
+            chosen &= keyed.keys[grouping.member]
+        for label, key in zip(grouping.labels, label_keys(self.values), strict=False):
+            chosen &= keyed.keys[label] == key
+        return chosen
+
+
+def members_of(row: Row, shape: Shape) -> Part:
+    dataset, values = tuple(row["dataset_values"]), tuple(row["subpopulation_values"])
+    return Part(
+        "subpopulation",
+        row["n"],
+        row["n"] > MOST_EXACT_ROWS,
+        dataset,
+        shape.grouping_of(row),
+        values,
+    )
+
+
+def dataset_of(row: Row) -> Part:
+    return Part(
+        "population",
+        row["m"],
+        row["m"] > MOST_EXACT_ROWS,
+        tuple(row["dataset_values"]),
+        Grouping(None),
+    )
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is wanted of some parts."""
+
+    kinds: Sequence[DiagramKind]
+    method: Method
+    seed: int
+    # Where coarse cells must end, beyond what the diagrams need.
+    ranks: Sequence[int] = ()
+
+    def coarsen(
+        self, part: Part, rows: Observations, span: tuple[float, float], rows_below: int = 0
+    ) -> coarse_cells.NumberedCells:
+        baseline, bin_counts = self.method.baseline, sorted({bins for _, bins in self.kinds})
+        cuts = coarse_cells.cuts_for(
+            part.rows, baseline.bounds or span, bin_counts, self.ranks, baseline.is_prediction
+        )
+        return coarse_cells.coarsen(rows, rows_below, cuts, self.method.weight_scale)
+
+    def draw(self, part: Part, cells: Cells) -> Lines:
+        return reliability.lines(cells, part.line, self.kinds, self.method.baseline, self.seed)
+
+    def draw_rows(self, part: Part, rows: Observations) -> Lines:
+        """From all the rows of a part."""
+        if not part.is_coarse:
+            return self.draw(part, reliability.cells_of_rows(rows))
+        span = float(rows.score.min()), float(rows.score.max())
+        return self.draw(part, coarse_cells.joined(self.coarsen(part, rows, span)))

@@ -1,0 +1,1 @@
+"""The Python stages, in order: scatter, crossings, buckets, units, merge."""

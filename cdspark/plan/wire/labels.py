@@ -1,0 +1,87 @@
+"""The texts behind subpopulations' ids, on their way from the rows to the merge."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from cdspark.errors import CdsparkError, SourceChangedError
+from cdspark.maths.groups import Groups
+from cdspark.maths.records import Array
+from cdspark.maths.segments import rows_by_remainder
+from cdspark.plan.wire import parcels
+from cdspark.plan.wire.chunks import Chunk
+from cdspark.plan.wire.parcels import Kind
+from cdspark.spark.rows import Shape
+
+_COLLISION = "Two subpopulations have the same 64-bit hash. Change the spelling of a --by column."
+
+
+def labels_of(
+    chunk: Chunk, shape: Shape, number: int, ids: Groups, members: Array | slice
+) -> pa.Table:
+    """For each subpopulation of a grouping: its id, the grouping's number, and its texts."""
+    texts = []
+    for name in (*shape.datasets, *shape.groupings[number].labels):
+        codes = chunk.labels[name].codes[members]
+        own = ids.any(codes)
+        if not np.array_equal(own.take(ids.codes), codes):
+            raise CdsparkError(_COLLISION)
+        texts.append(chunk.labels[name].texts.take(own))
+    width = len(shape.datasets) + max(len(grouping.labels) for grouping in shape.groupings)
+    texts += [pa.nulls(ids.count, pa.string())] * (width - len(texts))
+    keys = {"id": ids.keys, "grouping": np.full(ids.count, number, dtype=np.int32)}
+    return pa.table(keys | {f"text_{index}": own for index, own in enumerate(texts)})
+
+
+def distinct(tables: Sequence[pa.Table]) -> pa.Table:
+    table = pa.concat_tables(tables)
+    return (
+        table.group_by(table.column_names, use_threads=False)
+        .aggregate([])
+        .select(table.column_names)
+    )
+
+
+def _joined(values: Sequence[str | None]) -> str | None:
+    """Several values as one text, quoted as in CSV so that different values never read the same."""
+    if len(values) < 2:
+        return values[0] if values else None
+
+    def quoted(value: str | None) -> str:
+        is_plain = value is not None and value != "null" and "," not in value and '"' not in value
+        return (
+            "null" if value is None else value if is_plain else '"' + value.replace('"', '""') + '"'
+        )
+
+    return ",".join(map(quoted, values))
+
+
+def key_columns(labels: pa.Table, ids: Array, shape: Shape) -> dict[str, list[object]]:
+    """The columns of the statistics that name these subpopulations."""
+    index = pd.Index(labels.column("id").to_numpy())
+    if index.has_duplicates:
+        raise CdsparkError(_COLLISION)
+    rows = index.get_indexer(ids)
+    if (rows < 0).any():
+        raise SourceChangedError()
+    found: dict[str, list[object]] = {
+        name: []
+        for name in ("dataset", "by", "subpopulation", "dataset_values", "subpopulation_values")
+    }
+    split = len(shape.datasets)
+    for _, number, *texts in zip(*labels.take(rows).to_pydict().values(), strict=True):
+        grouping = shape.groupings[number]
+        dataset = texts[:split]
+        values = [grouping.name] if grouping.member else texts[split : split + len(grouping.labels)]
+        row = _joined(dataset), grouping.by, _joined(values), dataset, values
+        for column, value in zip(found.values(), row, strict=True):
+            column.append(value)
+    return found
+
+
+def send(labels: pa.Table, routes: int) -> Iterator[pa.RecordBatch]:
+    for route, rows in enumerate(rows_by_remainder(labels.column("id").to_numpy(), routes)):
+        if len(rows):
+            yield parcels.pack(Kind.LABELS, route, labels.take(rows))

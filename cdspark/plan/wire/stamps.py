@@ -1,0 +1,50 @@
+"""Stamps show that a stage sees the same rows that the census saw.
+
+The scattered rows are cached, but a cache may be refused or lost. Each reader then scatters the
+source again, and one of its tasks adds up the stamps.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import pyarrow as pa
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from cdspark.errors import SourceChangedError
+from cdspark.maths.census import Census
+from cdspark.plan.wire import parcels
+from cdspark.plan.wire.parcels import Kind
+
+
+class Stamp(NamedTuple):
+    records: int
+    checksum: int
+
+
+def stamp_of(census: Census) -> Stamp:
+    return Stamp(census.records, census.checksum)
+
+
+def pack(census: Census) -> pa.RecordBatch:
+    return parcels.pack(Kind.STAMP, 0, stamp_of(census))
+
+
+def with_stamps(scattered: DataFrame, *kinds: Kind) -> DataFrame:
+    """These parcels and the stamps. A blank one is added, so that an emptied source is noticed."""
+    blank = pack(Census()).to_pylist()[0] | {
+        "parcel": F.unhex(F.lit(pack(Census())["parcel"][0].as_py().hex()))
+    }
+    one = scattered.sparkSession.range(0, 1, 1, 1).select(*map(F.lit, blank.values()))
+    return parcels.of_kind(scattered, Kind.STAMP, *kinds).union(one)
+
+
+def unpack(batch: pa.RecordBatch) -> list[Stamp]:
+    return [stamp for _, stamp in parcels.unpack(batch, Kind.STAMP)]
+
+
+def check(stamps: Iterable[Stamp], expected: Stamp) -> None:
+    """Only the task of route 0 has any."""
+    totals = tuple(map(sum, zip(*stamps, strict=True)))
+    if totals and totals != expected:
+        raise SourceChangedError()

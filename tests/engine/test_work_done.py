@@ -1,0 +1,122 @@
+"""How often Spark is asked, and what is said meanwhile."""
+
+import io
+import logging
+import re
+import uuid
+from contextlib import contextmanager
+
+import pandas as pd
+import pytest
+from pyspark.sql import functions as F
+
+import cdspark
+from cdspark.cli.progress import ProgressHandler
+from cdspark.engine import statistics
+from cdspark.plan import one_task
+from cdspark.spark import progress
+from tests import literal
+from tests.support import numbers_of, planted_table, random_table
+
+
+@contextmanager
+def jobs_of(spark):
+    context, group, found = spark.sparkContext, uuid.uuid4().hex, []
+    context.setLocalProperty("spark.jobGroup.id", group)
+    yield found
+    context.setLocalProperty("spark.jobGroup.id", None)
+    context._jsc.sc().listenerBus().waitUntilEmpty()
+    found += context.statusTracker().getJobIdsForGroup(group)
+
+
+@pytest.mark.core
+def test_a_small_table_is_fetched_once_and_its_details_need_no_job(spark, to_spark, tmp_path):
+    frame = to_spark(planted_table(size=100_000))
+    with jobs_of(spark) as screening:
+        result = cdspark.screen(frame, score="s", response="r", by="g")
+    with jobs_of(spark) as details:
+        result.curve("g", "c").zoom(fraction=0.5).drill_down()
+        result.report(tmp_path / "report.html")
+        assert result.top().subpopulation[0] == "c"
+    assert 1 <= len(screening) <= 2 and not details
+
+
+def test_a_large_table_is_read_in_full_once_diagrams_included(spark, tmp_path):
+    seen = spark.sparkContext.accumulator(0)
+
+    def counted(values: pd.Series) -> pd.Series:
+        seen.add(len(values))
+        return values
+
+    response = F.pandas_udf(counted, "bigint")(F.col("id") % 2)
+    frame = spark.range(400_000).select(
+        F.rand(1).alias("s"), response.alias("r"), (F.col("id") % 7).alias("g")
+    )
+    cdspark.screen(frame, score="s", response="r", by="g", bucket_rows=100_000).write(tmp_path)
+    assert len(pd.read_parquet(tmp_path / "diagrams")) == 7 * 6 * 2
+    # Once, and for the sample at most once more.
+    assert 400_000 <= seen.value <= 800_000
+
+
+@pytest.mark.parametrize(
+    ("name", "bound"), [("_LABEL_BYTES", 100), ("MERGE_PIECES", 3), ("MERGE_POINTS", 50)]
+)
+def test_what_would_overfill_the_driver_goes_to_the_workers(
+    spark, to_spark, monkeypatch, name, bound
+):
+    frame, question = to_spark(planted_table(size=500)), {"score": "s", "response": "r", "by": "g"}
+    held = cdspark.screen(frame, **question)
+    monkeypatch.setattr(one_task, name, bound)
+    with jobs_of(spark) as jobs:
+        assert numbers_of(cdspark.screen(frame, **question)) == literal.close(numbers_of(held))
+    assert len(jobs) > 5
+
+
+def test_statistics_on_spark_answer_as_held_ones_do(to_spark, monkeypatch, tmp_path):
+    table = random_table(0, [900, 40, 3]).replace({"a": {"z": " z", "rare": None}})
+    table.loc[table.b == 3, "r"] = 1
+    question = {
+        "score": "s",
+        "response": "r",
+        "dataset": "d",
+        "by": ["a", "b"],
+        "cross": 2,
+    }
+    held = cdspark.screen(to_spark(table), **question)
+    monkeypatch.setattr(statistics, "MOST_HELD", 1)
+    on_spark = cdspark.screen(to_spark(table), **question, bucket_rows=200, series="full")
+    assert (on_spark.run.flagged, on_spark.run.notes) == (held.run.flagged, held.run.notes)
+    assert held.run.flagged and "stray spaces" in held.run.notes[0]
+    for sort in ("evidence", "effect"):
+        pd.testing.assert_frame_equal(
+            on_spark.top(99, sort=sort), held.top(99, sort=sort), rtol=1e-9
+        )
+    for result in (held, on_spark):
+        assert result.curve(("a", "b"), (None, 2), dataset="set0").n == len(
+            table.query("d == 'set0' and a != a and b == 2")
+        )
+    pages = [
+        result.report(tmp_path / "page.html", top=0).read_text() for result in (held, on_spark)
+    ]
+    assert len({re.search(r"Showing.*?</p>", page, re.DOTALL)[0] for page in pages}) == 1
+
+
+@pytest.mark.parametrize("is_terminal", [True, False])
+def test_a_long_stage_shows_tasks_done_and_time_left(spark, monkeypatch, is_terminal):
+    stream, log = io.StringIO(), logging.getLogger("cdspark")
+    stream.isatty = lambda: is_terminal
+    handler = ProgressHandler(stream)
+    monkeypatch.setattr(progress, "TICK_SECONDS", 0.05)
+    monkeypatch.setattr(progress, "LINE_SECONDS", 0.3)
+    monkeypatch.setattr(log, "handlers", [handler])
+    log.setLevel(handler.level)
+    try:
+        with progress.progress(spark, "Waiting"):
+            spark.range(0, 8, 1, 8).selectExpr(
+                "reflect('java.lang.Thread', 'sleep', 500L)"
+            ).collect()
+    finally:
+        log.setLevel(logging.NOTSET)
+    shown = stream.getvalue()
+    assert re.search(r"Waiting: [1-7] of 8 tasks done, about \d+ s left", shown)
+    assert shown.count("\n") == 1 and shown.endswith("\x1b[K") if is_terminal else "\r" not in shown

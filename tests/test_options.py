@@ -1,0 +1,54 @@
+"""Flags, keywords, nightly keys and the manual stay in step with the declared options."""
+
+import inspect
+import pydoc
+import re
+
+import pytest
+
+import cdspark
+from cdspark.cli.arguments import build_parser
+from cdspark.engine.job import KEYS
+from cdspark.options import Delivery, Options, Source
+from cdspark.options.declaration import declared
+from tests.support import ROOT
+
+KEYWORDS = {
+    name: own for name, own in (declared(Options) | declared(Source)).items() if name != "input"
+}
+
+
+@pytest.mark.parametrize("function", [cdspark.screen, cdspark.calibrate])
+def test_every_option_is_in_the_signature_and_the_help(function):
+    data, *parameters = inspect.signature(function).parameters.values()
+    assert data.name == "data" and [own.name for own in parameters] == list(KEYWORDS)
+    shown = pydoc.render_doc(function, renderer=pydoc.plaintext)
+    for parameter in parameters:
+        option = KEYWORDS[parameter.name]
+        assert (
+            parameter.kind is parameter.KEYWORD_ONLY and parameter.annotation is not parameter.empty
+        )
+        default = (
+            parameter.empty
+            if option.is_required
+            else None
+            if option.default == {}
+            else option.default
+        )
+        assert parameter.default == default and f"{parameter.name}: {option.help}" in shown
+
+
+def test_every_option_is_a_flag_a_nightly_key_and_in_the_manual(capsys):
+    with pytest.raises(SystemExit):
+        build_parser().parse_args(["screen", "--help"])
+    flags = set(re.findall(r"^  (--[\w-]+)", capsys.readouterr().out, re.MULTILINE))
+    options = KEYWORDS | declared(Delivery)
+    expected = {own.flag or "--" + name.replace("_", "-") for name, own in options.items()}
+    assert flags - {"--master", "--conf", "--verbose"} == expected
+    assert set(KEYS) == {"input", *options}
+    assert expected <= set(re.findall(r"`(--[\w-]+)", (ROOT / "docs" / "reference.md").read_text()))
+
+
+def test_a_misspelt_keyword_gets_a_suggestion():
+    with pytest.raises(cdspark.InputError, match=r"Unknown option 'alhpa'\. Did you mean 'alpha'"):
+        cdspark.screen("table", score="s", response="r", by="g", alhpa=0.1)
