@@ -25,7 +25,7 @@ RATIOS = [
     ("Ten times the rows over the base", "tenfold", "base", "≤ 12"),
 ]
 # The others are slow, and run once.
-_REPEATED = ("sort", "DuckDB", "base", "thinned", "tied")
+_REPEATED = ("sort", "DuckDB", "base", "thinned", "tied", "clustered")
 
 
 def main() -> None:
@@ -39,7 +39,8 @@ def main() -> None:
         "DuckDB": partial(contenders.duck, base, CORES),
         "thinned": partial(screen, base, series="thinned", diagrams=0),
     }
-    runs |= {case: partial(screen, data.table(case, arguments.rows)) for case in data.CASES}
+    cases = [case for case in data.CASES if case != "text"]
+    runs |= {case: partial(screen, data.table(case, arguments.rows)) for case in cases}
     runs["diagrams"] = partial(screen, base, series="thinned", diagrams=10)
     runs["window SQL"] = partial(contenders.window_sql, spark, base)
     runs["tenfold"] = partial(screen, data.table("base", 10 * arguments.rows))

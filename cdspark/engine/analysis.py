@@ -6,11 +6,12 @@ import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
 from cdspark import wording
 from cdspark.checks import check_choice, check_whole
-from cdspark.columns import Row, keys_of
+from cdspark.columns import SERIES, Row, keys_of
 from cdspark.engine.details import SAVED_KINDS, Details
 from cdspark.engine.rows import Tables
 from cdspark.engine.series import SparkSeries
@@ -21,6 +22,7 @@ from cdspark.maths.reliability import Diagram, DiagramKind
 from cdspark.options.delivery import SORTS
 from cdspark.plots.subject import Subject
 from cdspark.records import Run, Summary
+from cdspark.spark.arrow import arrow_schema
 from cdspark.spark.caches import Pins
 from cdspark.spark.failures import explained
 from cdspark.spark.progress import progress
@@ -118,13 +120,12 @@ class Analysis:
             )
             self.series = series if isinstance(self.series, SparkSeries) else self.series
 
-    def _tables(self, run: Run) -> dict[str, DataFrame]:
+    def _tables(self, run: Run) -> dict[str, DataFrame | pa.Table]:
+        has_series = run.options["series"] != "none"
         return {
-            "statistics": self.statistics.frame,
-            "series": self.series.frame.limit(0)
-            if run.options["series"] == "none"
-            else self.series.frame,
-            "diagrams": diagrams.to_frame(self.spark, self.details.diagrams),
+            "statistics": self.statistics.to_store(),
+            "series": self.series.to_store() if has_series else arrow_schema(SERIES).empty_table(),
+            "diagrams": diagrams.to_table(self.details.diagrams),
         }
 
     def earlier_runs(self) -> list[Run]:

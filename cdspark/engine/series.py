@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
@@ -31,6 +32,13 @@ class HeldSeries:
         packed = to_frame(self.spark, self.table, ddl(PACKED_SERIES))
         return packed.select(*KEYS, F.inline(F.arrays_zip(*POINTS)))
 
+    def to_store(self) -> pa.Table:
+        owners = np.repeat(np.arange(len(self.table)), pc.list_value_length(self.table.column("k")))
+        # As dictionaries, long labels take no room for each point.
+        keys = {name: self.table.column(name).combine_chunks().dictionary_encode() for name in KEYS}
+        points = {name: pc.list_flatten(self.table.column(name)) for name in POINTS}
+        return pa.table({name: own.take(owners) for name, own in keys.items()} | points)
+
     @cached_property
     def _positions(self) -> dict[Keys, int]:
         keys = zip(*self.table.select(list(KEYS)).to_pydict().values(), strict=True)
@@ -48,6 +56,9 @@ class HeldSeries:
 class SparkSeries:
     frame: DataFrame
     is_full: bool
+
+    def to_store(self) -> DataFrame:
+        return self.frame
 
     def of(self, rows: Sequence[Row]) -> list[Series]:
         """Only as many points as a plot can show."""

@@ -59,6 +59,9 @@ class HeldStatistics:
     def frame(self) -> DataFrame:
         return to_frame(self.spark, self.table, ddl(STATISTICS))
 
+    def to_store(self) -> pa.Table:
+        return self.table
+
     def _has(self, status: str) -> pa.Array:
         return pc.equal(self.table.column("status"), status)
 
@@ -119,6 +122,9 @@ class SparkStatistics:
     frame: DataFrame
     # A copy that does not depend on the source, for when that has changed.
     spare: DataFrame | None = None
+
+    def to_store(self) -> DataFrame:
+        return self.frame
 
     def totals(self) -> Totals:
         label = F.col("subpopulation")

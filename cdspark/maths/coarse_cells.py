@@ -11,7 +11,7 @@ import numpy as np
 
 from cdspark.maths.groups import Groups
 from cdspark.maths.records import Array, Observations, Record
-from cdspark.maths.reliability import Cells, count_ranks, sort_cells, width_edges
+from cdspark.maths.reliability import Cells, count_ranks, width_edges
 
 _QUANTILES = 1000
 # The bootstrap resamples cells, so unlike responses and weights stay apart, in so many kinds.
@@ -98,9 +98,9 @@ def _add_up(parts: NumberedCells) -> NumberedCells:
 
 
 def joined(parts: NumberedCells) -> Cells:
-    """Sorted cells, from the parts of all ranges."""
+    """From the parts of all ranges. Their numbers put the cells in order of score."""
     whole = _add_up(parts)
     ranges, cells = Groups(whole.number // (_RESPONSE_KINDS * _WEIGHT_KINDS)), whole.cells
     cells.lowest[:] = ranges.lowest(cells.lowest)[ranges.codes]
     cells.highest[:] = ranges.highest(cells.highest)[ranges.codes]
-    return sort_cells(cells)
+    return cells

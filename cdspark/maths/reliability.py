@@ -48,10 +48,6 @@ class Diagram(Record):
     n: Array
 
 
-def sort_cells(cells: Cells) -> Cells:
-    return cells.take(np.lexsort([cells.weight, cells.response, cells.lowest]))
-
-
 def cells_of_rows(rows: Observations) -> Cells:
     """Sorted cells. Equal rows make one, so that counted and expanded rows draw alike."""
     weight = np.ones(len(rows)) if rows.weight is None else rows.weight / rows.weight.max()

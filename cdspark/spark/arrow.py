@@ -15,6 +15,9 @@ _TYPES = {
     "double": pa.float64(),
     "string": pa.string(),
     "binary": pa.binary(),
+    "date": pa.date32(),
+    "timestamp": pa.timestamp("us", "UTC"),
+    "map<string, bigint>": pa.map_(pa.string(), pa.int64()),
     "boolean": pa.bool_(),
 }
 
@@ -41,7 +44,12 @@ def _wrap(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
 def _unwrap(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     for batch in batches:
         for chunk in batch.column(0):
-            yield from pa.ipc.open_stream(chunk.as_buffer())
+            for own in pa.ipc.open_stream(chunk.as_buffer()):
+                plain = [
+                    column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
+                    for column in own.columns
+                ]
+                yield pa.RecordBatch.from_arrays(plain, own.schema.names)
 
 
 def fetch(frame: DataFrame, columns: Mapping[str, str]) -> pa.Table:

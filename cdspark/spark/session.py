@@ -78,8 +78,6 @@ def local_settings() -> dict[str, str]:
         "spark.python.sql.dataFrameDebugging.enabled": "false",
         # Any lower limit makes Spark 4 measure the whole batch again after every row.
         "spark.sql.execution.arrow.maxBytesPerBatch": str(2**31 - 1),
-        # Room in the aggregates' fast table for the subpopulations of many buckets.
-        "spark.sql.codegen.aggregate.fastHashMap.capacityBit": "19",
         # The JVM never compiles a longer method, and parsing text can generate one.
         "spark.sql.codegen.hugeMethodLimit": "8000",
         "spark.ui.enabled": "false",

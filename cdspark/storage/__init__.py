@@ -1,1 +1,1 @@
-"""Runs on disk, through Spark alone, so that any Hadoop file system serves."""
+"""Runs on disk, through Spark, so that any Hadoop file system serves."""

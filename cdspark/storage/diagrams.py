@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 
 import numpy as np
-from pyspark.sql import DataFrame, SparkSession
+import pyarrow as pa
+from pyspark.sql import DataFrame
 
 from cdspark.columns import DIAGRAMS, KEYS, Keys, keys_of
 from cdspark.maths.records import concatenate
 from cdspark.maths.reliability import Diagram, DiagramKind
 from cdspark.maths.segments import segment_starts
-from cdspark.spark.literals import local_table
+from cdspark.spark.arrow import arrow_schema
 
 DiagramKey = tuple[Keys, DiagramKind]
 
@@ -17,7 +18,7 @@ _KEYS = (*KEYS, "binning", "bins")
 _POINTS = ("score", "response", "n")
 
 
-def to_frame(spark: SparkSession, diagrams: Mapping[DiagramKey, Diagram]) -> DataFrame:
+def to_table(diagrams: Mapping[DiagramKey, Diagram]) -> pa.Table:
     rows = []
     for (keys, kind), points in diagrams.items():
         starts = segment_starts(points.line, points.replicate)
@@ -26,9 +27,7 @@ def to_frame(spark: SparkSession, diagrams: Mapping[DiagramKey, Diagram]) -> Dat
             row = dict(zip(_KEYS, (*keys, *kind), strict=True))
             row |= {"line": points.line[start], "replicate": int(points.replicate[start])}
             rows.append(row | {name: lines[name][index].tolist() for name in _POINTS})
-    return local_table(
-        spark, rows, ", ".join(f"`{name}`: {kind}" for name, kind in DIAGRAMS.items())
-    )
+    return pa.Table.from_pylist(rows, arrow_schema(DIAGRAMS))
 
 
 def from_frame(frame: DataFrame) -> dict[DiagramKey, Diagram]:

@@ -4,11 +4,12 @@ import datetime
 import json
 from dataclasses import asdict, fields
 
-from pyspark.sql import DataFrame, SparkSession
+import pyarrow as pa
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cdspark.records import Run
-from cdspark.spark.literals import local_table
+from cdspark.spark.arrow import arrow_schema
 from cdspark.wording import Names
 
 FORMAT_VERSION = 2
@@ -37,11 +38,10 @@ _TIMES = ("started_at", "finished_at")
 _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.timezone.utc)
 
 
-def to_frame(spark: SparkSession, run: Run) -> DataFrame:
-    row = asdict(run)
+def to_table(run: Run) -> pa.Table:
+    row = asdict(run) | {"dropped": list(run.dropped.items())}
     row |= {name: json.dumps(row[name], ensure_ascii=False) for name in _JSON}
-    row |= {name: row[name].isoformat() for name in ("date", *_TIMES)}
-    return local_table(spark, [row], ", ".join(f"{name}: {kind}" for name, kind in COLUMNS.items()))
+    return pa.Table.from_pylist([row], arrow_schema(COLUMNS))
 
 
 def from_frame(frame: DataFrame) -> list[Run]:

@@ -40,8 +40,8 @@ def test_the_plan_equals_the_literal_method(
 ):
     table = clustered_table(len(scores), [330, 45, 1], scores, binary)
     if calibration:
-        for name in ("s", "r"):
-            table[name] = (table[name] - table[name].min()) / np.ptp(table[name])
+        table["s"] = (table.s - table.s.min()) / np.ptp(table.s)
+        table["r"] = table.r.clip(0, 1)
     result = (cdspark.calibrate if calibration else cdspark.screen)(
         to_spark(table),
         score="s",

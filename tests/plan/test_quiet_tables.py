@@ -60,6 +60,6 @@ def test_a_noisier_group_is_judged_by_its_own_scatter(to_spark, scores, bucket_r
 def test_a_constant_response_gets_a_warning(to_spark, caplog):
     table = pd.DataFrame({"s": range(30), "status": ["Bad", "Good"] * 15, "g": [1, 2, 3] * 10})
     result = cdspark.screen(to_spark(table), score="s", response="status = 'bad'", by="g")
-    assert "is 0 in every row" in result.run.notes[0] and result.run.notes[0] in caplog.text
+    assert "is 0 in every row" in result.run.notes[0] and result.run.notes[0] in caplog.messages
     cdspark.cumulative([1, 2], [7, 7], [0])
     assert "is 7 in every row" in caplog.text

@@ -103,6 +103,7 @@ def test_a_run_killed_while_writing_is_never_the_latest(spark, tmp_path):
     earlier = cdspark.screen(source, score="s", response="r", by="g").write(out, diagrams=0)
     planted_table(size=200_000).to_parquet(source)
     command = [*CDSPARK, "screen", source, *QUESTION, "--series", "full", "--output", out]
+    command += ["--bucket-rows", "50000"]
     process = subprocess.Popen(
         command, env=clean_environment(), cwd=ROOT, stderr=subprocess.DEVNULL
     )

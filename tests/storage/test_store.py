@@ -1,12 +1,14 @@
 import datetime
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import pandas as pd
 import pytest
 from pyspark.sql import functions as F
 
 import cdspark
+from cdspark.storage import store
 from tests import literal
 from tests.support import ROOT, planted_table, rows_of, series_of
 
@@ -114,3 +116,24 @@ def test_a_run_in_format_version_1_serves_as_yesterday(command, stored, tmp_path
         "plot", stored, "--run", earlier, "--top", "1", "--output", tmp_path
     ).out.split()
     assert (tmp_path / figure).stat().st_size > 10_000
+
+
+@pytest.mark.core
+def test_spark_and_the_driver_write_the_same_tables(to_spark, tmp_path, monkeypatch):
+    table = planted_table(size=2000).replace({"g": {"a": None}})
+    table.loc[0, "r"] = None
+    result = cdspark.screen(to_spark(table), score="s", response="r", by="g")
+    ids = [result.write(tmp_path)]
+    monkeypatch.setattr(store, "runs_here", lambda spark: False)
+    ids.append(result.write(tmp_path))
+    assert not (tmp_path / "runs" / f"run_id={ids[1]}" / "part-00000.parquet").exists()
+    for name in ("statistics", "series", "diagrams", "runs"):
+        both = pd.read_parquet(tmp_path / name).drop(columns="finished_at", errors="ignore")
+        here, by_spark = (
+            both[both.run_id == own].drop(columns="run_id").reset_index(drop=True) for own in ids
+        )
+        assert len(here) and here.equals(by_spark), name
+    here, by_spark = (
+        replace(cdspark.load(tmp_path, own).run, run_id=None, finished_at=None) for own in ids
+    )
+    assert here == by_spark

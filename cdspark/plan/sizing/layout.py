@@ -130,7 +130,11 @@ def _repeats_rows(sample: Sample, hashes: Array, bucket_rows: int) -> bool:
         return False
     copies = Groups(hashes).sum(None).max()
     is_heavy = copies > 1 and copies * sample.table_rows / sample.size > bucket_rows / 4
-    return bool(is_heavy or sample.distinct(hashes)[1] < min(sample.table_rows, bucket_rows) / 4)
+    seen, in_table = sample.distinct(hashes)
+    # Rows are counted within a chunk, which repeats at least as much as the smaller sample.
+    return bool(
+        is_heavy or seen < 0.7 * sample.size or in_table < min(sample.table_rows, bucket_rows) / 4
+    )
 
 
 def lay_out(sample: Sample, bucket_rows: int) -> Layout:
@@ -145,7 +149,9 @@ def lay_out(sample: Sample, bucket_rows: int) -> Layout:
     uppers, parts, typical = [], [], []
     for start, size in zip(starts[is_cut], sizes[is_cut], strict=True):
         own = order[start : start + size]
-        bounds, tasks = _cut(rows.score[own], round(size * each), bucket_rows)
+        # Copies of a row that will be counted take no room of their own.
+        sent = Groups(hashes[own]).any(own) if sums_equal_rows else own
+        bounds, tasks = _cut(rows.score[sent], round(len(sent) * each), bucket_rows)
         uppers.append(bounds)
         parts.append(tasks)
         typical.append(centres(np.sort(rows.response[own]), np.zeros(1, dtype=np.int64))[0])
