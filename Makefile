@@ -43,9 +43,13 @@ bench: .venv/.dev
 	$(BIN)/python -m benchmarks.cold_start
 	$(BIN)/python -m benchmarks.csv_checks
 	$(BIN)/python -m benchmarks.scale
+	$(BIN)/python -m benchmarks.findings
+	$(BIN)/pip install --quiet --no-deps mcgrad
+	$(BIN)/python -m benchmarks.auto
 
 simulate: .venv/.dev
 	$(BIN)/python -m benchmarks.false_flags
+	$(BIN)/python -m benchmarks.planted_flights
 
 .venv/.run: setup.py
 	$(PYTHON) -m venv .venv

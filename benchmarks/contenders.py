@@ -90,6 +90,17 @@ def screen(
     return dict(map(tuple, first))
 
 
+def written(spark: SparkSession, path: str, **options: Any) -> cdspark.Result:
+    """A screen by every group column and its write, with every default."""
+    frame = spark.read.parquet(path)
+    by = [name for name in frame.columns if name.startswith("g")]
+    result = cdspark.screen(frame, score="score", response="response", by=by, **options)
+    with tempfile.TemporaryDirectory() as folder:
+        result.write(folder)
+    result.close()
+    return result
+
+
 def check_agreement(found: Kuipers, expected: Kuipers) -> None:
     worst = max(abs(found[group] / kuiper - 1) for group, kuiper in expected.items())
     if found.keys() != expected.keys() or worst > 1e-9:

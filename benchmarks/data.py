@@ -51,10 +51,25 @@ def _tied(random: Generator, size: int) -> Table:
     return {"score": (level + 0.5) / 1000}
 
 
+def _planted(random: Generator, size: int) -> Table:
+    """Three causes in two columns, of which the second mostly follows the first."""
+    score, first = random.random(size), random.integers(0, 1000, size, dtype=np.int32)
+    second = np.where(random.random(size) < 0.8, first // 20, random.integers(0, 50, size))
+    shift = 0.1 * (first == 7) + 0.05 * (second == 3) - 0.03 * (second == 30)
+    response = random.random(size) < 0.1 + 0.8 * score + shift
+    return {
+        "score": score,
+        "g": first,
+        "g0": second.astype(np.int32),
+        "response": response.astype(np.int32),
+    }
+
+
 # How each case differs from the base case: distinct scores, 1,000 subpopulations, 0/1 responses.
 CASES: dict[str, Callable[[Generator, int], Table]] = {
     "base": lambda random, size: {},
     "text": lambda random, size: {"g": _LABELS.take(random.integers(0, 1000, size))},
+    "planted": _planted,
     "two": _groups(2),
     "many": _groups(100_000),
     "ten": lambda random, size: {

@@ -2,7 +2,6 @@
 
 import argparse
 import statistics
-import tempfile
 import uuid
 from collections.abc import Callable
 from functools import partial
@@ -12,13 +11,6 @@ from pyspark.sql import SparkSession
 import cdspark
 from benchmarks import contenders, data
 from benchmarks.measuring import CORES, in_turn, plain_session
-
-
-def _written(spark: SparkSession, path: str) -> None:
-    result = cdspark.screen(spark.read.parquet(path), score="score", response="response", by="g")
-    with tempfile.TemporaryDirectory() as folder:
-        result.write(folder)
-    result.close()
 
 
 def _jobs(spark: SparkSession, action: Callable[[], object]) -> int:
@@ -42,7 +34,7 @@ def main() -> None:
     path, spark = data.table("text", parser.parse_args().rows), plain_session()
     runs = {
         "sort": partial(contenders.sort, spark, path),
-        "written": partial(_written, spark, path),
+        "written": partial(contenders.written, spark, path),
         "statistics": partial(contenders.screen, spark, path),
         "DuckDB": partial(contenders.duck, path, CORES),
     }

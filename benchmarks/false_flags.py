@@ -8,12 +8,13 @@ import math
 import sys
 import zlib
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.nights import clustered, coarse, independent, noisy
-from benchmarks.nights.night import Draw
+from benchmarks.nights import clustered, coarse, independent, narrow, noisy
+from benchmarks.nights.night import Draw, Night
 from cdspark.maths import memory
 from cdspark.maths.brownian import log10_range_tail
 from cdspark.maths.records import Array, concatenate
@@ -21,47 +22,47 @@ from cdspark.maths.significance import q_values
 from cdspark.maths.statistics import Statistics
 
 ALPHA = 0.05
-QUIET = independent.QUIET | coarse.QUIET | noisy.QUIET | clustered.QUIET
-PLANTED = independent.PLANTED | noisy.PLANTED | clustered.PLANTED
+QUIET = independent.QUIET | coarse.QUIET | noisy.QUIET | clustered.QUIET | narrow.QUIET
+PLANTED = independent.PLANTED | noisy.PLANTED | clustered.PLANTED | narrow.PLANTED
 
 
 class Shares(NamedTuple):
     uncorrected: float
     corrected: float
+    multiscale: float
 
 
-def _statistics(draw: Draw, regime: str, number: int) -> Statistics:
-    rows, groups, method = draw(np.random.default_rng([zlib.crc32(regime.encode()), number]))
+def _statistics(night: Night, test: str) -> Statistics:
+    rows, groups, method = night
     groupings = [groups.astype(np.int64)]
     if method.baseline.is_prediction and rows.unit is not None:
         # A calibration also tests all rows together, which share their clusters' effects.
         groupings.append(np.zeros_like(groupings[0]))
+    method = replace(method, test=test)
     return concatenate(
         [memory.compute(rows, memory.Membership(ids), method).statistics for ids in groupings]
     )
 
 
-def _p_values(draw: Draw, regime: str, number: int) -> tuple[Array, Array]:
-    """The textbook's p-values and the product's. NaN marks what is not tested."""
-    found = _statistics(draw, regime, number)
-    textbook = 10 ** log10_range_tail(found.kuiper_over_sigma)
-    return np.where(found.n >= 10, textbook, np.nan), found.p_value
+def _p_values(draw: Draw, regime: str, number: int) -> tuple[Array, Array, Array]:
+    """In the order of `Shares`. NaN marks what is not tested."""
+    night = draw(np.random.default_rng([zlib.crc32(regime.encode()), number]))
+    found = _statistics(night, "kuiper")
+    textbook = np.where(found.n >= 10, 10 ** log10_range_tail(found.kuiper_over_sigma), np.nan)
+    return textbook, found.p_value, _statistics(night, "multiscale").p_value
 
 
 def quiet_nights(regime: str, nights: int, first: int = 0) -> Shares:
     draw = (QUIET | independent.UNSAFE)[regime]
     tests = (_p_values(draw, regime, first + number) for number in range(nights))
-    return Shares(
-        *np.mean([[(q_values(p) <= ALPHA).any() for p in both] for both in tests], axis=0)
-    )
+    return Shares(*np.mean([[(q_values(p) <= ALPHA).any() for p in own] for own in tests], axis=0))
 
 
 def planted_nights(regime: str, nights: int, first: int = 0) -> Shares:
-    draw, planted, level, _ = PLANTED[regime]
-    tests = (_p_values(draw, regime, first + number) for number in range(nights))
-    return Shares(
-        *np.mean([[(p[:planted] <= level).mean() for p in both] for both in tests], axis=0)
-    )
+    planted = PLANTED[regime]
+    tests = (_p_values(planted.draw, regime, first + number) for number in range(nights))
+    found = [[(p[: planted.deviating] <= planted.level).mean() for p in own] for own in tests]
+    return Shares(*np.mean(found, axis=0))
 
 
 def most_allowed(nights: int) -> float:
@@ -91,24 +92,29 @@ def main() -> int:
             for regime in PLANTED
             if arguments.only in regime
         }
+        print("Each cell has Kuiper's test, then the multiscale one.\n")
         print(
             "| No true deviation | Uncorrected | cdspark | With weights | In calibration | Both |"
         )
         print("|---" * 6 + "|")
         for table, regimes in tables.items():
             shares = [quiet[regime].result() for regime in regimes]
-            cells = [shares[0].uncorrected, *(share.corrected for share in shares)]
-            print(f"| {table} |", *(f"{cell:.1%} |" for cell in cells), flush=True)
+            cells = (f"{100 * own.corrected:.1f}, {100 * own.multiscale:.1f} |" for own in shares)
+            print(f"| {table} | {100 * shares[0].uncorrected:.1f} |", *cells, flush=True)
             failures += [
                 regime
                 for regime, share in zip(regimes, shares, strict=True)
-                if regime in QUIET and share.corrected > most_allowed(nights)
+                if regime in QUIET and max(share[1:]) > most_allowed(nights)
             ]
-        print("\n| Planted deviation | Level | Uncorrected | cdspark |\n|---|---|---|---|")
+        print("\n| Planted deviation | Level | Uncorrected | Kuiper | Multiscale |")
+        print("|---" * 5 + "|")
         for regime, future in planted.items():
-            (uncorrected, corrected), (*_, level, target) = future.result(), PLANTED[regime]
-            print(f"| {regime} | {100 * level:g}% | {uncorrected:.1%} | {corrected:.1%} |")
-            failures += [regime] * int(corrected < target - 0.05)
+            found, wanted = future.result(), PLANTED[regime]
+            print(f"| {regime} | {100 * wanted.level:g}% |", *(f"{own:.0%} |" for own in found))
+            shortfall = max(
+                wanted.power - found.corrected, wanted.multiscale_power - found.multiscale
+            )
+            failures += [regime] * int(shortfall > 0.05)
     for regime in failures:
         print(f"Out of bounds: {regime}", file=sys.stderr)
     return int(bool(failures))

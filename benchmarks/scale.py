@@ -39,7 +39,7 @@ def main() -> None:
         "DuckDB": partial(contenders.duck, base, CORES),
         "thinned": partial(screen, base, series="thinned", diagrams=0),
     }
-    cases = [case for case in data.CASES if case != "text"]
+    cases = [case for case in data.CASES if case not in ("text", "planted")]
     runs |= {case: partial(screen, data.table(case, arguments.rows)) for case in cases}
     runs["diagrams"] = partial(screen, base, series="thinned", diagrams=10)
     runs["window SQL"] = partial(contenders.window_sql, spark, base)

@@ -13,31 +13,46 @@ _KEYS = dict.fromkeys(KEYS, "string")
 NAMED = "(named)"
 VALUES = ("dataset_values", "subpopulation_values")
 
+# What the choice of findings says of the flagged rows.
+MARKS = {"finding_rank": "int", "explained_by": "string", "explained_by_rank": "int"}
+# These belong to a whole screen, and not to one subpopulation by itself.
+OF_THE_SCREEN = ("q_value", "flagged", *MARKS)
 # New columns go last.
-STATISTICS = _KEYS | {
-    "n": "bigint",
-    "m": "bigint",
-    "kuiper": "double",
-    "kolmogorov_smirnov": "double",
-    "sigma": "double",
-    "kuiper_over_sigma": "double",
-    "kolmogorov_smirnov_over_sigma": "double",
-    "mean_deviation": "double",
-    "score_from": "double",
-    "score_to": "double",
-    "range_deviation": "double",
-    "p_value": "double",
-    "log10_p_value": "double",
-    "q_value": "double",
-    "flagged": "boolean",
-    "status": "string",
-    "dataset_values": "array<string>",
-    "subpopulation_values": "array<string>",
-    "overlap": "double",
-    "design_effect": "double",
-    "units": "bigint",
-    "effective_units": "double",
-}
+STATISTICS = (
+    _KEYS
+    | {
+        "n": "bigint",
+        "m": "bigint",
+        "kuiper": "double",
+        "kolmogorov_smirnov": "double",
+        "sigma": "double",
+        "kuiper_over_sigma": "double",
+        "kolmogorov_smirnov_over_sigma": "double",
+        "mean_deviation": "double",
+        "score_from": "double",
+        "score_to": "double",
+        "range_deviation": "double",
+        "p_value": "double",
+        "log10_p_value": "double",
+        "q_value": "double",
+        "flagged": "boolean",
+        "status": "string",
+        "dataset_values": "array<string>",
+        "subpopulation_values": "array<string>",
+        "overlap": "double",
+        "design_effect": "double",
+        "units": "bigint",
+        "effective_units": "double",
+        "observed": "double",
+        "expected": "double",
+        "excess": "double",
+        "peak_from": "double",
+        "peak_to": "double",
+        "peak_observed": "double",
+        "peak_expected": "double",
+    }
+    | MARKS
+)
 POINTS = {
     "k": "bigint",
     "score": "double",

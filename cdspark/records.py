@@ -1,9 +1,11 @@
 """Plain records of a run, which storage, the terminal, the JSON summary and the report share."""
 
 import datetime
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from cdspark import wording
 from cdspark.columns import Keys, Row, keys_of
 from cdspark.wording import Names
 
@@ -34,15 +36,33 @@ class Run:
     tested: int
     flagged: int
     notes: list[str]
+    # The distinct findings, and the flagged rows that were not examined. None in format version 1.
+    findings: int | None = None
+    unexamined: int | None = None
+
+    def verdict(self) -> str:
+        return wording.verdict(
+            self.flagged, self.tested, self.options["alpha"], self.findings, self.unexamined
+        )
+
+
+@dataclass(frozen=True)
+class Counts:
+    new: int
+    continuing: int
+    gone: int
+
+    def __str__(self) -> str:
+        return f"{self.new:,} new, {self.continuing:,} continuing, {self.gone:,} gone"
 
 
 @dataclass(frozen=True)
 class Changes:
     since: datetime.date
-    new: int
-    continuing: int
-    gone: int
-    # The strongest findings that are gone, as the earlier run had them, and that run's names.
+    flagged: Counts
+    # A finding is new if it was not flagged before, and gone if it is not flagged now.
+    findings: Counts
+    # The first findings that are gone, as the earlier run had them, and that run's names.
     gone_rows: list[Row]
     names: Names
     # The keys of those of the shown findings that were flagged before as well.
@@ -54,10 +74,8 @@ class Changes:
         )
 
     def describe(self) -> str:
-        return (
-            f"Since {self.since}: {self.new:,} new, {self.continuing:,} continuing, "
-            f"{self.gone:,} gone."
-        )
+        others = f" Among all flagged rows: {self.flagged}." * (self.flagged != self.findings)
+        return f"Since {self.since}: {self.findings}.{others}"
 
 
 @dataclass(frozen=True)
@@ -65,9 +83,11 @@ class Summary:
     """What there is to say about a run."""
 
     run: Run
-    # The first rows of the ranking, and how many of them to present.
+    # The first rows of the ranking, with the findings in front; and how many of them to present.
     rows: list[Row]
     top: int
+    # The flagged rows that each finding explains, by its rank.
+    explained: Mapping[int, list[Row]]
     sort: str
     # None without an earlier date.
     changes: Changes | None
@@ -77,3 +97,9 @@ class Summary:
     @property
     def leading(self) -> list[Row]:
         return self.rows[: self.top]
+
+    @property
+    def findings(self) -> list[Row]:
+        """The leading ones. Where none were chosen, every flagged row counts as one."""
+        mark = "finding_rank" if self.run.findings is not None else "flagged"
+        return [row for row in self.leading if row[mark]]

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from cdspark.baselines import FULL_POPULATION, PROBABILITY, Baseline
+from cdspark.choices import Choice
 from cdspark.columns import NAMED, Row
 
 # Counts are float64, which holds whole numbers exactly up to here.
@@ -42,6 +43,9 @@ class Names:
     cluster: str | None = None
     count: str | None = None
     trials: str | None = None
+    # Every response is 0 or 1.
+    binary: bool = False
+    choices: list[Choice] = field(default_factory=list)
 
     @property
     def score(self) -> str:
@@ -49,6 +53,15 @@ class Names:
         return (
             joined if len(self.scores) == 1 else f"position on the Hilbert curve through {joined}"
         )
+
+    @property
+    def covariates(self) -> str:
+        *others, last = (printable(name, 40) for name in self.scores)
+        return f"{', '.join(others)} and {last}" if others else last
+
+    @property
+    def is_share(self) -> bool:
+        return self.binary or self.baseline.bounds == (0, 1)
 
     @property
     def outcome(self) -> str:
@@ -152,11 +165,70 @@ def evidence(row: Row) -> str:
     return f"{letter} {text}" if text.startswith("<") else f"{letter} = {text}"
 
 
-def where(row: Row, names: Names) -> str:
-    if row["score_from"] is None:
+def _span(first: float | None, last: float | None, names: Names) -> str:
+    if first is None or last is None or len(names.scores) > 1:
         return ""
-    first, last = scores([row["score_from"], row["score_to"]], names.score_is_time)
-    return f"at {first}" if first == last else f"from {first} to {last}"
+    low, high = scores([first, last], names.score_is_time)
+    return f"at {low}" if low == high else f"from {low} to {high}"
+
+
+def where(row: Row, names: Names) -> str:
+    """The Kuiper stretch. Positions on a curve through several scores would mean nothing."""
+    return _span(row["score_from"], row["score_to"], names)
+
+
+def levels(
+    observed: float, expected: float, names: Names, resolution: float = 0.0
+) -> tuple[str, str]:
+    """With the digits that show their difference, or one as large as `resolution`."""
+    scale = 100 if names.is_share else 1
+    values, gap = (
+        (observed * scale, expected * scale),
+        max(abs(observed - expected), resolution) * scale,
+    )
+    size = max(map(abs, values))
+    if not 1e-4 <= size < 1e12:
+        first, second = (text + "%" * names.is_share for text in scores(values, digits=2))
+        return first, second
+    decimals = math.ceil(-math.log10(min(max(gap / 8, size * 1e-14), size / 10)))
+    first, second = (
+        f"{value:,.{max(decimals, 0)}f}".replace("-", "−") + "%" * names.is_share
+        for value in values
+    )
+    return first, second
+
+
+def excess(row: Row, names: Names) -> str:
+    """What the difference adds up to."""
+    amount = abs(row["excess"])
+    more = "more" if row["excess"] >= 0 else "fewer" if names.binary else "less"
+    return f"{number(amount, 2 if amount < 100 else 3)} {more}" + " by weight" * bool(names.weight)
+
+
+def _peak(row: Row, names: Names) -> str:
+    span = _span(row["peak_from"], row["peak_to"], names)
+    gaps = row["peak_observed"] - row["peak_expected"], row["observed"] - row["expected"]
+    if not span or math.isclose(*gaps, rel_tol=0.05):
+        return ""
+    observed, expected = levels(row["peak_observed"], row["peak_expected"], names)
+    return f"; the gap is widest for {names.score} {span}: {observed} against {expected}"
+
+
+def _against_expected(row: Row, names: Names) -> str:
+    observed, expected = levels(row["observed"], row["expected"], names, row["kuiper"] / 2)
+    baseline = (
+        "predicted" if names.baseline.is_prediction else f"expected at similar {names.covariates}"
+    )
+    total = f"{excess(row, names)} in all"
+    return f"{observed} against {expected} {baseline}, {total}{_peak(row, names)}"
+
+
+def _slope(row: Row, names: Names) -> str:
+    """For a run in format version 1, which has no levels."""
+    deviation, span = row["range_deviation"], where(row, names)
+    place = f"for {names.score} {span}" if span else f"at similar {names.covariates}"
+    direction = "higher" if deviation > 0 else "lower"
+    return f"{number(abs(deviation), 2)} {direction} than {names.baseline.phrase} {place}"
 
 
 def rows_and_units(row: Row) -> str:
@@ -175,18 +247,15 @@ def too_small(min_size: int, names: Names) -> str:
 
 
 def sentence(row: Row, names: Names) -> str:
-    """Who, which way, by how much and where. It describes a difference, and claims no cause."""
+    """Who, at what level against which, and where most. It claims no cause."""
     size = rows_and_units(row)
     if row["status"] != "ok":
         return f"{who(row, names)}: {_why_untested(row)} ({size})"
-    deviation = row["range_deviation"]
-    if not deviation:
-        return f"{who(row, names)}: {names.outcome} is the same as {names.baseline.phrase} ({size})"
-    return (
-        f"{who(row, names)}: {names.outcome} is {number(abs(deviation), 2)} "
-        f"{'higher' if deviation > 0 else 'lower'} than {names.baseline.phrase} for {names.score} "
-        f"{where(row, names)} ({size}, {evidence(row)})"
-    )
+    subject = f"{who(row, names)}: {names.outcome} is"
+    if not row["range_deviation"]:
+        return f"{subject} the same as {names.baseline.phrase} ({size})"
+    claim = _slope(row, names) if row.get("observed") is None else _against_expected(row, names)
+    return f"{subject} {claim} ({size}, {evidence(row)})"
 
 
 def dropped_rows(dropped: Mapping[str, int]) -> str:
@@ -203,10 +272,32 @@ def too_many_events(response: str, trials: str) -> str:
     return f"There are more events in {response!r} than trials in {trials!r}"
 
 
-def verdict(flagged: int, tested: int, alpha: float) -> str:
+def verdict(
+    flagged: int,
+    tested: int,
+    alpha: float,
+    findings: int | None = None,
+    unexamined: int | None = None,
+) -> str:
     if not tested:
         return "Nothing was flagged, because no subpopulation could be tested."
     among = (
         f"{count(tested, 'tested subpopulation')}, at a false discovery rate of {100 * alpha:g}%."
     )
-    return f"Flagged {flagged:,} of {among}" if flagged else f"Nothing was flagged among {among}"
+    if not flagged:
+        return f"Nothing was flagged among {among}"
+    lead = f"{count(findings, 'distinct finding')}. " if findings else ""
+    rest = (
+        f" The weakest {unexamined:,} were not examined for findings."
+        if findings and unexamined
+        else ""
+    )
+    return f"{lead}Flagged {flagged:,} of {among}{rest}"
+
+
+def standing(row: Row) -> str:
+    if row.get("finding_rank"):
+        return f"finding {row['finding_rank']}"
+    if row.get("explained_by_rank"):
+        return f"explained by {row['explained_by_rank']}"
+    return "flagged" if row["flagged"] else str(row["status"]).replace("_", " ")

@@ -11,8 +11,9 @@ screens:
     input: warehouse.flights
     filter: day = :as_of
     score: dep_delay
-    response: arr_delay >= 15
+    response: arr_delay >= 15 AS late
     by: [carrier, origin, [carrier, origin]]
+    ranges: distance
     subpopulation:
       long haul: distance > 2000
     min_effect: 0.005

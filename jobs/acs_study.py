@@ -13,7 +13,7 @@ import sys
 from cdspark.cli.main import main
 
 # ADJINC has six implied decimals. The paper drops zero incomes; negative ones have no logarithm.
-SCORE = "log10(double(HINCP) * ADJINC / 1e6)"
+SCORE = "log10(double(HINCP) * ADJINC / 1e6) AS log10_income"
 FILTER = "WGTP > 0 AND HINCP > 0 AND ADJINC IS NOT NULL"
 
 

@@ -31,9 +31,11 @@ if __name__ == "__main__":
     )
     known, rest = parser.parse_known_args()
     score = (
-        f"-ln({quoted(known.probability)})" if known.negative_log_likelihood else known.probability
+        f"-ln({quoted(known.probability)}) AS negative_log_likelihood"
+        if known.negative_log_likelihood
+        else known.probability
     )
-    correct = f"{quoted(known.label)} = {quoted(known.prediction)}"
+    correct = f"{quoted(known.label)} = {quoted(known.prediction)} AS correct"
     sys.exit(
         main(
             [

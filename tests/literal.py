@@ -188,11 +188,15 @@ def range_tail(x):
 def p_value(kuiper, null, kappa3, kappa4):
     if not null:
         return 0.0 if kuiper else None
+    return range_tail(corrected_z(kuiper, null, kappa3, kappa4))
+
+
+def corrected_z(kuiper, null, kappa3, kappa4):
     z = math.sqrt(kuiper**2 / null)
     skew = math.sqrt(kappa3**2 / null**3)
     jump = max(skew, math.sqrt(max(kappa4, 0) / null**2))
     if z * jump < 1e-7:
-        return range_tail(z)
+        return z
     u, opposed = z * jump, 0.2 * (1 - skew / jump)
 
     def slope(t):
@@ -200,7 +204,7 @@ def p_value(kuiper, null, kappa3, kappa4):
 
     t = brentq(slope, 0, 700, xtol=1e-300)
     exponent = u * t - (1 - opposed) * (math.expm1(t) - t) - opposed * (math.expm1(-t) + t)
-    return range_tail(math.sqrt(2 * exponent) / jump)
+    return math.sqrt(2 * exponent) / jump
 
 
 def significance(kuiper, found, is_binary, clustered):

@@ -12,6 +12,7 @@ LAYERS = [
         "version",
         "baselines",
         "checks",
+        "choices",
         "columns",
         "options",
         "records",

@@ -28,6 +28,7 @@ class Planted(NamedTuple):
     deviating: int
     level: float
     power: float
+    multiscale_power: float = 0.0
 
 
 def bernoulli(random: Generator, chance: Array) -> Array:

@@ -21,7 +21,7 @@ from cdspark.maths import synthetic as examples
 from cdspark.maths.census import take_census
 from cdspark.maths.method import Method
 from cdspark.maths.records import Array, Observations
-from cdspark.options.question import TIES
+from cdspark.options.question import TESTS, TIES
 from cdspark.plots.subject import Subject
 from cdspark.wording import Names
 
@@ -43,6 +43,7 @@ def cumulative(
     cluster: ArrayLike | None = None,
     count: ArrayLike | None = None,
     trials: ArrayLike | None = None,
+    test: str = "kuiper",
 ) -> Curve:
     """The cumulative differences between a subpopulation and the full population.
 
@@ -53,13 +54,15 @@ def cumulative(
     `scores` are covariates, ordered along a Hilbert curve. Arrays are matched by position.
 
     Rows with the same `cluster` are not independent. Each row stands for `count` identical ones.
-    With `trials`, a response is the number of events among them.
+    With `trials`, a response is the number of events among them. `test="multiscale"` also sees
+    narrow and oscillating deviations.
 
     >>> curve = cumulative([1, 2, 3, 4], [1, 0, 1, 0], [True, False, True, False])
     >>> curve.cumulative_difference.tolist(), curve.kuiper
     ([0.25, 0.5], 0.5)
     """
     check_choice("ties", ties, TIES)
+    check_choice("test", test, TESTS)
     seed, min_size = (
         check_whole("seed", seed, 0),
         check_whole("min_size", min_size, 0),
@@ -101,7 +104,7 @@ def cumulative(
     covariates = [values[origins] for values in covariates]
     census, usable = take_census(rows, covariates)
     check_rows(census, names, check_number("max_dropped", max_dropped, 0, 1))
-    rows = rows.take(usable)
+    rows, names = rows.take(usable), replace(names, binary=census.binary)
     mask = usable[usable] if members is None else array_input.mask(members, size)[origins[usable]]
     if not mask.any():
         raise InputError("The subpopulation has no usable rows.")
@@ -120,7 +123,7 @@ def cumulative(
     if rows.unit is not None:
         rows = replace(rows, unit=array_input.unit_keys(rows.unit))
 
-    method = Method(PROBABILITY if calibration else FULL_POPULATION, ties, "full", min_size)
+    method = Method(PROBABILITY if calibration else FULL_POPULATION, ties, "full", min_size, test)
     origin = HeldSubpopulation(rows, mask, method, seed)
     title = title or ("all rows" if members is None else "the subpopulation")
     return Curve(Subject(title, names, *origin.compute()), origin)

@@ -75,11 +75,19 @@ class Result:
 
         Flagged rows come first, by "evidence" (the p-value) or by "effect" (kuiper).
         """
-        rows = [
-            {**row, "finding": wording.sentence(row, self.run.names)}
-            for row in self._analysis.ranked(n, sort)
-        ]
-        return pd.DataFrame(rows, columns=[*STATISTICS, "finding"])
+        return self._with_sentences(self._analysis.ranked(n, sort))
+
+    def findings(self) -> pd.DataFrame:
+        """The flagged rows that the others do not explain, in the order chosen.
+
+        It has the columns of `top`. In `statistics`, every other flagged row that was examined
+        names the finding that explains it, in `explained_by`.
+        """
+        return self._with_sentences(self._analysis.findings())
+
+    def _with_sentences(self, rows: Sequence[Row]) -> pd.DataFrame:
+        found = [{**row, "finding": wording.sentence(row, self.run.names)} for row in rows]
+        return pd.DataFrame(found, columns=[*STATISTICS, "finding"])
 
     def curve(self, by: By = None, subpopulation: object = ANY, *, dataset: object = ANY) -> Curve:
         """One subpopulation, to plot, zoom into or bin.
@@ -113,7 +121,7 @@ class Result:
     ) -> str:
         """Add this run to an output folder, and return its id.
 
-        The reliability diagrams of the first `diagrams` rows of the ranking are saved with it.
+        The reliability diagrams of `diagrams` rows, findings first, are saved with it.
         If the source has changed and they cannot be had, the run is written without them.
         """
         self._analysis.write(Store(self._analysis.spark, path), diagrams, sort)
@@ -135,7 +143,12 @@ class Result:
         )
 
     def _repr_html_(self) -> str:
-        return render_summary(self.run, self._analysis.ranked(10, "evidence"))
+        return render_summary(
+            self.run,
+            self._analysis.findings()[:10]
+            if self.run.findings
+            else self._analysis.ranked(10, "evidence"),
+        )
 
 
 def load(

@@ -57,9 +57,14 @@ def screen(
     by: Expression | Sequence[Expressions] = (),
     subpopulation: Mapping[str, Expression] | None = None,
     cross: int = 1,
+    auto: bool = False,
+    exclude: str | Sequence[str] = (),
+    ranges: str | Sequence[str] | Mapping[str, Sequence[float] | None] | None = None,
     filter: Expression | None = None,
     as_of: datetime.date | str | None = None,
     ties: Literal["match", "pool", "random"] = "match",
+    test: Literal["kuiper", "multiscale"] = "kuiper",
+    candidates: int = 1000,
     seed: int = 0,
     alpha: float = 0.05,
     min_effect: float = 0.0,
@@ -79,7 +84,7 @@ def screen(
 
     `data` is a Spark or pandas DataFrame, a path, a catalog table, a SQL query or a JDBC URL.
     Columns are names, SQL expressions or Spark Columns. A list of scores is ordered along a Hilbert
-    curve, and a tuple in `by` is a cross. Give at least one of `by` and `subpopulation`.
+    curve, and a tuple in `by` is a cross. Give `by`, `subpopulation`, `ranges` or `auto`.
 
         result = cdspark.screen(df, score="dep_delay", response="late", by=["carrier"])
         result.plot("carrier", "MQ")
@@ -101,9 +106,14 @@ def calibrate(
     by: Expression | Sequence[Expressions] = (),
     subpopulation: Mapping[str, Expression] | None = None,
     cross: int = 1,
+    auto: bool = False,
+    exclude: str | Sequence[str] = (),
+    ranges: str | Sequence[str] | Mapping[str, Sequence[float] | None] | None = None,
     filter: Expression | None = None,
     as_of: datetime.date | str | None = None,
     ties: Literal["match", "pool", "random"] = "match",
+    test: Literal["kuiper", "multiscale"] = "kuiper",
+    candidates: int = 1000,
     seed: int = 0,
     alpha: float = 0.05,
     min_effect: float = 0.0,

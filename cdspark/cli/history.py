@@ -22,6 +22,7 @@ def command(arguments: argparse.Namespace) -> int:
             str(run.date),
             str(run.run_id),
             run.command,
+            "" if run.findings is None else f"{run.findings:,}",
             *(f"{count:,}" for count in (run.rows_used, run.tested, run.flagged)),
             "current" if run.run_id in current else "superseded",
         )
@@ -29,7 +30,9 @@ def command(arguments: argparse.Namespace) -> int:
     ]
     print(
         terminal.table(
-            ("date", "run", "command", "rows", "tested", "flagged", "state"), rows, {3, 4, 5}
+            ("date", "run", "command", "findings", "rows", "tested", "flagged", "state"),
+            rows,
+            {3, 4, 5, 6},
         )
     )
     return DONE

@@ -4,6 +4,7 @@ import argparse
 import json
 import logging
 import sys
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -31,12 +32,16 @@ def _run(job: Job) -> dict[str, Any]:
         "changes": changes
         and {
             "since": str(changes.since),
-            "new": changes.new,
-            "continuing": changes.continuing,
-            "gone": changes.gone,
+            **asdict(changes.flagged),
+            "findings": asdict(changes.findings),
         },
+        "distinct_findings": run.findings,
+        "unexamined": run.unexamined,
         "findings": [
-            {key: row[key] for key in ("dataset", "by", "subpopulation")}
+            {
+                key: row[key]
+                for key in ("dataset", "by", "subpopulation", "finding_rank", "explained_by")
+            }
             | {
                 "change": changes and changes.label(row),
                 "finding": wording.sentence(row, run.names),

@@ -49,7 +49,7 @@ def _chosen(analysis: Analysis, arguments: argparse.Namespace) -> list[Curve]:
         return [_named(result, arguments.by, name, dataset) for name in arguments.subpopulation]
     if arguments.by or arguments.dataset:
         return [result.curve(arguments.by, dataset=dataset)]
-    rows = analysis.ranked(arguments.top, arguments.sort)
+    rows = analysis.leading(arguments.top, arguments.sort)
     if not rows:
         raise InputError("No subpopulation is large enough to rank. Name one with --subpopulation.")
     return curves_of(analysis, rows)

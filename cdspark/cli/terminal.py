@@ -4,6 +4,7 @@ import unicodedata
 from collections.abc import Collection, Sequence
 
 from cdspark import wording
+from cdspark.columns import Row
 from cdspark.records import Summary
 
 
@@ -26,21 +27,18 @@ def table(heading: Sequence[str], rows: Sequence[Sequence[str]], right: Collecti
     )
 
 
-def summary(outcome: Summary, output: str) -> str:
-    run, changes, names = outcome.run, outcome.changes, outcome.run.names
-    lines = [f"Used {run.rows_used:,} of {wording.count(run.rows_read, 'row')}."]
-    if run.dropped:
-        lines[0] += " " + wording.dropped_rows(run.dropped)
-    lines.append(wording.verdict(run.flagged, run.tested, run.options["alpha"]))
-    if run.tested < run.subpopulations:
-        lines.append(
-            f"Not tested: {run.subpopulations - run.tested:,} with "
-            f"{wording.too_small(run.options['min_size'], names)}, or nothing to compare."
-        )
-    if changes:
-        lines.append(changes.describe())
+def _finding(rank: int, row: Row, outcome: Summary) -> str:
+    names, explained = outcome.run.names, outcome.explained.get(row["finding_rank"], [])
+    line = f"{rank:>2}. {wording.sentence(row, names)}"
+    if explained:
+        others = wording.count(len(explained), "other flag")
+        line += f"\n    Explains {others}, such as {wording.who(explained[0], names)}."
+    return line
 
-    ranked = [
+
+def _figures(rows: Sequence[Row], outcome: Summary) -> str:
+    names, changes = outcome.run.names, outcome.changes
+    cells = [
         (
             str(rank),
             wording.printable(wording.who(row, names), 50),
@@ -55,20 +53,34 @@ def summary(outcome: Summary, output: str) -> str:
             "" if row["q_value"] is None else wording.probability(row["q_value"]),
             (changes.label(row) if changes else "flagged")
             if row["flagged"]
-            else row["status"].replace("_", " "),
+            else wording.standing(row),
         )
-        for rank, row in enumerate(outcome.leading, 1)
+        for rank, row in enumerate(rows, 1)
     ]
-    if ranked:
-        clusters = ("units", "design effect") if names.cluster else ()
-        figures = ("rows", *clusters, "kuiper", "kuiper/σ", "q-value")
-        right = {0, *range(2, 2 + len(figures))}
-        lines += ["", table(("#", "subpopulation", *figures, "status"), ranked, right)]
-    findings = [
-        f"{rank:>2}. {wording.sentence(row, names)}"
-        for rank, row in enumerate(outcome.leading, 1)
-        if row["flagged"]
-    ]
+    clusters = ("units", "design effect") if names.cluster else ()
+    figures = ("rows", *clusters, "kuiper", "kuiper/σ", "q-value")
+    return table(
+        ("#", "subpopulation", *figures, "status"), cells, {0, *range(2, 2 + len(figures))}
+    )
+
+
+def summary(outcome: Summary, output: str) -> str:
+    run, changes, names = outcome.run, outcome.changes, outcome.run.names
+    lines = [f"Used {run.rows_used:,} of {wording.count(run.rows_read, 'row')}."]
+    if run.dropped:
+        lines[0] += " " + wording.dropped_rows(run.dropped)
+    lines.append(run.verdict())
+    if run.tested < run.subpopulations:
+        lines.append(
+            f"Not tested: {run.subpopulations - run.tested:,} with "
+            f"{wording.too_small(run.options['min_size'], names)}, or nothing to compare."
+        )
+    if changes:
+        lines.append(changes.describe())
+
+    findings = [_finding(rank, row, outcome) for rank, row in enumerate(outcome.findings, 1)]
+    if run.findings and run.findings > len(findings):
+        findings.append(f"    And {run.findings - len(findings):,} more: raise --top to see them.")
     if changes:
         findings += [
             f"gone: {wording.sentence(row, changes.names)}"
@@ -76,6 +88,8 @@ def summary(outcome: Summary, output: str) -> str:
         ]
     if findings:
         lines += ["", *findings]
+    if rows := outcome.findings or outcome.leading:
+        lines += ["", _figures(rows, outcome)]
     lines += ["", f"Run {run.run_id} is in {output}"]
     if outcome.report:
         lines.append(f"Report: {outcome.report}")

@@ -5,6 +5,7 @@ import os
 import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
@@ -74,6 +75,46 @@ class Analysis:
                 self._rankings[sort] = limit, self.statistics.ranked(limit, sort)
         return self._rankings[sort][1][:limit]
 
+    @cached_property
+    def _examined(self) -> list[Row]:
+        with explained():
+            rows = self.statistics.examined() if self.run.findings else []
+        return sorted(
+            rows, key=lambda row: (row["log10_p_value"], -row["kuiper"], str(keys_of(row)))
+        )
+
+    def findings(self) -> list[Row]:
+        """In the order chosen. Where none were chosen, every flagged row counts as one."""
+        if self.run.findings is None:
+            return self.ranked(self.run.flagged, "evidence")
+        return sorted(
+            (row for row in self._examined if row["finding_rank"]),
+            key=lambda row: row["finding_rank"],
+        )
+
+    def _explained(self) -> dict[int, list[Row]]:
+        """By the rank of their finding. Those that share a label with it come first."""
+
+        def labels(row: Row) -> set[tuple[str, str | None]]:
+            return set(
+                zip(self.run.names.by.get(row["by"], ()), row["subpopulation_values"], strict=False)
+            )
+
+        own = {row["finding_rank"]: labels(row) for row in self._examined}
+        others = (row for row in self._examined if row["explained_by_rank"])
+        explained: dict[int, list[Row]] = {}
+        for row in sorted(others, key=lambda row: not own[row["explained_by_rank"]] & labels(row)):
+            explained.setdefault(row["explained_by_rank"], []).append(row)
+        return explained
+
+    def leading(self, limit: int, sort: str) -> list[Row]:
+        """The ranking, with the findings in front."""
+        ranked = self.ranked(limit, sort)
+        findings = self.findings() if self.run.findings else []
+        if sort == "effect":
+            findings = sorted(findings, key=lambda row: -row["kuiper"])
+        return (findings + [row for row in ranked if not row["finding_rank"]])[:limit]
+
     def subjects(self, rows: Sequence[Row]) -> list[Subject]:
         """What the plots of these rows are drawn from. A series that was not kept is computed."""
         if rows and self.run.options["series"] != "none":
@@ -90,13 +131,13 @@ class Analysis:
     def write(self, store: Store, most_diagrams: int, sort: str) -> None:
         """Add the run to a store. Whatever needs a source that has changed is left out."""
         try:
-            top = self.ranked(check_whole("diagrams", most_diagrams), sort)
+            top = self.leading(check_whole("diagrams", most_diagrams), sort)
             self._write(store, top)
         except SourceChangedError:
             if not isinstance(self.statistics, SparkStatistics) or self.statistics.spare is None:
                 raise
             self.statistics = SparkStatistics(self.statistics.spare)
-            self._write(store, self.ranked(most_diagrams, sort))
+            self._write(store, self.leading(most_diagrams, sort))
 
     def _write(self, store: Store, top: Sequence[Row]) -> None:
         run = self.run
@@ -112,13 +153,12 @@ class Analysis:
                 run = replace(run, options=run.options | {"series": "none"})
                 self.run = store.write(run, self._tables(run))
         self.store, self.stored_runs = store, None
-        if not self._pins.holds_any:
-            # Spark would otherwise compute them again for each action.
-            statistics, series = _stored_tables(store, self.run)
-            self.statistics = (
-                statistics if isinstance(self.statistics, SparkStatistics) else self.statistics
-            )
-            self.series = series if isinstance(self.series, SparkSeries) else self.series
+        # With no cache, Spark would compute them again for each action.
+        if not self._pins.holds_any and isinstance(self.series, SparkSeries):
+            stored = _stored_tables(store, self.run)
+            self.series = stored.series
+            if isinstance(self.statistics, SparkStatistics):
+                self.statistics = stored.statistics
 
     def _tables(self, run: Run) -> dict[str, DataFrame | pa.Table]:
         has_series = run.options["series"] != "none"
@@ -135,14 +175,14 @@ class Analysis:
 
     def summary(self, top: int, sort: str, rows: int = 0) -> Summary:
         """With at least `rows` rows of the ranking."""
-        ranked = self.ranked(max(check_whole("top", top), rows), sort)
+        ranked = self.leading(max(check_whole("top", top), rows), sort)
         earlier, changes = self.earlier_runs(), None
         if earlier and self.store:
             with explained():
                 changes = history.compare(
                     self.store, self.run, earlier[-1], ranked, max(top, _GONE_ROWS)
                 )
-        return Summary(self.run, ranked, top, sort, changes)
+        return Summary(self.run, ranked, top, self._explained(), sort, changes)
 
 
 def _stored_tables(store: Store, run: Run) -> Tables:

@@ -1,5 +1,7 @@
 """The checks on values that arrays and tables share."""
 
+from collections.abc import Mapping
+
 from cdspark import wording
 from cdspark.errors import InputError
 from cdspark.maths.census import Census
@@ -42,3 +44,14 @@ def note_on_response(census: Census, names: Names) -> str | None:
         f"The response {names.response!r} is {wording.number(low, 7)} in every row. If it compares "
         "with a label, check that label's spelling."
     )
+
+
+def notes_on_groupings(too_small_shares: Mapping[str | None, float], names: Names) -> list[str]:
+    """On the columns that the user named and that leave nearly every row untested."""
+    chosen = {choice.column for choice in names.choices if not choice.is_given}
+    return [
+        f"Grouping by {by} leaves {share:.0%} of the rows in subpopulations too small to test. If "
+        f"it holds numbers or dates, screen it by ranges: --ranges {by}"
+        for by, columns in names.by.items()
+        if len(columns) == 1 and by not in chosen and (share := too_small_shares.get(by, 0)) >= 0.9
+    ]

@@ -9,12 +9,15 @@ from pyspark.sql import SparkSession
 
 from cdspark import secrets, wording
 from cdspark.engine.analysis import Analysis
+from cdspark.engine.checks import notes_on_groupings
 from cdspark.engine.details import Details
+from cdspark.engine.findings import mark_findings
 from cdspark.engine.opening import open_rows
+from cdspark.engine.rows import Tables
 from cdspark.errors import SourceChangedError
 from cdspark.options import OPTION_KEYS, Options, Source
 from cdspark.plan.sizing.limits import too_many
-from cdspark.reading.columns.selection import text_of
+from cdspark.reading.columns.evaluation import text_of
 from cdspark.records import Run, now
 from cdspark.spark.caches import Pins
 from cdspark.spark.failures import explained
@@ -49,6 +52,13 @@ def _attempt(spark: SparkSession, source: Source, options: Options, pinned: bool
                 found, tested, flagged, label_notes = tables.statistics.totals()
             if found > options.max_subpopulations:
                 raise too_many(f"{found:,}", options.max_subpopulations)
+            names, marks = opened.names, []
+            label_notes += notes_on_groupings(tables.statistics.too_small_shares(), names)
+            if flagged and options.candidates:
+                with progress(spark, "Choosing the distinct findings"):
+                    first = tables.statistics.ranked(min(flagged, options.candidates), "evidence")
+                    marks = mark_findings(first, opened.rows, names, tested)
+                tables = Tables(tables.statistics.marked(marks), tables.series)
     except BaseException:
         pins.release()
         raise
@@ -75,6 +85,10 @@ def _attempt(spark: SparkSession, source: Source, options: Options, pinned: bool
         tested=tested,
         flagged=flagged,
         notes=notes,
+        findings=sum(mark["finding_rank"] is not None for mark in marks)
+        if options.candidates
+        else None,
+        unexamined=flagged - len(marks),
     )
     return Analysis(spark, entry, tables, Details(spark, entry, pins, source, opened.rows), pins)
 
@@ -87,7 +101,7 @@ def _stored_source(source: Source) -> dict[str, Any]:
 
 def _plain(value: Any) -> Any:
     """The value as JSON can hold it."""
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return [_plain(item) for item in value]
     if isinstance(value, dict):
         return {name: _plain(item) for name, item in value.items()}

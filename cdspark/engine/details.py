@@ -7,7 +7,7 @@ from functools import cached_property
 from pyspark.sql import SparkSession
 
 from cdspark import secrets
-from cdspark.columns import KEYS, VALUES, Row, keys_of
+from cdspark.columns import KEYS, OF_THE_SCREEN, VALUES, Row, keys_of
 from cdspark.engine.opening import open_rows
 from cdspark.engine.rows import AnyRows
 from cdspark.errors import CdsparkError, InputError
@@ -17,8 +17,8 @@ from cdspark.maths.reliability import Diagram, DiagramKind
 from cdspark.options import Options, Source
 from cdspark.options.declaration import parse
 from cdspark.options.delivery import BIN_COUNTS, BINNINGS
-from cdspark.plan.diagrams import parts
-from cdspark.plan.diagrams.parts import Lines, Part
+from cdspark.plan.details import parts
+from cdspark.plan.details.parts import Lines, Part
 from cdspark.records import Run
 from cdspark.spark.caches import Pins
 from cdspark.spark.failures import explained
@@ -70,7 +70,12 @@ class Details:
         try:
             source, options = (
                 self._origin(),
-                parse(Options, run.options, baseline=run.names.baseline),
+                parse(
+                    Options,
+                    run.options,
+                    baseline=run.names.baseline,
+                    settled=tuple(run.names.choices),
+                ),
             )
             with secrets.scrubbed_errors(source), explained():
                 opened = open_rows(self._spark, source, options, self._pins)
@@ -95,8 +100,7 @@ class Details:
     def zoom(self, row: Row, low: float, high: float) -> tuple[Row, Series]:
         with self._using_rows("Zooming") as rows:
             found, series = rows.zoom(row, low, high)
-        # A q-value belongs to a whole screen, and a zoom is not part of one.
-        kept = {name: value for name, value in found.items() if name not in ("q_value", "flagged")}
+        kept = {name: value for name, value in found.items() if name not in OF_THE_SCREEN}
         return kept | {name: row[name] for name in (*KEYS, *VALUES)}, series
 
     def score_at_rank(self, row: Row, rank: int) -> tuple[float, int]:

@@ -23,6 +23,7 @@ from cdspark.options import (
 from cdspark.options.declaration import parse
 from cdspark.records import Summary
 from cdspark.spark.session import get_spark
+from cdspark.storage import history
 from cdspark.storage.store import Store
 
 KEYS = SOURCE_KEYS + OPTION_KEYS + DELIVERY_KEYS
@@ -54,7 +55,9 @@ class Job:
         store = Store(get_spark(), secrets.expand(delivery.output))
         # Reading the history first finds an unusable folder before the work, not after it.
         stored_runs = store.runs()
-        analysis = analyse(self.source, self.options)
+        analysis = analyse(
+            self.source, replace(self.options, earlier=history.latest_choices(stored_runs))
+        )
         try:
             # One ranking, as long as any later step needs it.
             analysis.ranked(max(delivery.top, delivery.diagrams, self._summary_rows), delivery.sort)

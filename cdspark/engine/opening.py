@@ -41,8 +41,9 @@ def open_rows(
     def read(prepared: Prepared) -> OpenedRows:
         pins.release()  # those of an attempt that failed
         rows, census = _read(prepared, options, pins, pinned)
+        names = replace(prepared.names, binary=census.binary)
         return OpenedRows(
-            rows, census, prepared.names, prepared.notes + _notes(rows, census, prepared.names)
+            rows, census, names, prepared.notes + _notes(rows, census, prepared.names)
         )
 
     with progress(spark, "Reading and checking the rows"):
@@ -51,7 +52,7 @@ def open_rows(
 
 def _read(prepared: Prepared, options: Options, pins: Pins, pinned: bool) -> tuple[AnyRows, Census]:
     rows, records = prepared.rows, None
-    method = Method(options.baseline, options.ties, options.series, options.min_size)
+    method = Method(options.baseline, options.ties, options.series, options.min_size, options.test)
 
     def checked(census: Census) -> Census:
         check_rows(census, prepared.names, options.max_dropped)

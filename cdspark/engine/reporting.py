@@ -48,7 +48,7 @@ def _findings(analysis: Analysis, rows: Sequence[Row]) -> list[pages.Finding]:
 
 
 def _page(analysis: Analysis, summary: Summary) -> str:
-    featured = [row for row in summary.leading[:_MOST_FIGURES] if row["flagged"]]
+    featured = summary.findings[:_MOST_FIGURES]
     with explained():
         findings = _findings(analysis, featured)
         overview = analysis.statistics.overview(_OVERVIEW_POINTS / max(summary.run.tested, 1))

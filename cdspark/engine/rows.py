@@ -8,7 +8,7 @@ import pyarrow as pa
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
-from cdspark.columns import STATISTICS, Row
+from cdspark.columns import MARKS, STATISTICS, Row
 from cdspark.engine import statistics
 from cdspark.engine.held_subpopulation import NO_MEMBER_IN_ZOOM, HeldSubpopulation
 from cdspark.engine.series import AnySeries, HeldSeries, SparkSeries
@@ -21,15 +21,16 @@ from cdspark.maths.method import Method
 from cdspark.maths.reliability import Cells, DiagramKind
 from cdspark.options import Options
 from cdspark.plan import one_task, pipeline
-from cdspark.plan.diagrams import parts
-from cdspark.plan.diagrams.gathering import gather
-from cdspark.plan.diagrams.parts import Lines, Part, Request
+from cdspark.plan.details import parts
+from cdspark.plan.details.diagrams import gather
+from cdspark.plan.details.overlaps import Contest, Overlaps, gather_overlaps, overlaps_of
+from cdspark.plan.details.parts import Lines, Part, Request
 from cdspark.plan.sizing.sample import draw_sample
 from cdspark.plan.sizing.tasks import size_up, usual_bucket_rows
 from cdspark.plan.stages import ranking
 from cdspark.plan.wire import merged, stamps
 from cdspark.plan.wire.chunks import Chunk, Keyed
-from cdspark.spark.arrow import fetch
+from cdspark.spark.arrow import arrow_schema, fetch
 from cdspark.spark.caches import Pins, snapshot
 from cdspark.spark.rows import Rows, Shape
 
@@ -41,6 +42,8 @@ class Tables(NamedTuple):
 
 def _held(spark: SparkSession, table: pa.Table, options: Options) -> HeldStatistics:
     ranked = ranking.ranked(table, options.alpha, options.min_effect)
+    for column in arrow_schema(MARKS):
+        ranked = ranked.append_column(column, pa.nulls(len(ranked), column.type))
     return HeldStatistics(spark, ranked.select(list(STATISTICS)))
 
 
@@ -75,6 +78,9 @@ class HeldRows(_Rows):
     def compute(self, pins: Pins) -> Tables:
         table = one_task.compute(self.keyed, self.labels, self.shape, self.method)
         return _all_held(self.spark, table, self.options)
+
+    def overlaps(self, contests: Sequence[Contest]) -> Overlaps:
+        return dict(overlaps_of(self.keyed, contests, self.method))
 
     def _subpopulation(self, row: Row) -> HeldSubpopulation:
         own = self.keyed.take(parts.dataset_of(row).mask(self.keyed))
@@ -115,6 +121,9 @@ class SparkRows(_Rows):
         ranked = ranking.ranked_on_spark(table, options.alpha, options.min_effect, tasks)
         ranked = pins.pin(ranked)
         return Tables(SparkStatistics(ranked, snapshot(ranked)), series)
+
+    def overlaps(self, contests: Sequence[Contest]) -> Overlaps:
+        return gather_overlaps(self.scattered, contests, self.method)
 
     def zoom(self, row: Row, low: float, high: float) -> tuple[Row, Series]:
         """Run the plan on one dataset, for one subpopulation."""

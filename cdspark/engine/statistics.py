@@ -11,10 +11,10 @@ import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from cdspark.columns import KEYS, STATISTICS, Row
+from cdspark.columns import KEYS, MARKS, STATISTICS, Row, keys_of
 from cdspark.plots.subject import Overview
-from cdspark.spark.arrow import to_frame
-from cdspark.spark.literals import ddl
+from cdspark.spark.arrow import arrow_schema, to_frame
+from cdspark.spark.literals import ddl, local_table
 
 # The most rows of statistics that the driver holds, at about 300 bytes each.
 MOST_HELD = 200_000
@@ -109,6 +109,35 @@ class HeldStatistics:
                 )
         return list(table.slice(0, limit).to_pylist())
 
+    def marked(self, marks: Sequence[Row]) -> "HeldStatistics":
+        by_keys, table = {keys_of(mark): mark for mark in marks}, self.table
+        keys = zip(*table.select(list(KEYS)).to_pydict().values(), strict=True)
+        found = [by_keys.get(own) for own in keys] if marks else []
+        for column in arrow_schema(MARKS) if marks else ():
+            values = pa.array([mark and mark[column.name] for mark in found], column.type)
+            table = table.set_column(table.column_names.index(column.name), column, values)
+        return HeldStatistics(self.spark, table)
+
+    def examined(self) -> list[Row]:
+        """The findings, and the rows that they explain."""
+        ranks = pc.coalesce(
+            self.table.column("finding_rank"), self.table.column("explained_by_rank")
+        )
+        return list(self.table.filter(pc.is_valid(ranks)).to_pylist())
+
+    def too_small_shares(self) -> dict[str | None, float]:
+        """For each `by`, the share of its rows that are in subpopulations too small to test."""
+        n = self.table.column("n")
+        sizes = pa.table(
+            {
+                "by": self.table.column("by"),
+                "n": n,
+                "small": pc.if_else(self._has("too_small"), n, 0),
+            }
+        )
+        sums = sizes.group_by("by").aggregate([("n", "sum"), ("small", "sum")]).to_pylist()
+        return {own["by"]: own["small_sum"] / own["n_sum"] for own in sums}
+
     def overview(self, share: float) -> tuple[Overview, int]:
         """About this share of the tested rows, and how many rows were too small to test."""
         tested = self.table.filter(self._has("ok"))
@@ -159,6 +188,35 @@ class SparkStatistics:
         conditions = [F.col(name).eqNullSafe(literal(value)) for name, value in wanted.items()]
         chosen = self.frame.where(reduce(lambda one, other: one & other, conditions))
         return [row.asDict() for row in chosen.limit(limit).collect()]
+
+    def marked(self, marks: Sequence[Row]) -> "SparkStatistics":
+        rows = [{"keys": keys_of(mark)} | {name: mark[name] for name in MARKS} for mark in marks]
+        schema = ", ".join(
+            f"{name}: {kind}" for name, kind in ({"keys": "array<string>"} | MARKS).items()
+        )
+
+        def joined(frame: DataFrame) -> DataFrame:
+            table = F.broadcast(local_table(frame.sparkSession, rows, schema))
+            return (
+                frame.drop(*MARKS)
+                .withColumn("keys", F.array(*KEYS))
+                .join(table, "keys", "left")
+                .select(*STATISTICS)
+            )
+
+        return (
+            SparkStatistics(joined(self.frame), None if self.spare is None else joined(self.spare))
+            if marks
+            else self
+        )
+
+    def examined(self) -> list[Row]:
+        chosen = self.frame.where(F.coalesce("finding_rank", "explained_by_rank").isNotNull())
+        return [row.asDict() for row in chosen.collect()]
+
+    def too_small_shares(self) -> dict[str | None, float]:
+        small = F.sum(F.when(F.col("status") == "too_small", F.col("n")).otherwise(0))
+        return dict(map(tuple, self.frame.groupBy("by").agg(small / F.sum("n")).collect()))
 
     def overview(self, share: float) -> tuple[Overview, int]:
         marked = self.frame.withColumn("kept", (F.col("status") == "ok") & (F.rand(0) < share))

@@ -61,6 +61,16 @@ def log10_range_tail(x: ArrayLike) -> Any:
     return _log10_tail(x, _TERMS, 8 * _SIGNS * _TERMS, cdf)
 
 
+def range_quantile(log10_p: Array) -> Array:
+    """The inverse of `log10_range_tail`, by bisection. It stops at about a million."""
+    low, high = np.zeros(len(log10_p)), np.full(len(log10_p), 2.0**20)
+    for _ in range(70):
+        middle = (low + high) / 2
+        is_beyond = log10_range_tail(middle) < log10_p
+        low, high = np.where(is_beyond, low, middle), np.where(is_beyond, middle, high)
+    return low
+
+
 def log10_max_abs_tail(x: ArrayLike) -> Any:
     """log10 P(max |·| > x), where P = 4 Σ (−1)^(j−1)·Φc((2j − 1)·x). Takes a number or an array.
 

@@ -3,11 +3,12 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from cdspark.maths import steps, stretches, sums, thinning
+from cdspark.maths import slices, steps, stretches, sums, thinning
 from cdspark.maths.pieces import (
     AnsweredCrossings,
     Closed,
@@ -48,8 +49,17 @@ class _Groups(Record):
     upper: Array
     open_below: Array
     open_above: Array
-    # Its weight in earlier buckets, and in all. NaN unless it is thinned across buckets.
+    # Its weight in earlier buckets and in all, and its rows. NaN if this bucket will do.
     before: Array
+    total: Array
+    n: Array
+
+
+class _Position(NamedTuple):
+    """Within any zoom: each subpopulation's rows, and at each step its weight so far and in all."""
+
+    n: Array
+    so_far: Array
     total: Array
 
 
@@ -74,7 +84,7 @@ def reduce_grouping(
     `ids` gives each row's subpopulation, and `included` the rows that have one at all. Both
     follow the rows as they were given to `Population`. An id belongs to one dataset.
     """
-    sorted_ids = ids[population.order]
+    sorted_ids = ids.take(population.order)
     if included is None:
         rows, starts, distinct = group_stably(sorted_ids)
     else:
@@ -110,6 +120,7 @@ def _groups(population: Population, ids: Array, first_level: Array, place: Place
         open_above=np.zeros(count, dtype=bool),
         before=np.zeros(count),
         total=np.full(count, np.nan),
+        n=np.full(count, np.nan),
     )
     if place is None:
         return groups
@@ -117,6 +128,7 @@ def _groups(population: Population, ids: Array, first_level: Array, place: Place
     group = index.get_indexer(place.spans.id)
     groups.before[group[group >= 0]] = place.spans.before[group >= 0] / scale
     groups.total[group[group >= 0]] = place.spans.total[group >= 0] / scale
+    groups.n[group[group >= 0]] = place.spans.n[group >= 0]
 
     if place.is_shared:
         groups.open_below[:] = groups.open_above[:] = True
@@ -158,7 +170,7 @@ class _Batch:
             self.levels, self.starts = levels[step_starts], np.searchsorted(step_starts, starts)
         self.size = len(self.levels)
         self.ends = segment_ends(self.starts, self.size)
-        self.scores = population.scores[self.levels]
+        self.scores = population.scores.take(self.levels)
         self.datasets = self._for_steps(groups.dataset)
         self.members = sums.member_sums(population.rows.take(rows), step_starts, self.method)
 
@@ -170,9 +182,7 @@ class _Batch:
         middle = steps.midpoints(self.scores[:-1], self.scores[1:])
         upper[:-1] = self.population.edges_after(middle, self.datasets[:-1])
         upper[self.ends] = self.groups.upper
-        lower = np.roll(upper, 1)
-        lower[self.starts] = self.groups.lower
-        return self.population.sums.between(lower, upper)
+        return self.population.sums.between_neighbours(upper, self.starts, self.groups.lower)
 
     def _tied(self, chosen: Array | slice) -> PopulationSums:
         edges = self.levels[chosen] + self.datasets[chosen]
@@ -207,14 +217,21 @@ class _Batch:
         begins_stretch[self.starts] = True
         starts = np.flatnonzero(begins_stretch)
         running = stretches.running_totals(terms.progress, starts)
-        kept = np.flatnonzero(self._kept(terms.progress, running, starts, shown) & shown & ~is_open)
+        position = self._position(terms.progress, shown)
+        is_closed = shown & ~is_open
+        kept = np.flatnonzero(self._kept(position, running, starts) & is_closed)
         joined = Closed(
             self._owner(starts),
             stretches.join_steps(self.scores, terms, running, starts),
             segment_lengths(np.searchsorted(kept, starts), len(kept)),
         )
         points = Points(self.scores, running).take(kept)
-        return Pieces(joined.take(np.flatnonzero(~is_open[starts])), points, open_steps)
+        counts = self._for_steps(slices.slice_counts(position.n, slices.fineness(self.method)))
+        numbers = slices.slice_of(terms.progress.weight, position.so_far, position.total, counts)
+        sliced = slices.cut(
+            self.groups.id, numbers, self.scores, terms, self.starts, is_closed & (counts > 1)
+        )
+        return Pieces(joined.take(np.flatnonzero(~is_open[starts])), points, open_steps, sliced)
 
     def _owner(self, chosen: Array) -> Owner:
         group, dataset = (
@@ -226,21 +243,24 @@ class _Batch:
             np.full(len(chosen), self.place.bucket if self.place else -1, dtype=np.int32),
             self.population.dataset_rows[dataset],
             self.population.dataset_is_binary[dataset],
+            self.population.centres[dataset],
         )
 
-    def _kept(self, terms: Progress, running: Progress, starts: Array, shown: Array) -> Array:
+    def _position(self, terms: Progress, shown: Array) -> _Position:
+        n, weight = (
+            (terms.n * shown, terms.weight * shown) if self.method.zoom else (terms.n, terms.weight)
+        )
+        spans_buckets, so_far = ~np.isnan(self.groups.total), running_sum(weight, self.starts)
+        total = np.where(spans_buckets, self.groups.total, so_far[self.ends])
+        so_far += self._for_steps(self.groups.before)
+        n = np.where(spans_buckets, self.groups.n, segment_sums(n, self.starts))
+        return _Position(n, so_far, self._for_steps(np.where(total > 0, total, 1)))
+
+    def _kept(self, position: _Position, running: Progress, starts: Array) -> Array:
         """Which steps become points of the series."""
-        if self.method.series != "thinned":
-            return np.full(self.size, self.method.series == "full")
-        spans_buckets = ~np.isnan(self.groups.total)
-        members = segment_sums(terms.n * shown, self.starts)
-        is_small = ~spans_buckets & (members <= thinning.MOST_POINTS)
-        if is_small.all():
-            return shown
-        weight = running_sum(terms.weight * shown, self.starts)
-        total = np.where(spans_buckets, self.groups.total, weight[self.ends])
-        weight += self._for_steps(self.groups.before)
-        fractions = weight / self._for_steps(np.where(total > 0, total, 1))
-        keep = thinning.points_to_keep(fractions, running.difference, starts)
+        is_small = position.n <= thinning.MOST_POINTS
+        if self.method.series != "thinned" or is_small.all():
+            return np.full(self.size, self.method.series != "none")
+        keep = thinning.points_to_keep(position.so_far / position.total, running.difference, starts)
         kept: Array = keep | self._for_steps(is_small)
         return kept

@@ -21,6 +21,13 @@ class Groups:
             self.keys = np.flatnonzero(occurs)
             self.codes = keys if len(self.keys) == limit else (np.cumsum(occurs) - 1).take(keys)
 
+    @classmethod
+    def numbered(cls, codes: Array, count: int) -> "Groups":
+        """Groups from 0 to below `count`, the empty ones too."""
+        groups = cls(codes[:0])
+        groups.codes, groups.keys = codes, np.arange(count)
+        return groups
+
     @property
     def count(self) -> int:
         return len(self.keys)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cdspark.maths import stretches, thinning
+from cdspark.maths import slices, stretches, thinning
 from cdspark.maths.crossings import Buckets, complete
 from cdspark.maths.method import Method
 from cdspark.maths.pieces import Closed, Pieces, Points, take_closed
@@ -19,6 +19,7 @@ from cdspark.maths.segments import (
     spread,
     sum_before,
 )
+from cdspark.maths.slices import Slices
 from cdspark.maths.statistics import Statistics, describe
 from cdspark.maths.steps import Progress
 from cdspark.maths.units import Spread
@@ -48,6 +49,7 @@ def merge(
 ) -> Merged:
     """Merge all the pieces of some subpopulations. Only cut datasets need `buckets`."""
     parts, points = pieces.closed, pieces.points
+    closed = len(parts)
     if buckets is None:
         order = order_by(parts.owner.id, parts.stretches.first)
     else:
@@ -66,12 +68,26 @@ def merge(
     )
     if units is not None:
         units = units.take(pd.Index(units.id).get_indexer(owner.id))
+    counts = slices.slice_counts(whole.totals.progress.n, slices.fineness(method))
+    completed = _slices(parts, running, starts, counts, np.flatnonzero(order >= closed))
+    grids = list(slices.grids(concatenate([pieces.slices, completed]), owner.id, counts))
     return Merged(
         owner.id,
         whole.totals.progress.weight,
-        describe(whole, owner, units, method),
+        describe(whole, owner, units, grids, method),
         *_series(parts, points, running, starts, method),
     )
+
+
+def _slices(parts: Closed, running: Progress, starts: Array, counts: Array, steps: Array) -> Slices:
+    """Of the parts that were open steps."""
+    own = np.searchsorted(starts, steps, side="right") - 1
+    steps, own = steps[counts[own] > 1], own[counts[own] > 1]
+    chosen, total = parts.take(steps), running.weight[segment_ends(starts, len(parts))[own]]
+    terms = chosen.stretches.totals
+    numbers = slices.slice_of(terms.progress.weight, running.weight[steps], total, counts[own])
+    each = np.arange(len(steps))
+    return slices.cut(chosen.owner.id, numbers, chosen.stretches.first, terms, each, each >= 0)
 
 
 def _series(

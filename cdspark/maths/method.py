@@ -17,6 +17,7 @@ class Method:
     ties: str = "match"
     series: str = "thinned"
     min_size: int = 10
+    test: str = "kuiper"
     weighted: bool = False
     clustered: bool = False
     # All responses are 0 or 1, so their powers are equal and are summed only once.

@@ -12,6 +12,7 @@ import numpy as np
 
 from cdspark.maths.records import Array, Record, concatenate
 from cdspark.maths.segments import rows_by_remainder, segment_rows
+from cdspark.maths.slices import Slices
 from cdspark.maths.steps import Progress
 from cdspark.maths.stretches import Stretches
 from cdspark.maths.sums import MemberSums, PopulationSums
@@ -36,11 +37,12 @@ class AnsweredCrossings(Crossings):
 
 @dataclass(frozen=True)
 class Spans(Record):
-    """For subpopulations to thin that span buckets: their weight before this one, and in all."""
+    """For those that span buckets: their weight before this one and in all, and their rows."""
 
     id: Array
     before: Array
     total: Array
+    n: Array
 
 
 @dataclass(frozen=True)
@@ -65,6 +67,7 @@ class Owner(Record):
     bucket: Array
     m: Array
     is_binary: Array
+    centre: Array
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,8 @@ class Pieces(NamedTuple):
     closed: Closed
     points: Points
     open_steps: OpenSteps
+    # Of the closed steps.
+    slices: Slices
 
 
 def join_pieces(several: Sequence[Pieces]) -> Pieces:
@@ -104,6 +109,7 @@ def join_pieces(several: Sequence[Pieces]) -> Pieces:
         concatenate([pieces.closed for pieces in several]),
         concatenate([pieces.points for pieces in several]),
         concatenate([pieces.open_steps for pieces in several]),
+        concatenate([pieces.slices for pieces in several]),
     )
 
 
@@ -119,7 +125,10 @@ def split_pieces(pieces: Pieces, count: int) -> Iterator[Pieces]:
         return
     closed = rows_by_remainder(pieces.closed.owner.id, count)
     opened = rows_by_remainder(pieces.open_steps.owner.id, count)
-    for own_closed, own_open in zip(closed, opened, strict=True):
+    sliced = rows_by_remainder(pieces.slices.id, count)
+    for own_closed, own_open, own_slices in zip(closed, opened, sliced, strict=True):
         yield Pieces(
-            *take_closed(pieces.closed, pieces.points, own_closed), pieces.open_steps.take(own_open)
+            *take_closed(pieces.closed, pieces.points, own_closed),
+            pieces.open_steps.take(own_open),
+            pieces.slices.take(own_slices),
         )

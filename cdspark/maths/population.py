@@ -56,15 +56,19 @@ class Population:
 
     def _values(self, rows: Observations, starts: Array, whole: Whole | None) -> Values:
         method = self.method
-        response = rows.response[self.order] / method.response_scale
+        response = rows.response.take(self.order) / method.response_scale
+        # What is taken from each dataset's scaled responses.
+        self.centres = np.zeros(len(starts))
         if method.has_bins and not method.binary:
-            if whole is None:
-                response -= spread(sums.centres(response, starts), starts, len(response))
-            else:
-                response -= whole.centre / method.response_scale
+            self.centres[:] = (
+                sums.centres(response, starts)
+                if whole is None
+                else whole.centre / method.response_scale
+            )
+            response -= spread(self.centres, starts, len(response))
         return Values(
             response,
-            None if rows.weight is None else rows.weight[self.order] / method.weight_scale,
+            None if rows.weight is None else rows.weight.take(self.order) / method.weight_scale,
             None if rows.count is None else rows.count[self.order].astype(np.float64),
         )
 

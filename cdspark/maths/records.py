@@ -26,7 +26,10 @@ class Record:
         return mapped
 
     def take(self: R, rows: Array | slice) -> R:
-        return self.map(lambda column: column[rows])
+        if isinstance(rows, slice):
+            return self.map(lambda column: column[rows])
+        indices = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return self.map(lambda column: column.take(indices, axis=0))
 
     def columns(self) -> dict[str, Array]:
         """For a record of arrays alone: those that it has, by name."""

@@ -27,7 +27,10 @@ def segment_starts(*keys: Array) -> Array:
 
 
 def segment_lengths(starts: Array, size: int) -> Array:
-    return np.diff(starts, append=size)
+    lengths = np.empty(len(starts), dtype=np.int64)
+    np.subtract(starts[1:], starts[:-1], out=lengths[:-1])
+    lengths[-1:] = size - starts[-1:]
+    return lengths
 
 
 def segment_ends(starts: Array, size: int) -> Array:
@@ -51,9 +54,9 @@ def segment_rows(starts: Array, lengths: Array) -> Array:
 
 def running_sum(values: Array, starts: Array) -> Array:
     """Cumulative sums that restart in each segment, so that no rounding passes between them."""
-    sums = values.copy()
     lengths = segment_lengths(starts, len(values))
     long = lengths > _SHORT_SEGMENT
+    sums = np.empty_like(values) if long.all() else values.copy()
     for start, stop in zip(starts[long].tolist(), (starts + lengths)[long].tolist(), strict=True):
         np.add.accumulate(values[start:stop], out=sums[start:stop])
     rows, remaining = starts[~long], lengths[~long] - 1

@@ -10,22 +10,27 @@ from cdspark.maths.records import Array
 _MOST_OPPOSED = 0.2
 
 
-def log10_p_values(kuiper: Array, null_variance: Array, kappa3: Array, kappa4: Array) -> Array:
-    """The Brownian tail, after the correction for skew and heavy tails.
+def corrected_z(value: Array, null_variance: Array, kappa3: Array, kappa4: Array) -> Array:
+    """A statistic over its σ₀, shrunk for skew and heavy tails; 0 where there is no variance.
 
-    All arguments are unnormalised sums. The result is NaN where nothing can be tested.
+    All arguments are unnormalised sums.
     """
-    result = np.where(kuiper > 0, -np.inf, np.nan)
-    varies = null_variance > 0
+    result, varies = np.zeros(value.shape), null_variance > 0
     variance = null_variance[varies]
     sigma = np.sqrt(variance)
-    z = kuiper[varies] / sigma
+    z = value[varies] / sigma
     skew = np.abs(kappa3[varies]) / variance / sigma
     heaviness = np.sqrt(np.maximum(kappa4[varies], 0)) / variance
     jump = np.maximum(skew, heaviness)
     symmetry = 1 - np.divide(skew, jump, out=np.ones_like(jump), where=jump > 0)
-    result[varies] = log10_range_tail(z * _shrinkage(z * jump, _MOST_OPPOSED * symmetry))
+    result[varies] = z * _shrinkage(z * jump, _MOST_OPPOSED * symmetry)
     return result
+
+
+def log10_p_values(kuiper: Array, null_variance: Array, kappa3: Array, kappa4: Array) -> Array:
+    """The Brownian tail of the corrected z. It is NaN where nothing can be tested."""
+    tail = log10_range_tail(corrected_z(kuiper, null_variance, kappa3, kappa4))
+    return np.where(null_variance > 0, tail, np.where(kuiper > 0, -np.inf, np.nan))
 
 
 def _shrinkage(u: Array, opposed: Array) -> Array:
@@ -43,8 +48,8 @@ def _shrinkage(u: Array, opposed: Array) -> Array:
     return np.where(u < 1e-3, np.sqrt(series), np.sqrt(2 * exponent) / large)
 
 
-def log10_few_units_tail(t: Array, effective_units: Array) -> Array:
-    """The Brownian tail of kuiper/S, allowing for an S that comes from few units."""
+def normal_quantile(t: Array, effective_units: Array) -> Array:
+    """The z that is as unlikely as this t, whose variance was measured on so many units."""
     # Imported here, since it slows a worker's start and only clusters need it.
     from scipy.special import ndtri, stdtr
 
@@ -52,8 +57,7 @@ def log10_few_units_tail(t: Array, effective_units: Array) -> Array:
     tail = stdtr(freedom, -t)
     # Where Student's tail underflows, this is the leading term of its normal quantile.
     far = np.sqrt((freedom - 0.5) * np.log1p(np.minimum(t, 1e150) ** 2 / freedom))
-    log10_p: Array = log10_range_tail(np.where(tail > 1e-300, -ndtri(tail), far))
-    return log10_p
+    return np.where(tail > 1e-300, -ndtri(tail), far)
 
 
 def q_values(p_values: Array) -> Array:

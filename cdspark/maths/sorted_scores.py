@@ -8,18 +8,20 @@ fall back on those, and the results are exact either way.
 import numpy as np
 
 from cdspark.maths.records import Array
-from cdspark.maths.segments import radix_order
 
 # Below this many scores, plain NumPy works within the cache.
 _FEW = 4096
 _STEPS_IN_CELL = 3
-_SORT_CELLS = 1 << 32
 
 
 def _cells(scores: Array, low: float, high: float, count: int) -> Array:
     """Cells from 0 to `count`, never decreasing with the score. Halving avoids overflow."""
-    shares = (np.clip(scores, low, high) / 2 - low / 2) / (high / 2 - low / 2 or 1.0)
-    return (shares * count).astype(np.int64)
+    shares = scores * 0.5
+    np.clip(shares, low / 2, high / 2, out=shares)
+    shares -= low / 2
+    shares /= high / 2 - low / 2 or 1.0
+    shares *= count
+    return shares.astype(np.int64)
 
 
 def sort_scores(scores: Array) -> tuple[Array, Array]:
@@ -27,8 +29,14 @@ def sort_scores(scores: Array) -> tuple[Array, Array]:
     if len(scores) < _FEW:
         order = np.argsort(scores)
         return order, scores[order]
-    order = radix_order(_cells(scores, scores.min(), scores.max(), _SORT_CELLS - 1), _SORT_CELLS)
-    ordered = scores[order]
+    # With each row's position in the low bits of its cell, sorting values gives the order too.
+    bits = len(scores).bit_length()
+    order = _cells(scores, scores.min(), scores.max(), 1 << (62 - bits))
+    order <<= bits
+    order |= np.arange(len(scores))
+    order.sort()
+    order &= (1 << bits) - 1
+    ordered = scores.take(order)
     if (ordered[1:] < ordered[:-1]).any():
         repair = np.argsort(ordered, kind="stable")  # linear when nearly sorted
         return order[repair], ordered[repair]
@@ -44,8 +52,9 @@ class ScoreIndex:
         self._has_grid = len(scores) >= _FEW or (len(scores) > 1 and searches >= _FEW)
         if self._has_grid:
             self._grid = (scores[0], scores[-1], max(2 * len(scores), _FEW))
-            in_cell = np.bincount(_cells(scores, *self._grid) + 1, minlength=self._grid[2] + 2)
-            self._before_cell = np.cumsum(in_cell, dtype=np.int32)
+            in_cell = np.bincount(_cells(scores, *self._grid), minlength=self._grid[2] + 1)
+            self._before_cell = np.zeros(len(in_cell) + 1, dtype=np.int32)
+            np.cumsum(in_cell, out=self._before_cell[1:])
 
     def count_up_to(self, values: Array) -> Array:
         if not self._has_grid:

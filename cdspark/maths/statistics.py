@@ -1,15 +1,20 @@
 """The statistics of whole subpopulations, from their joined stretches."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from cdspark.maths.brownian import log10_range_tail
 from cdspark.maths.method import Method
+from cdspark.maths.multiscale import log10_multiscale
+from cdspark.maths.peaks import Peaks, find_peaks
 from cdspark.maths.pieces import Owner
 from cdspark.maths.records import Array, Record
 from cdspark.maths.scatter import own_variance
 from cdspark.maths.segments import ratio
-from cdspark.maths.significance import log10_few_units_tail, log10_p_values
+from cdspark.maths.significance import log10_p_values, normal_quantile
+from cdspark.maths.slices import FOR_PEAKS, Grid, slice_counts
 from cdspark.maths.stretches import SAME_EXTREME, Extreme, Stretches
 from cdspark.maths.units import Spread
 
@@ -45,9 +50,22 @@ class Statistics(Record):
     design_effect: Array
     units: Array
     effective_units: Array
+    observed: Array
+    expected: Array
+    excess: Array
+    peak_from: Array
+    peak_to: Array
+    peak_observed: Array
+    peak_expected: Array
 
 
-def describe(whole: Stretches, owner: Owner, units: Spread | None, method: Method) -> Statistics:
+def describe(
+    whole: Stretches,
+    owner: Owner,
+    units: Spread | None,
+    grids: Sequence[tuple[Array, Grid]],
+    method: Method,
+) -> Statistics:
     progress, noise = whole.totals.progress, whole.totals.noise
     # The origin is a point of the series, so it can be either extreme.
     high, low = np.maximum(whole.high.value, 0), np.minimum(whole.low.value, 0)
@@ -76,6 +94,17 @@ def describe(whole: Stretches, owner: Owner, units: Spread | None, method: Metho
         return np.where(kuiper > 0, np.where(rises, if_rising, if_falling), np.nan)
 
     design_effect, log10_p = _test(kuiper, whole, owner, units)
+    for own, grid in grids if method.test == "multiscale" else ():
+        effective_units = None if units is None else units.effective_units[own]
+        log10_p[own] = log10_multiscale(grid, log10_p[own], design_effect[own], effective_units)
+    peaks = _peaks(whole, grids, rises, design_effect)
+
+    def level(mean: Array) -> Array:
+        restored: Array = (mean + owner.centre) * method.response_scale + 0.0
+        return np.clip(restored, 0, 1) if method.binary else restored
+
+    with np.errstate(over="ignore"):
+        excess = progress.difference * method.weight_scale * method.response_scale + 0.0
     overlap = np.clip(noise.overlap / progress.weight, 0, 1)
     status = _status(whole, owner, units, overlap, log10_p, method)
     log10_p = np.where(status == "ok", log10_p, np.nan)
@@ -99,7 +128,35 @@ def describe(whole: Stretches, owner: Owner, units: Spread | None, method: Metho
         design_effect=design_effect,
         units=absent if units is None else units.units.astype(np.int64),
         effective_units=absent if units is None else units.effective_units,
+        observed=level(noise.response / progress.weight),
+        expected=level((noise.response - progress.difference) / progress.weight),
+        excess=excess,
+        peak_from=peaks.first,
+        peak_to=peaks.last,
+        peak_observed=level(peaks.response),
+        peak_expected=level(peaks.response - peaks.difference),
     )
+
+
+def _peaks(
+    whole: Stretches, grids: Sequence[tuple[Array, Grid]], rises: Array, design_effect: Array
+) -> Peaks:
+    """A subpopulation that is too small to slice has its whole range."""
+    progress = whole.totals.progress
+    means = (own / progress.weight for own in (whole.totals.noise.response, progress.difference))
+    peaks, counts = (
+        Peaks(whole.first.copy(), whole.last.copy(), *means),
+        slice_counts(progress.n, FOR_PEAKS),
+    )
+    for own, grid in grids:
+        for count in np.unique(counts[own][counts[own] > 1]).tolist():
+            chosen = own[counts[own] == count]
+            found = find_peaks(
+                grid.take(counts[own] == count).coarser(count), rises[chosen], design_effect[chosen]
+            )
+            for name, values in found.columns().items():
+                getattr(peaks, name)[chosen] = values
+    return peaks
 
 
 def _test(
@@ -119,9 +176,8 @@ def _test(
     )
     if units is not None:
         varies = (measured > 0) & (noise.null_variance > 0)
-        tail = log10_few_units_tail(
-            kuiper[varies] / np.sqrt(measured[varies]), units.effective_units[varies]
-        )
+        t = kuiper[varies] / np.sqrt(measured[varies])
+        tail = log10_range_tail(normal_quantile(t, units.effective_units[varies]))
         log10_p[varies] = np.maximum(log10_p[varies], tail)
     return effect, log10_p
 

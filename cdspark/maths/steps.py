@@ -30,6 +30,7 @@ class Progress(Record):
 class Noise(Record):
     """The terms that matter only as totals."""
 
+    response: Array
     variance: Array
     null_variance: Array
     kappa3: Array
@@ -97,6 +98,7 @@ def _terms(members: MemberSums, baseline: _Moments, own_share: Array, others: Ar
     return Terms(
         Progress(members.n, members.w, members.wr - members.w * baseline.mean),
         Noise(
+            response=members.wr,
             variance=members.w2 * baseline.variance,
             null_variance=baseline.unbiased_variance * (own_square * members.w2 + others),
             kappa3=baseline.third_cumulant * (own_square * own_share) * members.w3,

@@ -68,6 +68,8 @@ class _Powers:
         rows = self._rows
         given = [rows.count, *[rows.weight] * a, *[rows.response] * b]
         factors = [factor for factor in given if factor is not None]
+        if not factors and len(self._starts) == len(rows):
+            return np.ones(len(rows))
         if not factors:
             return segment_lengths(self._starts, len(rows)).astype(np.float64)
         term = factors[0]
@@ -131,8 +133,21 @@ class PrefixSums:
         self._running = sums.map(accumulate)
 
     def between(self, lower: Array, upper: Array) -> PopulationSums:
+        return self._running.map(lambda running: _whole(running.take(upper) - running.take(lower)))
+
+    def between_neighbours(self, upper: Array, starts: Array, lower: Array) -> PopulationSums:
+        """Each set begins where the last ended, but those at `starts`, which begin at `lower`."""
+
         def difference(running: Array) -> Array:
-            change: Array = running.take(upper) - running.take(lower)
-            return change.real + change.imag if change.dtype.kind == "c" else change
+            at_upper = running.take(upper)
+            change = np.empty_like(at_upper)
+            np.subtract(at_upper[1:], at_upper[:-1], out=change[1:])
+            change[starts] = at_upper[starts] - running.take(lower)
+            return _whole(change)
 
         return self._running.map(difference)
+
+
+def _whole(sums: Array) -> Array:
+    """With their rounding errors added in."""
+    return sums.real + sums.imag if sums.dtype.kind == "c" else sums

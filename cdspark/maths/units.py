@@ -14,12 +14,9 @@ from cdspark.maths.groups import Groups
 from cdspark.maths.population import Population
 from cdspark.maths.records import Array, Record
 from cdspark.maths.scatter import small_sample_factor
+from cdspark.maths.score_cells import CELLS, cells_of_levels
 from cdspark.maths.segments import running_sum, segment_starts, segment_sums, spread
 
-# Residuals are taken about the mean of a cell: one of up to this many equal shares of a dataset.
-CELLS = 200
-# A smaller cell's mean would absorb the very effects of units that are to be measured.
-_FEWEST_CELL_ROWS = 100
 # Odd multipliers that mix several keys into one.
 _ID_MIXER, _CELL_MIXER = 0x2545F4914F6CDD1D, 0x5851F42D4C957F2D
 
@@ -111,16 +108,13 @@ class Residuals:
         self._shown = (scores >= low) & (scores <= high) & (self._rows > 0)
 
     def _cells_of_levels(self, number: int, rows_below: float, shared_rows: float | None) -> Array:
-        """By mid-rank, in integers, so that no rounding and no cut can move a score."""
         population = self._population
         starts, size = population.first_level, len(population.scores)
         own = segment_sums(self._rows, population.level_starts)
         own = own if shared_rows is None else np.full(size, shared_rows)
-        twice_rank = (2 * (rows_below + running_sum(own, starts)) - own).astype(np.int64)
-        rows = population.dataset_rows.astype(np.int64)
-        cells = np.clip(rows // _FEWEST_CELL_ROWS, 1, CELLS)
+        so_far = rows_below + running_sum(own, starts)
+        within = cells_of_levels(own, so_far, spread(population.dataset_rows, starts, size))
         first_cells = (number + np.arange(len(starts))) * CELLS
-        within = twice_rank * spread(cells, starts, size) // spread(2 * rows, starts, size)
         return (spread(first_cells, starts, size) + within).astype(np.int32)
 
     def cells(self) -> Cells:

@@ -1,12 +1,14 @@
 """What a screen or a calibration is asked to do."""
 
+import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, dataclass
 from functools import partial
 from typing import TYPE_CHECKING, TypeAlias, cast
 
 from cdspark.baselines import FULL_POPULATION, Baseline
-from cdspark.checks import check_date, check_number, check_whole
+from cdspark.checks import check_date, check_number, check_switch, check_text, check_whole
+from cdspark.choices import Choice
 from cdspark.errors import InputError
 from cdspark.options.declaration import option
 
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
 Expression: TypeAlias = "str | Column"
 
 TIES = ("match", "pool", "random")
+TESTS = ("kuiper", "multiscale")
 SERIES = ("thinned", "full", "none")
 
 
@@ -47,6 +50,29 @@ def _conditions(name: str, value: object) -> dict[str, Expression]:
     if not isinstance(value, Mapping) or not all(isinstance(key, str) and key for key in value):
         raise InputError(f"{name} must map names, as text, to SQL conditions.")
     return {key: _expression(f"{name} {key!r}", condition) for key, condition in value.items()}
+
+
+def _names(name: str, value: object) -> tuple[str, ...]:
+    return tuple(check_text(name, item) for item in _listed(value))
+
+
+def _ranges(name: str, value: object) -> dict[str, tuple[float, ...] | None]:
+    """Columns, or a mapping from columns to their bounds."""
+    if not isinstance(value, Mapping):
+        return dict.fromkeys(_names(name, value))
+    largest = sys.float_info.max
+    return {
+        check_text(name, column): tuple(
+            sorted(
+                {
+                    check_number(f"A bound of {column}", bound, -largest, largest)
+                    for bound in _listed(bounds)
+                }
+            )
+        )
+        or None
+        for column, bounds in value.items()
+    }
 
 
 _question = partial(option, group="the question (columns or Spark SQL expressions)")
@@ -93,6 +119,18 @@ class Options:
     cross: int = _question(
         1, "2 screens each `by` column and every pair of them", _positive, "N", convert=int
     )
+    auto: bool = _question(
+        False,
+        "choose the columns to screen, and screen their pairs too",
+        check_switch,
+        form="switch",
+    )
+    exclude: tuple[str, ...] = _question(
+        (), "columns that `auto` leaves out", _names, "COL", form="repeated"
+    )
+    ranges: Mapping[str, tuple[float, ...] | None] = _question(
+        {}, "numeric or date columns to screen by ranges", _ranges, "COL", form="repeated"
+    )
     filter: "Expression | None" = _column(
         None, "keep only these rows; :as_of stands for the run's date", metavar="SQL"
     )
@@ -100,6 +138,12 @@ class Options:
         None, "the date that labels the run; otherwise today in UTC", check_date, "DATE"
     )
     ties: str = _method("match", "how equal scores are handled", TIES)
+    test: str = _method("kuiper", "multiscale also sees narrow and oscillating deviations", TESTS)
+    candidates: int = _whole(
+        1000,
+        "how many flagged rows are examined for distinct findings",
+        partial(check_whole, high=2000),
+    )
     seed: int = _whole(
         0, "for random ties, bins and bootstrap curves", partial(check_whole, high=2**31 - 1)
     )
@@ -121,14 +165,25 @@ class Options:
         None, "rows in one task, usually about a million; lower it to save memory", _positive
     )
     baseline: Baseline = FULL_POPULATION
+    # For `auto` and `ranges`: an earlier run's choices, whose ranges are kept; or this run's own.
+    earlier: tuple[Choice, ...] = ()
+    settled: tuple[Choice, ...] | None = None
 
     def __post_init__(self) -> None:
         most = self.baseline.most_scores
         if not 1 <= len(self.score) <= most:
             wanted = "one probability" if most == 1 else f"1 to {most} columns"
             raise InputError(f"score must name {wanted}, not {len(self.score)}.")
-        if not (self.baseline.is_prediction or self.by or self.subpopulation):
-            raise InputError("Nothing to screen: give at least one --by or --subpopulation.")
+        if not (self.baseline.is_prediction or self.by or self.subpopulation or self.chooses):
+            raise InputError(
+                "Nothing to screen: give at least one --by or --subpopulation, or --auto."
+            )
+        if self.exclude and not self.auto:
+            raise InputError("exclude applies only to the columns that --auto chooses.")
+
+    @property
+    def chooses(self) -> bool:
+        return self.auto or bool(self.ranges)
 
     def expressions(self) -> Iterator[Expression]:
         single = (self.response, self.weight, self.filter, self.cluster, self.count, self.trials)
@@ -136,4 +191,5 @@ class Options:
         yield from (expression for expression in single if expression is not None)
         yield from self.subpopulation.values()
         yield from self.dataset
+        yield from self.ranges
         yield from (column for cross in self.by for column in cross)

@@ -18,6 +18,7 @@ from cdspark.plan.stages.crossings import CrossingStage
 from cdspark.plan.stages.scatter import ScatterStage, Tally, add_tallies
 from cdspark.plan.wire import chunks, full_series, merged, parcels, stamps
 from cdspark.plan.wire.parcels import Kind, deliver
+from cdspark.spark import hints
 from cdspark.spark.caches import Pins
 from cdspark.spark.literals import ddl
 from cdspark.spark.rows import Rows
@@ -44,7 +45,8 @@ def scatter(rows: Rows, sizes: Sizes, method: Method, pins: Pins) -> Scattered:
     if buckets > _FEW_BUCKETS:
         tallies = tallies.repartition(1).mapInArrow(add_tallies, parcels.SCHEMA)
     nothing = Tally(Census(), np.zeros(buckets), np.zeros(buckets))
-    return Scattered(rows, sizes, sent, reduce(operator.add, parcels.collect(tallies), nothing))
+    with hints.unmeasured_batches(rows.frame):
+        return Scattered(rows, sizes, sent, reduce(operator.add, parcels.collect(tallies), nothing))
 
 
 def reduce_buckets(scattered: Scattered, method: Method) -> DataFrame:

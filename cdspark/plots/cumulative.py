@@ -82,7 +82,7 @@ def _mark_stretch(ax: Axes, subject: Subject, scores: Array, across: Array, up: 
         np.searchsorted(scores, row["score_to"], side="right"),
     ]
     label = (
-        f"Kuiper stretch, {wording.where(row, subject.names)}: slope "
+        f"{', '.join(filter(None, ['Kuiper stretch', wording.where(row, subject.names)]))}: slope "
         f"{'+' * (row['range_deviation'] > 0)}{wording.number(row['range_deviation'])}"
     )
     ax.axvspan(*across[ends], color=style.ACCENT, alpha=0.06, linewidth=0)

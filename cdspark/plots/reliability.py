@@ -99,23 +99,28 @@ def _finish(
     shrink: float = 1.0,
     marker_scale: float = 1.0,
 ) -> None:
-    width, height = style.size_in_points(ax)
-    low, high = ax.get_ylim()
-    ax.set_ylim(low, high + (high - low) * 22 / max(height - 40, 50))  # the legend's band
+    width = style.size_in_points(ax)[0]
+    if names.is_share:
+        low, high = ax.get_ylim()
+        margin = (high - low) / 50
+        ax.set_ylim(max(low, -margin), min(high, 1 + margin))
     ax.legend(
-        loc="upper left",
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
         ncols=3,
         frameon=False,
         fontsize=style.FONT_SIZE - 1,
         columnspacing=1,
         handlelength=1.4,
-        borderaxespad=0.2,
+        borderaxespad=0,
+        borderpad=0.2,
         markerscale=marker_scale,
     )
-    style.label_heights(ax)
+    style.label_heights(ax, as_percent=names.is_share)
     ax.set_title(
         style.wrapped(title, width, style.FONT_SIZE + 1),
         loc="left",
+        pad=17,  # the legend's room
         **style.literal(style.FONT_SIZE + 1),
     )
     style.label_axes(ax, names.score, vertical)

@@ -80,7 +80,7 @@ def label_axes(ax: Axes, horizontal: str, vertical: str) -> None:
     ax.tick_params(labelsize=FONT_SIZE)
 
 
-def label_heights(ax: Axes) -> None:
+def label_heights(ax: Axes, *, as_percent: bool = False) -> None:
     """Write each vertical tick in full. Matplotlib's shared offset is easy to miss."""
     low, high = ax.get_ylim()
     # A label at the very bottom would touch the first label of the lower axis.
@@ -88,4 +88,5 @@ def label_heights(ax: Axes) -> None:
     if len(ticks) > 1:
         step = ticks[1] - ticks[0]
         ticks = [0.0 if abs(tick) < 1e-9 * step else tick for tick in ticks]
-        ax.set_yticks(ticks, wording.scores(ticks))
+        labels = wording.scores([round(100 * tick, 12) for tick in ticks] if as_percent else ticks)
+        ax.set_yticks(ticks, [label + "%" * as_percent for label in labels])

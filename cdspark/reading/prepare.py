@@ -8,7 +8,7 @@ from pyspark.sql import SparkSession
 
 from cdspark.errors import InputError
 from cdspark.options import Options, Source
-from cdspark.reading.columns.selection import Prepared, Selector
+from cdspark.reading.columns.selection import Prepared, select
 from cdspark.reading.text import lines as text_lines
 from cdspark.reading.text.decoding import WINDOWS
 from cdspark.spark.failures import IrregularTextError, MisfitError, explained
@@ -18,11 +18,15 @@ T = TypeVar("T")
 
 def check(spark: SparkSession, source: Source, options: Options) -> None:
     """Check the names and expressions against the source, reading at most its first rows."""
-    prepare(spark, source, options, lambda prepared: None)
+    prepare(spark, source, options, lambda prepared: None, first_rows=1000)
 
 
 def prepare(
-    spark: SparkSession, source: Source, options: Options, read: Callable[[Prepared], T]
+    spark: SparkSession,
+    source: Source,
+    options: Options,
+    read: Callable[[Prepared], T],
+    first_rows: int | None = None,
 ) -> T:
     """Call `read`, which reads all rows, and return what it does.
 
@@ -34,7 +38,7 @@ def prepare(
     while True:
         try:
             with explained():
-                prepared = Selector(spark, source, options, thorough, in_order).build()
+                prepared = select(spark, source, options, thorough, in_order, first_rows)
                 return read(replace(prepared, notes=prepared.notes + notes))
         except MisfitError as error:
             if thorough:

@@ -38,3 +38,14 @@ def with_date(sql: str, as_of: str | None) -> str:
         return f"DATE '{as_of}'" if token["as_of"] else token[0]
 
     return _TOKEN.sub(substitute, sql)
+
+
+def split_name(sql: str) -> tuple[str, str | None]:
+    """An expression, and the name that a final `AS name` gives it."""
+    *_, keyword, name = [None, None, *_TOKEN.finditer(sql)]
+    if not (keyword and name) or keyword[0].lower() != "as" or not sql[: keyword.start()].strip():
+        return sql, None
+    text = name["word"] or (name["quoted"] or "").replace("``", "`")
+    if not text or sql[name.end() :].strip() or sql[keyword.end() : name.start()].strip():
+        return sql, None
+    return sql[: keyword.start()].strip(), text

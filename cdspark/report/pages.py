@@ -11,6 +11,7 @@ from cdspark.columns import Row
 from cdspark.maths.reliability import Diagram
 from cdspark.plots.subject import Overview, Subject
 from cdspark.records import Run, Summary
+from cdspark.report import chart
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,8 @@ def render_report(
         "report.html",
         summary.run,
         rows=summary.rows,
+        explained=summary.explained,
+        chart=chart.lay_out([finding.row for finding in findings], summary.run.names),
         findings=findings,
         figures=[_figure(finding) for finding in findings],
         overview=figure,

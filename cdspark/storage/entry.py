@@ -8,6 +8,7 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from cdspark.choices import Choice
 from cdspark.records import Run
 from cdspark.spark.arrow import arrow_schema
 from cdspark.wording import Names
@@ -32,6 +33,8 @@ COLUMNS = {
     "tested": "bigint",
     "flagged": "bigint",
     "notes": "array<string>",
+    "findings": "bigint",
+    "unexamined": "bigint",
 }
 _JSON = ("source", "options", "names")
 _TIMES = ("started_at", "finished_at")
@@ -51,6 +54,7 @@ def from_frame(frame: DataFrame) -> list[Run]:
         row = found.asDict()
         row |= {name: json.loads(row[name]) for name in _JSON}
         row |= {name: _EPOCH + datetime.timedelta(microseconds=row[name]) for name in _TIMES}
-        row["names"] = Names(**row["names"])
+        choices = [Choice(**own) for own in row["names"].get("choices", ())]
+        row["names"] = Names(**row["names"] | {"choices": choices})
         runs.append(Run(**{entry.name: row[entry.name] for entry in fields(Run)}))
     return runs

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from cdspark.choices import Choice
 from cdspark.columns import KEYS, Keys, Row, keys_of
-from cdspark.records import Changes, Run
+from cdspark.records import Changes, Counts, Run
 from cdspark.spark.literals import has_keys, local_table
 from cdspark.storage.store import Store
 
@@ -31,30 +32,48 @@ def earlier_runs(runs: Sequence[Run], run: Run) -> list[Run]:
     ]
 
 
+def latest_choices(runs: Sequence[Run]) -> tuple[Choice, ...]:
+    """How the last run that chose each column labelled it."""
+    return tuple({choice.column: choice for run in runs for choice in run.names.choices}.values())
+
+
 def compare(store: Store, run: Run, previous: Run, shown: Sequence[Row], most_gone: int) -> Changes:
     def flagged(of: Run) -> DataFrame:
-        return store.read("statistics", of).where("flagged").withColumn("keys", F.array(*KEYS))
+        is_finding = F.lit(True) if of.findings is None else F.col("finding_rank").isNotNull()
+        rows = store.read("statistics", of).where("flagged")
+        return rows.withColumns({"keys": F.array(*KEYS), "is_finding": is_finding})
+
+    def findings(of: Run) -> int:
+        return of.flagged if of.findings is None else of.findings
 
     before, after = flagged(previous), flagged(run)
-    gone = before.join(after.select("keys"), "keys", "left_anti").orderBy("log10_p_value", "keys")
-    continuing = after.join(before.select("keys"), "keys", "left_semi")
-    counted = continuing.count()
     wanted = local_table(
         store.spark,
-        [{"keys": keys_of(row)} for row in shown if row["flagged"]],
-        "keys: array<string>",
+        [{"keys": keys_of(row), "is_shown": True} for row in shown if row["flagged"]],
+        "keys: array<string>, is_shown: boolean",
     )
-    found = continuing.join(wanted, "keys", "left_semi")
+    both = after.join(before.select("keys", F.col("is_finding").alias("was_finding")), "keys")
+    counted, continuing, lasting, continued = (
+        both.join(wanted, "keys", "left")
+        .agg(
+            F.count("*"),
+            F.count_if("is_finding"),
+            F.count_if("was_finding"),
+            F.collect_list(F.when(F.col("is_shown"), F.col("keys"))),
+        )
+        .collect()[0]
+    )
+    gone = before.where("is_finding").join(after.select("keys"), "keys", "left_anti")
+    first_gone = gone.orderBy("finding_rank", "log10_p_value", "keys").limit(most_gone)
     return Changes(
         since=previous.date,
-        new=run.flagged - counted,
-        continuing=counted,
-        gone=previous.flagged - counted,
-        gone_rows=[row.asDict() for row in gone.limit(most_gone).collect()]
-        if previous.flagged > counted
+        flagged=Counts(run.flagged - counted, counted, previous.flagged - counted),
+        findings=Counts(findings(run) - continuing, continuing, findings(previous) - lasting),
+        gone_rows=[row.asDict() for row in first_gone.collect()]
+        if findings(previous) > lasting
         else [],
         names=previous.names,
-        continued={keys_of(row.asDict()) for row in found.collect()} if counted else set(),
+        continued=set(map(tuple, continued)),
     )
 
 

@@ -41,8 +41,9 @@ def test_a_screen_survives_writing_and_the_loss_of_its_source(spark, caching, tm
         expected.reliability(50).sort_values("score").response.tolist()
     )
     assert len(curve.drill_down().axes) == 3
-    assert "g = c: r is 0.2" in loaded.report(tmp_path / "report.html").read_text()
-    assert "g = c: r is 0.2" in loaded._repr_html_()
+    sentence = f"g = c: r is {table.r[table.g == 'c'].mean():.0%} against"
+    assert sentence in loaded.report(tmp_path / "report.html").read_text()
+    assert sentence in loaded._repr_html_()
     with pytest.raises(cdspark.InputError, match="needs the run's source"):
         loaded.curve("g", "a").reliability()
 

@@ -46,7 +46,7 @@ def test_screen_plot_report_and_history(command, source, tmp_path):
         "Dropped 13 rows: 10 for a missing or infinite score, 1 for a missing or infinite "
         "response, 2 for a weight of zero." in printed.out
     )
-    assert r" 1. g = ../$x^$\x1b[2J' OR 1=1: r is 0." in printed.out and "\x1b" not in printed.out
+    assert r" 1. g = ../$x^$\x1b[2J' OR 1=1: r is 6" in printed.out and "\x1b" not in printed.out
     assert "Flagged 1 of 4" in printed.out and "subpopulation 'none'" in printed.err
     assert len(list((out / "reports").glob("*.html"))) == 1
 

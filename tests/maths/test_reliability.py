@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import binned_statistic
 
 import cdspark
-from cdspark.plan.diagrams import parts
+from cdspark.plan.details import parts
 from tests import literal
 from tests.support import planted_table, random_table
 

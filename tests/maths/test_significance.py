@@ -46,7 +46,8 @@ def test_a_million_q_values_match_scipy():
 )
 def test_quiet_nights_rarely_raise_a_flag(regime):
     nights = 40
-    assert false_flags.quiet_nights(regime, nights).corrected <= false_flags.most_allowed(nights)
+    found = false_flags.quiet_nights(regime, nights)
+    assert max(found.corrected, found.multiscale) <= false_flags.most_allowed(nights)
 
 
 def test_the_uncorrected_test_fails_on_rare_outcomes():

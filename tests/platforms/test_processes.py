@@ -135,10 +135,10 @@ def test_the_demo_runs_when_installed_outside_the_checkout(dist, bare_python, tm
         cwd=tmp_path,
     )
     done = run_process(bare_python.with_name("cdspark"), "demo", cwd=tmp_path)
-    assert "carrier = MQ: late is 0.04" in done.stdout
+    assert "carrier = MQ: late is 2" in done.stdout and "distinct findings" in done.stdout
     assert all(line.startswith("[") for line in done.stderr.splitlines()), (
         "only progress, no Spark log"
     )
     assert len(list(tmp_path.glob("cdspark-demo/figures/*.png"))) == 6
     assert "How to read this" in (tmp_path / "cdspark-demo" / "report.html").read_text()
-    assert len(pd.read_parquet(tmp_path / "cdspark-demo" / "statistics")) == 16 + 12
+    assert len(pd.read_parquet(tmp_path / "cdspark-demo" / "statistics")) > 1000

@@ -111,3 +111,9 @@ def test_clusters_add_a_wider_band_beside_the_triangle():
     heights = band.get_path().transformed(band.get_patch_transform()).vertices[:, 1]
     assert curve.design_effect > 3 and triangle.get_xy()[:, 1].max() == 2 * curve.sigma
     assert heights.max() == literal.close(2 * curve.sigma * np.sqrt(curve.design_effect))
+
+
+def test_probability_axes_stop_at_one():
+    scores = np.linspace(0, 1, 400)
+    ax = cdspark.cumulative(scores, scores > 0.3, np.arange(400) % 4 == 0).plot_reliability()
+    assert ax.get_ylim()[1] < 1.03 and ax.get_yticklabels()[-1].get_text() == "100%"

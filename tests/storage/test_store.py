@@ -37,6 +37,7 @@ def test_a_run_in_format_version_1_opens_whole(stored, tmp_path):
         literal.assert_agrees(
             row, literal.statistics(rows.s, rows.r, members, rows.w, format_version=1), series[key]
         )
+    assert len(result.findings()) == run.flagged and "higher than" in result.findings().finding[0]
     assert len(result.drill_down("g", "c").axes) == 3
     assert "Flagged" in result.report(tmp_path / "report.html").read_text()
 

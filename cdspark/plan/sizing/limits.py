@@ -22,7 +22,7 @@ def estimate_subpopulations(rows: Rows, sample: Sample, limit: int) -> int:
     """About how many subpopulations there are. Raises if they are surely over the limit."""
     seen, estimates = 0, {}
     for grouping in rows.groupings:
-        in_sample, estimates[grouping] = sample.distinct(sample.keyed.membership(grouping).ids)
+        in_sample, estimates[grouping] = sample.distinct(sample.keyed.ids(grouping))
         seen += 0 if grouping.member else in_sample
         if seen > limit and len(rows.groupings) * sample.table_rows > _EXACT_COUNT_ROWS:
             raise too_many(

@@ -101,9 +101,7 @@ class BucketStage:
             crossings=Crossings(
                 *received.get(Kind.CROSSINGS, {}).values() or (_NO_IDS, _NO_NUMBERS)
             ),
-            spans=Spans(
-                *received.get(Kind.SPANS, {}).values() or (_NO_IDS, _NO_NUMBERS, _NO_NUMBERS)
-            ),
+            spans=Spans(*received.get(Kind.SPANS, {}).values() or (_NO_IDS, *[_NO_NUMBERS] * 3)),
         )
         # An empty bucket still has to answer its crossings. A row that counts 0 times will do.
         zero = np.zeros(1)
@@ -118,10 +116,7 @@ class BucketStage:
 
         residuals = None
         if self.method.clustered and keyed:
-            below = tally.rows[siblings[0] : bucket].sum()
-            residuals = Residuals(
-                population, (number, below, tally.rows[bucket] if place.is_shared else None)
-            )
+            residuals = Residuals(population, (number, *tally.place(layout, bucket)))
             yield from units.send_cells(residuals.cells(), tasks)
             if units.covering_grouping(self.shape, self.method) == units.EVERYONE:
                 yield from units.send_shares(units.EVERYONE, residuals.shares(), tasks)

@@ -44,6 +44,5 @@ class CrossingStage:
             crossings, below = crossings_of(extents)
             tasks = layout.first_tasks[layout.buckets_after(crossings.midpoint, below)]
             yield parcels.pack_rows(Kind.CROSSINGS, tasks, crossings.columns())
-        if extents.members is not None:
-            spans, buckets = spans_of(extents, extents.members)
-            yield parcels.pack_rows(Kind.SPANS, layout.first_tasks[buckets], spans.columns())
+        spans, buckets = spans_of(extents, self.method)
+        yield parcels.pack_rows(Kind.SPANS, layout.first_tasks[buckets], spans.columns())

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Iterator
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
-from cdspark.columns import STATISTICS
+from cdspark.columns import MARKS, STATISTICS
 from cdspark.maths.significance import q_values
 
 
@@ -29,4 +30,9 @@ def ranked_on_spark(
 
     tests = merged.select("id", "p_value", "kuiper").repartition(1)
     flags = tests.mapInArrow(rank, "id bigint, q_value double, flagged boolean")
-    return merged.join(flags.repartition(partitions, "id"), "id").select(*STATISTICS)
+    unmarked = {name: F.lit(None).cast(kind) for name, kind in MARKS.items()}
+    return (
+        merged.join(flags.repartition(partitions, "id"), "id")
+        .withColumns(unmarked)
+        .select(*STATISTICS)
+    )

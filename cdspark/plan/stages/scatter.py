@@ -11,6 +11,7 @@ from cdspark.maths.extents import extents_of_rows
 from cdspark.maths.groups import Groups
 from cdspark.maths.method import Method
 from cdspark.maths.records import Array
+from cdspark.plan.sizing.layout import Layout
 from cdspark.plan.sizing.tasks import Sizes, usual_bucket_rows
 from cdspark.plan.wire import chunks, labels, parcels, stamps
 from cdspark.plan.wire.chunks import Chunk, Keyed
@@ -29,6 +30,15 @@ class Tally:
         return Tally(
             self.census + other.census, self.rows + other.rows, self.not_binary + other.not_binary
         )
+
+    def place(self, layout: Layout, bucket: int) -> tuple[float, float | None]:
+        """The rows of its dataset below a bucket and, if tasks share it, the rows in it."""
+        if bucket == layout.packed_bucket:
+            return 0.0, None
+        first = layout.first_buckets[layout.dataset_of_bucket[bucket]]
+        return self.rows[first:bucket].sum(), self.rows[bucket] if layout.parts[
+            bucket
+        ] > 1 else None
 
 
 def add_tallies(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -96,16 +106,13 @@ class ScatterStage:
 
     def _subpopulations(self, chunk: Chunk, buckets: Array) -> Iterator[pa.RecordBatch]:
         layout, tasks = self.sizes.layout, self.sizes.crossing_tasks
-        needs_extents = layout.longest > 1 and (
-            self.method.has_bins or self.method.series == "thinned"
-        )
         named = []
         for number, grouping in enumerate(self.shape.groupings):
             all_ids, included = chunk.keyed.membership(grouping)
             members = slice(None) if included is None else np.flatnonzero(included)
             ids = Groups(all_ids[members])
             named.append(labels.labels_of(chunk, self.shape, number, ids, members))
-            if needs_extents and ids.count:
+            if layout.longest > 1 and ids.count:
                 extents = extents_of_rows(
                     chunk.keyed.rows.take(members), ids, buckets[members], self.method
                 )

@@ -68,7 +68,7 @@ class Keyed:
     def take(self, chosen: Array | slice) -> "Keyed":
         return Keyed(self.rows.take(chosen), {name: own[chosen] for name, own in self.keys.items()})
 
-    def membership(self, grouping: Grouping) -> Membership:
+    def ids(self, grouping: Grouping) -> Array:
         digest = hashlib.sha256(repr((grouping.by, grouping.name)).encode()).digest()
         ids = np.full(
             len(self.rows), int.from_bytes(digest[:8], "big", signed=True), dtype=np.int64
@@ -78,7 +78,12 @@ class Keyed:
         for turn, label in enumerate(grouping.labels, 1):
             key = self.keys[label].view(np.uint64)
             ids ^= ((key << np.uint64(turn)) | (key >> np.uint64(64 - turn))).view(np.int64)
-        return Membership(ids, self.keys[grouping.member] if grouping.member else None)
+        return ids
+
+    def membership(self, grouping: Grouping) -> Membership:
+        return Membership(
+            self.ids(grouping), self.keys[grouping.member] if grouping.member else None
+        )
 
     def columns(self) -> dict[str, Array]:
         return self.rows.columns() | dict(self.keys)

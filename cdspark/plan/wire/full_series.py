@@ -49,7 +49,10 @@ def split_off_inner_points(pieces: Pieces) -> tuple[Pieces, pa.RecordBatch]:
         to_go.difference,
     )
     ends = Pieces(
-        replace(closed, points=np.minimum(counts, 1)), points.take(is_last), pieces.open_steps
+        replace(closed, points=np.minimum(counts, 1)),
+        points.take(is_last),
+        pieces.open_steps,
+        pieces.slices,
     )
     return ends, parcels.pack_rows(
         Kind.INNER_POINTS, np.zeros(len(table), np.int64), table.columns()

@@ -3,14 +3,14 @@
 import numpy as np
 import pyarrow as pa
 
-from cdspark.columns import KEYS, POINTS, STATISTICS
+from cdspark.columns import KEYS, OF_THE_SCREEN, POINTS, STATISTICS
 from cdspark.maths.merge import Merged
 from cdspark.plan.wire.labels import key_columns
 from cdspark.spark.arrow import arrow_schema
 from cdspark.spark.rows import Shape
 
 # All that is known before the p-values are ranked.
-UNRANKED = {name: kind for name, kind in STATISTICS.items() if name not in ("q_value", "flagged")}
+UNRANKED = {name: kind for name, kind in STATISTICS.items() if name not in OF_THE_SCREEN}
 PACKED_SERIES = dict.fromkeys(KEYS, "string") | {
     name: f"array<{kind}>" for name, kind in POINTS.items()
 }

@@ -51,9 +51,10 @@ class Kind(IntEnum):
     SPREAD = 12
     UNIT_SUMS = 13
     DATASET_SUMS = 14
-    # For diagrams.
+    # For diagrams and findings.
     OUTLINE = 15
     DRAWN = 16
+    OVERLAPS = 17
 
 
 def pack(kind: Kind, route: int, content: object) -> pa.RecordBatch:

@@ -14,7 +14,8 @@ from cdspark.reading.sources.opening import Opened
 from cdspark.spark.failures import MisfitError
 
 INTEGER_TYPES = ("tinyint", "smallint", "int", "bigint")
-_NUMBER_TYPES = (*INTEGER_TYPES, "float", "double", "decimal", "boolean", "void")
+_ORDERED_TYPES = (*INTEGER_TYPES, "float", "double", "decimal")
+_NUMBER_TYPES = (*_ORDERED_TYPES, "boolean", "void")
 _NESTED_TYPES = ("array", "map", "struct", "variant")
 
 
@@ -60,6 +61,23 @@ class Converter:
             if inner in forced or style.is_numeric
         }
 
+    def ordered(
+        self, frame: DataFrame, types: Mapping[str, str], descriptions: Mapping[str, str]
+    ) -> list[str]:
+        """Those of the described columns that hold numbers or times."""
+        texts = {
+            name: own
+            for name, own in descriptions.items()
+            if types[name] == "string" and self.opened.is_text
+        }
+        styles = self._styles(frame, texts, set())
+        return [
+            name
+            for name in descriptions
+            if types[name] in (*_ORDERED_TYPES, *times.TYPES)
+            or (name in styles and (styles[name].is_numeric or styles[name].is_time))
+        ]
+
     def to_doubles(
         self, frame: DataFrame, types: Mapping[str, str], descriptions: Mapping[str, str]
     ) -> tuple[dict[str, Column], set[str]]:
@@ -68,7 +86,7 @@ class Converter:
         styles = self._styles(frame, texts, set(texts))
         doubles, are_times = {}, set()
         for name, description in descriptions.items():
-            kind, may_be_time = types[name], name.startswith("score")
+            kind, may_be_time = types[name], name.startswith(("score", "label"))
             if name in styles and styles[name].is_time and may_be_time:
                 doubles[name] = numbers.to_seconds(name, description)
                 are_times.add(name)
@@ -85,9 +103,13 @@ class Converter:
         return {name: value + 0.0 for name, value in doubles.items()}, are_times
 
 
+def can_label(kind: str) -> bool:
+    return kind not in _NESTED_TYPES
+
+
 def to_label(value: Column, kind: str, description: str) -> Column:
     """A bigint or a string."""
-    if kind in _NESTED_TYPES:
+    if not can_label(kind):
         raise InputError(f"{description} has the type {kind}. Name one of its fields instead.")
     if kind in INTEGER_TYPES:
         return value.cast("long")

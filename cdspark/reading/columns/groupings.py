@@ -40,6 +40,8 @@ def groupings(
     wanted: list[tuple[str, ...]], labels: dict[str, str], options: Options
 ) -> tuple[Grouping, ...]:
     """`labels` gives the plan's name for each column."""
+    if any(len(set(own)) < len(own) for own in wanted):
+        raise InputError("Two columns to group by have the same name. Rename one.")
     found = [Grouping(None)] if options.baseline.is_prediction else []
     found += [
         Grouping(",".join(cross), tuple(labels[column] for column in cross)) for cross in wanted

@@ -4,6 +4,7 @@ import io
 import re
 from collections.abc import Mapping
 from contextlib import redirect_stdout, suppress
+from typing import NoReturn
 
 from pyspark.errors import PySparkException
 from pyspark.sql import Column, DataFrame
@@ -36,7 +37,14 @@ class Namespace:
             index for index, own in enumerate(self.names) if own.strip().casefold() == folded
         ]
 
-    def find(self, name: str) -> str | None:
+    def _bare(self, text: str) -> str:
+        return text if self._matches(text) else sql_text.split_name(text)[0]
+
+    def find(self, text: str) -> str | None:
+        """As `named`, but the column may be followed by `AS name`."""
+        return self.named(self._bare(text))
+
+    def named(self, name: str) -> str | None:
         """The inner name of the column that this names, if any."""
         matches = self._matches(name)
         if len(matches) > 1:
@@ -48,19 +56,27 @@ class Namespace:
         return self.names[self.inner.index(inner)].strip()
 
     def display(self, text: str) -> str:
-        inner = self.find(text)
-        return self.name_of(inner) if inner else text.strip()
+        inner = self.named(text)
+        return self.name_of(inner) if inner else sql_text.split_name(text)[1] or text.strip()
 
     def references(self, text: str) -> dict[str, str]:
         """The inner names behind the words of an expression. A plain column has none."""
         if self.find(text):
             return {}
-        return {word: inner for word in sql_text.names_in(text) if (inner := self.find(word))}
+        return {
+            word: inner
+            for word in sql_text.names_in(self._bare(text))
+            if (inner := self.named(word))
+        }
 
     def column(self, text: str) -> Column:
         inner = self.find(text)
         # Without the brackets, Spark would read "a b" as column a under the name b.
-        return F.col(inner) if inner else F.expr(f"({sql_text.with_date(text, self._as_of)}\n)")
+        return (
+            F.col(inner)
+            if inner
+            else F.expr(f"({sql_text.with_date(self._bare(text), self._as_of)}\n)")
+        )
 
     def view(self, texts: list[str], converted: Mapping[str, Column]) -> DataFrame:
         """The table with the columns that these expressions use, under the words they use."""
@@ -97,12 +113,13 @@ class Namespace:
         inner = self.find(text)
         if inner:
             return self.types[inner]
+        text = self._bare(text)
         # A lone word is never a call, or a mistyped `user` would be the current user.
         if re.fullmatch(r"[^\W\d]\w*", text.strip()) and text.strip().lower() not in (
             "true",
             "false",
         ):
-            raise self._unknown(role, text.strip())
+            self.refuse(role, text.strip())
         try:
             return self.view([text], converted).select(self.column(text)).dtypes[0][1]
         except PySparkException as error:
@@ -111,15 +128,15 @@ class Namespace:
         if (suggestion(text, self.names) and not self.references(text)) or (
             re.fullmatch(r"[\w .]*", text) and "SYNTAX" in message
         ):
-            raise self._unknown(role, text)
+            self.refuse(role, text)
         if unresolved:
-            raise self._unknown(role, unresolved[1].replace("`.`", ".").strip("`"))
+            self.refuse(role, unresolved[1].replace("`.`", ".").strip("`"))
         raise InputError(f"The {role} {text!r} is neither a column nor valid SQL: {message}")
 
-    def _unknown(self, role: str, name: str) -> InputError:
+    def refuse(self, role: str, name: str) -> NoReturn:
         own = [known for known in self.names if not known.startswith("cdspark_argument")]
         listed = ", ".join(map(repr, own[:20])) + ", …" * (len(own) > 20)
-        return InputError(
+        raise InputError(
             f"Unknown column {name!r} in the "
             f"{role}.{suggestion(name, own) or f' The columns are {listed}.'}"
         )

@@ -13,7 +13,7 @@ from cdspark.options import Source
 from cdspark.reading import sql_text
 from cdspark.reading.sources import arrow
 from cdspark.reading.text.table import read_text
-from cdspark.spark import files
+from cdspark.spark import files, hints
 from cdspark.spark.failures import is_from_spark, summary_of
 from cdspark.spark.files import File
 
@@ -55,11 +55,8 @@ class Opened:
         """A hint that fetching it whole is worth a try. It saves counting the rows first."""
         if self.size is not None:
             return self.size <= _SMALL_BYTES
-        try:
-            plan = self.frame._jdf.queryExecution().optimizedPlan()
-            return int(str(plan.stats().sizeInBytes())) <= _SMALL_BYTES
-        except Exception:  # Spark Connect and some platforms do not show their plans
-            return False
+        size = hints.estimated_bytes(self.frame)
+        return size is not None and size <= _SMALL_BYTES
 
 
 def _format_by_name(name: str) -> str | None:

@@ -16,7 +16,7 @@ from cdspark.errors import SourceChangedError
 from cdspark.maths import coarse_cells
 from cdspark.maths.records import Array, Observations, Record, concatenate
 from cdspark.maths.reliability import Cells
-from cdspark.plan.diagrams.parts import Lines, Part, Request
+from cdspark.plan.details.parts import Lines, Part, Request
 from cdspark.plan.pipeline import Scattered
 from cdspark.plan.sizing.layout import Layout
 from cdspark.plan.wire import parcels, stamps

@@ -43,6 +43,17 @@ class Part:
         return chosen
 
 
+def ids_of(parts: Sequence[Part]) -> Array:
+    """Of subpopulations of one dataset and one grouping."""
+    grouping, nothing = parts[0].grouping, np.zeros(len(parts))
+    keys = {
+        label: label_keys([part.values[index] for part in parts])
+        for index, label in enumerate(grouping.labels)
+    }
+    rows = Observations(nothing, nothing, dataset=np.full(len(parts), parts[0].dataset_key()))
+    return Keyed(rows, keys).ids(grouping)
+
+
 def members_of(row: Row, shape: Shape) -> Part:
     dataset, values = tuple(row["dataset_values"]), tuple(row["subpopulation_values"])
     return Part(

@@ -1,0 +1,232 @@
+"""Choosing, among one dataset's flagged rows, those that the others do not explain.
+
+In each band of the score, the response is regressed on membership of the findings. What remains of
+a candidate is a short series over the bands. Its evidence is the candidate's own, from the screen,
+scaled by how much of that series' z remains. `docs/method.md` has the formulas.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from cdspark.maths.brownian import log10_range_tail, range_quantile
+from cdspark.maths.method import Method
+from cdspark.maths.overlaps import BandSums
+from cdspark.maths.records import Array, Record
+from cdspark.maths.significance import corrected_z
+
+# With less than this share of its weight left in a band, a candidate is fully explained there.
+_NOTHING_LEFT = 1e-6
+# A simpler candidate is as good as the best one if it leaves no more evidence for that than this.
+_LOG10_P_OF_EQUALS = -2.0
+
+
+@dataclass(frozen=True)
+class Candidates(Record):
+    """In an order that settles exact ties."""
+
+    log10_p: Array
+    n: Array
+    # How many columns define it.
+    width: Array
+
+
+class Chosen(NamedTuple):
+    # The findings in the order chosen, and the log10 p-value of each given those before it.
+    findings: list[int]
+    log10_p: list[float]
+    # For each candidate, the finding that accounts for most of it.
+    explained_by: Array
+
+
+def _divided(numerator: Array, denominator: Array) -> Array:
+    shape = np.broadcast_shapes(numerator.shape, denominator.shape)
+    quotient: Array = np.divide(numerator, denominator, out=np.zeros(shape), where=denominator > 0)
+    return quotient
+
+
+class _Regression:
+    """Arrays have a row for each band and a column for each candidate."""
+
+    def __init__(
+        self, bands: Mapping[int, BandSums], candidates: Candidates, method: Method
+    ) -> None:
+        self._sums, self._method = [bands[band] for band in sorted(bands)], method
+        cells = np.stack([own.cells for own in self._sums], axis=1)[:, :, None, :]
+        weight, *powers, response = np.stack([own.members for own in self._sums], axis=1)
+        mean, second, third, fourth = (_divided(own, cells[0]) for own in cells[1:])
+        if method.has_bins:
+            variance = np.maximum(second - mean**2, 0)
+            central_fourth = fourth - 4 * mean * third + mean**2 * (6 * second - 3 * mean**2)
+            cumulants = (
+                variance,
+                third - mean * (3 * second - 2 * mean**2),
+                central_fourth - 3 * variance**2,
+            )
+            self._shares = _divided(weight, cells[0])
+        else:
+            cumulants, self._shares = method.baseline.cumulants(mean), np.zeros_like(weight)
+        self._weights, self._total = weight, weight.sum(axis=2)
+        self.residual = (response - weight * mean * method.has_bins).sum(axis=2)
+        self.size = self._total - (weight * self._shares).sum(axis=2)
+        # The variance and cumulants of the residual, for each unit of size.
+        self.noise = [
+            _divided((own * power).sum(axis=2), self._total)
+            for own, power in zip(cumulants, powers, strict=True)
+        ]
+        self._screened_z = range_quantile(candidates.log10_p)
+        self._first_z = self._z(self.residual, self.size, slice(None))
+
+    def column(self, candidate: int) -> Array:
+        """The products of one centred membership with all."""
+        shared = np.vstack([own.shared[candidate].toarray() for own in self._sums])
+        centred: Array = shared - np.einsum("bjc,bc->bj", self._weights, self._shares[:, candidate])
+        return centred
+
+    def left(self, size: Array, own: Array | slice = slice(None)) -> Array:
+        return np.where(size > _NOTHING_LEFT * self._total[:, own], size, 0.0)
+
+    def _z(self, residual: Array, size: Array, own: Array | slice) -> Array:
+        size = self.left(size, own)
+        residual, noise = (
+            residual * (size > 0),
+            [per_size[:, own] * size for per_size in self.noise],
+        )
+        path = np.cumsum(residual, axis=0)
+        kuiper = np.maximum(path.max(axis=0), 0) - np.minimum(path.min(axis=0), 0)
+        z = corrected_z(kuiper, *(sums.sum(axis=0) for sums in noise))
+        if self._method.test != "multiscale":
+            return z
+        freedom, squares = (
+            (noise[0] > 0).sum(axis=0),
+            (corrected_z(np.abs(residual), *noise) ** 2).sum(axis=0),
+        )
+        return np.maximum(z, np.sqrt(np.maximum(squares - freedom - 2 * np.sqrt(2 * freedom), 0)))
+
+    def log10_p(self, residual: Array, size: Array, own: Array | slice = slice(None)) -> Array:
+        """Of the candidates `own`, when this is what remains of them."""
+        first = self._first_z[own]
+        of_size = np.sqrt(_divided(self.left(size, own).sum(axis=0), self.size[:, own].sum(axis=0)))
+        remains = np.where(first > 1e-6, _divided(self._z(residual, size, own), first), of_size)
+        found: Array = log10_range_tail(self._screened_z[own] * remains)
+        return found
+
+
+class _Sweep:
+    """What remains of every candidate once some are taken out, by Cholesky's method."""
+
+    def __init__(self, regression: _Regression) -> None:
+        self._regression = regression
+        self.residual, self.size = regression.residual.copy(), regression.size.copy()
+        self._factors = np.empty((len(self.size), 16, self.size.shape[1]))
+        self._taken = 0
+
+    def column(self, candidate: int) -> Array:
+        factors = self._factors[:, : self._taken]
+        column: Array = (
+            self._regression.column(candidate) - (factors[:, None, :, candidate] @ factors)[:, 0]
+        )
+        return column
+
+    def take_out(self, candidate: int) -> None:
+        root = np.sqrt(self._regression.left(self.size)[:, [candidate]])
+        factor = _divided(self.column(candidate), root)
+        self.residual -= factor * _divided(self.residual[:, [candidate]], root)
+        self.size -= factor * factor
+        if self._taken == self._factors.shape[1]:
+            self._factors = np.concatenate([self._factors, np.empty_like(self._factors)], axis=1)
+        self._factors[:, self._taken] = factor
+        self._taken += 1
+
+    def given_each(self, candidate: int) -> tuple[Array, Array]:
+        """One candidate's residual and size if each of the others were taken out next."""
+        column = self.column(candidate)
+        slope = _divided(column, self._regression.left(self.size))
+        return self.residual[:, [candidate]] - slope * self.residual, self.size[
+            :, [candidate]
+        ] - slope * column
+
+
+def _strongest(log10_p: Array, among: Array) -> int:
+    """The first of those that differ from the least by rounding alone."""
+    least = log10_p[among].min()
+    return int(np.argmax(among & (log10_p <= least + 1e-9 * abs(least))))
+
+
+def _preferred(
+    best: int,
+    log10_p: Array,
+    threshold: float,
+    sweep: _Sweep,
+    regression: _Regression,
+    candidates: Candidates,
+) -> int:
+    """Of equal explanations the simplest and, of those that are the very same, the smallest."""
+    remainder = regression.log10_p(*sweep.given_each(best), np.full(len(candidates), best))
+    is_equal = (remainder > _LOG10_P_OF_EQUALS) & (log10_p <= max(threshold, log10_p[best] / 2))
+    is_equal[best] = True
+    best = _strongest(log10_p, is_equal & (candidates.width == candidates.width[is_equal].min()))
+    size = regression.left(sweep.given_each(best)[1], np.full(len(candidates), best))
+    own_size = regression.left(sweep.size).sum(axis=0)
+    is_same = (
+        ~size.any(axis=0) & np.isclose(own_size, own_size[best], rtol=1e-6, atol=0) & (own_size > 0)
+    )
+    is_same[best] = True
+    same = np.flatnonzero(is_same)
+    return int(same[np.lexsort([candidates.n[same], candidates.width[same]])[0]])
+
+
+def _drop_superseded(
+    findings: list[int], regression: _Regression, thresholds: Array
+) -> tuple[list[int], Array]:
+    """Later choices together may explain an early one. Returns the rest, and their effects."""
+    own = np.array(findings)
+    products = np.stack([regression.column(finding)[:, own] for finding in findings], axis=1)
+    root = np.sqrt(regression.left(regression.size[:, own], own))
+    scales = root[:, :, None] * root[:, None, :]
+    # The ridge stands in for bands where a finding has no rows of its own.
+    inverse = _divided(np.linalg.inv(_divided(products, scales) + 1e-9 * np.eye(len(own))), scales)
+    while True:
+        effects = np.einsum("bjk,bk->bj", inverse, regression.residual[:, own])
+        size = _divided(np.ones(1), np.diagonal(inverse, axis1=1, axis2=2))
+        log10_p = regression.log10_p(effects * size, size, own)
+        weakest = len(own) - 1 - int(np.argmax(log10_p[::-1].round(9)))
+        if len(own) == 1 or log10_p[weakest] <= thresholds[len(own) - 1]:
+            return own.tolist(), effects
+        column, kept = inverse[:, :, weakest], np.arange(len(own)) != weakest
+        inverse = inverse - column[:, :, None] * (column * size[:, [weakest]])[:, None, :]
+        inverse, own = inverse[:, kept][:, :, kept], own[kept]
+
+
+def choose(
+    bands: Mapping[int, BandSums], candidates: Candidates, method: Method, thresholds: Array
+) -> Chosen:
+    """`thresholds` has the log10 p-value that the first, second, … finding must reach.
+
+    The first is taken in any case, since it was flagged.
+    """
+    regression = _Regression(bands, candidates, method)
+    sweep, is_open = _Sweep(regression), np.ones(len(candidates), dtype=bool)
+    evidence: dict[int, float] = {}
+    while is_open.any():
+        log10_p = np.where(is_open, regression.log10_p(sweep.residual, sweep.size), 0.0)
+        best, threshold = _strongest(log10_p, is_open), thresholds[len(evidence)]
+        if evidence and log10_p[best] > threshold:
+            break
+        chosen = _preferred(best, log10_p, threshold, sweep, regression, candidates)
+        sweep.take_out(chosen)
+        evidence[chosen], is_open[chosen] = float(log10_p[best]), False
+
+    findings, effects = _drop_superseded(list(evidence), regression, thresholds)
+    # A finding's part of a candidate is what it predicts there, along the candidate's residuals.
+    direction = _divided(
+        regression.residual, regression.noise[0] * regression.left(regression.size)
+    )
+    parts = [
+        (regression.column(finding) * effects[:, [index]] * direction).sum(axis=0)
+        for index, finding in enumerate(findings)
+    ]
+    explained_by = np.array(findings)[np.argmax(np.round(parts, 6), axis=0)]
+    return Chosen(findings, [evidence[finding] for finding in findings], explained_by)

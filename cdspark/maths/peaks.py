@@ -1,0 +1,63 @@
+"""Where on the score a subpopulation's deviation is strongest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdspark.maths.records import Array, Record, concatenate
+from cdspark.maths.slices import Grid
+
+# A range is judged by its slope less this many standard errors, or the steepest would be noise.
+_CAUTION = 3.0
+_LEAST_SHARE = 0.1
+_BATCH = 2000
+
+
+@dataclass(frozen=True)
+class Peaks(Record):
+    first: Array
+    last: Array
+    # Means, in the scaled and centred units of the sums.
+    response: Array
+    difference: Array
+
+
+def find_peaks(grid: Grid, rises: Array, design_effect: Array) -> Peaks:
+    """The range of slices that deviates most in the direction of the Kuiper stretch."""
+    if len(grid) > _BATCH:
+        halves = slice(None, len(grid) // 2), slice(len(grid) // 2, None)
+        return concatenate(
+            [find_peaks(grid.take(own), rises[own], design_effect[own]) for own in halves]
+        )
+    start, stop = np.triu_indices(grid.first.shape[1] + 1, 1)
+
+    def in_ranges(values: Array) -> Array:
+        running = np.pad(np.cumsum(values, axis=1), ((0, 0), (1, 0)))
+        sums: Array = running[:, stop] - running[:, start]
+        return sums
+
+    weight, difference = in_ranges(grid.sums.weight), in_ranges(grid.sums.difference)
+    error = np.sqrt(np.maximum(in_ranges(grid.sums.null_variance), 0) * design_effect[:, None])
+    gain = np.where(rises[:, None], difference, -difference)
+    # Ranges that begin or end with an empty slice would only repeat others.
+    is_filled = grid.sums.weight > 0
+    is_allowed = is_filled[:, start] & is_filled[:, stop - 1]
+    is_allowed &= weight >= (_LEAST_SHARE - 1e-9) * weight.max(axis=1, keepdims=True)
+    z = np.divide(gain, error, out=np.zeros_like(gain), where=is_allowed & (error > 0))
+    # Weak evidence lowers the caution, which then picks about the range with the best z.
+    caution = np.minimum(_CAUTION, 0.9 * z.max(axis=1, keepdims=True, initial=0))
+    merit = np.divide(
+        gain - caution * error, weight, out=np.full_like(gain, -np.inf), where=is_allowed
+    )
+    best = merit.max(axis=1, keepdims=True)
+    # Of equal ranges take the widest, so that rounding cannot choose.
+    rows, chosen = (
+        np.arange(len(grid)),
+        ((merit >= best - 1e-9 * np.abs(best)) * (stop - start)).argmax(axis=1),
+    )
+    return Peaks(
+        grid.first[rows, start[chosen]],
+        grid.last[rows, stop[chosen] - 1],
+        in_ranges(grid.sums.response)[rows, chosen] / weight[rows, chosen],
+        difference[rows, chosen] / weight[rows, chosen],
+    )

@@ -1,1 +1,0 @@
-"""Reliability diagrams of a chosen few populations."""

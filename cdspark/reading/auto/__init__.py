@@ -1,0 +1,1 @@
+"""Choosing the columns to screen, and turning numbers, dates and rare values into labels."""

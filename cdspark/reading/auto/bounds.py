@@ -1,0 +1,84 @@
+"""Readable bounds near the fifths of a numeric column, and a calendar period for dates."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from cdspark.maths.records import Array
+
+_FIFTHS = (0.2, 0.4, 0.6, 0.8)
+_DAY = 86400
+_PERIODS = {
+    "hour": 3600,
+    "day": _DAY,
+    "week": 7 * _DAY,
+    "month": 30 * _DAY,
+    "quarter": 91 * _DAY,
+    "year": 365 * _DAY,
+}
+_MOST_PERIODS = 14
+
+
+def quantiles(values: Array, rows: Array, shares: Sequence[float]) -> Array:
+    order = np.argsort(values)
+    so_far = np.cumsum(rows[order])
+    return values[order[np.searchsorted(so_far, np.array(shares) * so_far[-1])]]
+
+
+def _roundest(above: float, up_to: float, near: float) -> float:
+    """The number with the fewest digits in (above, up_to]. Of several, the nearest to `near`."""
+    size = max(abs(above), abs(up_to))
+    largest = min(math.ceil(math.log10(size)), 307)
+    for exponent in range(largest, max(largest - 15, -300), -1):
+        for step in (10.0**exponent, 10.0**exponent / 2):
+            multiples = (
+                float(f"{(math.floor(near / step) + more) * step:.15g}") for more in (0, 1)
+            )
+            if found := [own for own in multiples if above < own <= up_to]:
+                return min(found, key=lambda own: abs(own - near)) + 0.0
+    return up_to
+
+
+def readable_bounds(values: Array, rows: Array) -> list[float]:
+    """For finite values, each of which stands for so many rows."""
+    distinct, bounds = np.unique(values), set()
+    # To be rounder, a bound may move by as large a share of the rows as chance could move it.
+    slack = float(np.clip(1.6 / math.sqrt(rows.sum()), 0.005, 0.04))
+    for share in _FIFTHS if len(distinct) > 1 else ():
+        low, near, high = quantiles(values, rows, (share - slack, share, share + slack)).tolist()
+        # No range lies below the lowest value, so where that is common the next one begins a range.
+        first = max(int(np.searchsorted(distinct, low)), 1)
+        high, near = (max(own, float(distinct[first])) for own in (high, near))
+        bounds.add(_roundest(float(distinct[first - 1]), high, near))
+    return sorted(bounds)
+
+
+def period_of(seconds: Array, rows: Array) -> tuple[str, int]:
+    """The shortest period of which few cover nearly all rows, and about how many do."""
+    first, last = quantiles(seconds, rows, (0.01, 0.99))
+    has_clock = bool((seconds % _DAY).any())
+    for period, length in _PERIODS.items():
+        if (last - first) / length <= _MOST_PERIODS and (has_clock or period != "hour"):
+            return period, int((last - first) / length) + 1
+    return "decade", int((last - first) / _PERIODS["year"] / 10) + 1
+
+
+def _shown(bound: float) -> str:
+    if bound and not 1e-6 <= abs(bound) < 1e15:
+        return repr(bound)
+    # With no comma below 10,000, years read as years.
+    return (
+        f"{bound:,}".removesuffix(".0")
+        if abs(bound) >= 10_000
+        else np.format_float_positional(bound, trim="-")
+    )
+
+
+def range_names(bounds: Sequence[float]) -> list[str]:
+    if not bounds:
+        return ["any"]
+    shown = [_shown(float(bound)) for bound in bounds]
+    inner = [f"{low} to under {high}" for low, high in itertools.pairwise(shown)]
+    return [f"under {shown[0]}", *inner, f"{shown[-1]} or more"]

@@ -1,0 +1,143 @@
+"""Applying `--auto` and `--ranges` to an opened table."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+from pyspark.sql import functions as F
+
+from cdspark.choices import Choice
+from cdspark.errors import InputError
+from cdspark.options import Options
+from cdspark.reading.auto import choosing, sample
+from cdspark.reading.auto.choosing import Kind
+from cdspark.reading.columns.conversion import base_type, can_label, to_label
+from cdspark.reading.columns.evaluation import Evaluator, Wanted
+
+# Enough of a label to tell a category from free text.
+_LABEL_CHARACTERS = 300
+
+
+@dataclass(frozen=True)
+class Chooser:
+    evaluator: Evaluator
+    options: Options
+    # The score, the response and the like; the user's own `by` columns; and others in use.
+    numbers: Wanted
+    grouped: Sequence[str]
+    taken: Wanted
+
+    def _offered(self) -> tuple[list[str], dict[str, str]]:
+        """The table's columns that `--auto` may look at, and why not the others."""
+        space, left_out = self.evaluator.space, {}
+        reasons: dict[str, str] = {}
+        for role, text in (self.numbers | self.taken).values():
+            for inner in self.evaluator.columns_behind(text):
+                reasons.setdefault(inner, f"behind the {role}")
+        for name in self.options.exclude:
+            reasons[space.find(name) or space.refuse("exclude", name)] = "excluded"
+        own = {space.find(text) for text in (*self.grouped, *self.options.ranges)}
+        offered = []
+        for inner, name in self.evaluator.table_columns().items():
+            if inner in reasons:
+                left_out[name] = reasons[inner]
+            elif not can_label(base_type(space.types[inner])) or space.names.count(name) > 1:
+                left_out[name] = "not a plain column"
+            elif inner not in own:
+                offered.append(name)
+        return offered, left_out
+
+    def _sample(self, texts: Sequence[str], ranged: int) -> tuple[pd.DataFrame, list[Kind]]:
+        """The first `ranged` texts must be numbers or times."""
+        evaluator, names = self.evaluator, [f"label_{index}" for index in range(len(texts))]
+        wanted = self.numbers | {
+            name: ("grouping", text) for name, text in zip(names, texts, strict=True)
+        }
+        frame, types = evaluator.evaluate(wanted)
+        described = evaluator.describe(wanted)
+        free = names[ranged : len(texts) - len(self.grouped)]
+        may_be_ordered = {
+            name: described[name]
+            for name in free
+            if not choosing.names_a_code(wanted[name][1].strip())
+        }
+        ordered = [
+            *self.numbers,
+            *names[:ranged],
+            *evaluator.converter.ordered(frame, types, may_be_ordered),
+        ]
+        columns, times = evaluator.converter.to_doubles(
+            frame, types, {name: described[name] for name in ordered}
+        )
+        for name in names:
+            if name not in columns:
+                label = to_label(F.col(name), types[name], described[name]).cast("string")
+                columns[name] = F.substring(label, 1, _LABEL_CHARACTERS)
+        rows = F.lit(1.0)
+        for name in {"count", "trials"} & set(columns):
+            rows *= F.when(F.col(name).between(0, 2**53), F.col(name))
+        converted = frame.select(*(column.alias(name) for name, column in columns.items()))
+        found = sample.draw(
+            converted, {name: "double" if name in ordered else "string" for name in columns}, rows
+        )
+        kinds: list[Kind] = [
+            "time" if name in times else "number" if name in ordered else "label" for name in names
+        ]
+        return found[found["rows"] > 0], kinds
+
+    def choose(self) -> tuple[list[Choice], list[str]]:
+        """The choices, and notes that say what was chosen and why."""
+        options, evaluator = self.options, self.evaluator
+        offered, left_out = self._offered() if options.auto else ([], {})
+        ranged = {evaluator.text(text): own for text, own in options.ranges.items()}
+        texts = [*ranged, *offered, *self.grouped]
+        table, kinds = self._sample(texts, len(ranged))
+        if table.empty:
+            raise InputError("There are no rows. Check the input and any filter.")
+        earlier: Mapping[str, Choice] = {choice.column: choice for choice in options.earlier}
+        choices: list[Choice] = []
+        warnings = []
+        for index, (text, kind) in enumerate(zip(texts, kinds, strict=True)):
+            column, values = evaluator.display(text), table[f"label_{index}"]
+            seen = column, kind, values, table["rows"], earlier.get(column)
+            choice: Choice | str
+            if text in ranged:
+                choice = _given(column, kind, ranged[text]) or choosing.by_ranges(*seen)
+            elif text in self.grouped:
+                choice = Choice(column, values.nunique(dropna=False), is_given=True)
+            else:
+                choice = (
+                    choosing.decide(*seen)
+                    if len(choices) < choosing.MOST_COLUMNS
+                    else "over the budget"
+                )
+            if isinstance(choice, str):
+                left_out[text] = choice
+                continue
+            choices.append(choice)
+            if (
+                text in offered
+                and options.trials is None
+                and choosing.nearly_determines(values, table["response"], table["rows"])
+            ):
+                warnings.append(
+                    f"The column {column!r} nearly determines the response. If it comes from the "
+                    "outcome, its findings say nothing: leave it out with --exclude."
+                )
+        paired = (
+            len(choosing.pairs({own.column: own.labels for own in choices}))
+            if options.auto
+            else None
+        )
+        notes = choosing.notes(choices, left_out, paired)
+        if not (choices or options.subpopulation or options.baseline.is_prediction):
+            raise InputError(f"--auto found no column to screen. {notes[0] if left_out else ''}")
+        return choices, notes + warnings
+
+
+def _given(column: str, kind: Kind, bounds: Sequence[float] | None) -> Choice | None:
+    if bounds and kind == "time":
+        raise InputError(
+            f"The column {column!r} holds dates, which go by the calendar and take no bounds."
+        )
+    return Choice(column, len(bounds) + 1, bounds=list(bounds)) if bounds else None

@@ -1,0 +1,127 @@
+"""Deciding from a sample how each column is screened, or why it is not."""
+
+import itertools
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from cdspark import wording
+from cdspark.choices import Choice
+from cdspark.errors import InputError
+from cdspark.reading.auto import bounds
+
+# The budget.
+MOST_COLUMNS, MOST_PAIRED, MOST_PAIR_LABELS = 40, 12, 2500
+_MOST_VALUES, _MOST_PLAIN_NUMBERS = 100, 12
+# A value stays apart if it has this share of the rows, and this many.
+_COMMON_SHARE, _COMMON_ROWS = 0.002, 10
+_DETERMINES = 0.8
+_CODE_NAME = re.compile(r"(?i:(^|[\W_])(id|key|uuid|guid|code|no|number|zip))$|[a-z](Id|ID)$")
+
+Kind = Literal["label", "number", "time"]
+
+
+def names_a_code(column: str) -> bool:
+    """Numbers under such a name have no order."""
+    return _CODE_NAME.search(column) is not None
+
+
+def by_ranges(
+    column: str, kind: Kind, values: pd.Series, rows: pd.Series, earlier: Choice | None
+) -> Choice:
+    if earlier and earlier.is_ranged and (earlier.period is None) == (kind == "number"):
+        return earlier
+    is_finite = np.isfinite(values)
+    if not is_finite.any():
+        raise InputError(f"The column {column!r} has no values to make ranges of.")
+    seen = values[is_finite].to_numpy(), rows[is_finite].to_numpy()
+    if kind == "time":
+        period, labels = bounds.period_of(*seen)
+        return Choice(column, labels, period=period)
+    found = bounds.readable_bounds(*seen)
+    return Choice(column, len(found) + 1, bounds=found)
+
+
+def decide(
+    column: str, kind: Kind, values: pd.Series, rows: pd.Series, earlier: Choice | None
+) -> Choice | str:
+    """The choice, or the reason to leave the column out."""
+    known, distinct = values.dropna(), values.nunique(dropna=False)
+    if distinct < 2:
+        return "constant"
+    if kind == "label":
+        return _categories(column, values, rows)
+    # A column near the limit keeps to what it was, so that its history holds.
+    most = 0 if earlier and earlier.is_ranged else _MOST_PLAIN_NUMBERS * (2 if earlier else 1)
+    if kind == "number" and (known.nunique() <= most or not np.isfinite(known).any()):
+        return Choice(column, distinct)
+    if kind == "number" and len(known) >= 100 and known.is_unique and (known % 1 == 0).all():
+        return "an identifier"
+    return by_ranges(column, kind, values, rows, earlier)
+
+
+def _categories(column: str, values: pd.Series, rows: pd.Series) -> Choice | str:
+    sizes = rows.groupby(values).sum().sort_values(ascending=False, kind="stable")
+    common = sizes[sizes >= max(_COMMON_SHARE * rows.sum(), _COMMON_ROWS)][:_MOST_VALUES]
+    if common.sum() < sizes.sum() / 2 or np.average(sizes.index.str.len(), weights=sizes) > 80:
+        words = sizes.index.str.count(r"\s+").to_numpy().mean() + 1
+        return "free text" if words > 3 else "an identifier"
+    missing = int(values.isna().any())
+    if len(sizes) - len(common) < 2:
+        return Choice(column, len(sizes) + missing)
+    return Choice(column, len(common) + 1 + missing, kept=sorted(common.index))
+
+
+def nearly_determines(values: pd.Series, response: pd.Series, rows: pd.Series) -> bool:
+    """Whether its values, or 200 quantiles of them, explain most of the response's variance."""
+    if values.dtype.kind == "f" and values.nunique() > 200:
+        values = np.ceil(values.rank(pct=True) * min(200, len(values) // 20))
+    is_known = np.isfinite(response)
+    groups = pd.factorize(values[is_known])[0] + 1
+    outcome, weight = response[is_known].to_numpy(), rows[is_known].to_numpy()
+    if not len(outcome) or not np.ptp(outcome):
+        return False
+    outcome = outcome / np.abs(outcome).max()
+    means = np.bincount(groups, outcome * weight) / np.maximum(np.bincount(groups, weight), 1e-300)
+    within = weight @ (outcome - means[groups]) ** 2 / max(weight.sum() - groups.max(), 1)
+    overall = np.average((outcome - np.average(outcome, weights=weight)) ** 2, weights=weight)
+    return bool(within < (1 - _DETERMINES) * overall)
+
+
+def pairs(labels: Mapping[str, int]) -> list[tuple[str, str]]:
+    """Those within the budget, from each column's number of labels."""
+    return [
+        pair
+        for pair in itertools.combinations(list(labels)[:MOST_PAIRED], 2)
+        if math.prod(labels[column] for column in pair) <= MOST_PAIR_LABELS
+    ]
+
+
+def _described(choice: Choice) -> str:
+    if choice.period:
+        how = f"dates, by {choice.period}"
+    elif choice.bounds is not None:
+        how = f"numbers: {'; '.join(bounds.range_names(choice.bounds))}"
+    elif choice.kept is not None:
+        how = f"{wording.count(len(choice.kept), 'common value')}, the rare ones pooled"
+    else:
+        how = wording.count(choice.labels, "value")
+    return f"{choice.column} ({how})"
+
+
+def notes(choices: Sequence[Choice], left_out: Mapping[str, str], paired: int | None) -> list[str]:
+    """`paired` is None without `--auto`."""
+    found = [f"Screening by {', '.join(map(_described, choices))}."] * bool(choices)
+    if left_out:
+        found.append(f"Left out {', '.join(f'{name} ({why})' for name, why in left_out.items())}.")
+    if paired is not None:
+        found.append(
+            f"Screening {wording.count(paired, 'pair')} as well. The budget is {MOST_COLUMNS} "
+            f"columns, and those pairs of the first {MOST_PAIRED} that make up to "
+            f"{MOST_PAIR_LABELS:,} subpopulations."
+        )
+    return found
