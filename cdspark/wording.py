@@ -288,7 +288,7 @@ def verdict(
         return f"Nothing was flagged among {among}"
     lead = f"{count(findings, 'distinct finding')}. " if findings else ""
     rest = (
-        f" The weakest {unexamined:,} were not examined for findings."
+        f" Not examined for findings: {unexamined:,} weaker flags."
         if findings and unexamined
         else ""
     )

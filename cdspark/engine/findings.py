@@ -28,7 +28,7 @@ def _candidates(rows: Sequence[Row]) -> Candidates:
 
 
 def mark_findings(flagged: Sequence[Row], rows: AnyRows, names: Names, tested: int) -> list[Row]:
-    """For each of these rows, its keys and the columns of `columns.MARKS`."""
+    """For each of these rows that is examined, its keys and the columns of `columns.MARKS`."""
     by_dataset: dict[str | None, list[Row]] = defaultdict(list)
     for row in _in_fixed_order(flagged):
         by_dataset[row["dataset"]].append(row)
@@ -59,7 +59,7 @@ def mark_findings(flagged: Sequence[Row], rows: AnyRows, names: Names, tested: i
         explained += [
             (row, own[found.explained_by[index]])
             for index, row in enumerate(own)
-            if index not in found.findings
+            if index not in found.findings and found.explained_by[index] >= 0
         ]
     findings = [row for _, row in sorted(order, key=lambda entry: entry[0])]
     ranks = {keys_of(row): rank for rank, row in enumerate(findings, 1)}

@@ -17,6 +17,8 @@ from cdspark.maths.overlaps import BandSums
 from cdspark.maths.records import Array, Record
 from cdspark.maths.significance import corrected_z
 
+# A longer list would be slow to make, and of no use.
+MOST_FINDINGS = 200
 # With less than this share of its weight left in a band, a candidate is fully explained there.
 _NOTHING_LEFT = 1e-6
 # A simpler candidate is as good as the best one if it leaves no more evidence for that than this.
@@ -37,7 +39,7 @@ class Chosen(NamedTuple):
     # The findings in the order chosen, and the log10 p-value of each given those before it.
     findings: list[int]
     log10_p: list[float]
-    # For each candidate, the finding that accounts for most of it.
+    # For each candidate, the finding that accounts for most of it, or −1 if the list was full.
     explained_by: Array
 
 
@@ -76,14 +78,18 @@ class _Regression:
             _divided((own * power).sum(axis=2), self._total)
             for own, power in zip(cumulants, powers, strict=True)
         ]
+        self._columns: dict[int, Array] = {}
         self._screened_z = range_quantile(candidates.log10_p)
         self._first_z = self._z(self.residual, self.size, slice(None))
 
     def column(self, candidate: int) -> Array:
         """The products of one centred membership with all."""
-        shared = np.vstack([own.shared[candidate].toarray() for own in self._sums])
-        centred: Array = shared - np.einsum("bjc,bc->bj", self._weights, self._shares[:, candidate])
-        return centred
+        if candidate not in self._columns:
+            shared = np.vstack([own.shared[candidate].toarray() for own in self._sums])
+            self._columns[candidate] = (
+                shared - (self._weights @ self._shares[:, candidate, :, None])[:, :, 0]
+            )
+        return self._columns[candidate]
 
     def left(self, size: Array, own: Array | slice = slice(None)) -> Array:
         return np.where(size > _NOTHING_LEFT * self._total[:, own], size, 0.0)
@@ -122,13 +128,14 @@ class _Sweep:
         self.residual, self.size = regression.residual.copy(), regression.size.copy()
         self._factors = np.empty((len(self.size), 16, self.size.shape[1]))
         self._taken = 0
+        self._columns: dict[int, Array] = {}
 
     def column(self, candidate: int) -> Array:
-        factors = self._factors[:, : self._taken]
-        column: Array = (
-            self._regression.column(candidate) - (factors[:, None, :, candidate] @ factors)[:, 0]
-        )
-        return column
+        if candidate not in self._columns:
+            factors = self._factors[:, : self._taken]
+            taken = (factors[:, None, :, candidate] @ factors)[:, 0]
+            self._columns[candidate] = self._regression.column(candidate) - taken
+        return self._columns[candidate]
 
     def take_out(self, candidate: int) -> None:
         root = np.sqrt(self._regression.left(self.size)[:, [candidate]])
@@ -139,6 +146,7 @@ class _Sweep:
             self._factors = np.concatenate([self._factors, np.empty_like(self._factors)], axis=1)
         self._factors[:, self._taken] = factor
         self._taken += 1
+        self._columns.clear()
 
     def given_each(self, candidate: int) -> tuple[Array, Array]:
         """One candidate's residual and size if each of the others were taken out next."""
@@ -165,7 +173,11 @@ def _preferred(
 ) -> int:
     """Of equal explanations the simplest and, of those that are the very same, the smallest."""
     remainder = regression.log10_p(*sweep.given_each(best), np.full(len(candidates), best))
-    is_equal = (remainder > _LOG10_P_OF_EQUALS) & (log10_p <= max(threshold, log10_p[best] / 2))
+    is_equal = (
+        (remainder > _LOG10_P_OF_EQUALS)
+        & (log10_p < 0)
+        & (log10_p <= max(threshold, log10_p[best] / 2))
+    )
     is_equal[best] = True
     best = _strongest(log10_p, is_equal & (candidates.width == candidates.width[is_equal].min()))
     size = regression.left(sweep.given_each(best)[1], np.full(len(candidates), best))
@@ -213,7 +225,7 @@ def choose(
     while is_open.any():
         log10_p = np.where(is_open, regression.log10_p(sweep.residual, sweep.size), 0.0)
         best, threshold = _strongest(log10_p, is_open), thresholds[len(evidence)]
-        if evidence and log10_p[best] > threshold:
+        if evidence and (log10_p[best] > threshold or len(evidence) == MOST_FINDINGS):
             break
         chosen = _preferred(best, log10_p, threshold, sweep, regression, candidates)
         sweep.take_out(chosen)
@@ -229,4 +241,5 @@ def choose(
         for index, finding in enumerate(findings)
     ]
     explained_by = np.array(findings)[np.argmax(np.round(parts, 6), axis=0)]
+    explained_by[is_open & (log10_p <= threshold)] = -1
     return Chosen(findings, [evidence[finding] for finding in findings], explained_by)

@@ -77,7 +77,9 @@ class Store:
             with explained():
                 with ThreadPoolExecutor() as pool:
                     list(pool.map(write, tables, tables.values()))
-                finished = replace(run, run_id=run_id, finished_at=now())
+                finished = replace(
+                    run, run_id=run_id, format_version=FORMAT_VERSION, finished_at=now()
+                )
                 write("runs", entry.to_table(finished))
         except OSError as error:
             raise CdsparkError(f"No run was added to {self.path}. {error}") from None

@@ -10,6 +10,7 @@ import yaml
 import cdspark
 from benchmarks import planted_flights
 from cdspark.engine import statistics
+from cdspark.maths import findings as choice
 from tests.support import ROOT, rows_of
 
 QUESTION = {"score": "s", "response": "r", "by": ["a", "b", "c", "twin"], "cross": 2}
@@ -135,7 +136,7 @@ def test_flags_beyond_the_candidates_are_counted_and_none_turns_the_choice_off(t
         == few.run.flagged - 5
         == sum(row["flagged"] and not any(marks(few)[key]) for key, row in rows_of(few).items())
     )
-    assert f"The weakest {few.run.unexamined} were not examined" in few._repr_html_()
+    assert f"Not examined for findings: {few.run.unexamined} weaker" in few._repr_html_()
     assert none.run.findings is None and len(none.findings()) == none.run.flagged
 
 
@@ -167,3 +168,14 @@ def test_the_terminal_report_diagrams_and_history_lead_with_findings(command, tm
     first_screen = page.partition("</header>")[0]
     assert 'href="#finding-2">b = 2, c = x' in first_screen and 'class="badge new"' in first_screen
     assert page.count("<details>") == page.count("<article") == 2
+
+
+def test_a_full_list_leaves_what_it_cannot_explain_unexamined(to_spark, monkeypatch):
+    monkeypatch.setattr(choice, "MOST_FINDINGS", 1)
+    result = cdspark.screen(to_spark(caused_table()), **QUESTION)
+    found = marks(result)
+    assert found[None, "twin", "11"] == (None, "a = 1") and found[None, "b,c", "2,x"] == (
+        None,
+        None,
+    )
+    assert result.run.findings == 1 and result.run.unexamined > 0

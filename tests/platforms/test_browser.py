@@ -73,3 +73,16 @@ def test_100_000_subpopulations_stay_under_10_mb_and_say_what_is_left_out(page, 
     assert (result.run.tested, page.locator("article img").count()) == (100_000, 10)
     assert path.stat().st_size < 10**7
     assert "98,000 that rank lower" in page.inner_text("#left-out")
+
+
+def test_the_first_screen_links_each_finding_to_its_figure(page, spark, tmp_path):
+    result = cdspark.screen(
+        planted_table(size=40_000), score="s", response="r", by=["g", "upper(g) AS h"]
+    )
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.goto(result.report(tmp_path / "report.html").as_uri())
+    link, folded = page.locator(".chart a").first, page.locator("#finding-1 details li").first
+    assert link.bounding_box()["y"] < 400 and not folded.is_visible()
+    link.click()
+    page.locator("#finding-1 summary").click()
+    assert page.url.endswith("#finding-1") and folded.inner_text().startswith("h = C: r is")

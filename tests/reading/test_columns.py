@@ -149,3 +149,22 @@ def test_partition_folders_keep_their_leading_zeros(read, tmp_path, unit):
         )
         table.to_parquet(tmp_path / f"group={code}" / "part.parquet")
     assert read(tmp_path, filter="`group` < 7.5")[0] == [(60.0, 1.0, "007"), (60.0, 1.0, "7")]
+
+
+@pytest.mark.core
+@pytest.mark.parametrize("bucket_rows", [None, 10])
+def test_labels_that_are_not_utf8_stay_apart(spark, bucket_rows):
+    frame = spark.range(40).selectExpr(
+        "id AS s", "id % 3 AS r", "string(if(id % 2 = 0, X'61E9', X'61E8')) AS g"
+    )
+    result = cdspark.screen(frame, score="s", response="r", by="g", bucket_rows=bucket_rows)
+    assert {key[2]: row["n"] for key, row in rows_of(result).items()} == {
+        r"a\xe9": 20,
+        r"a\xe8": 20,
+    }
+
+
+def test_two_expressions_with_one_name_are_not_mixed_up(spark):
+    frame = spark.range(60).selectExpr("id AS s", "id % 7 AS r", "'k' AS c")
+    result = cdspark.screen(frame, score="s", response="r", by=["s % 2 AS x,c", "s % 3 AS x"])
+    assert sorted(row["n"] for row in rows_of(result).values()) == [20, 20, 20, 30, 30]

@@ -138,3 +138,33 @@ def test_spark_and_the_driver_write_the_same_tables(to_spark, tmp_path, monkeypa
         replace(cdspark.load(tmp_path, own).run, run_id=None, finished_at=None) for own in ids
     )
     assert here == by_spark
+
+
+@pytest.mark.core
+def test_a_run_in_format_version_2_opens_whole(spark, tmp_path):
+    """The fixture is a released run. Never write it again: mend the reader."""
+    folder = FORMAT_1.with_name("format_2")
+    result, counted = (
+        cdspark.load(folder, source=folder / "source.csv"),
+        pd.read_csv(folder / "source.csv"),
+    )
+    rows = counted.loc[counted.index.repeat(counted.n)]
+    assert (result.run.format_version, result.run.rows_used, result.run.findings) == (
+        2,
+        len(rows),
+        1,
+    )
+    found, series = rows_of(result), series_of(result)
+    for key, members in (
+        ((None, "g", "c"), rows.g == "c"),
+        ((None, "x", "under 200"), rows.x < 200),
+    ):
+        expected = literal.statistics(rows.s, rows.r, members, clusters=rows.u)
+        literal.assert_agrees(found[key], expected, series[key])
+        assert found[key]["observed"] == literal.close(rows.r[members].mean())
+    assert found[None, "g", "a"]["explained_by"] == "g = c"
+    assert (
+        result.curve("x", "under 200").zoom(scores=(0, 0.5)).n
+        == ((rows.x < 200) & (rows.s <= 0.5)).sum()
+    )
+    assert "Explains 2 other flags" in result.report(tmp_path / "report.html").read_text()

@@ -23,6 +23,9 @@ from cdspark.spark.failures import carried_to_driver
 
 # With more tasks, their sums are added up before they go to the driver.
 _FEW_TASKS = 8
+# A bucket is little work here, so several share the cost of starting a task.
+_BUCKETS_TOGETHER = 3
+_LOW_BITS = 0xFFFF
 
 # By dataset and band.
 Overlaps = dict[tuple[int, int], BandSums]
@@ -36,6 +39,15 @@ class Contest:
     dataset_rows: int
     # Any typical response.
     centre: float
+
+
+def _look_up(keys: Array, values: Array, ids: Array) -> Array:
+    """The value of each id, or −1. Ids are hashes, so their low bits rule most out at a glance."""
+    may_match = np.zeros(_LOW_BITS + 1, dtype=bool)
+    may_match[keys & _LOW_BITS] = True
+    rows, found = np.flatnonzero(may_match.take(ids & _LOW_BITS)), np.full(len(ids), -1, np.int16)
+    found[rows] = np.append(values, -1)[pd.Index(keys).get_indexer(ids[rows])]
+    return found
 
 
 def overlaps_of(
@@ -56,13 +68,13 @@ def overlaps_of(
         own, by_grouping = keyed.take(chosen), defaultdict(list)
         for index, part in enumerate(contest.parts):
             by_grouping[part.grouping].append(index)
-        belongs = np.empty((len(own.rows), len(by_grouping)), np.int16)
+        belongs = np.empty((len(by_grouping), len(own.rows)), np.int16)
         for column, (grouping, indices) in enumerate(by_grouping.items()):
             ids, included = own.membership(grouping)
-            found = pd.Index(ids_of([contest.parts[index] for index in indices])).get_indexer(ids)
-            belongs[:, column] = np.append(indices, -1)[
-                found if included is None else np.where(included, found, -1)
-            ]
+            wanted = ids_of([contest.parts[index] for index in indices])
+            belongs[column] = _look_up(wanted, np.array(indices), ids)
+            if included is not None:
+                belongs[column, ~included] = -1
         standing = Standing(contest.dataset_rows, contest.centre, rows_below, shared_rows)
         for band, sums in band_sums(own.rows, belongs, len(contest.parts), standing, method):
             yield (number, band), sums
@@ -106,7 +118,9 @@ class _OverlapStage:
 def gather_overlaps(scattered: Scattered, contests: Sequence[Contest], method: Method) -> Overlaps:
     layout = scattered.sizes.layout
     stage = _OverlapStage(contests, method, layout, scattered.tally)
-    rows = deliver(stamps.with_stamps(scattered.parcels, Kind.ROWS), layout.partitions)
+    rows = deliver(
+        stamps.with_stamps(scattered.parcels, Kind.ROWS), -(-layout.partitions // _BUCKETS_TOGETHER)
+    )
     found = rows.mapInArrow(stage.__call__, parcels.SCHEMA)
     if len(layout.bucket_of_task) > _FEW_TASKS:
         folders = min(band_count(method), len(layout.bucket_of_task) // _FEW_TASKS)

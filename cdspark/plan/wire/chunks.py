@@ -124,6 +124,19 @@ class Chunk:
     census: Census
 
 
+def _as_text(values: pa.Array) -> pa.Array:
+    """Spark's strings can hold bytes that are not UTF-8. Spelled out, they still stay apart."""
+    texts = values.cast(pa.string())
+    try:
+        texts.validate(full=True)
+    except pa.ArrowInvalid:
+        raw = texts.view(pa.binary()).to_pylist()
+        return pa.array(
+            [own if own is None else own.decode(errors="backslashreplace") for own in raw]
+        )
+    return texts
+
+
 def decode(table: pa.Table, shape: Shape) -> Chunk:
     names = (*shape.numbers, *shape.members, *["unit"] * shape.clustered, "checksum")
     columns = {name: table.column(name).to_numpy() for name in names}
@@ -137,7 +150,7 @@ def decode(table: pa.Table, shape: Shape) -> Chunk:
     labels = {}
     for name in (*shape.datasets, *shape.labels):
         encoded = pc.dictionary_encode(table.column(name).combine_chunks(), null_encoding="encode")
-        labels[name] = Label(encoded.indices.to_numpy()[kept], encoded.dictionary.cast(pa.string()))
+        labels[name] = Label(encoded.indices.to_numpy()[kept], _as_text(encoded.dictionary))
         columns[name] = label_keys(labels[name].texts.to_numpy(zero_copy_only=False)).take(
             labels[name].codes
         )

@@ -36,16 +36,9 @@ def crosses(by: list[tuple[str, ...]], options: Options) -> list[tuple[str, ...]
     return list(unique.values())
 
 
-def groupings(
-    wanted: list[tuple[str, ...]], labels: dict[str, str], options: Options
-) -> tuple[Grouping, ...]:
-    """`labels` gives the plan's name for each column."""
-    if any(len(set(own)) < len(own) for own in wanted):
-        raise InputError("Two columns to group by have the same name. Rename one.")
-    found = [Grouping(None)] if options.baseline.is_prediction else []
-    found += [
-        Grouping(",".join(cross), tuple(labels[column] for column in cross)) for cross in wanted
-    ]
+def groupings(by: list[Grouping], options: Options) -> tuple[Grouping, ...]:
+    """With the named subpopulations and, in calibration, each whole dataset."""
+    found = [Grouping(None)] * options.baseline.is_prediction + by
     found += [
         Grouping(NAMED, member=f"member_{index}", name=name)
         for index, name in enumerate(options.subpopulation)

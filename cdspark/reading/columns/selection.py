@@ -22,7 +22,7 @@ from cdspark.reading.columns.counts import with_counts
 from cdspark.reading.columns.evaluation import Evaluator, Wanted
 from cdspark.reading.columns.groupings import crosses, groupings
 from cdspark.reading.sources.opening import open_source
-from cdspark.spark.rows import Rows
+from cdspark.spark.rows import Grouping, Rows
 from cdspark.wording import Names
 
 
@@ -85,11 +85,8 @@ def _choose(
         choices, notes = Chooser(evaluator, options, numbers, grouped, taken).choose()
     else:
         choices, notes = list(options.settled), []
-    texts = {
-        evaluator.display(text): text
-        for text in (*evaluator.table_columns().values(), *grouped, *ranged)
-    }
-    return {texts.get(choice.column, choice.column): choice for choice in choices}, notes
+    given = {evaluator.display(text): text for text in (*grouped, *ranged)}
+    return {given.get(own.column) or evaluator.text(own.column): own for own in choices}, notes
 
 
 def select(
@@ -161,11 +158,15 @@ def select(
         )
 
     shown_by = [tuple(map(evaluator.display, cross)) for cross in by]
+    by_labels = [
+        Grouping(",".join(own), tuple(label_of[text] for text in cross))
+        for own, cross in zip(shown_by, by, strict=True)
+    ]
     shown = {name: evaluator.display(text) for name, (_, text) in wanted.items()}
     frame = frame.select(*(column.alias(name) for name, column in columns.items()))
     counted = "count" in numbers or "trials" in numbers
     rows = Rows(
-        groupings(shown_by, {shown[name]: name for name in label_of.values()}, options),
+        groupings(by_labels, options),
         frame=with_counts(frame, shown) if counted else frame,
         scores=tuple(name for name in numbers if name.startswith("score")),
         weighted="weight" in numbers,
