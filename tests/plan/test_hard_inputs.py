@@ -176,3 +176,25 @@ def test_weights_reach_the_statistics_and_the_diagrams(calibrated):
     assert found["sampled"]["sigma"] == literal.close(math.sqrt(0.25 * (5 * 400 + 100)) / 200)
     points = result.curve(dataset="sampled").reliability(binning="width")
     assert points[points.line == "subpopulation"].response.tolist() == literal.close([0.5])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"response": "double(null)"}, "No row can be used"),
+        ({"weight": "s - 50"}, "negative value -50"),
+        ({"by": None, "subpopulation": {"none": "s < 0"}}, "No usable row meets"),
+        ({"count": "s / 2"}, "not a whole number"),
+    ],
+)
+def test_unusable_rows_get_the_same_error_at_any_size(spark, bucket_rows, options, message):
+    frame = spark.range(100).selectExpr("id AS s", "id % 2 AS r", "id % 3 AS g", "id % 5 AS d")
+    question = {
+        "score": "s",
+        "response": "r",
+        "by": "g",
+        "dataset": "d",
+        "bucket_rows": bucket_rows,
+    }
+    with pytest.raises(cdspark.InputError, match=message):
+        cdspark.screen(frame, **question | options)

@@ -234,7 +234,7 @@ def test_an_expression_or_a_column_can_be_named(read, spark):
         frame,
         score="x AS y",
         response="CAST(a AS int) = 2 as `is two`",
-        weight=frame.a.alias("w"),
+        weight="a AS w",
         by="my code AS code,a + 1 AS b",
     )
     names = prepared.names

@@ -47,9 +47,7 @@ class Evaluator:
         return self.space.names[self.space.inner.index(inner)] if inner else expression.strip()
 
     def display(self, text: str) -> str:
-        if text not in self._written:
-            return self.space.display(text)
-        return sql_text.split_name(self._written[text])[1] or self._written[text]
+        return self._written.get(text) or self.space.display(text)
 
     def describe(self, wanted: Wanted) -> dict[str, str]:
         return {name: f"The {role} {self.display(text)!r}" for name, (role, text) in wanted.items()}
