@@ -208,8 +208,10 @@ def excess(row: Row, names: Names) -> str:
 def _peak(row: Row, names: Names) -> str:
     span = _span(row["peak_from"], row["peak_to"], names)
     gaps = row["peak_observed"] - row["peak_expected"], row["observed"] - row["expected"]
-    if not span or math.isclose(*gaps, rel_tol=0.05):
+    if not span:
         return ""
+    if math.isclose(*gaps, rel_tol=0.05):
+        return f"; mostly for {names.score} {where(row, names)}"
     observed, expected = levels(row["peak_observed"], row["peak_expected"], names)
     return f"; the gap is widest for {names.score} {span}: {observed} against {expected}"
 

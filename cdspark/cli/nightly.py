@@ -29,12 +29,8 @@ def _run(job: Job) -> dict[str, Any]:
     run, changes = outcome.run, outcome.changes
     counts = ("run_id", "rows_read", "rows_used", "dropped", "subpopulations", "tested", "flagged")
     return {name: getattr(run, name) for name in counts} | {
-        "changes": changes
-        and {
-            "since": str(changes.since),
-            **asdict(changes.flagged),
-            "findings": asdict(changes.findings),
-        },
+        "changes": changes and {"since": str(changes.since), **asdict(changes.flagged)},
+        "finding_changes": changes and asdict(changes.findings),
         "distinct_findings": run.findings,
         "unexamined": run.unexamined,
         "findings": [

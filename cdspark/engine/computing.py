@@ -27,6 +27,8 @@ from cdspark.storage.entry import FORMAT_VERSION
 from cdspark.version import __version__
 
 _log = logging.getLogger("cdspark")
+# With fewer rows than this many times `min_size`, no grouping is to blame for small groups.
+_ENOUGH_TO_TEST = 10
 
 
 def analyse(source: Source, options: Options) -> Analysis:
@@ -53,7 +55,8 @@ def _attempt(spark: SparkSession, source: Source, options: Options, pinned: bool
             if found > options.max_subpopulations:
                 raise too_many(f"{found:,}", options.max_subpopulations)
             names, marks = opened.names, []
-            label_notes += notes_on_groupings(tables.statistics.too_small_shares(), names)
+            if census.used >= _ENOUGH_TO_TEST * options.min_size:
+                label_notes += notes_on_groupings(tables.statistics.too_small_shares(), names)
             if flagged and options.candidates:
                 with progress(spark, "Choosing the distinct findings"):
                     first = tables.statistics.ranked(min(flagged, options.candidates), "evidence")

@@ -161,7 +161,7 @@ def test_the_terminal_report_diagrams_and_history_lead_with_findings(command, tm
     )
     (summary,) = json.loads(printed.out)["jobs"]
     assert [row["finding_rank"] for row in summary["findings"][:3]] == [1, 2, None]
-    assert summary["changes"]["findings"] == {"new": 1, "continuing": 1, "gone": 0}
+    assert summary["finding_changes"] == {"new": 1, "continuing": 1, "gone": 0}
     saved = pd.read_parquet(out / "diagrams" / f"run_id={summary['run_id']}")
     assert set(named(saved)) == set(CAUSES) and named(cdspark.load(out).findings()) == CAUSES
     page = (out / "reports" / f"{summary['run_id']}.html").read_text()

@@ -5,6 +5,7 @@ from scipy.stats import false_discovery_control
 
 import cdspark
 from benchmarks import false_flags
+from benchmarks.nights import narrow
 from cdspark.maths.significance import q_values
 from tests import literal
 from tests.support import CASES, needs_cases
@@ -45,7 +46,7 @@ def test_a_million_q_values_match_scipy():
     [name for name in false_flags.QUIET if not name.endswith(("| weights", "| calibration"))],
 )
 def test_quiet_nights_rarely_raise_a_flag(regime):
-    nights = 40
+    nights = 400 if regime in narrow.QUIET else 40  # those tables are small
     found = false_flags.quiet_nights(regime, nights)
     assert max(found.corrected, found.multiscale) <= false_flags.most_allowed(nights)
 

@@ -180,13 +180,10 @@ def test_given_bounds_and_crosses_of_ranges(to_spark):
         ("400D", "1960s"),
     ],
 )
-def test_dates_go_by_the_calendar(to_spark, step, first):
-    times = pd.date_range("1969-12-29 22:30", periods=60, freq=step).astype("datetime64[us]")
+def test_dates_go_by_the_calendar(spark, step, first):
+    times = pd.date_range("1969-12-29 22:30", periods=60, freq=step)
     table = pd.DataFrame({"t": times, "s": range(60), "r": [0, 1] * 30})
-    assert (
-        min(labels(cdspark.screen(to_spark(table), score="s", response="r", ranges="t"), "t"))
-        == first
-    )
+    assert min(labels(cdspark.screen(table, score="s", response="r", ranges="t"), "t")) == first
 
 
 @pytest.mark.parametrize(
