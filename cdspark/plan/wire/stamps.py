@@ -32,9 +32,8 @@ def pack(census: Census) -> pa.RecordBatch:
 
 def with_stamps(scattered: DataFrame, *kinds: Kind) -> DataFrame:
     """These parcels and the stamps. A blank one is added, so that an emptied source is noticed."""
-    blank = pack(Census()).to_pylist()[0] | {
-        "parcel": F.unhex(F.lit(pack(Census())["parcel"][0].as_py().hex()))
-    }
+    (blank,) = pack(Census()).to_pylist()
+    blank["parcel"] = F.unhex(F.lit(blank["parcel"].hex()))
     one = scattered.sparkSession.range(0, 1, 1, 1).select(*map(F.lit, blank.values()))
     return parcels.of_kind(scattered, Kind.STAMP, *kinds).union(one)
 
