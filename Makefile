@@ -39,6 +39,7 @@ dist:
 
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks.default_run
+	$(BIN)/python -m benchmarks.questions
 	$(BIN)/python -m benchmarks.imagenet_size
 	$(BIN)/python -m benchmarks.cold_start
 	$(BIN)/python -m benchmarks.csv_checks
@@ -47,7 +48,9 @@ bench: .venv/.dev
 	$(BIN)/pip install --quiet --no-deps mcgrad
 	$(BIN)/python -m benchmarks.auto
 
+# Keeping freed memory halves the time with glibc.
 simulate: .venv/.dev
+	MALLOC_TRIM_THRESHOLD_=2000000000 MALLOC_MMAP_THRESHOLD_=2000000000 \
 	$(BIN)/python -m benchmarks.false_flags
 	$(BIN)/python -m benchmarks.planted_flights
 

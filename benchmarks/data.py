@@ -41,6 +41,31 @@ def _groups(count: int) -> Callable[[Generator, int], Table]:
     return lambda random, size: {"g": random.integers(0, count, size, dtype=np.int32)}
 
 
+def _text(random: Generator, size: int) -> Table:
+    return {"g": _LABELS.take(random.integers(0, 1000, size))}
+
+
+def _counts(random: Generator, size: int) -> Table:
+    rate, years = random.lognormal(-1, 0.7, size), random.uniform(1 / 365, 1, size)
+    return {"score": rate, "t": years, "response": random.poisson(rate * years)}
+
+
+def _amounts(random: Generator, size: int) -> Table:
+    price = random.lognormal(7, 0.7, size)
+    return {"score": price, "response": price * random.gamma(2, 0.5, size)}
+
+
+def _classes(random: Generator, size: int) -> Table:
+    chances = random.dirichlet(np.full(10, 0.3), size)
+    label = np.minimum((chances.cumsum(axis=1) < random.random((size, 1))).sum(axis=1), 9)
+    offsets = np.arange(size + 1, dtype=np.int32) * 10
+    return {"score": pa.ListArray.from_arrays(offsets, chances.ravel()), "response": label}
+
+
+def _two_sides(random: Generator, size: int) -> Table:
+    return {"side": random.integers(0, 2, size, dtype=np.int32)}
+
+
 def _zipf(random: Generator, size: int) -> Table:
     shares = 1 / np.arange(1, 1001)
     return {"g": random.choice(1000, size, p=shares / shares.sum()).astype(np.int32)}
@@ -68,7 +93,7 @@ def _planted(random: Generator, size: int) -> Table:
 # How each case differs from the base case: distinct scores, 1,000 subpopulations, 0/1 responses.
 CASES: dict[str, Callable[[Generator, int], Table]] = {
     "base": lambda random, size: {},
-    "text": lambda random, size: {"g": _LABELS.take(random.integers(0, 1000, size))},
+    "text": _text,
     "planted": _planted,
     "two": _groups(2),
     "many": _groups(100_000),
@@ -89,6 +114,8 @@ CASES: dict[str, Callable[[Generator, int], Table]] = {
         "response": random.normal(size=size),
     },
 }
+# These differ from the case "text".
+QUESTIONS = {"counts": _counts, "amounts": _amounts, "classes": _classes, "groups": _two_sides}
 
 
 def all_flights() -> str:
@@ -112,10 +139,10 @@ def table(case: str, rows: int) -> str:
         files = max(2, -(-rows // _FILE_ROWS))
         for index in range(files):
             random, size = np.random.default_rng(index), (rows + index) // files
-            columns = _base(random, size) | CASES[case](random, size)
-            columns.setdefault(
-                "response", (random.random(size) < columns["score"]).astype(np.int32)
-            )
+            columns = _base(random, size) | CASES.get(case, _text)(random, size)
+            columns |= QUESTIONS[case](random, size) if case in QUESTIONS else {}
+            if "response" not in columns:
+                columns["response"] = (random.random(size) < columns["score"]).astype(np.int32)
             pq.write_table(pa.table(columns), folder / f"part-{index:04}.parquet")
         (folder / "_SUCCESS").touch()
     return str(folder)

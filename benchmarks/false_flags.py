@@ -5,6 +5,7 @@ This runs the functions that the executors run, on one bucket in memory.
 
 import argparse
 import math
+import re
 import sys
 import zlib
 from concurrent.futures import ProcessPoolExecutor
@@ -13,17 +14,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.nights import clustered, coarse, independent, narrow, noisy
+from benchmarks.nights import clustered, coarse, compared, independent, narrow, noisy, outcomes
 from benchmarks.nights.night import Draw, Night
 from cdspark.maths import memory
 from cdspark.maths.brownian import log10_range_tail
-from cdspark.maths.records import Array, concatenate
+from cdspark.maths.records import Array, Observations, concatenate
 from cdspark.maths.significance import q_values
 from cdspark.maths.statistics import Statistics
 
 ALPHA = 0.05
 QUIET = independent.QUIET | coarse.QUIET | noisy.QUIET | clustered.QUIET | narrow.QUIET
 PLANTED = independent.PLANTED | noisy.PLANTED | clustered.PLANTED | narrow.PLANTED
+# These have a table of their own, with other variants.
+_OTHER_QUESTIONS = outcomes.QUIET | compared.QUIET
+QUIET |= _OTHER_QUESTIONS
+PLANTED |= outcomes.PLANTED | compared.PLANTED
 
 
 class Shares(NamedTuple):
@@ -33,15 +38,28 @@ class Shares(NamedTuple):
 
 
 def _statistics(night: Night, test: str) -> Statistics:
-    rows, groups, method = night
-    groupings = [groups.astype(np.int64)]
-    if method.baseline.is_prediction and rows.unit is not None:
-        # A calibration also tests all rows together, which share their clusters' effects.
-        groupings.append(np.zeros_like(groupings[0]))
-    method = replace(method, test=test)
+    rows, groups, method, in_group = night
+    groupings, method = [groups.astype(np.int64)], replace(method, test=test)
+    whole, baseline = np.zeros_like(groupings[0]), method.baseline
+    if baseline.compares_groups:
+        memberships = [(replace(rows, dataset=ids), ids, in_group) for ids in (whole, *groupings)]
+    else:
+        # All rows together share their clusters' effects, and are all that measures their noise.
+        tests_whole = baseline.measures_noise or (baseline.is_prediction and rows.unit is not None)
+        memberships = [(rows.as_rates(), ids, None) for ids in groupings + [whole] * tests_whole]
     return concatenate(
-        [memory.compute(rows, memory.Membership(ids), method).statistics for ids in groupings]
+        [
+            memory.compute(_own_units(own), memory.Membership(*members), method).statistics
+            for own, *members in memberships
+        ]
     )
+
+
+def _own_units(rows: Observations) -> Observations:
+    """No unit may span datasets."""
+    if rows.unit is None or rows.dataset is None:
+        return rows
+    return replace(rows, unit=rows.unit + (rows.dataset << 32))
 
 
 def _p_values(draw: Draw, regime: str, number: int) -> tuple[Array, Array, Array]:
@@ -74,12 +92,12 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nights", type=int, default=400)
     parser.add_argument("--first", type=int, default=0, help="the first night's seed")
-    parser.add_argument("--only", default="", help="run the rows that contain this text")
+    parser.add_argument("--only", default="", help="run the rows that match this pattern")
     arguments = parser.parse_args()
     nights, first, failures = arguments.nights, arguments.first, []
     tables: dict[str, list[str]] = {}
-    for regime in QUIET | independent.UNSAFE:
-        if arguments.only in regime:
+    for regime in sorted(QUIET | independent.UNSAFE, key=lambda own: own in _OTHER_QUESTIONS):
+        if re.search(arguments.only, regime):
             tables.setdefault(regime.partition(" | ")[0], []).append(regime)
     with ProcessPoolExecutor() as pool:
         quiet = {
@@ -90,14 +108,20 @@ def main() -> int:
         planted = {
             regime: pool.submit(planted_nights, regime, 5 * nights, first)
             for regime in PLANTED
-            if arguments.only in regime
+            if re.search(arguments.only, regime)
         }
-        print("Each cell has Kuiper's test, then the multiscale one.\n")
-        print(
-            "| No true deviation | Uncorrected | cdspark | With weights | In calibration | Both |"
-        )
-        print("|---" * 6 + "|")
+        print("Each cell has Kuiper's test, then the multiscale one.")
+        shown = None
         for table, regimes in tables.items():
+            variants = "In calibration | Both"
+            if regimes[0] in _OTHER_QUESTIONS:
+                variants = "2,000 rows | Bands of the score"
+            if variants != shown:
+                print(
+                    f"\n| No true deviation | Uncorrected | cdspark | With weights | {variants} |"
+                )
+                print("|---" * 6 + "|")
+                shown = variants
             shares = [quiet[regime].result() for regime in regimes]
             cells = (f"{100 * own.corrected:.1f}, {100 * own.multiscale:.1f} |" for own in shares)
             print(f"| {table} | {100 * shares[0].uncorrected:.1f} |", *cells, flush=True)

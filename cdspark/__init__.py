@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from cdspark.api.arrays import cumulative, synthetic
     from cdspark.api.curve import Curve
     from cdspark.api.result import Result, load
-    from cdspark.api.tables import calibrate, screen
+    from cdspark.api.tables import calibrate, compare, screen
     from cdspark.maths.brownian import log10_max_abs_tail, log10_range_tail
 
 __all__ = [
@@ -21,6 +21,7 @@ __all__ = [
     "SourceChangedError",
     "__version__",
     "calibrate",
+    "compare",
     "cumulative",
     "load",
     "log10_max_abs_tail",
@@ -30,7 +31,9 @@ __all__ = [
 ]
 
 # Imported on first use, so that `import cdspark` is quick and arrays need no Spark.
-_WITH_SPARK = {"Result": "result", "load": "result", "calibrate": "tables", "screen": "tables"}
+_WITH_SPARK = dict.fromkeys(("Result", "load"), "result") | dict.fromkeys(
+    ("calibrate", "compare", "screen"), "tables"
+)
 _HOMES = {name: f"api.{module}" for name, module in _WITH_SPARK.items()} | {
     "Curve": "api.curve",
     "cumulative": "api.arrays",

@@ -52,6 +52,14 @@ STATISTICS = (
         "peak_expected": "double",
     }
     | MARKS
+    | {
+        "actual_over_expected": "double",
+        "dispersion": "double",
+        "n_against": "bigint",
+        "raw_observed": "double",
+        "raw_against": "double",
+        "raw_difference": "double",
+    }
 )
 POINTS = {
     "k": "bigint",

@@ -6,19 +6,23 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from cdspark.baselines import FULL_POPULATION, PROBABILITY, Baseline
+from cdspark.baselines import BY_OUTCOME, FULL_POPULATION, OTHER_GROUP, Baseline
 from cdspark.choices import Choice
 from cdspark.columns import NAMED, Row
 
 # Counts are float64, which holds whole numbers exactly up to here.
 MOST_ROWS = 2**53
 _EPOCH = datetime.datetime(1970, 1, 1)
+# Its estimate is never below 1, so chance alone puts it a little above.
+_NOTABLE_DISPERSION = 1.2
 _DROP_REASONS = {
     "missing_score": "a missing or infinite score",
     "missing_response": "a missing or infinite response",
     "missing_weight": "a missing or infinite weight",
     "missing_count": "a missing count",
     "zero_weight": "a weight of zero",
+    "missing_exposure": "a missing or infinite exposure",
+    "zero_exposure": "an exposure of zero",
 }
 _UNTESTED = {
     "too_small": "too few rows to test",
@@ -46,6 +50,11 @@ class Names:
     # Every response is 0 or 1.
     binary: bool = False
     choices: list[Choice] = field(default_factory=list)
+    # The `outcome` of a calibration.
+    predicts: str = "probability"
+    exposure: str | None = None
+    group: str | None = None
+    against: str | None = None
 
     @property
     def score(self) -> str:
@@ -61,15 +70,36 @@ class Names:
 
     @property
     def is_share(self) -> bool:
-        return self.binary or self.baseline.bounds == (0, 1)
+        return self.binary or self.baseline.is_bounded
 
     @property
     def outcome(self) -> str:
-        return printable(self.response, 40)
+        per = f" per {printable(self.exposure, 40)}" if self.exposure else ""
+        return printable(self.response, 40) + per
+
+    @property
+    def sides(self) -> tuple[str, str]:
+        return printable(self.group or "", 50), printable(self.against or "", 50)
+
+    @property
+    def direction(self) -> str:
+        """What a rising curve means."""
+        if self.baseline.compares_groups:
+            return f"{self.outcome} is higher for {' than for '.join(self.sides)}"
+        return f"{self.outcome} is higher than {self.baseline.phrase}"
+
+    @property
+    def question(self) -> str:
+        if self.baseline.is_prediction:
+            return f"Calibration of {self.score} against {self.outcome}"
+        groups = f" for {' against '.join(self.sides)}," * self.baseline.compares_groups
+        return f"{self.outcome}{groups} among rows with similar {self.covariates}"
 
     @property
     def baseline(self) -> Baseline:
-        return PROBABILITY if self.calibration else FULL_POPULATION
+        if self.calibration:
+            return BY_OUTCOME[self.predicts]
+        return FULL_POPULATION if self.group is None else OTHER_GROUP
 
 
 def printable(text: str, longest: int = 80) -> str:
@@ -200,9 +230,13 @@ def levels(
 
 def excess(row: Row, names: Names) -> str:
     """What the difference adds up to."""
-    amount = abs(row["excess"])
-    more = "more" if row["excess"] >= 0 else "fewer" if names.binary else "less"
+    amount, are_events = abs(row["excess"]), names.binary or names.predicts == "count"
+    more = "more" if row["excess"] >= 0 else "fewer" if are_events else "less"
     return f"{number(amount, 2 if amount < 100 else 3)} {more}" + " by weight" * bool(names.weight)
+
+
+def raw_levels(row: Row, names: Names) -> str:
+    return "raw: " + " against ".join(levels(row["raw_observed"], row["raw_against"], names))
 
 
 def _peak(row: Row, names: Names) -> str:
@@ -216,12 +250,26 @@ def _peak(row: Row, names: Names) -> str:
     return f"; the gap is widest for {names.score} {span}: {observed} against {expected}"
 
 
+def _ratio(value: float) -> str:
+    """With the digits that tell it from 1."""
+    decimals = min(max(2, math.ceil(-math.log10(abs(value - 1) or 1)) + 1), 6)
+    return f"{value:.{decimals}f}" if 0.1 <= value < 100 else number(value)
+
+
 def _against_expected(row: Row, names: Names) -> str:
     observed, expected = levels(row["observed"], row["expected"], names, row["kuiper"] / 2)
+    if names.baseline.compares_groups:
+        group, against = names.sides
+        return (
+            f"{observed} for {group} against {expected} for {against} at similar "
+            f"{names.covariates} ({raw_levels(row, names)}){_peak(row, names)}"
+        )
     baseline = (
         "predicted" if names.baseline.is_prediction else f"expected at similar {names.covariates}"
     )
     total = f"{excess(row, names)} in all"
+    if names.baseline.measures_noise and (row["actual_over_expected"] or 0) > 0:
+        total = f"actual over expected {_ratio(row['actual_over_expected'])}, {total}"
     return f"{observed} against {expected} {baseline}, {total}{_peak(row, names)}"
 
 
@@ -235,7 +283,12 @@ def _slope(row: Row, names: Names) -> str:
 
 def rows_and_units(row: Row) -> str:
     rows = count(row["n"], "row")
-    return rows if row.get("units") is None else f"{rows} in {count(row['units'], 'unit')}"
+    rows += "" if row.get("units") is None else f" in {count(row['units'], 'unit')}"
+    if row.get("n_against") is not None:
+        rows += f" against {row['n_against']:,.0f}, overlap {number(100 * row['overlap'], 2)}%"
+    if (row.get("dispersion") or 1) >= _NOTABLE_DISPERSION:
+        rows += f", overdispersion {number(row['dispersion'], 2)}"
+    return rows
 
 
 def _why_untested(row: Row) -> str:
@@ -245,7 +298,8 @@ def _why_untested(row: Row) -> str:
 
 
 def too_small(min_size: int, names: Names) -> str:
-    return f"fewer than {count(min_size, 'row')}" + " or too few units" * bool(names.cluster)
+    few = f"fewer than {count(min_size, 'row')}" + " or too few units" * bool(names.cluster)
+    return few + " in a group" * names.baseline.compares_groups
 
 
 def sentence(row: Row, names: Names) -> str:
@@ -295,6 +349,23 @@ def verdict(
         else ""
     )
     return f"{lead}Flagged {flagged:,} of {among}{rest}"
+
+
+def extra_columns(names: Names) -> dict[str, str]:
+    """The statistics that tables show for this kind of question alone, by their headings."""
+    if names.baseline.compares_groups:
+        return {
+            "against": "n_against",
+            "overlap": "overlap",
+            "raw difference": "raw_difference",
+            "at equal scores": "mean_deviation",
+        }
+    ratio = {"actual/expected": "actual_over_expected"} if names.baseline.measures_noise else {}
+    return ratio | ({"dispersion": "dispersion"} if names.predicts == "count" else {})
+
+
+def cell(value: float | None) -> str:
+    return "" if value is None else f"{value:,}" if isinstance(value, int) else number(value)
 
 
 def standing(row: Row) -> str:

@@ -18,10 +18,15 @@ KEYWORDS = {
 }
 
 
-@pytest.mark.parametrize("function", [cdspark.screen, cdspark.calibrate])
+def keywords_of(command):
+    return {name: own for name, own in KEYWORDS.items() if own.command in (None, command)}
+
+
+@pytest.mark.parametrize("function", [cdspark.screen, cdspark.calibrate, cdspark.compare])
 def test_every_option_is_in_the_signature_and_the_help(function):
     data, *parameters = inspect.signature(function).parameters.values()
-    assert data.name == "data" and [own.name for own in parameters] == list(KEYWORDS)
+    assert data.name == "data"
+    assert [own.name for own in parameters] == list(keywords_of(function.__name__))
     shown = pydoc.render_doc(function, renderer=pydoc.plaintext)
     for parameter in parameters:
         option = KEYWORDS[parameter.name]
@@ -30,7 +35,7 @@ def test_every_option_is_in_the_signature_and_the_help(function):
         )
         default = (
             parameter.empty
-            if option.is_required
+            if option.is_required or option.command == "compare"
             else None
             if option.default == {}
             else option.default
@@ -38,14 +43,15 @@ def test_every_option_is_in_the_signature_and_the_help(function):
         assert parameter.default == default and f"{parameter.name}: {option.help}" in shown
 
 
-def test_every_option_is_a_flag_a_nightly_key_and_in_the_manual(capsys):
+@pytest.mark.parametrize("name", ["screen", "calibrate", "compare"])
+def test_every_option_is_a_flag_a_nightly_key_and_in_the_manual(capsys, name):
     with pytest.raises(SystemExit):
-        build_parser().parse_args(["screen", "--help"])
+        build_parser().parse_args([name, "--help"])
     flags = set(re.findall(r"^  (--[\w-]+)", capsys.readouterr().out, re.MULTILINE))
-    options = KEYWORDS | declared(Delivery)
+    options = keywords_of(name) | declared(Delivery)
     expected = {own.flag or "--" + name.replace("_", "-") for name, own in options.items()}
     assert flags - {"--master", "--conf", "--verbose"} == expected
-    assert set(KEYS) == {"input", *options}
+    assert set(KEYS) == {"input", *KEYWORDS, *declared(Delivery)}
     assert expected <= set(re.findall(r"`(--[\w-]+)", (ROOT / "docs" / "reference.md").read_text()))
 
 

@@ -17,6 +17,8 @@ class Night(NamedTuple):
     rows: Observations
     groups: Array
     method: Method = Method(series="none")
+    # For a comparison.
+    in_group: Array | None = None
 
 
 Draw = Callable[[Generator], Night]
@@ -37,8 +39,9 @@ def bernoulli(random: Generator, chance: Array) -> Array:
 
 def weighted(draw: Draw) -> Draw:
     def night(random: Generator) -> Night:
-        rows, groups, method = draw(random)
-        return Night(replace(rows, weight=random.lognormal(0, 1, len(rows))), groups, method)
+        drawn = draw(random)
+        weight = random.lognormal(0, 1, len(drawn.rows))
+        return drawn._replace(rows=replace(drawn.rows, weight=weight))
 
     return night
 
@@ -47,8 +50,8 @@ def calibrated(draw: Draw) -> Draw:
     """For a table whose scores are its responses' true means."""
 
     def night(random: Generator) -> Night:
-        rows, groups, method = draw(random)
-        return Night(rows, groups, replace(method, baseline=PROBABILITY))
+        drawn = draw(random)
+        return drawn._replace(method=replace(drawn.method, baseline=PROBABILITY))
 
     return night
 

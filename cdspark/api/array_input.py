@@ -44,7 +44,7 @@ def numbers(values: Any, role: str, size: int | None = None) -> Array:
         raise InputError(f"The {role} must be numbers: {error}.") from None
 
 
-def mask(members: Any, size: int) -> Array:
+def mask(members: Any, size: int, role: str = "members") -> Array:
     given = np.asarray(members)
     is_integer = given.dtype.kind in "iu" and given.ndim == 1
     # Indices cannot repeat, so more than two zeros and ones can only be a mask.
@@ -55,7 +55,7 @@ def mask(members: Any, size: int) -> Array:
     if is_integer and len(np.unique(given)) == len(given) and ((given >= 0) & (given < size)).all():
         return np.isin(np.arange(size), given)
     raise InputError(
-        f"members must be a boolean mask of length {size:,}, or distinct indices below that."
+        f"{role} must be a boolean mask of length {size:,}, or distinct indices below that."
     )
 
 

@@ -3,6 +3,7 @@
 import logging
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
@@ -10,10 +11,10 @@ from cdspark import wording
 from cdspark.api import array_input
 from cdspark.api.array_input import name_of, numbers
 from cdspark.api.curve import Curve
-from cdspark.baselines import FULL_POPULATION, PROBABILITY
+from cdspark.baselines import BY_OUTCOME
 from cdspark.checks import check_choice, check_number, check_whole
 from cdspark.engine.aggregated import note_on_weights
-from cdspark.engine.checks import check_rows, note_on_response
+from cdspark.engine.checks import check_groups, check_rows, note_on_response
 from cdspark.engine.held_subpopulation import HeldSubpopulation
 from cdspark.errors import InputError
 from cdspark.maths import hilbert, memory
@@ -44,6 +45,9 @@ def cumulative(
     count: ArrayLike | None = None,
     trials: ArrayLike | None = None,
     test: str = "kuiper",
+    against: ArrayLike | None = None,
+    outcome: str = "probability",
+    exposure: ArrayLike | None = None,
 ) -> Curve:
     """The cumulative differences between a subpopulation and the full population.
 
@@ -52,6 +56,9 @@ def cumulative(
 
     `members` is a boolean mask or indices; in calibration it may be left out. Two-dimensional
     `scores` are covariates, ordered along a Hilbert curve. Arrays are matched by position.
+
+    With `against`, a second mask or indices, the members are compared with those rows alone. In
+    calibration, `outcome` may be "amount" or "count"; a count's score is a rate per `exposure`.
 
     Rows with the same `cluster` are not independent. Each row stands for `count` identical ones.
     With `trials`, a response is the number of events among them. `test="multiscale"` also sees
@@ -69,9 +76,17 @@ def cumulative(
     )
     given = array_input.covariates(scores)
     if calibration and len(given) > 1:
-        raise InputError("Calibration takes one probability as its score.")
+        raise InputError("Calibration takes one prediction as its score.")
     if members is None and not calibration:
         raise InputError("Give the subpopulation's members, or pass calibration=True.")
+    if against is not None and calibration:
+        raise InputError("Give either against or calibration=True.")
+    if check_choice("outcome", outcome, tuple(BY_OUTCOME)) != "probability" and (
+        not calibration or trials is not None
+    ):
+        raise InputError(f"outcome={outcome!r} needs calibration=True, and takes no trials.")
+    if exposure is not None and outcome != "count":
+        raise InputError("exposure applies only to outcome='count'.")
     covariates = [numbers(values, "scores") for values in given.values()]
     size = len(covariates[0])
 
@@ -85,7 +100,12 @@ def cumulative(
         score_is_time=len(given) == 1 and array_input.is_time(next(iter(given.values()))),
         calibration=calibration,
         cluster=None if cluster is None else name_of(cluster, "cluster"),
+        predicts=outcome,
+        exposure=None if exposure is None else name_of(exposure, "exposure"),
+        group=None if against is None else "the members",
+        against=None if against is None else "the others",
     )
+    is_member = np.ones(size, bool) if members is None else array_input.mask(members, size)
     rows, origins = array_input.with_counts(
         Observations(
             covariates[0],
@@ -93,6 +113,7 @@ def cumulative(
             optional(weights, "weights"),
             optional(count, "counts"),
             unit=None if cluster is None else array_input.cluster_codes(cluster, size),
+            exposure=optional(exposure, "exposures"),
         ),
         optional(trials, "trials"),
         {
@@ -101,11 +122,21 @@ def cumulative(
             "trials": name_of(trials, "trials"),
         },
     )
+    if against is not None:
+        is_other = array_input.mask(against, size, "against")
+        if (both := np.flatnonzero(is_member & is_other)).size:
+            raise InputError(f"The row at position {both[0]} is in both groups.")
+        check_groups(bool(is_member.any()), bool(is_other.any()), names)
+        in_either = (is_member | is_other)[origins]
+        rows, origins = rows.take(in_either), origins[in_either]
     covariates = [values[origins] for values in covariates]
     census, usable = take_census(rows, covariates)
     check_rows(census, names, check_number("max_dropped", max_dropped, 0, 1))
-    rows, names = rows.take(usable), replace(names, binary=census.binary)
-    mask = usable[usable] if members is None else array_input.mask(members, size)[origins[usable]]
+    method = Method(names.baseline, ties, "full", min_size, test)
+    names = replace(names, binary=census.fit(method, clustered=False).binary)
+    rows, mask = rows.take(usable).as_rates(), is_member[origins[usable]]
+    if against is not None:
+        check_groups(bool(mask.any()), not mask.all(), names)
     if not mask.any():
         raise InputError("The subpopulation has no usable rows.")
     notes = (
@@ -123,9 +154,8 @@ def cumulative(
     if rows.unit is not None:
         rows = replace(rows, unit=array_input.unit_keys(rows.unit))
 
-    method = Method(PROBABILITY if calibration else FULL_POPULATION, ties, "full", min_size, test)
     origin = HeldSubpopulation(rows, mask, method, seed)
-    title = title or ("all rows" if members is None else "the subpopulation")
+    title = title or ("all rows" if members is None or against is not None else "the subpopulation")
     return Curve(Subject(title, names, *origin.compute()), origin)
 
 

@@ -1,4 +1,4 @@
-"""The result of a screen or a calibration, fresh or loaded."""
+"""The result of a screen, a calibration or a comparison, fresh or loaded."""
 
 import os
 from collections.abc import Sequence
@@ -34,7 +34,7 @@ def curves_of(analysis: Analysis, rows: Sequence[Row]) -> list[Curve]:
 
 
 class Result:
-    """Made by `screen`, `calibrate` and `load`."""
+    """Made by `screen`, `calibrate`, `compare` and `load`."""
 
     def __init__(self, analysis: Analysis) -> None:
         self._analysis = analysis
@@ -93,7 +93,7 @@ class Result:
         """One subpopulation, to plot, zoom into or bin.
 
         Name it by column and value (tuples for a cross, None for null), or by its own name. With
-        no arguments it is the whole dataset of a calibration.
+        no arguments it is the whole dataset of a calibration or a comparison.
         """
         with explained():
             row = lookup.find(self._analysis.statistics, self.run.names, by, subpopulation, dataset)

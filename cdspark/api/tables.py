@@ -1,4 +1,4 @@
-"""Screening and calibrating tables on Spark."""
+"""The three questions, for tables on Spark."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ import pandas as pd
 from pyspark.sql import Column, DataFrame
 
 from cdspark.api.result import Result
-from cdspark.baselines import FULL_POPULATION, PROBABILITY, Baseline
+from cdspark.baselines import FULL_POPULATION, OTHER_GROUP, PROBABILITY, Baseline
 from cdspark.engine.computing import analyse
 from cdspark.options import Options, Source, check_known, split_keywords
 from cdspark.options.declaration import declared
@@ -29,10 +29,10 @@ def _with_options(function: Callable[P, Result]) -> Callable[P, Result]:
 
     @functools.wraps(function)
     def checked(*arguments: P.args, **keywords: P.kwargs) -> Result:
-        check_known([key for key in keywords if key != "data"])
+        check_known([key for key in keywords if key != "data"], function.__name__)
         return function(*arguments, **keywords)
 
-    options = declared(Options) | declared(Source)
+    options = declared(Options, function.__name__) | declared(Source)
     lines = [f"    {name}: {option.help}" for name, option in options.items() if name != "input"]
     checked.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Options:", *lines])
     return checked
@@ -49,6 +49,7 @@ def screen(
     *,
     score: Expressions,
     response: Expression,
+    positive: str | float | None = None,
     weight: Expression | None = None,
     cluster: Expression | None = None,
     count: Expression | None = None,
@@ -98,6 +99,10 @@ def calibrate(
     *,
     score: Expressions,
     response: Expression,
+    outcome: Literal["probability", "count", "amount"] = "probability",
+    exposure: Expression | None = None,
+    classes: Literal["top", "each"] | None = None,
+    positive: str | float | None = None,
     weight: Expression | None = None,
     cluster: Expression | None = None,
     count: Expression | None = None,
@@ -129,10 +134,61 @@ def calibrate(
     skip_rows: int | None = None,
     decimal: Literal[".", ","] | None = None,
 ) -> Result:
-    """Compare responses with their predicted probabilities, `score`.
+    """Compare responses with their predictions, `score`: probabilities, rates or amounts.
 
-    It covers each whole dataset and any subpopulations. The arguments are those of `screen`.
+    It covers each whole dataset and any subpopulations. `data` and the columns are as in `screen`.
 
         cdspark.calibrate(df, score="p", response="y", by=["region"]).plot()
+        cdspark.calibrate(df, score="rate", response="claims", outcome="count", exposure="years")
     """
     return _run(locals(), PROBABILITY)
+
+
+@_with_options
+def compare(
+    data: Data,
+    *,
+    score: Expressions,
+    response: Expression,
+    group: Expression,
+    against: Expression,
+    positive: str | float | None = None,
+    weight: Expression | None = None,
+    cluster: Expression | None = None,
+    count: Expression | None = None,
+    trials: Expression | None = None,
+    dataset: Expressions = (),
+    by: Expression | Sequence[Expressions] = (),
+    subpopulation: Mapping[str, Expression] | None = None,
+    cross: int = 1,
+    auto: bool = False,
+    exclude: str | Sequence[str] = (),
+    ranges: str | Sequence[str] | Mapping[str, Sequence[float] | None] | None = None,
+    filter: Expression | None = None,
+    as_of: datetime.date | str | None = None,
+    ties: Literal["match", "pool", "random"] = "match",
+    test: Literal["kuiper", "multiscale"] = "kuiper",
+    candidates: int = 1000,
+    seed: int = 0,
+    alpha: float = 0.05,
+    min_effect: float = 0.0,
+    min_size: int = 10,
+    series: Literal["thinned", "full", "none"] = "thinned",
+    max_dropped: float = 0.5,
+    max_subpopulations: int = 2_000_000,
+    bucket_rows: int | None = None,
+    format: str | None = None,
+    reader_options: Mapping[str, object] | None = None,
+    delimiter: str | None = None,
+    encoding: str | None = None,
+    skip_rows: int | None = None,
+    decimal: Literal[".", ","] | None = None,
+) -> Result:
+    """Compare two groups among rows with similar scores. Rows in neither group are left out.
+
+    It covers each whole dataset, and compares the groups within any subpopulations. `data` and the
+    columns are as in `screen`.
+
+        cdspark.compare(df, score="p", response="y", group="sex = 'F'", against="sex = 'M'").plot()
+    """
+    return _run(locals(), OTHER_GROUP)

@@ -53,10 +53,12 @@ _ACTIONS: dict[str, str | type[argparse.Action]] = {
 }
 
 
-def _add_declared(parser: argparse.ArgumentParser) -> None:
-    """The flags of `screen` and `calibrate`. Those that are not given stay out of the namespace."""
+def _add_declared(parser: argparse.ArgumentParser, command: str) -> None:
+    """The flags of a question. Those that are not given stay out of the namespace."""
     groups = {}
-    for name, option in (declared(Options) | declared(Delivery) | declared(Source)).items():
+    for name, option in (
+        declared(Options, command) | declared(Delivery) | declared(Source)
+    ).items():
         if option.form == "positional":
             parser.add_argument(name, metavar=option.metavar, help=option.help)
             continue
@@ -110,7 +112,7 @@ def _add_plot(parser: argparse.ArgumentParser) -> None:
     add(
         "--dataset",
         metavar="VALUE",
-        help="the dataset of --subpopulation; alone, a whole calibrated dataset",
+        help="the dataset of --subpopulation; alone, a whole calibrated or compared dataset",
     )
     _add_ranking(add, 5, "with no name, how many to draw")
     add(
@@ -166,11 +168,12 @@ def build_parser() -> argparse.ArgumentParser:
 
     for name, purpose in (
         ("screen", "compare subpopulations with their full population"),
-        ("calibrate", "compare outcomes with predicted probabilities"),
+        ("calibrate", "compare outcomes with a model's predictions"),
+        ("compare", "compare two groups at equal scores"),
     ):
-        _add_declared(command(name, purpose, argument_default=argparse.SUPPRESS))
+        _add_declared(command(name, purpose, argument_default=argparse.SUPPRESS), name)
 
-    add = command("run", "run the screens and calibrations of a YAML file").add_argument
+    add = command("run", "run the jobs of a YAML file").add_argument
     add("config", metavar="FILE")
     add(
         "--as-of",

@@ -7,12 +7,14 @@ from typing import Any
 import yaml
 
 from cdspark import secrets
-from cdspark.baselines import FULL_POPULATION, PROBABILITY
+from cdspark.baselines import FULL_POPULATION, OTHER_GROUP, PROBABILITY
 from cdspark.checks import suggestion
 from cdspark.engine.job import KEYS, Job
 from cdspark.errors import InputError
+from cdspark.options import Options
+from cdspark.options.declaration import declared
 
-_SECTIONS = {"screens": FULL_POPULATION, "calibrations": PROBABILITY}
+_SECTIONS = {"screens": FULL_POPULATION, "calibrations": PROBABILITY, "comparisons": OTHER_GROUP}
 
 
 class _Loader(yaml.SafeLoader):
@@ -61,15 +63,17 @@ def _jobs(document: Any, as_of: str | None, today: str) -> dict[str, Job]:
     outputs: dict[str, str] = {}
     problems = []
     for section, baseline in _SECTIONS.items():
+        foreign = declared(Options).keys() - declared(Options, baseline.command).keys()
+        usual = {key: value for key, value in defaults.items() if key not in foreign}
         for name, settings in _mapping(top.get(section) or {}, section).items():
             where = f"{section}.{name}"
             try:
-                keywords = {"as_of": today, **defaults, **_mapping(settings, "It")} | (
+                keywords = {"as_of": today, **usual, **_mapping(settings, "It")} | (
                     {"as_of": as_of} if as_of else {}
                 )
                 job = Job.from_keywords(keywords, baseline)
                 if name in jobs:
-                    raise InputError("Its name is also a screen's.")
+                    raise InputError("Its name is also another job's.")
                 owner = outputs.setdefault(secrets.expand(job.delivery.output).rstrip("/"), where)
                 if owner != where:
                     raise InputError(f"Its output is also the output of {owner}.")
@@ -77,7 +81,7 @@ def _jobs(document: Any, as_of: str | None, today: str) -> dict[str, Job]:
             except InputError as error:
                 problems.append(f"{where}: {error}")
     if problems or not jobs:
-        raise InputError(" ".join(problems) or "There are no screens and no calibrations.")
+        raise InputError(" ".join(problems) or "There are no screens, calibrations or comparisons.")
     return jobs
 
 

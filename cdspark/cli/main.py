@@ -9,13 +9,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 
+from cdspark.baselines import BY_COMMAND
 from cdspark.cli.arguments import build_parser
 from cdspark.cli.progress import ProgressHandler
 from cdspark.cli.status import FAILED, INTERRUPTED, status_of
 from cdspark.errors import CdsparkError
 from cdspark.wording import printable
 
-_MODULES = {"screen": "tables", "calibrate": "tables", "run": "nightly"}
+_MODULES = dict.fromkeys(BY_COMMAND, "tables") | {"run": "nightly"}
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""`cdspark screen` and `cdspark calibrate`."""
+"""`cdspark screen`, `calibrate` and `compare`."""
 
 import argparse
 

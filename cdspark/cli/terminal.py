@@ -38,11 +38,13 @@ def _finding(rank: int, row: Row, outcome: Summary) -> str:
 
 def _figures(rows: Sequence[Row], outcome: Summary) -> str:
     names, changes = outcome.run.names, outcome.changes
+    extras = wording.extra_columns(names)
     cells = [
         (
             str(rank),
             wording.printable(wording.who(row, names), 50),
             f"{row['n']:,}",
+            *(wording.cell(row[column]) for column in extras.values()),
             *(
                 (f"{row['units']:,}", wording.number(row["design_effect"], 2))
                 if names.cluster
@@ -58,7 +60,7 @@ def _figures(rows: Sequence[Row], outcome: Summary) -> str:
         for rank, row in enumerate(rows, 1)
     ]
     clusters = ("units", "design effect") if names.cluster else ()
-    figures = ("rows", *clusters, "kuiper", "kuiper/σ", "q-value")
+    figures = ("rows", *extras, *clusters, "kuiper", "kuiper/σ", "q-value")
     return table(
         ("#", "subpopulation", *figures, "status"), cells, {0, *range(2, 2 + len(figures))}
     )

@@ -16,7 +16,7 @@ _COUNT_NAME = re.compile(r"(.*_)?(n|cnt|counts?|freq|frequency|trials|n?obs|rows
 
 def note_on_weights(columns: Mapping[str, Array], census: Census, names: Names) -> str | None:
     """`columns` has the numbers and labels of some usable rows."""
-    if names.weight is None or "count" in columns or not census.has_whole_weights:
+    if names.weight is None or {"count", "exposure"} & set(columns) or not census.has_whole_weights:
         return None
     rows = pd.DataFrame({name: own[:_ENOUGH_ROWS] for name, own in columns.items()})
     if not (rows["weight"] > 1).any():

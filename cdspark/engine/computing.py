@@ -1,4 +1,4 @@
-"""Computing a screen or a calibration, and describing it in a run's entry."""
+"""Computing a screen, a calibration or a comparison, and describing it in a run's entry."""
 
 import datetime
 import logging
@@ -15,7 +15,8 @@ from cdspark.engine.findings import mark_findings
 from cdspark.engine.opening import open_rows
 from cdspark.engine.rows import Tables
 from cdspark.errors import SourceChangedError
-from cdspark.options import OPTION_KEYS, Options, Source
+from cdspark.options import Options, Source
+from cdspark.options.declaration import declared
 from cdspark.plan.sizing.limits import too_many
 from cdspark.reading.columns.evaluation import text_of
 from cdspark.records import Run, now
@@ -60,7 +61,7 @@ def _attempt(spark: SparkSession, source: Source, options: Options, pinned: bool
             if flagged and options.candidates:
                 with progress(spark, "Choosing the distinct findings"):
                     first = tables.statistics.ranked(min(flagged, options.candidates), "evidence")
-                    marks = mark_findings(first, opened.rows, names, tested)
+                    marks = mark_findings(first, opened.rows, names, tables.statistics, tested)
                 tables = Tables(tables.statistics.marked(marks), tables.series)
     except BaseException:
         pins.release()
@@ -69,16 +70,17 @@ def _attempt(spark: SparkSession, source: Source, options: Options, pinned: bool
     notes = [secrets.scrub(note, source) for note in opened.notes] + label_notes
     for note in notes + [wording.dropped_rows(census.dropped)] * bool(census.dropped):
         _log.warning("%s", note)
+    command = options.baseline.command
     entry = Run(
         run_id=None,
         format_version=FORMAT_VERSION,
         cdspark_version=__version__,
-        command=options.baseline.command,
+        command=command,
         date=datetime.date.fromisoformat(options.as_of) if options.as_of else started.date(),
         started_at=started,
         finished_at=now(),
         source=_stored_source(source),
-        options={key: _plain(getattr(options, key)) for key in OPTION_KEYS},
+        options={key: _plain(getattr(options, key)) for key in declared(Options, command)},
         names=opened.names,
         rows_read=census.read,
         rows_used=census.used,

@@ -116,13 +116,7 @@ class Details:
         if not missing:
             return
         with self._using_rows("Binning the reliability diagrams") as rows:
-            shown = {
-                keys_of(row): [
-                    parts.members_of(row, rows.shape),
-                    *[parts.dataset_of(row)] * rows.method.has_bins,
-                ]
-                for row in missing
-            }
+            shown = {keys_of(row): parts.drawn_for(row, rows.shape, rows.method) for row in missing}
             needed = dict.fromkeys(part for own in shown.values() for part in own)
             new = [part for part in needed if not set(kinds) <= set(self._lines.get(part, ()))]
             for part, lines in zip(new, rows.lines(new, kinds), strict=True):

@@ -8,6 +8,7 @@ import numpy as np
 from cdspark import wording
 from cdspark.columns import KEYS, Row, keys_of
 from cdspark.engine.rows import AnyRows
+from cdspark.engine.statistics import AnyStatistics
 from cdspark.maths.findings import Candidates, Chosen, choose
 from cdspark.maths.overlaps import BandSums
 from cdspark.plan.details.overlaps import Contest
@@ -27,15 +28,24 @@ def _candidates(rows: Sequence[Row]) -> Candidates:
     )
 
 
-def mark_findings(flagged: Sequence[Row], rows: AnyRows, names: Names, tested: int) -> list[Row]:
+def mark_findings(
+    flagged: Sequence[Row], rows: AnyRows, names: Names, statistics: AnyStatistics, tested: int
+) -> list[Row]:
     """For each of these rows that is examined, its keys and the columns of `columns.MARKS`."""
+
+    def size(row: Row) -> int:
+        """Of the dataset. In a comparison, `m` is the subpopulation's."""
+        if rows.shape.compares:
+            (row,) = statistics.where({"by": None, "dataset": row["dataset"]}, 1)
+        return int(row["m"])
+
     by_dataset: dict[str | None, list[Row]] = defaultdict(list)
     for row in _in_fixed_order(flagged):
         by_dataset[row["dataset"]].append(row)
     # A dataset's only flag is a finding, and needs no look at the rows.
     contested = [own for own in by_dataset.values() if len(own) > 1]
     contests = [
-        Contest([members_of(row, rows.shape) for row in own], own[0]["m"], own[0]["expected"])
+        Contest([members_of(row, rows.shape) for row in own], size(own[0]), own[0]["expected"])
         for own in contested
     ]
     bands: list[dict[int, BandSums]] = [{} for _ in contests]

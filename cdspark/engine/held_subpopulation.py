@@ -45,12 +45,15 @@ class HeldSubpopulation:
 
     def diagrams(self, kinds: Sequence[DiagramKind]) -> list[Diagram]:
         drawn = {"subpopulation": self.rows.take(self.members)}
-        if self.method.has_bins:
+        if self.method.baseline.compares_groups:
+            drawn["against"] = self.rows.take(~self.members)
+        elif self.method.has_bins:
             drawn["population"] = self.rows
         lines = [
             reliability.lines(
                 reliability.cells_of_rows(rows), name, kinds, self.method.baseline, self.seed
             )
             for name, rows in drawn.items()
+            if len(rows)
         ]
         return [concatenate([own[kind] for own in lines]) for kind in kinds]

@@ -43,7 +43,7 @@ def find(
             by = matches[0] if matches else NAMED
         else:
             raise InputError(f"The run did not group by {asked!r}.{suggestion(asked, names.by)}")
-    elif not names.baseline.is_prediction:
+    elif not names.baseline.tests_datasets:
         raise InputError("Say which subpopulation is wanted: its column and value, or its name.")
 
     wanted = {**_is("by", by), **({} if by is None else _is("subpopulation", subpopulation))}

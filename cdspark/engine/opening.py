@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pyspark.sql import SparkSession
 
 from cdspark.engine.aggregated import note_on_weights
-from cdspark.engine.checks import check_rows, note_on_response
+from cdspark.engine.checks import check_groups, check_rows, note_on_response
 from cdspark.engine.rows import AnyRows, hold, load, scatter
 from cdspark.errors import InputError, SourceChangedError
 from cdspark.maths.census import Census
@@ -20,7 +20,7 @@ from cdspark.reading.columns.selection import Prepared
 from cdspark.reading.prepare import prepare
 from cdspark.spark.caches import Pins
 from cdspark.spark.progress import progress
-from cdspark.spark.rows import Rows
+from cdspark.spark.rows import IN_GROUP, IN_OTHER, Rows
 from cdspark.wording import Names
 
 
@@ -41,7 +41,7 @@ def open_rows(
     def read(prepared: Prepared) -> OpenedRows:
         pins.release()  # those of an attempt that failed
         rows, census = _read(prepared, options, pins, pinned)
-        names = replace(prepared.names, binary=census.binary)
+        names = replace(prepared.names, binary=rows.method.binary)
         return OpenedRows(
             rows, census, names, prepared.notes + _notes(rows, census, prepared.names)
         )
@@ -55,7 +55,12 @@ def _read(prepared: Prepared, options: Options, pins: Pins, pinned: bool) -> tup
     method = Method(options.baseline, options.ties, options.series, options.min_size, options.test)
 
     def checked(census: Census) -> Census:
+        met = census.conditions_met
+        if rows.compares and (census.used or not census.read):
+            check_groups(IN_GROUP in met, IN_OTHER in met, prepared.names)
         check_rows(census, prepared.names, options.max_dropped)
+        if prepared.refuse_positive and not census.ranges["response"][1]:
+            prepared.refuse_positive()
         return census
 
     chunk = (

@@ -83,7 +83,7 @@ class HeldRows(_Rows):
         return dict(overlaps_of(self.keyed, contests, self.method))
 
     def _subpopulation(self, row: Row) -> HeldSubpopulation:
-        own = self.keyed.take(parts.dataset_of(row).mask(self.keyed))
+        own = self.keyed.take(parts.population_of(row, self.shape).mask(self.keyed))
         members = parts.members_of(row, self.shape).mask(own)
         return HeldSubpopulation(
             own.rows, members, replace(self.unfitted, series="thinned"), self.options.seed

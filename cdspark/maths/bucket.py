@@ -193,7 +193,7 @@ class _Batch:
         is_open[self.starts] = self.groups.open_below
         is_open[self.ends] |= self.groups.open_above
         opened = np.flatnonzero(is_open)
-        open_tied = open_bins = None
+        open_tied = open_bins = open_noise = None
         if self.method.has_bins:
             bins = self._bins()
             needs_tied = steps.needs_tied_rows(self.members, self.method)
@@ -201,13 +201,16 @@ class _Batch:
             terms = steps.screening_terms(self.members, tied, bins, self.method)
             open_tied, open_bins = self._tied(opened), bins.take(opened)
         else:
-            terms = steps.prediction_terms(self.scores, self.members, self.method)
+            noise = self.population.predicted_noise(self.levels)
+            terms = steps.prediction_terms(self.scores, self.members, noise, self.method)
+            open_noise = noise.take(opened)
         open_steps = OpenSteps(
             self._owner(opened),
             self.scores[opened],
             self.members.take(opened),
             open_tied,
             open_bins,
+            open_noise,
         )
 
         # Steps outside a zoom form stretches too, so that the merge can check every crossing.

@@ -1,5 +1,6 @@
 """Which rows can be used, and what there is to know about them before any mathematics."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +11,15 @@ from cdspark.maths.method import Method
 from cdspark.maths.records import Array, Observations
 
 # In order of precedence.
-_REASONS = ("missing_score", "missing_response", "missing_weight", "zero_weight", "missing_count")
+_REASONS = (
+    "missing_score",
+    "missing_response",
+    "missing_weight",
+    "zero_weight",
+    "missing_exposure",
+    "zero_exposure",
+    "missing_count",
+)
 
 
 @dataclass(frozen=True)
@@ -21,13 +30,15 @@ class Census:
     used: int = 0
     records: int = 0
     dropped: Mapping[str, int] = field(default_factory=dict)
-    # The lowest and highest usable `score` and `response`, and finite `weight`.
+    # The lowest and highest usable `score` and `response`, and finite `weight` and `exposure`.
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     binary: bool = True
     has_whole_weights: bool = True
     # Of the usable rows of a table, and the conditions that any of them meets.
     checksum: int = 0
     conditions_met: frozenset[str] = frozenset()
+    # The lowest response that is no whole number, if any.
+    fraction: float = math.inf
 
     @property
     def read(self) -> int:
@@ -47,10 +58,12 @@ class Census:
             self.has_whole_weights and other.has_whole_weights,
             self.checksum + other.checksum,
             self.conditions_met | other.conditions_met,
+            min(self.fraction, other.fraction),
         )
 
     def fit(self, method: Method, clustered: bool) -> Method:
-        largest_weight = self.ranges["weight"][1] if "weight" in self.ranges else None
+        largest = [self.ranges[name][1] for name in ("weight", "exposure") if name in self.ranges]
+        largest_weight = math.prod(largest) if largest else None
         largest_response = max(map(abs, self.ranges["response"]))
         return method.fitted(self.binary, largest_response, largest_weight, clustered)
 
@@ -68,8 +81,9 @@ def take_census(rows: Observations, covariates: Sequence[Array] = ()) -> tuple[C
         ),
         "missing_response": ~np.isfinite(rows.response),
     }
-    if rows.weight is not None:
-        unusable |= {"missing_weight": ~np.isfinite(rows.weight), "zero_weight": rows.weight == 0}
+    factors = {name: own for name, own in rows.columns().items() if name in ("weight", "exposure")}
+    for name, own in factors.items():
+        unusable |= {f"missing_{name}": ~np.isfinite(own), f"zero_{name}": own == 0}
     if rows.count is not None:
         unusable["missing_count"] = np.isnan(rows.count)
 
@@ -85,8 +99,9 @@ def take_census(rows: Observations, covariates: Sequence[Array] = ()) -> tuple[C
             usable &= ~is_unusable
     kept = rows.take(usable) if dropped else rows
     seen = {"score": kept.score, "response": kept.response}
-    if rows.weight is not None:
-        seen["weight"] = rows.weight[np.isfinite(rows.weight)]
+    seen |= {name: own[np.isfinite(own)] for name, own in factors.items()}
+    binary = bool(is_binary(kept.response).all())
+    is_fraction = not binary and kept.response != np.floor(kept.response)
     census = Census(
         used=rows_in(usable),
         records=len(kept),
@@ -94,7 +109,8 @@ def take_census(rows: Observations, covariates: Sequence[Array] = ()) -> tuple[C
         ranges={
             name: (float(own.min()), float(own.max())) for name, own in seen.items() if len(own)
         },
-        binary=bool(is_binary(kept.response).all()),
+        binary=binary and rows.exposure is None,
+        fraction=float(kept.response.min(where=is_fraction, initial=np.inf)),
         has_whole_weights=kept.weight is None or bool((kept.weight == np.floor(kept.weight)).all()),
     )
     return census, usable

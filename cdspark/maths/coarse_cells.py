@@ -9,13 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cdspark.baselines import Baseline
 from cdspark.maths.groups import Groups
 from cdspark.maths.records import Array, Observations, Record
 from cdspark.maths.reliability import Cells, count_ranks, width_edges
 
 _QUANTILES = 1000
 # The bootstrap resamples cells, so unlike responses and weights stay apart, in so many kinds.
-_RESPONSE_KINDS, _WEIGHT_KINDS = 9, 64
+_SHARE_KINDS, _RESPONSE_KINDS, _WEIGHT_KINDS = 9, 64, 64
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ class Cuts:
     # A cell ends with the score that reaches each rank, and at each score.
     ranks: Array
     scores: Array
-    keeps_kinds_apart: bool
+    baseline: Baseline
 
 
 @dataclass(frozen=True)
@@ -38,7 +39,7 @@ def cuts_for(
     span: tuple[float, float],
     bin_counts: Sequence[int],
     more_ranks: Sequence[int],
-    keeps_kinds_apart: bool,
+    baseline: Baseline,
 ) -> Cuts:
     quantiles = (np.arange(1, _QUANTILES) / _QUANTILES * rows).astype(np.int64)
     ranks = [
@@ -47,9 +48,7 @@ def cuts_for(
         *(count_ranks(rows, own) for own in bin_counts),
     ]
     scores = [np.empty(0), *(width_edges(*span, bins) for bins in bin_counts)]
-    return Cuts(
-        np.unique(np.concatenate(ranks)), np.sort(np.concatenate(scores)), keeps_kinds_apart
-    )
+    return Cuts(np.unique(np.concatenate(ranks)), np.sort(np.concatenate(scores)), baseline)
 
 
 def _scores_at(rows: Observations, ranks: Array) -> Array:
@@ -58,6 +57,14 @@ def _scores_at(rows: Observations, ranks: Array) -> Array:
     order = np.argsort(rows.score)
     so_far = np.cumsum(rows.count[order])
     return rows.score[order[np.searchsorted(so_far, ranks[ranks <= so_far[-1]])]]
+
+
+def _response_kinds(rows: Observations, baseline: Baseline) -> Array:
+    if baseline.is_bounded:
+        return np.rint(rows.response * (_SHARE_KINDS - 1)).astype(np.int64)
+    fraction, exponent = np.frexp(rows.response - rows.score)
+    kinds: Array = (2 * exponent + (fraction > 0)) % _RESPONSE_KINDS
+    return kinds
 
 
 def coarsen(rows: Observations, rows_below: int, cuts: Cuts, weight_scale: float) -> NumberedCells:
@@ -70,10 +77,10 @@ def coarsen(rows: Observations, rows_below: int, cuts: Cuts, weight_scale: float
     if rows.weight is not None:
         own = rows.weight / weight_scale
         weight, squared = n * own, n * own * own
-        if cuts.keeps_kinds_apart:
+        if cuts.baseline.is_prediction:
             number += np.clip(1 - np.frexp(own)[1], 0, _WEIGHT_KINDS - 1) * _RESPONSE_KINDS
-    if cuts.keeps_kinds_apart:
-        number += np.rint(rows.response * (_RESPONSE_KINDS - 1)).astype(np.int64)
+    if cuts.baseline.is_prediction:
+        number += _response_kinds(rows, cuts.baseline)
     score = rows.score
     return _add_up(
         NumberedCells(number, Cells(score, score, n, weight, squared, score, rows.response))

@@ -41,9 +41,10 @@ def complete(
     ids = np.append(closed.owner.id, open_steps.owner.id)
     first = np.append(closed.stretches.first, scores)
     order = order_by(ids, first)
-    if buckets.crossings is None:
-        terms = steps.prediction_terms(scores, members, method)
+    if open_steps.predicted_noise is not None:
+        terms = steps.prediction_terms(scores, members, open_steps.predicted_noise, method)
     else:
+        assert buckets.crossings is not None
         crossings = buckets.crossings.take(
             order_by(buckets.crossings.id, buckets.crossings.midpoint)
         )

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdspark.maths.brownian import log10_range_tail, range_quantile
+from cdspark.maths.contrasts import Contrasts, GroupContrasts, divided
 from cdspark.maths.method import Method
 from cdspark.maths.overlaps import BandSums
 from cdspark.maths.records import Array, Record
@@ -43,41 +44,19 @@ class Chosen(NamedTuple):
     explained_by: Array
 
 
-def _divided(numerator: Array, denominator: Array) -> Array:
-    shape = np.broadcast_shapes(numerator.shape, denominator.shape)
-    quotient: Array = np.divide(numerator, denominator, out=np.zeros(shape), where=denominator > 0)
-    return quotient
-
-
 class _Regression:
     """Arrays have a row for each band and a column for each candidate."""
 
     def __init__(
         self, bands: Mapping[int, BandSums], candidates: Candidates, method: Method
     ) -> None:
-        self._sums, self._method = [bands[band] for band in sorted(bands)], method
-        cells = np.stack([own.cells for own in self._sums], axis=1)[:, :, None, :]
-        weight, *powers, response = np.stack([own.members for own in self._sums], axis=1)
-        mean, second, third, fourth = (_divided(own, cells[0]) for own in cells[1:])
-        if method.has_bins:
-            variance = np.maximum(second - mean**2, 0)
-            central_fourth = fourth - 4 * mean * third + mean**2 * (6 * second - 3 * mean**2)
-            cumulants = (
-                variance,
-                third - mean * (3 * second - 2 * mean**2),
-                central_fourth - 3 * variance**2,
-            )
-            self._shares = _divided(weight, cells[0])
-        else:
-            cumulants, self._shares = method.baseline.cumulants(mean), np.zeros_like(weight)
-        self._weights, self._total = weight, weight.sum(axis=2)
-        self.residual = (response - weight * mean * method.has_bins).sum(axis=2)
-        self.size = self._total - (weight * self._shares).sum(axis=2)
-        # The variance and cumulants of the residual, for each unit of size.
-        self.noise = [
-            _divided((own * power).sum(axis=2), self._total)
-            for own, power in zip(cumulants, powers, strict=True)
-        ]
+        kind = GroupContrasts if method.baseline.compares_groups else Contrasts
+        self._contrasts, self._method = (
+            kind([bands[band] for band in sorted(bands)], method),
+            method,
+        )
+        self.residual, self.size = self._contrasts.residual, self._contrasts.size
+        self.noise, self._total = self._contrasts.noise, self._contrasts.total
         self._columns: dict[int, Array] = {}
         self._screened_z = range_quantile(candidates.log10_p)
         self._first_z = self._z(self.residual, self.size, slice(None))
@@ -85,10 +64,7 @@ class _Regression:
     def column(self, candidate: int) -> Array:
         """The products of one centred membership with all."""
         if candidate not in self._columns:
-            shared = np.vstack([own.shared[candidate].toarray() for own in self._sums])
-            self._columns[candidate] = (
-                shared - (self._weights @ self._shares[:, candidate, :, None])[:, :, 0]
-            )
+            self._columns[candidate] = self._contrasts.products(candidate)
         return self._columns[candidate]
 
     def left(self, size: Array, own: Array | slice = slice(None)) -> Array:
@@ -114,8 +90,8 @@ class _Regression:
     def log10_p(self, residual: Array, size: Array, own: Array | slice = slice(None)) -> Array:
         """Of the candidates `own`, when this is what remains of them."""
         first = self._first_z[own]
-        of_size = np.sqrt(_divided(self.left(size, own).sum(axis=0), self.size[:, own].sum(axis=0)))
-        remains = np.where(first > 1e-6, _divided(self._z(residual, size, own), first), of_size)
+        of_size = np.sqrt(divided(self.left(size, own).sum(axis=0), self.size[:, own].sum(axis=0)))
+        remains = np.where(first > 1e-6, divided(self._z(residual, size, own), first), of_size)
         found: Array = log10_range_tail(self._screened_z[own] * remains)
         return found
 
@@ -139,8 +115,8 @@ class _Sweep:
 
     def take_out(self, candidate: int) -> None:
         root = np.sqrt(self._regression.left(self.size)[:, [candidate]])
-        factor = _divided(self.column(candidate), root)
-        self.residual -= factor * _divided(self.residual[:, [candidate]], root)
+        factor = divided(self.column(candidate), root)
+        self.residual -= factor * divided(self.residual[:, [candidate]], root)
         self.size -= factor * factor
         if self._taken == self._factors.shape[1]:
             self._factors = np.concatenate([self._factors, np.empty_like(self._factors)], axis=1)
@@ -151,7 +127,7 @@ class _Sweep:
     def given_each(self, candidate: int) -> tuple[Array, Array]:
         """One candidate's residual and size if each of the others were taken out next."""
         column = self.column(candidate)
-        slope = _divided(column, self._regression.left(self.size))
+        slope = divided(column, self._regression.left(self.size))
         return self.residual[:, [candidate]] - slope * self.residual, self.size[
             :, [candidate]
         ] - slope * column
@@ -199,10 +175,10 @@ def _drop_superseded(
     root = np.sqrt(regression.left(regression.size[:, own], own))
     scales = root[:, :, None] * root[:, None, :]
     # The ridge stands in for bands where a finding has no rows of its own.
-    inverse = _divided(np.linalg.inv(_divided(products, scales) + 1e-9 * np.eye(len(own))), scales)
+    inverse = divided(np.linalg.inv(divided(products, scales) + 1e-9 * np.eye(len(own))), scales)
     while True:
         effects = np.einsum("bjk,bk->bj", inverse, regression.residual[:, own])
-        size = _divided(np.ones(1), np.diagonal(inverse, axis1=1, axis2=2))
+        size = divided(np.ones(1), np.diagonal(inverse, axis1=1, axis2=2))
         log10_p = regression.log10_p(effects * size, size, own)
         weakest = len(own) - 1 - int(np.argmax(log10_p[::-1].round(9)))
         if len(own) == 1 or log10_p[weakest] <= thresholds[len(own) - 1]:
@@ -233,9 +209,7 @@ def choose(
 
     findings, effects = _drop_superseded(list(evidence), regression, thresholds)
     # A finding's part of a candidate is what it predicts there, along the candidate's residuals.
-    direction = _divided(
-        regression.residual, regression.noise[0] * regression.left(regression.size)
-    )
+    direction = divided(regression.residual, regression.noise[0] * regression.left(regression.size))
     parts = [
         (regression.column(finding) * effects[:, [index]] * direction).sum(axis=0)
         for index, finding in enumerate(findings)

@@ -41,7 +41,7 @@ def reduce_whole(
         if method.clustered:
             shares = units.add_up(units.about_means(residuals.shares(*membership), means))
             spread = units.find_spread(
-                units.unit_sums(shares, everyone), everyone.sums if everyone else None
+                units.unit_sums(shares, everyone), everyone.sums if everyone else None, method
             )
         yield pieces, spread
 
@@ -61,7 +61,7 @@ def break_ties(rows: Observations, members: Array, seed: int) -> tuple[Observati
     if rows.count is not None:
         copies = np.repeat(np.arange(len(rows)), rows.count.astype(np.int64))
         rows, members = replace(rows, count=None).take(copies), members[copies]
-    keys = (rows.unit, members, rows.response, rows.score, rows.weight)
+    keys = (rows.exposure, rows.unit, members, rows.response, rows.score, rows.weight)
     noise = np.empty(len(rows))
     canonical = np.lexsort([key for key in keys if key is not None])
     noise[canonical] = np.random.default_rng(seed).uniform(-1, 1, len(rows))

@@ -20,7 +20,7 @@ from cdspark.maths.segments import (
     sum_before,
 )
 from cdspark.maths.slices import Slices
-from cdspark.maths.statistics import Statistics, describe
+from cdspark.maths.statistics import Statistics, describe, divisor
 from cdspark.maths.steps import Progress
 from cdspark.maths.units import Spread
 
@@ -37,7 +37,8 @@ class Merged(NamedTuple):
     """Subpopulations in ascending order of their ids."""
 
     id: Array
-    weight: Array
+    # What the series were divided by.
+    width: Array
     statistics: Statistics
     # All series end to end, and how many of the points belong to each subpopulation.
     series: Series
@@ -73,7 +74,7 @@ def merge(
     grids = list(slices.grids(concatenate([pieces.slices, completed]), owner.id, counts))
     return Merged(
         owner.id,
-        whole.totals.progress.weight,
+        divisor(whole.totals.progress.width),
         describe(whole, owner, units, grids, method),
         *_series(parts, points, running, starts, method),
     )
@@ -98,17 +99,19 @@ def _series(
     )
     ends = segment_ends(starts, len(parts))
     counts = np.add.reduceat(parts.points, starts)
-    weight = np.repeat(running.weight[ends], counts)
+    width = np.repeat(divisor(running.width[ends]), counts)
     series = Series(
         k=total.n.astype(np.int64),
         score=points.score,
-        weight_fraction=total.weight / weight,
-        cumulative_difference=total.difference / weight * method.response_scale,
+        weight_fraction=total.width / width,
+        cumulative_difference=total.difference / width * method.response_scale,
     )
     if method.series != "thinned":
         return series, counts
     firsts = np.cumsum(counts) - counts
-    keep = thinning.points_to_keep(series.weight_fraction, total.difference, firsts)
+    # By weight, as in the buckets, which cannot know a comparison's whole width.
+    shares = total.weight / np.repeat(running.weight[ends], counts)
+    keep = thinning.points_to_keep(shares, total.difference, firsts)
     keep |= spread(running.n[ends] <= thinning.MOST_POINTS, firsts, len(keep))
     kept = np.flatnonzero(keep)
     return series.take(kept), segment_lengths(np.searchsorted(kept, firsts), len(kept))

@@ -45,7 +45,7 @@ class Method:
             self,
             weighted=largest_weight is not None,
             clustered=clustered,
-            binary=binary,
+            binary=binary and not self.baseline.measures_noise,
             weight_scale=1.0 if largest_weight is None else scale_of(largest_weight),
             response_scale=scale_of(largest_response) if self.has_bins else 1.0,
         )

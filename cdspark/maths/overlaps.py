@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from cdspark.baselines import AMOUNT
 from cdspark.maths.method import Method
 from cdspark.maths.records import Array, Observations
 from cdspark.maths.score_cells import CELLS, cell_counts, cells_of_levels
@@ -19,7 +20,8 @@ from cdspark.maths.sorted_scores import ScoreIndex
 
 @dataclass(frozen=True)
 class BandSums:
-    # For each cell, Σ w·xᵏ for k from 0 to 4. x is the centred response, or the prediction.
+    # For each cell, Σ w·xᵏ for k from 0 to 4. x is the centred response, an amount's residual or
+    # a prediction.
     cells: Array
     # For each candidate and cell, Σ wᵏ for k from 1 to 4, and Σ w·r less any prediction.
     members: Array
@@ -41,6 +43,11 @@ class Standing(NamedTuple):
     rows_below: float = 0.0
     # If they are only some of the rows with one score: how many there are in all.
     shared_rows: float | None = None
+
+
+def by_side(belongs: Array, in_group: Array, candidates: int) -> Array:
+    """The candidates' rows of the other group get numbers of their own, after all the first."""
+    return np.where((belongs < 0) | in_group, belongs, belongs + candidates)
 
 
 def band_count(method: Method) -> int:
@@ -74,15 +81,20 @@ def _cells(rows: Observations, standing: Standing) -> tuple[Array, Array]:
 def band_sums(
     rows: Observations, belongs: Array, candidates: int, standing: Standing, method: Method
 ) -> Iterator[tuple[int, BandSums]]:
-    """`belongs` has a row for each grouping, with each table row's candidate there or −1."""
+    """`belongs` has a row for each grouping, with each table row's candidate there or −1.
+
+    In a comparison each subpopulation is two candidates: see `by_side`.
+    """
     lowest, numbers = _cells(rows, standing)
     cell = ScoreIndex(lowest, len(rows)).count_up_to(rows.score) - 1
     each = np.ones(len(rows)) if rows.weight is None else rows.weight / method.weight_scale
     weight = each if rows.count is None else each * rows.count
+    each = each if rows.exposure is None else each / rows.exposure
     if method.has_bins:
         value = response = (rows.response - standing.centre) / method.response_scale
     else:
-        value, response = rows.score, rows.response - rows.score
+        response = rows.response - rows.score
+        value = response if method.baseline == AMOUNT else rows.score
     cells, term = np.empty((5, len(lowest))), weight.copy()
     for power in range(5):
         cells[power] = np.bincount(cell, term, len(lowest))

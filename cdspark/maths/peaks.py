@@ -36,18 +36,18 @@ def find_peaks(grid: Grid, rises: Array, design_effect: Array) -> Peaks:
         sums: Array = running[:, stop] - running[:, start]
         return sums
 
-    weight, difference = in_ranges(grid.sums.weight), in_ranges(grid.sums.difference)
+    width, difference = in_ranges(grid.sums.width), in_ranges(grid.sums.difference)
     error = np.sqrt(np.maximum(in_ranges(grid.sums.null_variance), 0) * design_effect[:, None])
     gain = np.where(rises[:, None], difference, -difference)
     # Ranges that begin or end with an empty slice would only repeat others.
-    is_filled = grid.sums.weight > 0
+    is_filled = grid.sums.width > 0
     is_allowed = is_filled[:, start] & is_filled[:, stop - 1]
-    is_allowed &= weight >= (_LEAST_SHARE - 1e-9) * weight.max(axis=1, keepdims=True)
+    is_allowed &= width >= (_LEAST_SHARE - 1e-9) * width.max(axis=1, keepdims=True)
     z = np.divide(gain, error, out=np.zeros_like(gain), where=is_allowed & (error > 0))
     # Weak evidence lowers the caution, which then picks about the range with the best z.
     caution = np.minimum(_CAUTION, 0.9 * z.max(axis=1, keepdims=True, initial=0))
     merit = np.divide(
-        gain - caution * error, weight, out=np.full_like(gain, -np.inf), where=is_allowed
+        gain - caution * error, width, out=np.full_like(gain, -np.inf), where=is_allowed
     )
     best = merit.max(axis=1, keepdims=True)
     # Of equal ranges take the widest, so that rounding cannot choose.
@@ -58,6 +58,6 @@ def find_peaks(grid: Grid, rises: Array, design_effect: Array) -> Peaks:
     return Peaks(
         grid.first[rows, start[chosen]],
         grid.last[rows, stop[chosen] - 1],
-        in_ranges(grid.sums.response)[rows, chosen] / weight[rows, chosen],
-        difference[rows, chosen] / weight[rows, chosen],
+        in_ranges(grid.sums.response)[rows, chosen] / width[rows, chosen],
+        difference[rows, chosen] / width[rows, chosen],
     )

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdspark.maths.records import Array, Record, concatenate
+from cdspark.maths.residual_noise import Cumulants
 from cdspark.maths.segments import rows_by_remainder, segment_rows
 from cdspark.maths.slices import Slices
 from cdspark.maths.steps import Progress
@@ -91,9 +92,10 @@ class OpenSteps(Record):
     owner: Owner
     score: Array
     members: MemberSums
-    # This bucket's part of T and of B. A prediction has neither.
+    # This bucket's part of T and of B or, for a prediction, the noise at the score.
     tied: PopulationSums | None
     binned: PopulationSums | None
+    predicted_noise: Cumulants | None
 
 
 class Pieces(NamedTuple):

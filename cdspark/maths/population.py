@@ -8,6 +8,7 @@ from cdspark.maths import sums
 from cdspark.maths.census import is_binary
 from cdspark.maths.method import Method
 from cdspark.maths.records import Array, Observations
+from cdspark.maths.residual_noise import Cumulants, ResidualNoise, notch_sums
 from cdspark.maths.segments import changes, group_stably, segment_lengths, segment_starts, spread
 from cdspark.maths.sorted_scores import ScoreIndex, sort_scores
 from cdspark.maths.sums import PopulationSums, Values
@@ -20,6 +21,9 @@ class Whole:
     rows: int
     centre: float
     binary: bool
+    # Its number among the datasets of `noise`.
+    number: int = 0
+    noise: ResidualNoise | None = None
 
 
 class Population:
@@ -35,7 +39,7 @@ class Population:
         if rows.dataset is not None and whole is None:
             by_dataset, starts, _ = group_stably(rows.dataset[self.order])
             self.order, scores = self.order[by_dataset], scores[by_dataset]
-        self.rows = self._values(rows, starts, whole)
+        self.rows = self._values(rows, scores, starts, whole)
         self.units = None if rows.unit is None else rows.unit[self.order]
         self._describe_datasets(rows, starts, whole)
 
@@ -53,10 +57,32 @@ class Population:
             levels = sums.population_sums(self.rows, self.level_starts, method)
             self.sums = sums.PrefixSums(levels, self.first_level, method)
             self._index = ScoreIndex(self.scores) if len(starts) == 1 else None
+        if method.baseline.measures_noise:
+            self._of_levels = self._measured_noise(rows, starts, whole)
 
-    def _values(self, rows: Observations, starts: Array, whole: Whole | None) -> Values:
+    def _measured_noise(self, rows: Observations, starts: Array, whole: Whole | None) -> Cumulants:
+        numbers, baseline = np.arange(len(starts)), self.method.baseline
+        if whole is not None and whole.noise is not None:
+            return whole.noise.at(np.full(len(self.scores), whole.number), self.scores)
+        datasets = np.empty(len(rows), np.int64)
+        datasets[self.order] = spread(numbers, starts, len(rows))
+        noise = ResidualNoise(notch_sums(rows, datasets, baseline), baseline)
+        return noise.at(spread(numbers, self.first_level, len(self.scores)), self.scores)
+
+    def predicted_noise(self, levels: Array) -> Cumulants:
+        baseline = self.method.baseline
+        if baseline.measures_noise:
+            return self._of_levels.take(levels)
+        # Only `ties="random"` can move a checked score out of its bounds.
+        return Cumulants(*baseline.cumulants(np.clip(self.scores.take(levels), *baseline.bounds)))
+
+    def _values(
+        self, rows: Observations, scores: Array, starts: Array, whole: Whole | None
+    ) -> Values:
         method = self.method
         response = rows.response.take(self.order) / method.response_scale
+        if method.baseline.measures_noise:
+            response -= scores
         # What is taken from each dataset's scaled responses.
         self.centres = np.zeros(len(starts))
         if method.has_bins and not method.binary:
@@ -70,6 +96,7 @@ class Population:
             response,
             None if rows.weight is None else rows.weight.take(self.order) / method.weight_scale,
             None if rows.count is None else rows.count[self.order].astype(np.float64),
+            None if rows.exposure is None else rows.exposure.take(self.order),
         )
 
     def _describe_datasets(self, rows: Observations, starts: Array, whole: Whole | None) -> None:

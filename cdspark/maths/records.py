@@ -1,7 +1,7 @@
 """Tables as frozen records, whose fields are equally long arrays, other records or None."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -75,3 +75,12 @@ class Observations(Record):
     dataset: Array | None = None
     # Equal within a cluster of one dataset, and even. An odd key marks rows that have no cluster.
     unit: Array | None = None
+    exposure: Array | None = None
+
+    def as_rates(self) -> "Observations":
+        """Counts per unit of exposure, weighted by it. Only their noise then needs `exposure`."""
+        if self.exposure is None:
+            return self
+        with np.errstate(over="ignore"):  # `check_rows` refuses such values
+            weight = self.exposure if self.weight is None else self.weight * self.exposure
+            return replace(self, response=self.response / self.exposure, weight=weight)

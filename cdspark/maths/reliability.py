@@ -154,7 +154,8 @@ def lines(
     Against a prediction, bootstrap curves follow them. All kinds share the same resamples.
     """
     ranges = score_ranges(cells)
-    edges = {kind: _edges(cells, ranges, *kind, baseline.bounds, seed) for kind in kinds}
+    bounds = baseline.bounds if baseline.is_bounded else None
+    edges = {kind: _edges(cells, ranges, *kind, bounds, seed) for kind in kinds}
     found = {kind: [_averages(cells, own, name)] for kind, own in edges.items()}
     generator, rows = np.random.default_rng(seed), cells.n.sum()
     for replicate in range(1, BOOTSTRAP_CURVES * baseline.is_prediction + 1):

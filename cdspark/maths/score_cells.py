@@ -6,19 +6,21 @@ from cdspark.maths.records import Array
 
 CELLS = 200
 # A smaller cell's mean would absorb the very effects that are measured about it.
-_FEWEST_CELL_ROWS = 100
+FEWEST_CELL_ROWS = 100
 
 
-def cell_counts(dataset_rows: Array) -> Array:
-    counts: Array = np.clip(dataset_rows // _FEWEST_CELL_ROWS, 1, CELLS)
+def cell_counts(dataset_rows: Array, fewest_rows: int = FEWEST_CELL_ROWS) -> Array:
+    counts: Array = np.clip(dataset_rows // fewest_rows, 1, CELLS)
     return counts
 
 
-def cells_of_levels(rows: Array, so_far: Array, dataset_rows: Array) -> Array:
+def cells_of_levels(
+    rows: Array, so_far: Array, dataset_rows: Array, fewest_rows: int = FEWEST_CELL_ROWS
+) -> Array:
     """For distinct scores with so many rows, and so many up to and including them.
 
     It goes by mid-rank, in integers, so that no rounding and no cut can move a score.
     """
     twice_rank, total = (2 * so_far - rows).astype(np.int64), dataset_rows.astype(np.int64)
-    cells: Array = twice_rank * cell_counts(total) // (2 * total)
+    cells: Array = twice_rank * cell_counts(total, fewest_rows) // (2 * total)
     return cells

@@ -21,7 +21,7 @@ FOR_PEAKS, FOR_MULTISCALE = (100, 32), (12, 128)
 
 @dataclass(frozen=True)
 class SliceSums(Record):
-    weight: Array
+    width: Array
     response: Array
     difference: Array
     null_variance: Array
@@ -82,7 +82,7 @@ def cut(
     begins[starts] = True
     firsts, noise = np.flatnonzero(begins), terms.noise
     sums = SliceSums(
-        terms.progress.weight,
+        terms.progress.width,
         noise.response,
         terms.progress.difference,
         noise.null_variance,

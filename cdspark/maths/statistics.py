@@ -57,6 +57,17 @@ class Statistics(Record):
     peak_to: Array
     peak_observed: Array
     peak_expected: Array
+    actual_over_expected: Array
+    dispersion: Array
+    n_against: Array
+    raw_observed: Array
+    raw_against: Array
+    raw_difference: Array
+
+
+def divisor(width: Array) -> Array:
+    """Groups that do not overlap have no width, and no differences either."""
+    return np.where(width > 0, width, 1.0)
 
 
 def describe(
@@ -72,28 +83,30 @@ def describe(
     kuiper, largest, sigma = high - low, np.maximum(high, -low), np.sqrt(noise.variance)
 
     def place(extreme: Extreme, distance: Array) -> tuple[Array, Array]:
-        """The weight up to an extreme, and the score after it."""
+        """The width up to an extreme, and the score after it."""
         at_origin = distance <= SAME_EXTREME * kuiper
         return (
-            np.where(at_origin, 0.0, extreme.weight),
+            np.where(at_origin, 0.0, extreme.width),
             np.where(at_origin, whole.first, extreme.next_score),
         )
 
-    (high_weight, after_high), (low_weight, after_low) = (
+    (high_width, after_high), (low_width, after_low) = (
         place(whole.high, high),
         place(whole.low, -low),
     )
-    rises = high_weight >= low_weight
-    slope = ratio(np.where(rises, kuiper, -kuiper), np.abs(high_weight - low_weight), otherwise=0.0)
+    rises = high_width >= low_width
+    slope = ratio(np.where(rises, kuiper, -kuiper), np.abs(high_width - low_width), otherwise=0.0)
 
     def normalised(values: Array) -> Array:
-        scaled: Array = values / progress.weight * method.response_scale + 0.0  # no negative zero
+        scaled: Array = (
+            values / divisor(progress.width) * method.response_scale + 0.0
+        )  # no negative zero
         return scaled
 
     def end_of_stretch(if_rising: Array, if_falling: Array) -> Array:
         return np.where(kuiper > 0, np.where(rises, if_rising, if_falling), np.nan)
 
-    design_effect, log10_p = _test(kuiper, whole, owner, units)
+    design_effect, log10_p = _test(kuiper, whole, owner, units, method)
     for own, grid in grids if method.test == "multiscale" else ():
         effective_units = None if units is None else units.effective_units[own]
         log10_p[own] = log10_multiscale(grid, log10_p[own], design_effect[own], effective_units)
@@ -109,6 +122,16 @@ def describe(
     status = _status(whole, owner, units, overlap, log10_p, method)
     log10_p = np.where(status == "ok", log10_p, np.nan)
     absent = np.full(len(kuiper), np.nan)
+    observed = level(ratio(noise.response, progress.width))
+    expected = level(ratio(noise.response - progress.difference, progress.width))
+    n_against = raw_observed = raw_against = absent
+    if noise.sides is not None:
+        n_against = absent if method.zoom else owner.m - progress.n
+        raw_observed = level(noise.sides.response / progress.weight)
+        other_weight = noise.sides.other_weight * (progress.width > 0)
+        raw_against = level(ratio(noise.sides.other_response, other_weight))
+    with np.errstate(over="ignore"):
+        actual_over_expected, raw_difference = ratio(observed, expected), raw_observed - raw_against
     return Statistics(
         n=progress.n.astype(np.int64),
         m=owner.m.astype(np.int64),
@@ -128,13 +151,21 @@ def describe(
         design_effect=design_effect,
         units=absent if units is None else units.units.astype(np.int64),
         effective_units=absent if units is None else units.effective_units,
-        observed=level(noise.response / progress.weight),
-        expected=level((noise.response - progress.difference) / progress.weight),
+        observed=observed,
+        expected=expected,
         excess=excess,
         peak_from=peaks.first,
         peak_to=peaks.last,
         peak_observed=level(peaks.response),
         peak_expected=level(peaks.response - peaks.difference),
+        actual_over_expected=actual_over_expected,
+        dispersion=absent
+        if noise.poisson_variance is None
+        else ratio(noise.variance, noise.poisson_variance, otherwise=1.0),
+        n_against=n_against,
+        raw_observed=raw_observed,
+        raw_against=raw_against,
+        raw_difference=raw_difference,
     )
 
 
@@ -143,11 +174,11 @@ def _peaks(
 ) -> Peaks:
     """A subpopulation that is too small to slice has its whole range."""
     progress = whole.totals.progress
-    means = (own / progress.weight for own in (whole.totals.noise.response, progress.difference))
-    peaks, counts = (
-        Peaks(whole.first.copy(), whole.last.copy(), *means),
-        slice_counts(progress.n, FOR_PEAKS),
+    means = (
+        ratio(own, progress.width) for own in (whole.totals.noise.response, progress.difference)
     )
+    peaks = Peaks(whole.first.copy(), whole.last.copy(), *means)
+    counts = slice_counts(progress.n * (progress.width > 0), FOR_PEAKS)
     for own, grid in grids:
         for count in np.unique(counts[own][counts[own] > 1]).tolist():
             chosen = own[counts[own] == count]
@@ -160,7 +191,7 @@ def _peaks(
 
 
 def _test(
-    kuiper: Array, whole: Stretches, owner: Owner, units: Spread | None
+    kuiper: Array, whole: Stretches, owner: Owner, units: Spread | None, method: Method
 ) -> tuple[Array, Array]:
     """The design effect and the p-value's logarithm."""
     noise, measured = whole.totals.noise, np.zeros(len(kuiper))
@@ -169,7 +200,7 @@ def _test(
     elif noise.scatter is not None:
         measured = own_variance(noise.scatter, whole.totals.progress.difference, noise.overlap)
         measured -= _TAIL_ALLOWANCE * np.sqrt(np.maximum(noise.kappa4, 0))
-        measured[owner.is_binary] = 0
+        measured[owner.is_binary & (not method.baseline.measures_noise)] = 0
     effect = np.maximum(ratio(measured, noise.null_variance, otherwise=1.0), 1)
     log10_p = log10_p_values(
         kuiper, noise.null_variance * effect, noise.kappa3 * effect**2, noise.kappa4 * effect**3
@@ -191,12 +222,13 @@ def _status(
     method: Method,
 ) -> Array:
     n = whole.totals.progress.n
-    is_small = n < method.min_size
+    compares_groups = method.baseline.compares_groups
+    is_small = (np.minimum(n, owner.m - n) if compares_groups else n) < method.min_size
     if units is not None:
         is_small |= units.effective_units < FEWEST_UNITS * (1 - 1e-9)
     reasons = {
         "too_small": is_small,
-        "whole_population": (n == owner.m) & method.has_bins,
+        "whole_population": (n == owner.m) & method.has_bins & (not compares_groups),
         "no_overlap": (overlap < _LEAST_OVERLAP) & (whole.totals.noise.compared < _FEWEST_COMPARED),
         "no_variance": np.isnan(log10_p),
     }

@@ -7,14 +7,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cdspark.baselines import COUNT
 from cdspark.maths.method import Method
 from cdspark.maths.records import Array, Record
+from cdspark.maths.residual_noise import Cumulants
 from cdspark.maths.scatter import Scatter, scatter_of_steps
 from cdspark.maths.sums import MemberSums, PopulationSums
 
 # Relative to the second moment, variances and differences below these are rounding error.
 _VARIANCE_NOISE = 1e-14
 _DIFFERENCE_NOISE = 2e-15
+_OVERLAP_NOISE = 1e-13
 
 
 @dataclass(frozen=True)
@@ -23,13 +26,25 @@ class Progress(Record):
 
     n: Array
     weight: Array
+    # Along the horizontal axis: the weight or, in a comparison, the overlap.
+    width: Array
     difference: Array
+
+
+@dataclass(frozen=True)
+class Sides(Record):
+    """For a comparison's raw means: Σw·r of the group, and Σw and Σw·r of the other."""
+
+    response: Array
+    other_weight: Array
+    other_response: Array
 
 
 @dataclass(frozen=True)
 class Noise(Record):
     """The terms that matter only as totals."""
 
+    # The members' mean response times the width.
     response: Array
     variance: Array
     null_variance: Array
@@ -38,7 +53,10 @@ class Noise(Record):
     # The members' weight, and their rows, that have others to be compared with.
     overlap: Array
     compared: Array
-    scatter: Scatter | None
+    scatter: Scatter | None = None
+    # For counts: the variance if they were not overdispersed.
+    poisson_variance: Array | None = None
+    sides: Sides | None = None
 
 
 @dataclass(frozen=True)
@@ -96,32 +114,52 @@ def _terms(members: MemberSums, baseline: _Moments, own_share: Array, others: Ar
     """`own_share` is 1 − p − q, and `others` the non-members' part of the null variance."""
     own_square, overlap = own_share * own_share, members.w * own_share
     return Terms(
-        Progress(members.n, members.w, members.wr - members.w * baseline.mean),
+        Progress(members.n, members.w, members.w, members.wr - members.w * baseline.mean),
         Noise(
             response=members.wr,
-            variance=members.w2 * baseline.variance,
-            null_variance=baseline.unbiased_variance * (own_square * members.w2 + others),
-            kappa3=baseline.third_cumulant * (own_square * own_share) * members.w3,
-            kappa4=baseline.fourth_cumulant * (own_square * own_square) * members.w4,
+            variance=members.k2 * baseline.variance,
+            null_variance=baseline.unbiased_variance * (own_square * members.k2 + others),
+            kappa3=baseline.third_cumulant * (own_square * own_share) * members.k3,
+            kappa4=baseline.fourth_cumulant * (own_square * own_square) * members.k4,
             overlap=overlap,
             compared=overlap if members.n is members.w else members.n * own_share,
-            scatter=None,
         ),
     )
 
 
-def prediction_terms(scores: Array, members: MemberSums, method: Method) -> Terms:
+def prediction_terms(scores: Array, members: MemberSums, noise: Cumulants, method: Method) -> Terms:
+    baseline, nothing, all_own = method.baseline, np.zeros(len(scores)), np.ones(len(scores))
     # Only `ties="random"` can move a checked score out of its bounds.
-    mean = np.clip(scores, *method.baseline.bounds or (-np.inf, np.inf))
-    variance, kappa3, kappa4 = method.baseline.cumulants(mean)
-    nothing, all_own = np.zeros(len(scores)), np.ones(len(scores))
-    terms = _terms(
-        members, _Moments(mean, variance, variance, kappa3, kappa4, nothing), all_own, nothing
+    mean = nothing if baseline.measures_noise else np.clip(scores, *baseline.bounds)
+    moments = _Moments(mean, noise.variance, noise.variance, noise.third, noise.fourth, nothing)
+    terms = _terms(members, moments, all_own, nothing)
+    totals, difference = terms.noise, terms.progress.difference
+    if method.measures_scatter:
+        scatter = scatter_of_steps(members, difference, mean, all_own, nothing, nothing)
+        totals = replace(totals, scatter=scatter)
+    if baseline.measures_noise:
+        totals = replace(totals, response=difference + members.w * scores)
+    if baseline == COUNT:
+        totals = replace(totals, poisson_variance=members.k2 * scores)
+    return Terms(terms.progress, totals)
+
+
+def _between_groups(terms: Terms, members: MemberSums, binned: PopulationSums) -> Terms:
+    """A step's difference is its overlap times the whole difference between the groups there."""
+    noise = terms.noise
+    is_compared = noise.overlap > _OVERLAP_NOISE * members.w
+    overlap, variance = noise.overlap * is_compared, noise.null_variance * is_compared
+    return Terms(
+        replace(terms.progress, width=overlap, difference=terms.progress.difference * is_compared),
+        replace(
+            noise,
+            response=members.wr / members.w * overlap,
+            variance=variance,
+            null_variance=variance,
+            overlap=overlap,
+            sides=Sides(members.wr, binned.w - members.w, binned.wr - members.wr),
+        ),
     )
-    if not method.measures_scatter:
-        return terms
-    scatter = scatter_of_steps(members, terms.progress.difference, mean, all_own, nothing, nothing)
-    return Terms(terms.progress, replace(terms.noise, scatter=scatter))
 
 
 def screening_terms(
@@ -163,4 +201,5 @@ def screening_terms(
             members, difference, mean, 1 - both, np.maximum(outside, 0), baseline.leverage
         )
         noise = replace(noise, scatter=scatter)
-    return Terms(terms.progress, noise)
+    terms = Terms(terms.progress, noise)
+    return _between_groups(terms, members, binned) if method.baseline.compares_groups else terms

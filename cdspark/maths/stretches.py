@@ -19,10 +19,10 @@ SAME_EXTREME = 1e-11
 
 @dataclass(frozen=True)
 class Extreme(Record):
-    """The highest or lowest running difference, with the weight up to it."""
+    """The highest or lowest running difference, with the width up to it."""
 
     value: Array
-    weight: Array
+    width: Array
     score: Array
     # NaN if the stretch ends there.
     next_score: Array
@@ -65,7 +65,7 @@ def join_steps(scores: Array, terms: Terms, running: Progress, starts: Array) ->
     """One stretch for each segment of steps."""
     ends = segment_ends(starts, len(scores))
     high, low = (
-        Extreme(value, running.weight[rows], scores[rows], _next_score(scores, rows, ends))
+        Extreme(value, running.width[rows], scores[rows], _next_score(scores, rows, ends))
         for value, rows in extremes(running.difference, running.difference, starts)
     )
     return Stretches(_totals(terms, running, starts, ends), scores[starts], scores[ends], high, low)
@@ -75,12 +75,12 @@ def join_stretches(parts: Stretches, running: Progress, starts: Array) -> Stretc
     """One stretch for each segment of consecutive stretches."""
     ends = segment_ends(starts, len(parts))
     offset = sum_before(running.difference, starts)
-    weight_before = sum_before(running.weight, starts)
+    width_before = sum_before(running.width, starts)
 
     def overall(own: Extreme, value: Array, rows: Array) -> Extreme:
         inside = own.next_score[rows]
         following = np.where(np.isnan(inside), _next_score(parts.first, rows, ends), inside)
-        return Extreme(value, weight_before[rows] + own.weight[rows], own.score[rows], following)
+        return Extreme(value, width_before[rows] + own.width[rows], own.score[rows], following)
 
     high, low = extremes(offset + parts.high.value, offset + parts.low.value, starts)
     return Stretches(

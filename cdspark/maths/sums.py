@@ -14,11 +14,12 @@ from cdspark.maths.segments import running_sum, segment_lengths, segment_sums, s
 
 @dataclass(frozen=True)
 class Values(Record):
-    """The scaled and centred numbers of rows."""
+    """The scaled and centred numbers of rows. A count or an amount is centred on its score."""
 
     response: Array
     weight: Array | None
     count: Array | None
+    exposure: Array | None
 
 
 @dataclass(frozen=True)
@@ -47,8 +48,11 @@ class PopulationSums(Sums):
 @dataclass(frozen=True)
 class MemberSums(Sums):
     n: Array
-    w3: Array
-    w4: Array
+    # What multiplies a response's second, third and fourth cumulants: Σ w^k, where there is no
+    # exposure.
+    k2: Array
+    k3: Array
+    k4: Array
 
 
 class _Powers:
@@ -77,6 +81,16 @@ class _Powers:
             term = term * factor
         return segment_sums(term, self._starts)
 
+    def of_cumulant(self, order: int) -> Array:
+        """A rate's noise falls with its exposure t, which is part of w: Σ w^k / t^(k − 1)."""
+        rows = self._rows
+        if rows.exposure is None or rows.weight is None:
+            return self(order)
+        term, sampling = rows.weight, rows.weight / rows.exposure
+        for _ in range(order - 1):
+            term = term * sampling
+        return segment_sums(term if rows.count is None else term * rows.count, self._starts)
+
     def common(self) -> tuple[Array, Array, Array, Array | None, Array | None]:
         if self._method.measures_scatter:
             return self(1), self(2), self(1, 1), self(2, 1), self(2, 2)
@@ -90,7 +104,7 @@ def population_sums(rows: Values, starts: Array, method: Method) -> PopulationSu
 
 def member_sums(rows: Values, starts: Array, method: Method) -> MemberSums:
     power = _Powers(rows, starts, method)
-    return MemberSums(*power.common(), n=power(0), w3=power(3), w4=power(4))
+    return MemberSums(*power.common(), power(0), *map(power.of_cumulant, (2, 3, 4)))
 
 
 def centres(responses: Array, starts: Array) -> Array:

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from cdspark.maths.groups import Groups
+from cdspark.maths.method import Method
 from cdspark.maths.population import Population
 from cdspark.maths.records import Array, Record
 from cdspark.maths.scatter import small_sample_factor
 from cdspark.maths.score_cells import CELLS, cells_of_levels
-from cdspark.maths.segments import running_sum, segment_starts, segment_sums, spread
+from cdspark.maths.segments import ratio, running_sum, segment_starts, segment_sums, spread
 
 # Odd multipliers that mix several keys into one.
 _ID_MIXER, _CELL_MIXER = 0x2545F4914F6CDD1D, 0x5851F42D4C957F2D
@@ -49,7 +50,7 @@ class Shares(Record):
 
 @dataclass(frozen=True)
 class UnitProducts(Record):
-    """Over units: W and E are the members' weight and residual, and A is everyone's residual."""
+    """Over units: W and E are the members' weight and residual, and T and A are everyone's."""
 
     units: Array
     w: Array
@@ -59,6 +60,7 @@ class UnitProducts(Record):
     ee: Array
     wa: Array
     ea: Array
+    wt: Array
 
 
 @dataclass(frozen=True)
@@ -70,11 +72,12 @@ class UnitSums(Record):
 
 @dataclass(frozen=True)
 class DatasetSums(Record):
-    """Over all units, with members or not: their weight, and A²."""
+    """Over all units, with members or not: their weight, A² and T²."""
 
     dataset: Array
     weight: Array
     aa: Array
+    tt: Array
 
 
 @dataclass(frozen=True)
@@ -101,8 +104,9 @@ class Residuals:
         weight = self._rows if rows.weight is None else self._rows * rows.weight
         self._cell = self._cells_of_levels(*ranks)[population.level_of_row]
         scores, method = population.scores[population.level_of_row], population.method
+        is_ready = method.has_bins or method.baseline.measures_noise
         self._totals = Totals(
-            weight, weight * (rows.response if method.has_bins else rows.response - scores)
+            weight, weight * (rows.response if is_ready else rows.response - scores)
         )
         low, high = method.zoom or (-np.inf, np.inf)
         self._shown = (scores >= low) & (scores <= high) & (self._rows > 0)
@@ -172,36 +176,36 @@ class Everyone:
 
     def __init__(self, shares: Shares) -> None:
         groups = Groups(shares.unit)
-        self._units, self._residuals = pd.Index(groups.keys), groups.sum(shares.totals.response)
+        self._units, self._totals = pd.Index(groups.keys), shares.totals.map(groups.sum)
         self._shares, self._codes = shares, groups.codes
         copies = np.where(groups.keys & 1, groups.sum(shares.rows), 1.0)
         datasets = Groups(groups.any(shares.cell) // CELLS)
         self.sums = DatasetSums(
             datasets.keys,
-            datasets.sum(groups.sum(shares.totals.weight)),
-            datasets.sum(self._residuals**2 / copies),
+            datasets.sum(self._totals.weight),
+            datasets.sum(self._totals.response**2 / copies),
+            datasets.sum(self._totals.weight**2 / copies),
         )
 
-    def residuals_of(self, shares: Shares) -> Array:
+    def totals_of(self, shares: Shares) -> Totals:
         is_own = shares is self._shares
-        found: Array = self._residuals[
-            self._codes if is_own else self._units.get_indexer(shares.unit)
-        ]
-        return found
+        return self._totals.take(self._codes if is_own else self._units.get_indexer(shares.unit))
 
 
 def unit_sums(shares: Shares, everyone: Everyone | None) -> UnitSums:
     """From added-up residual shares of whole units. Predictions need no `everyone`."""
     w, e, copies = shares.totals.weight, shares.totals.response, _copies(shares)
-    a = np.zeros(len(shares)) if everyone is None else everyone.residuals_of(shares)
+    nothing = np.zeros(len(shares))
+    whole = Totals(nothing, nothing) if everyone is None else everyone.totals_of(shares)
+    a, t = whole.response, whole.weight
     w_each, e_each, ids = w / copies, e / copies, Groups(shares.id)
     products = UnitProducts(
-        copies, w, e, w_each * w, w_each * e, e_each * e, w_each * a, e_each * a
+        copies, w, e, w_each * w, w_each * e, e_each * e, w_each * a, e_each * a, w_each * t
     )
     return UnitSums(ids.keys, ids.any(shares.cell) // CELLS, products.map(ids.sum))
 
 
-def find_spread(parts: UnitSums, datasets: DatasetSums | None) -> Spread:
+def find_spread(parts: UnitSums, datasets: DatasetSums | None, method: Method) -> Spread:
     """S² = Σ U² with the square expanded, where U = E − π·A − (1 − π)·ē·W.
 
     Both tables may list a key several times. Without `datasets`, π is 0.
@@ -210,16 +214,24 @@ def find_spread(parts: UnitSums, datasets: DatasetSums | None) -> Spread:
     sums = parts.products.map(ids.sum)
     share: Array = np.zeros(len(sums))
     aa: Array = share
+    effective = sums.w * sums.w / sums.ww
     if datasets is not None:
         own = ids.any(parts.dataset)
-        share = sums.w / np.bincount(datasets.dataset, datasets.weight)[own]
-        aa = np.bincount(datasets.dataset, datasets.aa)[own]
+        weight, aa, tt = (
+            np.bincount(datasets.dataset, values)[own]
+            for values in (datasets.weight, datasets.aa, datasets.tt)
+        )
+        share = sums.w / weight
+        if method.baseline.compares_groups:
+            # Either group may be the one with few units. Rounding must not speak for an empty one.
+            others = (weight - sums.w) * (share < 1 - 1e-9)
+            of_others = ratio(others * others, tt - 2 * sums.wt + sums.ww, otherwise=np.inf)
+            effective = np.minimum(effective, np.where(others > 0, of_others, 0))
     centring = (1 - share) * sums.e / sums.w
     squares = (
         sums.ee
         - centring * (2 * sums.we - centring * sums.ww)
         - share * (2 * (sums.ea - centring * sums.wa) - share * aa)
     )
-    effective = sums.w * sums.w / sums.ww
     variance = np.maximum(squares, 0) * small_sample_factor(effective)
     return Spread(ids.keys, sums.units, effective, variance)

@@ -27,6 +27,8 @@ class Option:
     choices: tuple[str, ...] | None
     # Where it is not the name with dashes.
     flag: str | None
+    # The one command that takes it, unless all do.
+    command: str | None
 
     @property
     def is_required(self) -> bool:
@@ -43,20 +45,29 @@ def option(
     form: Form = "last",
     convert: Callable[[str], object] = str,
     flag: str | None = None,
+    command: str | None = None,
 ) -> Any:
     """A dataclass field. A tuple in place of the check lists the choices."""
     choices = check if isinstance(check, tuple) else None
     checker = partial(check_choice, choices=check) if isinstance(check, tuple) else check
     metadata = {
-        "option": Option(default, help, checker, group, metavar, form, convert, choices, flag)
+        "option": Option(
+            default, help, checker, group, metavar, form, convert, choices, flag, command
+        )
     }
     if isinstance(default, dict):
         return field(default_factory=dict, metadata=metadata)
     return field(default=default, metadata=metadata)
 
 
-def declared(kind: Any) -> dict[str, Option]:
-    return {own.name: own.metadata["option"] for own in fields(kind) if own.metadata}
+def declared(kind: Any, command: str | None = None) -> dict[str, Option]:
+    """Those that a command takes, or all of them."""
+    options = {own.name: own.metadata["option"] for own in fields(kind) if own.metadata}
+    return {
+        name: own
+        for name, own in options.items()
+        if command is None or own.command in (None, command)
+    }
 
 
 def parse(kind: Callable[..., T], keywords: Mapping[str, object], **others: object) -> T:

@@ -1,12 +1,13 @@
-"""What a screen or a calibration is asked to do."""
+"""What a screen, a calibration or a comparison is asked to do."""
 
+import numbers
 import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import MISSING, dataclass
 from functools import partial
 from typing import TYPE_CHECKING, TypeAlias, cast
 
-from cdspark.baselines import FULL_POPULATION, Baseline
+from cdspark.baselines import BY_OUTCOME, FULL_POPULATION, Baseline
 from cdspark.checks import check_date, check_number, check_switch, check_text, check_whole
 from cdspark.choices import Choice
 from cdspark.errors import InputError
@@ -56,6 +57,14 @@ def _names(name: str, value: object) -> tuple[str, ...]:
     return tuple(check_text(name, item) for item in _listed(value))
 
 
+def _value(name: str, value: object) -> str | float:
+    if isinstance(value, int | float) or (isinstance(value, str) and value.strip()):
+        return value
+    if isinstance(value, numbers.Real):
+        return float(value)
+    raise InputError(f"{name} must be text, a number, true or false, not {value!r}.")
+
+
 def _ranges(name: str, value: object) -> dict[str, tuple[float, ...] | None]:
     """Columns, or a mapping from columns to their bounds."""
     if not isinstance(value, Mapping):
@@ -87,12 +96,33 @@ _share = partial(check_number, low=0, high=1)
 class Options:
     score: tuple[Expression, ...] = _question(
         MISSING,
-        "what rows are compared at, or the predicted probability; a screen may take several",
+        "what rows are compared at (one or several), or the prediction",
         _expressions,
         "S",
         form="repeated",
     )
     response: Expression = _column(MISSING, "the outcome", metavar="R")
+    group: "Expression | None" = _column(
+        None, "the condition of one group", metavar="SQL", command="compare"
+    )
+    against: "Expression | None" = _column(
+        None, "the condition of the group that it is held against", metavar="SQL", command="compare"
+    )
+    outcome: str = _question(
+        "probability", "what the score predicts", tuple(BY_OUTCOME), command="calibrate"
+    )
+    exposure: "Expression | None" = _column(
+        None, "for counts: the score is a rate for each unit of this", command="calibrate"
+    )
+    classes: str | None = _question(
+        None,
+        "for a vector of probabilities: check the top class, or each against the rest",
+        ("top", "each"),
+        command="calibrate",
+    )
+    positive: str | float | None = _question(
+        None, "the response that counts as 1; all others are 0", _value, "VALUE", form="once"
+    )
     weight: "Expression | None" = _column(None, "sampling weights", metavar="W")
     cluster: "Expression | None" = _column(None, "rows with the same value are not independent")
     count: "Expression | None" = _column(None, "each row stands for this many identical rows")
@@ -172,21 +202,33 @@ class Options:
     def __post_init__(self) -> None:
         most = self.baseline.most_scores
         if not 1 <= len(self.score) <= most:
-            wanted = "one probability" if most == 1 else f"1 to {most} columns"
+            wanted = f"one {self.outcome}" if most == 1 else f"1 to {most} columns"
             raise InputError(f"score must name {wanted}, not {len(self.score)}.")
-        if not (self.baseline.is_prediction or self.by or self.subpopulation or self.chooses):
+        if not (self.baseline.tests_datasets or self.by or self.subpopulation or self.chooses):
             raise InputError(
                 "Nothing to screen: give at least one --by or --subpopulation, or --auto."
             )
         if self.exclude and not self.auto:
             raise InputError("exclude applies only to the columns that --auto chooses.")
+        if self.baseline.compares_groups and (self.group is None or self.against is None):
+            raise InputError("A comparison needs both --group and --against.")
+        if self.exposure is not None and self.outcome != "count":
+            raise InputError(
+                "exposure applies only to --outcome count. For amounts, give it as --weight."
+            )
+        # Each of these says what the response is.
+        kinds = [name for name in ("classes", "positive", "trials") if vars(self)[name] is not None]
+        kinds += [f"outcome {self.outcome}"] * self.baseline.measures_noise
+        if len(kinds) > 1:
+            raise InputError(f"--{kinds[0]} cannot be combined with --{kinds[1]}.")
 
     @property
     def chooses(self) -> bool:
         return self.auto or bool(self.ranges)
 
     def expressions(self) -> Iterator[Expression]:
-        single = (self.response, self.weight, self.filter, self.cluster, self.count, self.trials)
+        single = [self.response, self.weight, self.filter, self.cluster, self.count, self.trials]
+        single += [self.exposure, self.group, self.against]
         yield from self.score
         yield from (expression for expression in single if expression is not None)
         yield from self.subpopulation.values()

@@ -14,7 +14,7 @@ from cdspark.maths.segments import group_stably
 from cdspark.maths.thinning import MOST_POINTS
 from cdspark.plan.sizing.limits import too_many
 from cdspark.plan.sizing.tasks import MERGE_PIECES, MERGE_POINTS, usual_bucket_rows
-from cdspark.plan.wire import chunks, labels, merged
+from cdspark.plan.wire import chunks, labels, merged, populations
 from cdspark.plan.wire.chunks import Chunk, Keyed
 from cdspark.spark.arrow import fetch
 from cdspark.spark.rows import Rows, Shape
@@ -80,8 +80,10 @@ def name_subpopulations(chunk: Chunk, shape: Shape, series: str, limit: int) -> 
 
 def compute(keyed: Keyed, named: pa.Table, shape: Shape, method: Method) -> pa.Table:
     """The table of `wire.merged`."""
-    memberships = (keyed.membership(grouping) for grouping in shape.groupings)
     return pa.concat_tables(
         merged.to_table(merge(pieces, method, units=spread), named, shape)
-        for pieces, spread in memory.reduce_whole(Population(keyed.rows, method), memberships)
+        for copy in populations.copies(keyed, shape)
+        for pieces, spread in memory.reduce_whole(
+            Population(copy.rows, method), populations.memberships(copy, shape)
+        )
     )

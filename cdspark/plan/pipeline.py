@@ -73,7 +73,7 @@ def merge_pieces(pieces: DataFrame, scattered: Scattered, method: Method) -> Dat
 
 
 def series_of(table: DataFrame, pieces: DataFrame, method: Method) -> DataFrame:
-    points = table.select("id", "weight", *KEYS, F.inline(F.arrays_zip(*POINTS)))
+    points = table.select("id", "width", *KEYS, F.inline(F.arrays_zip(*POINTS)))
     if method.series == "full":
         points = points.unionByName(full_series.inner_points(pieces, points, method))
     return points.select(*SERIES)

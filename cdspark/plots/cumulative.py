@@ -129,9 +129,13 @@ def _member_axis(ax: Axes, subject: Subject) -> None:
     top = ax.secondary_xaxis("top")
     top.set_xticks(places, labels, fontsize=style.FONT_SIZE)
     note = ""
-    if subject.names.weight:
+    if subject.names.baseline.compares_groups:
+        note = "; the axis stretches where the groups overlap"
+    elif subject.names.weight or subject.names.exposure:
         top.set_xticks(np.linspace(0, 1, 21), minor=True)
-        note = "; minor ticks: equal shares of weight"
+        note = (
+            f"; minor ticks: equal shares of {'exposure' if subject.names.exposure else 'weight'}"
+        )
     top.set_xlabel(
         style.wrapped(f"share of rows so far, k/n{note}", width), fontsize=style.FONT_SIZE
     )
@@ -139,10 +143,7 @@ def _member_axis(ax: Axes, subject: Subject) -> None:
 
 def _explain(ax: Axes, subject: Subject) -> None:
     names, width = subject.names, style.size_in_points(ax)[0]
-    reading = (
-        f"Slope is deviation: rising means {names.outcome} is higher than {names.baseline.phrase}, "
-        "falling means lower."
-    )
+    reading = f"Slope is deviation: rising means {names.direction}, falling means lower."
     size = style.FONT_SIZE + 1
     lines = [wording.printable(subject.title, 200), subject.summary, reading]
     title = "\n".join(style.wrapped(line, width, size, lines=4) for line in lines)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -30,26 +31,19 @@ def draw(ax: Axes, points: Diagram, names: Names, binning: str, title: str | Non
     for replicate in range(1, int(points.replicate.max()) + 1):
         label = "bootstrap" if replicate == 1 else None
         ax.plot(*line("bootstrap", replicate), color=style.LIGHT_GREY, linewidth=0.8, label=label)
+    members, label = line("subpopulation"), "subpopulation"
+    dots: dict[str, Any] = {"marker": "o", "markersize": 3, "linewidth": 1}
     if names.baseline.is_prediction:
-        ax.plot([0, 1], [0, 1], ":", color=style.GREY, label="ideal")
+        ends = [0, 1] if names.baseline.is_bounded else [points.score.min(), points.score.max()]
+        ax.plot(ends, ends, ":", color=style.GREY, label="ideal")
+        label = "observed"
+    elif names.baseline.compares_groups:
+        # The space keeps a name that starts with _ in the legend.
+        label, other = (f" {wording.printable(own, 28)}" for own in names.sides)
+        ax.plot(*line("against"), color=style.GREY, label=other, **dots)
     else:
-        ax.plot(
-            *line("population"),
-            "o-",
-            color=style.GREY,
-            markersize=3,
-            linewidth=1,
-            label="full population",
-        )
-    members = line("subpopulation")
-    ax.plot(
-        *members,
-        "o-",
-        color="black",
-        markersize=3,
-        linewidth=1,
-        label="observed" if names.baseline.is_prediction else "subpopulation",
-    )
+        ax.plot(*line("population"), color=style.GREY, label="full population", **dots)
+    ax.plot(*members, color="black", label=label, **dots)
 
     heading = f"{wording.count(len(members[0]), 'bin')} {_BINNINGS[binning]}"
     _finish(
@@ -104,7 +98,7 @@ def _finish(
         low, high = ax.get_ylim()
         margin = (high - low) / 50
         ax.set_ylim(max(low, -margin), min(high, 1 + margin))
-    ax.legend(
+    legend = ax.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1),
         ncols=3,
@@ -116,6 +110,8 @@ def _finish(
         borderpad=0.2,
         markerscale=marker_scale,
     )
+    for text in legend.get_texts():
+        text.set(**style.literal(style.FONT_SIZE - 1))
     style.label_heights(ax, as_percent=names.is_share)
     ax.set_title(
         style.wrapped(title, width, style.FONT_SIZE + 1),

@@ -27,7 +27,7 @@ class Subject:
 
     @property
     def usual_binning(self) -> str:
-        return "norm" if self.names.weight else "count"
+        return "norm" if self.names.weight or self.names.exposure else "count"
 
     @property
     def summary(self) -> str:

@@ -1,5 +1,6 @@
 """The rows that reading produces, and that the plan starts from."""
 
+import hashlib
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -9,6 +10,11 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from cdspark.columns import Row
+
+# In a comparison: true for the rows of the group, and false for those it is held against.
+IN_GROUP = "in_group"
+# What a census calls its opposite.
+IN_OTHER = "in_other"
 
 
 @dataclass(frozen=True)
@@ -20,14 +26,18 @@ class Grouping:
     member: str | None = None
     name: str | None = None
 
+    def first_id(self) -> int:
+        """What the ids of its subpopulations start from."""
+        digest = hashlib.sha256(repr((self.by, self.name)).encode()).digest()
+        return int.from_bytes(digest[:8], "big", signed=True)
+
 
 @dataclass(frozen=True)
 class Shape:
     """Which of cdspark's own columns a table has.
 
-    `scores`, `response` and any `weight` and `count` are doubles. The `datasets`, the groupings'
-    labels and any `cluster` are strings, or bigints if listed in `integers`. The groupings' members
-    are booleans.
+    The `numbers` are doubles, and the `members` booleans. The `datasets`, the `labels` and any
+    `cluster` are strings, or bigints if listed in `integers`.
     """
 
     groupings: tuple[Grouping, ...]
@@ -37,10 +47,13 @@ class Shape:
     integers: frozenset[str] = frozenset()
     counted: bool = False
     clustered: bool = False
+    exposed: bool = False
+    compares: bool = False
 
     @property
     def numbers(self) -> list[str]:
-        return [*self.scores, "response", *["weight"] * self.weighted, *["count"] * self.counted]
+        optional = {"weight": self.weighted, "count": self.counted, "exposure": self.exposed}
+        return [*self.scores, "response", *(name for name, has in optional.items() if has)]
 
     @property
     def labels(self) -> list[str]:
@@ -48,7 +61,8 @@ class Shape:
 
     @property
     def members(self) -> list[str]:
-        return [grouping.member for grouping in self.groupings if grouping.member]
+        named = [grouping.member for grouping in self.groupings if grouping.member]
+        return named + [IN_GROUP] * self.compares
 
     @property
     def columns(self) -> list[str]:
@@ -104,7 +118,7 @@ class Rows(Shape):
     def usable(self) -> "Rows":
         """The rows that `maths.census` keeps, for the steps that run in SQL."""
         kept = [F.abs(name) < float("inf") for name in self.numbers]  # NaN is above infinity
-        kept += [F.col("weight") != 0] * self.weighted
+        kept += [F.col(name) != 0 for name in self.numbers if name in ("weight", "exposure")]
         return replace(self, frame=self.frame.where(reduce(operator.and_, kept)))
 
     def _have(self, names: Sequence[str], values: Sequence[str | None]) -> Column:
@@ -123,6 +137,9 @@ class Rows(Shape):
             else self._have(grouping.labels, row["subpopulation_values"])
         )
         frame = self.frame.where(self._have(self.datasets, row["dataset_values"])).select(
-            *self.numbers, member.alias("member"), *["cluster"] * self.clustered
+            *self.numbers,
+            member.alias("member"),
+            *[IN_GROUP] * self.compares,
+            *["cluster"] * self.clustered,
         )
         return replace(self, frame=frame, groupings=(Grouping("", member="member"),), datasets=())

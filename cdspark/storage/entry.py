@@ -13,7 +13,7 @@ from cdspark.records import Run
 from cdspark.spark.arrow import arrow_schema
 from cdspark.wording import Names
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 COLUMNS = {
     "format_version": "int",

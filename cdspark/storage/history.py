@@ -23,7 +23,9 @@ def earlier_runs(runs: Sequence[Run], run: Run) -> list[Run]:
     """The current runs of earlier dates that asked the same question."""
 
     def question(other: Run) -> tuple[object, ...]:
-        return other.command, other.names.scores, other.names.response, other.names.datasets
+        names = other.names
+        kind = names.baseline, names.exposure, names.group, names.against
+        return *kind, names.scores, names.response, names.datasets
 
     return [
         other

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from cdspark.maths.method import Method
-from cdspark.maths.overlaps import BandSums, Standing, band_count, band_sums
+from cdspark.maths.overlaps import BandSums, Standing, band_count, band_sums, by_side
 from cdspark.maths.records import Array
 from cdspark.maths.segments import group_stably
 from cdspark.plan.details.parts import Part, ids_of
@@ -20,6 +20,7 @@ from cdspark.plan.wire import parcels, stamps
 from cdspark.plan.wire.chunks import Keyed
 from cdspark.plan.wire.parcels import Columns, Kind, deliver
 from cdspark.spark.failures import carried_to_driver
+from cdspark.spark.rows import IN_GROUP
 
 # With more tasks, their sums are added up before they go to the driver.
 _FEW_TASKS = 8
@@ -76,7 +77,10 @@ def overlaps_of(
             if included is not None:
                 belongs[column, ~included] = -1
         standing = Standing(contest.dataset_rows, contest.centre, rows_below, shared_rows)
-        for band, sums in band_sums(own.rows, belongs, len(contest.parts), standing, method):
+        candidates = len(contest.parts)
+        if method.baseline.compares_groups:
+            belongs, candidates = by_side(belongs, own.keys[IN_GROUP], candidates), 2 * candidates
+        for band, sums in band_sums(own.rows, belongs, candidates, standing, method):
             yield (number, band), sums
 
 

@@ -1,7 +1,7 @@
 """A population to draw: a whole dataset, or one of its subpopulations."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from cdspark.maths.method import Method
 from cdspark.maths.records import Array, Observations
 from cdspark.maths.reliability import Cells, Diagram, DiagramKind
 from cdspark.plan.wire.chunks import Keyed, dataset_keys, label_keys
-from cdspark.spark.rows import Grouping, Shape
+from cdspark.spark.rows import IN_GROUP, Grouping, Shape
 
 # A larger population is drawn from `coarse_cells`.
 MOST_EXACT_ROWS = 1_000_000
@@ -27,6 +27,8 @@ class Part:
     dataset: tuple[str | None, ...]
     grouping: Grouping
     values: tuple[str | None, ...] = ()
+    # In a comparison: only the group, or only the other.
+    in_group: bool | None = None
 
     def dataset_key(self) -> int:
         return int(dataset_keys(list(label_keys(self.dataset)[:, None]))[0]) if self.dataset else 0
@@ -40,6 +42,8 @@ class Part:
             chosen &= keyed.keys[grouping.member]
         for label, key in zip(grouping.labels, label_keys(self.values), strict=False):
             chosen &= keyed.keys[label] == key
+        if self.in_group is not None:
+            chosen &= keyed.keys[IN_GROUP] == self.in_group
         return chosen
 
 
@@ -63,7 +67,23 @@ def members_of(row: Row, shape: Shape) -> Part:
         dataset,
         shape.grouping_of(row),
         values,
+        in_group=True if shape.compares else None,
     )
+
+
+def drawn_for(row: Row, shape: Shape, method: Method) -> list[Part]:
+    """The lines of a row's diagram."""
+    members, others = members_of(row, shape), row["m"] - row["n"]
+    if not shape.compares:
+        return [members, *[dataset_of(row)] * method.has_bins]
+    is_coarse = others > MOST_EXACT_ROWS
+    against = replace(members, line="against", rows=others, is_coarse=is_coarse, in_group=False)
+    return [members, *[against] * (others > 0)]
+
+
+def population_of(row: Row, shape: Shape) -> Part:
+    """The rows that a row's members are binned with."""
+    return replace(members_of(row, shape), in_group=None) if shape.compares else dataset_of(row)
 
 
 def dataset_of(row: Row) -> Part:
@@ -90,9 +110,8 @@ class Request:
         self, part: Part, rows: Observations, span: tuple[float, float], rows_below: int = 0
     ) -> coarse_cells.NumberedCells:
         baseline, bin_counts = self.method.baseline, sorted({bins for _, bins in self.kinds})
-        cuts = coarse_cells.cuts_for(
-            part.rows, baseline.bounds or span, bin_counts, self.ranks, baseline.is_prediction
-        )
+        span = baseline.bounds if baseline.is_bounded else span
+        cuts = coarse_cells.cuts_for(part.rows, span, bin_counts, self.ranks, baseline)
         return coarse_cells.coarsen(rows, rows_below, cuts, self.method.weight_scale)
 
     def draw(self, part: Part, cells: Cells) -> Lines:

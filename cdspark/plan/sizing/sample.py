@@ -6,10 +6,10 @@ import numpy as np
 
 from cdspark.maths.groups import Groups
 from cdspark.maths.records import Array
-from cdspark.plan.wire import chunks
+from cdspark.plan.wire import chunks, parcels, populations
 from cdspark.plan.wire.chunks import Keyed
 from cdspark.spark.arrow import fetch
-from cdspark.spark.rows import Rows
+from cdspark.spark.rows import Rows, Shape
 
 _ROWS_PER_BUCKET = 100
 _FEWEST_ROWS = 20_000
@@ -25,6 +25,14 @@ class Sample:
     @property
     def size(self) -> int:
         return len(self.keyed.rows)
+
+    def of_populations(self, shape: Shape) -> "Sample":
+        """Of the rows as the buckets get them."""
+        parts = [own.columns() for own in populations.copies(self.keyed, shape)]
+        if not shape.compares or not parts:
+            return self
+        keyed = Keyed.from_columns(parcels.join_rows(parts))
+        return Sample(keyed, self.table_rows * len(keyed.rows) // self.size if self.size else 0)
 
     def distinct(self, keys: Array) -> tuple[int, int]:
         """How many distinct keys the sample has, and Chao's estimate for the whole table."""

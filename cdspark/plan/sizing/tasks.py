@@ -34,7 +34,9 @@ class Sizes:
 def _most_bucket_rows(shape: Shape, binary: bool) -> int:
     """From a generous estimate of the memory that one row takes at the peak."""
     row_bytes = 250 + 18 * len(shape.columns) + 160 * (not binary)
-    return _BUCKET_BYTES // (row_bytes + 130 * (shape.weighted + shape.clustered))
+    return _BUCKET_BYTES // (
+        row_bytes + 130 * ((shape.weighted or shape.exposed) + shape.clustered)
+    )
 
 
 def usual_bucket_rows(shape: Shape, given: int | None) -> int:
@@ -47,10 +49,10 @@ def size_up(rows: Rows, sample: Sample, options: Options, series: str) -> Sizes:
     chunk_rows = usual_bucket_rows(rows, None)
     subpopulations = estimate_subpopulations(rows, sample, options.max_subpopulations)
     datasets = 1 if seen.dataset is None else max(sample.distinct(seen.dataset)[1], 1)
-    per_bucket = subpopulations // (datasets * len(rows.groupings))
+    per_bucket = 0 if rows.compares else subpopulations // (datasets * len(rows.groupings))
     bucket_rows = min(usual_bucket_rows(rows, given), most)
     bucket_rows = max(bucket_rows, min(_ROWS_PER_PIECE * per_bucket, most, records // 4))
-    layout = lay_out(sample, bucket_rows)
+    layout = lay_out(sample.of_populations(rows), bucket_rows)
 
     def tasks(work: float, most_work: int) -> int:
         """Small buckets are a request for small tasks, in the other stages as well."""
@@ -63,6 +65,9 @@ def size_up(rows: Rows, sample: Sample, options: Options, series: str) -> Sizes:
         layout,
         chunk_rows,
         tasks(min(memberships, pieces * math.ceil(records / chunk_rows)), _CROSSING_EXTENTS),
-        tasks(memberships + records * (not rows.labels), _UNIT_SHARES),
+        tasks(
+            memberships + records * (len(rows.groupings) if rows.compares else not rows.labels),
+            _UNIT_SHARES,
+        ),
         tasks(pieces + points * MERGE_PIECES / MERGE_POINTS, MERGE_PIECES),
     )

@@ -15,13 +15,14 @@ from cdspark.maths.method import Method
 from cdspark.maths.pieces import AnsweredCrossings, Crossings, Pieces, Place, Spans, split_pieces
 from cdspark.maths.population import Population, Whole
 from cdspark.maths.records import Observations
+from cdspark.maths.residual_noise import ResidualNoise
 from cdspark.maths.segments import rows_by_remainder
 from cdspark.maths.sums import PopulationSums
 from cdspark.maths.units import Residuals
 from cdspark.plan.sizing.tasks import Sizes
 from cdspark.plan.stages import units
 from cdspark.plan.stages.scatter import Tally
-from cdspark.plan.wire import full_series, parcels, stamps
+from cdspark.plan.wire import full_series, parcels, populations, stamps
 from cdspark.plan.wire.chunks import Keyed
 from cdspark.plan.wire.parcels import Columns, Kind
 from cdspark.spark.failures import carried_to_driver
@@ -64,7 +65,7 @@ class BucketStage:
 
     def _reduce(self, bucket: int, received: dict[Kind, Columns]) -> Iterator[pa.RecordBatch]:
         keyed = Keyed.from_columns(received[Kind.ROWS]) if Kind.ROWS in received else None
-        memberships = (keyed.membership(own) for own in self.shape.groupings) if keyed else ()
+        memberships = populations.memberships(keyed, self.shape) if keyed else ()
         if bucket != self.sizes.layout.packed_bucket:
             yield from self._reduce_cut(bucket, keyed, memberships, received)
         elif keyed:
@@ -92,6 +93,8 @@ class BucketStage:
             int(tally.rows[siblings].sum()),
             float(layout.centres[number]),
             not tally.not_binary[siblings].any(),
+            number,
+            ResidualNoise(tally.notches, self.method.baseline) if tally.notches and keyed else None,
         )
         place = Place(
             bucket,

@@ -50,7 +50,7 @@ class MergeStage:
             raise SourceChangedError()
         pieces = join_pieces(received.pop(Kind.PIECES))
         buckets = self._buckets(received.pop(Kind.BUCKET_SUMS, []))
-        found = merge(pieces, self.method, buckets, _spread(received))
+        found = merge(pieces, self.method, buckets, _spread(received, self.method))
         return merged.to_table(found, pa.concat_tables(received[Kind.LABELS]), self.shape)
 
     def _buckets(self, reports: list[BucketSums]) -> Buckets | None:
@@ -70,10 +70,10 @@ class MergeStage:
         )
 
 
-def _spread(received: dict[Kind, list[Any]]) -> Spread | None:
+def _spread(received: dict[Kind, list[Any]], method: Method) -> Spread | None:
     """Whole datasets' clusters come finished, and those of cut datasets in parts."""
     spreads, datasets = received[Kind.SPREAD], received[Kind.DATASET_SUMS]
     if received[Kind.UNIT_SUMS]:
         parts = concatenate(received[Kind.UNIT_SUMS])
-        spreads.append(find_spread(parts, concatenate(datasets) if datasets else None))
+        spreads.append(find_spread(parts, concatenate(datasets) if datasets else None, method))
     return concatenate(spreads) if spreads else None

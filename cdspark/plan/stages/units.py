@@ -22,6 +22,8 @@ _PENDING_SHARES = 3_000_000
 
 def covering_grouping(shape: Shape, method: Method) -> int | None:
     """The grouping whose shares cover all rows. Predictions need none."""
+    if shape.compares:
+        return EVERYONE
     complete = (number for number, grouping in enumerate(shape.groupings) if not grouping.member)
     return next(complete, EVERYONE) if method.has_bins else None
 

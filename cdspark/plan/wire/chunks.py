@@ -4,7 +4,6 @@ Labels cross as they are. In Python a 64-bit hash stands for each, and a subpopu
 of its grouping's, its dataset's and its labels' hashes.
 """
 
-import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -19,7 +18,7 @@ from cdspark.maths.census import Census, take_census
 from cdspark.maths.groups import scrambled
 from cdspark.maths.memory import Membership
 from cdspark.maths.records import Array, Observations
-from cdspark.spark.rows import Grouping, Rows, Shape
+from cdspark.spark.rows import IN_GROUP, IN_OTHER, Grouping, Rows, Shape
 
 _NULL_KEY = 0x3C6EF372FE94F82B
 _CHUNK_BYTES = 64_000_000
@@ -69,10 +68,7 @@ class Keyed:
         return Keyed(self.rows.take(chosen), {name: own[chosen] for name, own in self.keys.items()})
 
     def ids(self, grouping: Grouping) -> Array:
-        digest = hashlib.sha256(repr((grouping.by, grouping.name)).encode()).digest()
-        ids = np.full(
-            len(self.rows), int.from_bytes(digest[:8], "big", signed=True), dtype=np.int64
-        )
+        ids = np.full(len(self.rows), grouping.first_id(), dtype=np.int64)
         if self.rows.dataset is not None:
             ids ^= self.rows.dataset
         for turn, label in enumerate(grouping.labels, 1):
@@ -157,13 +153,14 @@ def decode(table: pa.Table, shape: Shape) -> Chunk:
     if shape.datasets:
         columns["dataset"] = dataset_keys([columns[name] for name in shape.datasets])
     keys = {name: columns[name] for name in (*shape.labels, *shape.members)}
-    census = replace(
-        census,
-        checksum=int(columns["checksum"].sum(dtype=np.int64)),
-        conditions_met=frozenset(name for name in shape.members if keys[name].any()),
-    )
+    met = {name for name in shape.members if keys[name].any()}
+    if shape.compares and not keys[IN_GROUP].all():
+        met.add(IN_OTHER)
+    checksum = int(columns["checksum"].sum(dtype=np.int64))
+    census = replace(census, checksum=checksum, conditions_met=frozenset(met))
     covariates = [columns[name] for name in shape.scores]
-    return Chunk(Keyed(Observations.from_columns(columns), keys), labels, covariates, census)
+    rows = Observations.from_columns(columns).as_rates()
+    return Chunk(Keyed(rows, keys), labels, covariates, census)
 
 
 def read(batches: Iterable[pa.RecordBatch], shape: Shape, rows: int) -> Iterator[Chunk]:

@@ -26,7 +26,7 @@ class InnerPoints(Record):
     score: Array
     inner_score: Array
     n_to_go: Array
-    weight_to_go: Array
+    width_to_go: Array
     difference_to_go: Array
 
 
@@ -45,7 +45,7 @@ def split_off_inner_points(pieces: Pieces) -> tuple[Pieces, pa.RecordBatch]:
         closed.stretches.last[owner],
         inner.score,
         to_go.n,
-        to_go.weight,
+        to_go.width,
         to_go.difference,
     )
     ends = Pieces(
@@ -66,13 +66,13 @@ def _open(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
 
 
 def inner_points(sent: DataFrame, ends: DataFrame, method: Method) -> DataFrame:
-    """The inner points, with the same columns as `ends`, which has the subpopulations' `weight`."""
+    """The inner points, with the same columns as `ends`, which has the subpopulations' `width`."""
     inner = parcels.of_kind(sent, Kind.INNER_POINTS).mapInArrow(_open, _SCHEMA)
-    difference = F.col("difference_to_go") / F.col("weight") * method.response_scale
+    difference = F.col("difference_to_go") / F.col("width") * method.response_scale
     placed = {
         "k": F.col("k") - F.col("n_to_go").cast("long"),
         "score": F.col("inner_score"),
-        "weight_fraction": F.col("weight_fraction") - F.col("weight_to_go") / F.col("weight"),
+        "weight_fraction": F.col("weight_fraction") - F.col("width_to_go") / F.col("width"),
         "cumulative_difference": F.col("cumulative_difference") - difference,
     }
     return inner.join(ends, ["id", "score"], "inner").withColumns(placed).select(*ends.columns)

@@ -14,7 +14,7 @@ UNRANKED = {name: kind for name, kind in STATISTICS.items() if name not in OF_TH
 PACKED_SERIES = dict.fromkeys(KEYS, "string") | {
     name: f"array<{kind}>" for name, kind in POINTS.items()
 }
-COLUMNS = {"id": "bigint", "weight": "double"} | UNRANKED | PACKED_SERIES
+COLUMNS = {"id": "bigint", "width": "double"} | UNRANKED | PACKED_SERIES
 
 
 def to_table(merged: Merged, labels: pa.Table, shape: Shape) -> pa.Table:
@@ -23,7 +23,7 @@ def to_table(merged: Merged, labels: pa.Table, shape: Shape) -> pa.Table:
         name: pa.ListArray.from_arrays(offsets, pa.array(values))
         for name, values in merged.series.columns().items()
     }
-    values = {"id": merged.id, "weight": merged.weight} | merged.statistics.columns()
+    values = {"id": merged.id, "width": merged.width} | merged.statistics.columns()
     keys, schema = key_columns(labels, merged.id, shape), arrow_schema(COLUMNS)
     arrays = [
         series[own.name]

@@ -11,6 +11,7 @@ from cdspark.errors import InputError
 from cdspark.options import Options
 from cdspark.reading.auto import choosing, sample
 from cdspark.reading.auto.choosing import Kind
+from cdspark.reading.columns import outcomes
 from cdspark.reading.columns.conversion import base_type, can_label, to_label
 from cdspark.reading.columns.evaluation import Evaluator, Wanted
 
@@ -53,7 +54,7 @@ class Chooser:
         wanted = self.numbers | {
             name: ("grouping", text) for name, text in zip(names, texts, strict=True)
         }
-        frame, types = evaluator.evaluate(wanted)
+        frame, types = outcomes.evaluate(evaluator, self.options, wanted)
         described = evaluator.describe(wanted)
         free = names[ranged : len(texts) - len(self.grouped)]
         may_be_ordered = {

@@ -8,18 +8,26 @@ from pyspark.sql import functions as F
 
 from cdspark.errors import InputError
 from cdspark.reading import times
-from cdspark.reading.columns import numbers
+from cdspark.reading.columns import numbers, vectors
 from cdspark.reading.columns.namespace import Namespace
 from cdspark.reading.sources.opening import Opened
 from cdspark.spark.failures import MisfitError
 
 INTEGER_TYPES = ("tinyint", "smallint", "int", "bigint")
 _ORDERED_TYPES = (*INTEGER_TYPES, "float", "double", "decimal")
-_NUMBER_TYPES = (*_ORDERED_TYPES, "boolean", "void")
-_NESTED_TYPES = ("array", "map", "struct", "variant")
+NUMBER_TYPES = (*_ORDERED_TYPES, "boolean", "void")
+_NESTED_TYPES = ("array", "map", "struct", "variant", *vectors.TYPES)
+
+
+_ADVICE = {
+    "number": " If it is one of two outcomes, name the one that counts as 1 with --positive.",
+    "class": " No column's metadata names the classes, so give each one's index from 0.",
+}
 
 
 def base_type(kind: str) -> str:
+    if kind in vectors.TYPES:
+        return kind
     name = kind.replace("<", "(").replace(" ", "(").partition("(")[0]
     return "string" if name in ("varchar", "char") else name
 
@@ -50,12 +58,18 @@ class Converter:
         return styles
 
     def for_expressions(self, space: Namespace, texts: list[str]) -> dict[str, Column]:
-        """The text columns that expressions should see as numbers."""
+        """The text columns that expressions should see as numbers, and the vectors as arrays."""
         forced = {inner for text in texts for inner in space.used_as_numbers(text)}
         used = {inner for text in texts for inner in space.references(text).values()}
         candidates = sorted(used if self.opened.is_text else forced)
         descriptions = {inner: f"The column {space.name_of(inner)!r}" for inner in candidates}
-        return {
+        arrays = {
+            inner: vectors.to_array(F.col(inner), space.types[inner])
+            for text in texts
+            for inner in space.references(text).values()
+            if space.types[inner] in vectors.TYPES and not space.accepts(text)
+        }
+        return arrays | {
             inner: numbers.to_number(inner, style, descriptions[inner])
             for inner, style in self._styles(space.frame, descriptions, forced).items()
             if inner in forced or style.is_numeric
@@ -79,7 +93,11 @@ class Converter:
         ]
 
     def to_doubles(
-        self, frame: DataFrame, types: Mapping[str, str], descriptions: Mapping[str, str]
+        self,
+        frame: DataFrame,
+        types: Mapping[str, str],
+        descriptions: Mapping[str, str],
+        response_is: str = "number",
     ) -> tuple[dict[str, Column], set[str]]:
         """The described columns as doubles, and which of them are times."""
         texts = {name: descriptions[name] for name in descriptions if types[name] == "string"}
@@ -91,11 +109,12 @@ class Converter:
                 doubles[name] = numbers.to_seconds(name, description)
                 are_times.add(name)
             elif name in styles:
-                doubles[name] = numbers.to_double(name, styles[name], description)
+                advice = _ADVICE[response_is] * (name == "response")
+                doubles[name] = numbers.to_double(name, styles[name], description, advice)
             elif kind in times.TYPES and may_be_time:
                 doubles[name] = times.seconds_of(F.col(name), kind)
                 are_times.add(name)
-            elif kind in _NUMBER_TYPES:
+            elif kind in NUMBER_TYPES:
                 doubles[name] = F.col(name).cast("double")
             else:
                 raise InputError(f"{description} has the type {kind}, which is not a number.")

@@ -1,6 +1,8 @@
 """Evaluating the user's columns and expressions against an opened source."""
 
+import operator
 import re
+from functools import reduce
 
 from pyspark.sql import DataFrame
 
@@ -79,13 +81,20 @@ class Evaluator:
         self._written[text] = ",".join(map(self.display, parts))
         return text
 
-    def keep(self, condition: Expression) -> None:
-        """Filter the rows that everything else is evaluated on."""
-        text, space = self.text(condition), self.space
-        converted = self.converter.for_expressions(space, [text])
-        kind = space.type_of("filter", text, converted)
-        is_kept = to_condition(space.column(text), kind, f"The filter {self.display(text)!r}")
-        space.frame = space.view([text], converted).where(is_kept).select(*space.inner)
+    def keep(self, **conditions: Expression) -> None:
+        """Filter the rows that everything else is evaluated on: to those that meet any of these."""
+        space, texts = self.space, {role: self.text(own) for role, own in conditions.items()}
+        converted = self.converter.for_expressions(space, list(texts.values()))
+        met = [
+            to_condition(
+                space.column(text),
+                space.type_of(role, text, converted),
+                f"The {role} {self.display(text)!r}",
+            )
+            for role, text in texts.items()
+        ]
+        view = space.view(list(texts.values()), converted)
+        space.frame = view.where(reduce(operator.or_, met)).select(*space.inner)
 
     def evaluate(self, wanted: Wanted) -> tuple[DataFrame, dict[str, str]]:
         """The columns, and their types."""

@@ -37,8 +37,8 @@ def crosses(by: list[tuple[str, ...]], options: Options) -> list[tuple[str, ...]
 
 
 def groupings(by: list[Grouping], options: Options) -> tuple[Grouping, ...]:
-    """With the named subpopulations and, in calibration, each whole dataset."""
-    found = [Grouping(None)] * options.baseline.is_prediction + by
+    """With the named subpopulations and, unless it is a screen, each whole dataset."""
+    found = [Grouping(None)] * options.baseline.tests_datasets + by
     found += [
         Grouping(NAMED, member=f"member_{index}", name=name)
         for index, name in enumerate(options.subpopulation)

@@ -28,6 +28,7 @@ class Namespace:
             self.prefix += "_"
         self.inner = [f"{self.prefix}{index}" for index in range(len(self.names))]
         self.types = dict(zip(self.inner, (kind for _, kind in frame.dtypes), strict=True))
+        self.fields = list(frame.schema)
         self.frame = frame.toDF(*self.inner)
 
     def _matches(self, name: str) -> list[int]:
@@ -89,6 +90,12 @@ class Namespace:
             converted.get(inner, F.col(inner)).alias(word) for (_, inner), word in words.items()
         ]
         return self.frame.select("*", *named)
+
+    def accepts(self, text: str) -> bool:
+        """Whether Spark can evaluate this on the columns as they are."""
+        with suppress(PySparkException):
+            return bool(self.view([text], {}).select(self.column(text)).dtypes)
+        return False
 
     def used_as_numbers(self, text: str) -> set[str]:
         """The text columns that Spark would cast to numbers here, by rules that misread."""

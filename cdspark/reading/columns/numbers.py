@@ -17,7 +17,7 @@ from cdspark.spark.failures import MisfitError, fail
 
 _MISSING = ("", "na", "n/a", "#n/a", "null", "nan", "none", "<na>", "nat", "\\n")
 _INFINITE = tuple(sign + word for sign in ("", "+", "-") for word in ("inf", "infinity"))
-_TRUE, _FALSE = ("true", "yes", "t", "y"), ("false", "no", "f", "n")
+TRUE, FALSE = ("true", "yes", "t", "y"), ("false", "no", "f", "n")
 _SPACES = " \t\r\n\u00a0\u202f\u2009"
 _GROUPERS = " \u00a0\u202f\u2009'\u2019"
 _FIRST_ROWS = 1000
@@ -49,8 +49,12 @@ class Style:
     is_numeric: bool
 
 
-def _stripped(text: Column) -> Column:
+def stripped(text: Column) -> Column:
     return F.regexp_replace(text, f"^[{_SPACES}]+|[{_SPACES}]+$", "")
+
+
+def is_missing(text: Column) -> Column:
+    return text.isNull() | F.lower(stripped(text)).isin(*_MISSING)
 
 
 def examples(frame: DataFrame, names: Collection[str], *, thorough: bool) -> dict[str, list[str]]:
@@ -63,17 +67,17 @@ def examples(frame: DataFrame, names: Collection[str], *, thorough: bool) -> dic
     else:
         found = {}
         for name in names:
-            text = _stripped(F.col(name))
+            text = stripped(F.col(name))
             patterns = (*_GRAMMARS.values(), _INTEGER, _CODE, ISO_TIME, "[.]", ",")
             kind = [
                 F.lower(text).isin(*_MISSING, *_INFINITE),
                 *(text.rlike(pattern) for pattern in patterns),
             ]
             found[name] = {row[-1] or "" for row in frame.groupBy(*kind).agg(F.min(text)).collect()}
-    stripped = {name: {value.strip(_SPACES) for value in values} for name, values in found.items()}
+    trimmed = {name: {value.strip(_SPACES) for value in values} for name, values in found.items()}
     return {
         name: sorted(value for value in values if value.lower() not in _MISSING)
-        for name, values in stripped.items()
+        for name, values in trimmed.items()
     }
 
 
@@ -128,15 +132,15 @@ def _misfit(description: str, text: Column, problem: str) -> Column:
     )
 
 
-def _spelled_out(text: Column, style: Style, description: str) -> Column:
+def _spelled_out(text: Column, style: Style, description: str, advice: str) -> Column:
     """Every accepted spelling but the plainest."""
     word, mark = F.lower(text), style.decimal or "."
     ignored = ("," if mark == "." else ".") + _GROUPERS
     plain = F.replace(F.translate(text, mark + "\u2212" + ignored, ".-"), F.lit("%"), F.lit("e-2"))
     value = F.when(text.isNull() | word.isin(*_MISSING), F.lit(None).cast("double"))
     value = (
-        value.when(word.isin(*_TRUE), 1.0)
-        .when(word.isin(*_FALSE), 0.0)
+        value.when(word.isin(*TRUE), 1.0)
+        .when(word.isin(*FALSE), 0.0)
         .when(word.isin(*_INFINITE), float("inf"))
     )
     if style.decimal is None:
@@ -148,18 +152,18 @@ def _spelled_out(text: Column, style: Style, description: str) -> Column:
         )
         value = value.when(is_open & is_number, _misfit(description, text, problem))
     looks_like_date = text.rlike(r"^\d+[-/.]\d+[-/.]\d\d+")
-    advice = (
+    for_dates = (
         "which is not a number. If it is a date, use it as the score: as 2026-01-31, or "
         "through an expression such as to_date(day, 'd/M/yyyy')."
     )
     return (
         value.when(text.rlike(_GRAMMARS[mark]), plain.cast("double"))
-        .when(looks_like_date, _misfit(description, text, advice))
-        .otherwise(_misfit(description, text, "which is not a number."))
+        .when(looks_like_date, _misfit(description, text, for_dates))
+        .otherwise(_misfit(description, text, f"which is not a number.{advice}"))
     )
 
 
-def to_double(name: str, style: Style, description: str) -> Column:
+def to_double(name: str, style: Style, description: str, advice: str = "") -> Column:
     """Convert the text column of this plain name."""
     text = F.col(name)
     # Spark's cast also takes 1d and 2f, and is slow to refuse words and percentages.
@@ -169,13 +173,15 @@ def to_double(name: str, style: Style, description: str) -> Column:
         is_plain &= ~text.contains(".")
     quick = F.when(is_plain, _try_cast(name, "double"))
     # As a lambda, the slow way strips the text once, not in each of its branches.
-    slow = F.transform(F.array(_stripped(text)), lambda own: _spelled_out(own, style, description))
+    slow = F.transform(
+        F.array(stripped(text)), lambda own: _spelled_out(own, style, description, advice)
+    )
     return F.coalesce(quick, slow[0])
 
 
 def to_number(name: str, style: Style, description: str) -> Column:
     """Convert for use in an expression, where integers must stay exact and codes must stay text."""
-    text, number = _stripped(F.col(name)), to_double(name, style, description)
+    text, number = stripped(F.col(name)), to_double(name, style, description)
     if style.is_integer:
         no_integer = F.when(
             number.isNotNull(), _misfit(description, text, "which is not an integer.")
@@ -189,7 +195,6 @@ def to_number(name: str, style: Style, description: str) -> Column:
 
 
 def to_seconds(name: str, description: str) -> Column:
-    text = _stripped(F.col(name))
-    is_missing = text.isNull() | F.lower(text).isin(*_MISSING)
+    text = stripped(F.col(name))
     misfit = _misfit(description, text, "which is not a date or time such as 2026-01-31 14:30:00.")
-    return F.when(~is_missing, F.coalesce(seconds_of_text(text), misfit))
+    return F.when(~is_missing(F.col(name)), F.coalesce(seconds_of_text(text), misfit))

@@ -1,17 +1,22 @@
 """One attempt at selecting and converting the columns that the options name."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NoReturn
 
-from pyspark.sql import SparkSession
+from pyspark.sql import Column, SparkSession
 from pyspark.sql import functions as F
 
 from cdspark import secrets
 from cdspark.choices import Choice
+from cdspark.errors import InputError
 from cdspark.options import Options, Source
 from cdspark.reading import sql_text
 from cdspark.reading.auto import choosing
 from cdspark.reading.auto.chooser import Chooser
 from cdspark.reading.auto.labels import pooled, ranged
+from cdspark.reading.columns import outcomes
+from cdspark.reading.columns.classes import CLASS
 from cdspark.reading.columns.conversion import (
     INTEGER_TYPES,
     Converter,
@@ -21,8 +26,10 @@ from cdspark.reading.columns.conversion import (
 from cdspark.reading.columns.counts import with_counts
 from cdspark.reading.columns.evaluation import Evaluator, Wanted
 from cdspark.reading.columns.groupings import crosses, groupings
+from cdspark.reading.columns.positive import refuse_absent
 from cdspark.reading.sources.opening import open_source
-from cdspark.spark.rows import Grouping, Rows
+from cdspark.spark.failures import fail
+from cdspark.spark.rows import IN_GROUP, Grouping, Rows
 from cdspark.wording import Names
 
 
@@ -34,6 +41,8 @@ class Prepared:
     notes: list[str]
     is_costly: bool
     seems_small: bool
+    # With `positive`: raises the error for a value that never occurs.
+    refuse_positive: Callable[[], NoReturn] | None
 
 
 def _wanted_words(options: Options) -> set[str]:
@@ -59,7 +68,7 @@ def _numbers(evaluator: Evaluator, options: Options) -> Wanted:
         name: ("score", evaluator.text(own))
         for name, own in zip(scores, options.score, strict=True)
     }
-    for role in ("response", "weight", "count", "trials"):
+    for role in ("response", "weight", "count", "trials", "exposure"):
         if getattr(options, role) is not None:
             numbers[role] = (role, evaluator.text(getattr(options, role)))
     return numbers
@@ -89,6 +98,12 @@ def _choose(
     return {given.get(own.column) or evaluator.text(own.column): own for own in choices}, notes
 
 
+def _in_group(group: str, against: str) -> Column:
+    problem = f"A row is in both groups: it meets {group!r} and {against!r}. Make them disjoint."
+    in_both = F.col("group") & F.col("against")
+    return F.when(in_both, fail(InputError, problem)).otherwise(F.col("group").eqNullSafe(True))
+
+
 def select(
     spark: SparkSession,
     source: Source,
@@ -104,7 +119,11 @@ def select(
     converter = Converter(opened, source.decimal, thorough)
     evaluator = Evaluator(converter, options)
     if options.filter is not None:
-        evaluator.keep(options.filter)
+        evaluator.keep(filter=options.filter)
+    sides: Wanted = {}
+    if options.group is not None and options.against is not None:
+        evaluator.keep(group=options.group, against=options.against)
+        sides = {role: (role, evaluator.text(vars(options)[role])) for role in ("group", "against")}
     if first_rows is not None:
         evaluator.space.frame = evaluator.space.frame.limit(first_rows)
 
@@ -118,7 +137,11 @@ def select(
     )
     by = [evaluator.split(cross) for cross in options.by]
     # A column that is only a part of the unit, such as a day's month, is still worth screening.
-    taken = datasets | {name: own for name, own in cluster.items() if evaluator.space.find(own[1])}
+    taken = (
+        datasets
+        | sides
+        | {name: own for name, own in cluster.items() if evaluator.space.find(own[1])}
+    )
     choices, notes = _choose(evaluator, options, numbers, taken, by)
     by += [(text,) for text in choices]
     by += (
@@ -135,8 +158,8 @@ def select(
         for index, condition in enumerate(options.subpopulation.values())
     }
 
-    wanted = numbers | labels | members
-    frame, types = evaluator.evaluate(wanted)
+    wanted = numbers | labels | members | sides
+    frame, types = outcomes.evaluate(evaluator, options, wanted)
     described, chosen = (
         evaluator.describe(wanted),
         {label_of[text]: own for text, own in choices.items()},
@@ -163,6 +186,15 @@ def select(
         for own, cross in zip(shown_by, by, strict=True)
     ]
     shown = {name: evaluator.display(text) for name, (_, text) in wanted.items()}
+    shown |= outcomes.renamed(shown, options)
+    if sides:
+        columns[IN_GROUP] = _in_group(shown["group"], shown["against"])
+    notes = list(dict.fromkeys(opened.notes + converter.notes)) + notes
+    dataset_names = list(datasets)
+    if options.classes == "each":
+        columns[CLASS], shown[CLASS] = F.col(CLASS), "class"
+        dataset_names.append(CLASS)
+        notes.append("Each class is a dataset, so a row is counted once for each class.")
     frame = frame.select(*(column.alias(name) for name, column in columns.items()))
     counted = "count" in numbers or "trials" in numbers
     rows = Rows(
@@ -170,16 +202,18 @@ def select(
         frame=with_counts(frame, shown) if counted else frame,
         scores=tuple(name for name in numbers if name.startswith("score")),
         weighted="weight" in numbers,
-        datasets=tuple(datasets),
+        datasets=tuple(dataset_names),
         integers=frozenset(integers),
         counted=counted,
         clustered=bool(cluster),
+        exposed="exposure" in numbers,
+        compares=bool(sides),
     )
     names = Names(
         scores=[shown[name] for name in rows.scores],
         response=shown["response"],
         weight=shown.get("weight"),
-        datasets=[shown[name] for name in datasets],
+        datasets=[shown[name] for name in dataset_names],
         by={",".join(cross): list(cross) for cross in shown_by},
         score_is_time="score" in times,
         calibration=options.baseline.is_prediction,
@@ -187,8 +221,17 @@ def select(
         count=shown.get("count"),
         trials=shown.get("trials"),
         choices=list(choices.values()),
+        predicts=options.outcome,
+        exposure=shown.get("exposure"),
+        group=shown.get("group"),
+        against=shown.get("against"),
     )
-    notes = list(dict.fromkeys(opened.notes + converter.notes)) + notes
-    return Prepared(
-        rows, names, notes, opened.is_costly or converter.parses_text, opened.seems_small()
-    )
+
+    def refuse_positive() -> NoReturn:
+        assert options.positive is not None
+        responses = evaluator.evaluate({"response": wanted["response"]})[0]
+        refuse_absent(responses, options.positive, described["response"])
+
+    is_costly = opened.is_costly or converter.parses_text
+    refusal = None if options.positive is None else refuse_positive
+    return Prepared(rows, names, notes, is_costly, opened.seems_small(), refusal)

@@ -1,0 +1,165 @@
+"""Counts, amounts and comparisons, from the manual's formulas. It shares no code with cdspark."""
+
+import math
+from collections import defaultdict
+from fractions import Fraction
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from tests import literal
+
+
+def _notch(score):
+    fraction, exponent = math.frexp(score)
+    return math.ldexp(math.trunc(fraction * 128), exponent - 7)
+
+
+def _cells(rows):
+    notches = np.array([_notch(row.s) for row in rows])
+    count, cells = min(200, max(1, len(rows) // 100)), defaultdict(list)
+    for row, notch in zip(rows, notches, strict=True):
+        rank = int((notches < notch).sum()) + Fraction(int((notches == notch).sum()), 2)
+        cells[math.floor(count * rank / len(rows))].append(row)
+    return cells.values()
+
+
+def _moments(rows):
+    size = sum((row.w * row.s) ** 2 for row in rows) / sum(row.w**2 for row in rows)
+    return [float(size)] + [
+        float(sum(row.w**2 * (row.y - row.s) ** k for row in rows) / sum(row.w**2 for row in rows))
+        for k in (2, 3, 4)
+    ]
+
+
+def _noise(cell, block, outcome):
+    if outcome == "amount":
+        (size, *own), (block_size, *wide) = _moments(cell), block
+        share = min(1, size / block_size) / 2
+        if own[0] < share * wide[0]:
+            own = [moment * share ** (k / 2) for k, moment in zip((2, 3, 4), wide, strict=True)]
+        return own[0], own[1], own[2] - 3 * own[0] ** 2
+    actual, predicted = (
+        sum(row.w**2 * row.y for row in cell),
+        sum(row.w**2 * row.t * row.s for row in cell),
+    )
+    level = actual / predicted if len(cell) >= 100 and predicted else 1
+    squares = sum((row.w * (row.y - level * row.t * row.s)) ** 2 for row in cell)
+    phi = max(1, squares / (level * predicted)) if level * predicted else 1
+    return phi, phi * (2 * phi - 1), phi * (6 * phi**2 - 6 * phi + 1)
+
+
+def _path(levels, counts, widths, differences):
+    width = sum(widths) or 1
+    path = [0, *np.cumsum(differences) / width]
+    return {
+        "kuiper": float(max(path) - min(path)),
+        "kolmogorov_smirnov": float(max(map(abs, path))),
+        "mean_deviation": float(path[-1]),
+        "series": {
+            "k": np.cumsum(counts),
+            "score": np.array(levels, dtype=float),
+            "weight_fraction": np.array(np.cumsum(widths) / width, dtype=float),
+            "cumulative_difference": np.array(path[1:], dtype=float),
+        },
+    }
+
+
+def prediction(table, members, outcome, zoom=(-math.inf, math.inf)):
+    """`table` has s and y, and may have the weight w, the exposure t and the cluster c."""
+    columns = [table.get(name, np.ones(len(table))) for name in "sywt"]
+    rows = [
+        SimpleNamespace(member=member, **dict(zip("sywt", map(Fraction, own), strict=True)))
+        for member, *own in zip(members, *(np.array(own, float) for own in columns), strict=True)
+    ]
+    assert len(rows) < 8000, "a single block"
+    block = _moments(rows)
+    for cell in _cells(rows):
+        noise = [Fraction(float(own)) for own in _noise(cell, block, outcome)]
+        for row in cell:
+            row.noise = [own * row.t * row.s if outcome == "count" else own for own in noise]
+    chosen = [row for row in rows if row.member and zoom[0] <= row.s <= zoom[1]]
+    steps = []
+    for level in sorted({row.s for row in chosen}):
+        own = [row for row in chosen if row.s == level]
+        variance, *kappas = (sum(row.w ** (k + 2) * row.noise[k] for row in own) for k in range(3))
+        difference = sum(row.w * (row.y - row.t * row.s) for row in own)
+        rates = literal.Set([(row.y / row.t, row.w * row.t) for row in own])
+        terms = difference, variance, variance, 0, *kappas, 1, level, 0, 0, False
+        steps.append(literal.Step(level, rates, *terms))
+    widths = [step.own.weight for step in steps]
+    found = _path(
+        [step.level for step in steps],
+        [step.own.count for step in steps],
+        widths,
+        [step.difference for step in steps],
+    )
+    clustered = None
+    if "c" in table:
+        rates, weights = table.y / columns[3], columns[2] * columns[3]
+        clustered = literal.cluster_scatter(table.s, rates, members, weights, table.c, True, zoom)
+    test = literal.significance(Fraction(found["kuiper"]) * sum(widths), steps, False, clustered)
+    actual = sum(row.w * row.y for row in chosen)
+    predicted = sum(row.w * row.t * row.s for row in chosen)
+    variance = sum(step.variance for step in steps)
+    poisson = sum(row.w**2 * row.t * row.s for row in chosen)
+    return (test | found) | {
+        "n": len(chosen),
+        "m": len(rows),
+        "sigma": math.sqrt(variance) / sum(widths),
+        "observed": float(actual / sum(widths)),
+        "expected": float(predicted / sum(widths)),
+        "excess": float(actual - predicted),
+        "actual_over_expected": float(actual / predicted) if predicted > 0 else None,
+        "dispersion": float(variance / poisson) if outcome == "count" else None,
+    }
+
+
+def comparison(table, in_group, ties="match"):
+    """`table` has the rows of both groups: s and y, and maybe the weight w and the cluster c."""
+    in_group, weights = np.array(in_group), np.array(table.get("w", np.ones(len(table))))
+    steps = list(literal.steps(table.s, table.y, in_group, weights, ties, False))
+    widths = [step.own.weight * step.stay for step in steps]
+    found = _path(
+        [step.level for step in steps],
+        [step.own.count for step in steps],
+        widths,
+        [step.difference for step in steps],
+    )
+    clustered = None
+    if "c" in table:
+        arguments = weights, table.c, False, None
+        scatter, units, effective = literal.cluster_scatter(table.s, table.y, in_group, *arguments)
+        fewest = min(effective, literal.cluster_scatter(table.s, table.y, ~in_group, *arguments)[2])
+        scatter *= max(effective - 1, 1) / effective * fewest / max(fewest - 1, 1)
+        clustered = scatter, units, fewest
+    kuiper, is_binary = Fraction(found["kuiper"]) * sum(widths), set(table.y) <= {0, 1}
+    test = literal.significance(kuiper, steps, is_binary, clustered)
+    raw = [np.average(table.y[own], weights=weights[own]) for own in (in_group, ~in_group)]
+    observed = sum(width * step.own.mean for width, step in zip(widths, steps, strict=True))
+    variance = sum(max(step.null, step.floor) for step in steps)
+    return (test | found) | {
+        "n": int(in_group.sum()),
+        "n_against": int((~in_group).sum()),
+        "m": len(table),
+        "sigma": math.sqrt(variance) / sum(widths),
+        "observed": float(observed / sum(widths)),
+        "expected": float(observed / sum(widths)) - found["mean_deviation"],
+        "raw_observed": raw[0],
+        "raw_against": raw[1],
+        "raw_difference": raw[0] - raw[1],
+    }
+
+
+def assert_agrees(found, expected, series=None):
+    tested = ("p_value", "design_effect")
+    for name in expected.keys() - {"series", "has_overlap", *tested}:
+        wanted = None if expected[name] is None else literal.close(expected[name])
+        assert found[name] == wanted, name
+    if found["status"] != "too_small":
+        assert (found["status"] == "ok") == expected["has_overlap"]
+    for name in tested if found["status"] == "ok" else ():
+        assert found[name] == pytest.approx(expected[name], rel=1e-6, abs=1e-290), name
+    for name, values in expected["series"].items() if series is not None else ():
+        assert list(series[name]) == literal.close(list(values)), name
