@@ -45,7 +45,6 @@ bench: .venv/.dev
 	$(BIN)/python -m benchmarks.csv_checks
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.findings
-	$(BIN)/pip install --quiet --no-deps mcgrad
 	$(BIN)/python -m benchmarks.auto
 
 # Keeping freed memory halves the time with glibc.
@@ -59,8 +58,10 @@ simulate: .venv/.dev
 	$(BIN)/pip install --quiet --editable ".[spark]"
 	touch $@
 
+# MCGrad's metrics need none of its large dependencies.
 .venv/.dev: .venv/.run
 	$(BIN)/pip install --quiet --editable ".[spark,test,dev]"
+	$(BIN)/pip install --quiet --no-deps mcgrad
 	touch $@
 
 .venv-spark35/.dev: setup.py conf/databricks-15.4.txt

@@ -1,7 +1,8 @@
 # cdspark run conf/nightly.yaml --as-of 2026-01-31
 #
-# The keys are the flags of `cdspark screen`, with underscores. ${NAME} reads the environment,
-# and :as_of is the run's date. The tables here are examples: put in your own.
+# The keys are the flags of `cdspark screen`, `calibrate` and `compare`,
+# with underscores. ${NAME} reads the environment, and :as_of is the run's date.
+# The tables here are examples: put in your own.
 defaults:
   report: true
   min_size: 50
@@ -31,3 +32,13 @@ calibrations:
     response: late
     by: [origin]
     output: ${CDSPARK_OUTPUT}/delay_model
+
+comparisons:
+  drift:
+    input: warehouse.flights
+    group: day = :as_of
+    against: day BETWEEN :as_of - 28 AND :as_of - 1
+    score: dep_delay
+    response: arr_delay >= 15 AS late
+    by: [carrier]
+    output: ${CDSPARK_OUTPUT}/drift

@@ -49,8 +49,8 @@ QUIET = {
 PLANTED = {
     f"{name}: {effect:g} higher": Planted(_night(_KINDS[name][0], effect), 1, 0.05, power)
     for name, effect, power in (
-        ("Two groups, 1:1", 0.025, 0.0),
-        ("Two groups, 1:100", 0.09, 0.0),
-        ("Two groups, 100:1", 0.09, 0.0),
+        ("Two groups, 1:1", 0.025, 0.8),
+        ("Two groups, 1:100", 0.09, 0.85),
+        ("Two groups, 100:1", 0.09, 0.62),
     )
 }

@@ -41,13 +41,14 @@ def _night(
     factor: float = 1.0,
     size: int = 40_000,
     banded: bool = False,
+    count: int = 50,
 ) -> Draw:
-    """`banded` subpopulations each keep to a part of the scores."""
+    """With `count` subpopulations. If `banded`, they each keep to a part of the scores."""
 
     def draw(random: Generator) -> Night:
-        place, groups = random.normal(size=size), random.integers(0, 50, size)
+        place, groups = random.normal(size=size), random.integers(0, count, size)
         if banded:
-            groups = np.argsort(np.argsort(place + random.normal(0, 0.3, size))) * 50 // size
+            groups = np.argsort(np.argsort(place + random.normal(0, 0.3, size))) * count // size
         score = level * np.exp(0.7 * place)
         years = np.exp(random.uniform(np.log(1 / 365), 0, size)) if baseline == COUNT else None
         mean = score * np.where(groups == 0, factor, 1) * (1 if years is None else years)
@@ -59,11 +60,11 @@ def _night(
 
 # The baseline, the noise, the typical score, the planted factor and the power to reach.
 _KINDS = {
-    "Poisson, 0.3 a year, exposures from a day to a year": (COUNT, _poisson, 0.3, 1.5, 0.0),
-    "Poisson, 100 a year, the same exposures": (COUNT, _poisson, 100, 1.025, 0.0),
-    "Negative binomial, 5 a year, the same exposures": (COUNT, _negative_binomial, 5, 1.4, 0.0),
-    "Gamma amounts": (AMOUNT, _gamma, 1000, 1.1, 0.0),
-    "Lognormal amounts": (AMOUNT, _lognormal, 1000, 1.2, 0.0),
+    "Poisson, 0.3 a year, exposures from a day to a year": (COUNT, _poisson, 0.3, 1.5, 0.78),
+    "Poisson, 100 a year, the same exposures": (COUNT, _poisson, 100, 1.025, 0.8),
+    "Negative binomial, 5 a year, the same exposures": (COUNT, _negative_binomial, 5, 1.4, 0.47),
+    "Gamma amounts": (AMOUNT, _gamma, 1000, 1.1, 0.75),
+    "Lognormal amounts": (AMOUNT, _lognormal, 1000, 1.2, 0.6),
     "Lognormal amounts, 95% of them zero": (AMOUNT, _mostly_zero, 1000, 2.5, 0.0),
 }
 QUIET = {
@@ -82,3 +83,7 @@ PLANTED = {
     )
     for name, (baseline, noise, level, factor, power) in _KINDS.items()
 }
+# There, 800 rows have only 40 amounts.
+PLANTED["Lognormal amounts, 95% of them zero: 1.8 times the prediction on 8,000 rows"] = Planted(
+    _night(AMOUNT, _mostly_zero, 1000, 1.8, count=5), 1, 0.05, 0.95
+)

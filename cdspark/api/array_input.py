@@ -49,7 +49,7 @@ def mask(members: Any, size: int, role: str = "members") -> Array:
     is_integer = given.dtype.kind in "iu" and given.ndim == 1
     # Indices cannot repeat, so more than two zeros and ones can only be a mask.
     if given.shape == (size,) and (
-        given.dtype == bool or (size > 2 and pd.Series(given).isin([0, 1]).all())
+        given.dtype == bool or not size or (size > 2 and pd.Series(given).isin([0, 1]).all())
     ):
         return given.astype(bool)
     if is_integer and len(np.unique(given)) == len(given) and ((given >= 0) & (given < size)).all():

@@ -1,5 +1,6 @@
 """What all figures share: colours, text that stays text, and ticks that fit."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from functools import cache
@@ -58,7 +59,9 @@ def size_in_points(ax: Axes) -> tuple[float, float]:
 
 def wrapped(text: str, points: float, size: float = FONT_SIZE, lines: int = 3) -> str:
     width = max(12, int(points / (size * _CHARACTER_WIDTH)))
-    return textwrap.fill(text, width, max_lines=lines, placeholder=" …")
+    # A no-break space keeps "q < 0.01" on one line.
+    joined = re.sub(r"\b([pq]) ([<=]) ", "\\1\u00a0\\2\u00a0", text)
+    return textwrap.fill(joined, width, max_lines=lines, placeholder=" …").replace("\u00a0", " ")
 
 
 def text_width(text: str) -> float:

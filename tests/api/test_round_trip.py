@@ -67,4 +67,4 @@ def test_a_calibration_with_its_full_series_opens_in_pandas_and_duckdb(spark, ca
     duckdb = pytest.importorskip("duckdb")
     assert duckdb.sql(
         f"SELECT rows_used, format_version FROM '{tmp_path}/runs/*/*.parquet'"
-    ).fetchall() == [(3000, 2)]
+    ).fetchall() == [(3000, 3)]

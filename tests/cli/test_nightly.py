@@ -1,8 +1,11 @@
+import datetime
 import json
 
+import pandas as pd
 import pytest
 import yaml
 
+import cdspark
 from cdspark.cli.arguments import build_parser
 from cdspark.cli.config import load_jobs
 from cdspark.errors import InputError
@@ -53,6 +56,7 @@ def test_the_example_file_and_the_bundle_agree(monkeypatch):
     assert list(load_jobs(str(ROOT / "conf" / "nightly.yaml"), None, "2026-01-01")) == [
         "late_arrivals",
         "delay_model",
+        "drift",
     ]
     assert build_parser().parse_args(task["python_wheel_task"]["parameters"]).command == "run"
     assert (
@@ -88,3 +92,27 @@ def test_one_failing_screen_does_not_stop_the_others(command, to_spark, tmp_path
         6000,
         "c",
     )
+
+
+def test_the_example_of_drift_finds_the_day_that_changed(command, spark, to_spark, tmp_path):
+    first = datetime.date(2026, 1, 1)
+    days = [
+        planted_table(day, 3000, 0.3 * (day == 30)).assign(day=first + datetime.timedelta(day))
+        for day in range(31)
+    ]
+    table = pd.concat(days).eval("arr_delay = 20 * r")
+    to_spark(table.rename(columns={"s": "dep_delay", "g": "carrier"})).createOrReplaceTempView("d")
+    example = yaml.safe_load((ROOT / "conf" / "nightly.yaml").read_text())
+    drift = example["comparisons"]["drift"] | {"input": "d", "output": str(tmp_path / "out")}
+    path = tmp_path / "nightly.yaml"
+    path.write_text(yaml.safe_dump({"defaults": {"report": True}, "comparisons": {"drift": drift}}))
+
+    quiet, changed = (
+        json.loads(command("run", path, "--as-of", date).out)["jobs"][0]
+        for date in ("2026-01-30", "2026-01-31")
+    )
+    assert (quiet["flagged"], quiet["rows_used"]) == (0, 29 * 3000)
+    assert [changed["findings"][0][key] for key in ("subpopulation", "change")] == ["c", "new"]
+    whole = cdspark.load(tmp_path / "out").curve()
+    assert (whole.n, whole.n_against) == (3000, 28 * 3000)
+    assert whole.raw_against == pytest.approx(pd.concat(days[2:30]).r.mean())

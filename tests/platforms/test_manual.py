@@ -4,6 +4,8 @@ import gzip
 import re
 import shlex
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from tests.support import CDSPARK, ROOT, run_process
@@ -11,16 +13,43 @@ from tests.support import CDSPARK, ROOT, run_process
 pytestmark = pytest.mark.platform
 
 
+def unpack_flights(folder):
+    sample = ROOT / "cdspark" / "data" / "flights.csv.gz"
+    (folder / "flights.csv").write_bytes(gzip.decompress(sample.read_bytes()))
+
+
+def run_printed(page, start, folder):
+    (line,) = re.findall(rf"^cdspark ({start}.*)$", (ROOT / page).read_text(), re.MULTILINE)
+    return run_process(*CDSPARK, *shlex.split(line), cwd=folder)
+
+
 @pytest.mark.parametrize("page", ["README.md", "docs/findings.md"])
 def test_a_screen_of_the_flights(tmp_path, page):
-    (line,) = re.findall(
-        r"^cdspark (screen flights\.csv .*)$", (ROOT / page).read_text(), re.MULTILINE
-    )
-    sample = ROOT / "cdspark" / "data" / "flights.csv.gz"
-    (tmp_path / "flights.csv").write_bytes(gzip.decompress(sample.read_bytes()))
-    done = run_process(*CDSPARK, *shlex.split(line), cwd=tmp_path)
+    unpack_flights(tmp_path)
+    done = run_printed(page, "screen flights", tmp_path)
     assert (
         re.search(r"\d\. carrier = MQ: late is 27", done.stdout)
         and "nearly determines" not in done.stderr
     )
     assert len(list(tmp_path.glob("out/reports/*.html"))) == 1
+
+
+def test_a_comparison_of_two_carriers(tmp_path):
+    unpack_flights(tmp_path)
+    printed = run_printed("docs/comparing.md", "compare", tmp_path).stdout
+    raw = pd.read_csv(tmp_path / "flights.csv").groupby("carrier").late.mean()
+    assert "1. all rows: late is" in printed and f"(raw: {raw.MQ:.1%} against" in printed
+
+
+def test_a_calibration_of_claims(tmp_path):
+    rng, size = np.random.default_rng(0), 50_000
+    table = pd.DataFrame({"rate": rng.gamma(4, 0.1, size), "years": rng.random(size)})
+    table["region"] = rng.choice(["north", "south", "east", "west"], size)
+    table["claims"] = rng.poisson(table.rate * table.years * (1 + 0.5 * (table.region == "east")))
+    table.to_parquet(tmp_path / "policies.parquet")
+    printed, east = (
+        run_printed("docs/calibration.md", "calibrate", tmp_path).stdout,
+        table.query("region == 'east'"),
+    )
+    assert "1. region = east: claims per years is" in printed
+    assert f"actual over expected {east.claims.sum() / (east.rate @ east.years):.2f}" in printed

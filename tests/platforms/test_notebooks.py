@@ -22,5 +22,7 @@ def test_the_notebooks_run_top_to_bottom(tmp_path):
         cwd=str(tmp_path), env=clean_environment()
     )
     shown = [output.get("data", {}) for cell in joined.cells for output in cell.outputs]
-    assert len(notebooks) == 3 and sum("image/png" in data for data in shown) == 5
-    assert any("carrier = MQ: late is" in data.get("text/html", "") for data in shown)
+    assert len(notebooks) == 4 and sum("image/png" in data for data in shown) == 7
+    pages = "".join(data.get("text/html", "") for data in shown)
+    assert "carrier = MQ: late is" in pages and "the gap is widest for probability" in pages
+    assert "for day = :as_of against" in pages

@@ -1,0 +1,73 @@
+"""What is said of a whole run and its input."""
+
+from collections.abc import Mapping
+
+from cdspark.wording.formats import count
+from cdspark.wording.names import Names
+
+# Counts are float64, which holds whole numbers exactly up to here.
+MOST_ROWS = 2**53
+_DROP_REASONS = {
+    "missing_score": "a missing or infinite score",
+    "missing_response": "a missing or infinite response",
+    "missing_weight": "a missing or infinite weight",
+    "missing_count": "a missing count",
+    "zero_weight": "a weight of zero",
+    "missing_exposure": "a missing or infinite exposure",
+    "zero_exposure": "an exposure of zero",
+}
+
+
+def too_small(min_size: int, names: Names) -> str:
+    few = f"fewer than {count(min_size, 'row')}" + " or too few units" * bool(names.cluster)
+    return few + " in a group" * names.baseline.compares_groups
+
+
+def dropped_rows(dropped: Mapping[str, int]) -> str:
+    reasons = ", ".join(f"{rows:,} for {_DROP_REASONS[reason]}" for reason, rows in dropped.items())
+    return f"Dropped {count(sum(dropped.values()), 'row')}: {reasons}."
+
+
+def not_a_count(role: str, name: str) -> str:
+    role = {"response": "number of events", "trials": "number of trials"}.get(role, role)
+    return f"The {role} {name!r} is not a whole number from 0 to 2^53"
+
+
+def too_many_events(response: str, trials: str) -> str:
+    return f"There are more events in {response!r} than trials in {trials!r}"
+
+
+def verdict(
+    flagged: int,
+    tested: int,
+    alpha: float,
+    findings: int | None = None,
+    unexamined: int | None = None,
+) -> str:
+    if not tested:
+        return "Nothing was flagged, because no subpopulation could be tested."
+    among = (
+        f"{count(tested, 'tested subpopulation')}, at a false discovery rate of {100 * alpha:g}%."
+    )
+    if not flagged:
+        return f"Nothing was flagged among {among}"
+    lead = f"{count(findings, 'distinct finding')}. " if findings else ""
+    rest = (
+        f" Not examined for findings: {unexamined:,} weaker flags."
+        if findings and unexamined
+        else ""
+    )
+    return f"{lead}Flagged {flagged:,} of {among}{rest}"
+
+
+def extra_columns(names: Names) -> dict[str, str]:
+    """The statistics that tables show for this kind of question alone, by their headings."""
+    if names.baseline.compares_groups:
+        return {
+            "against": "n_against",
+            "overlap": "overlap",
+            "raw difference": "raw_difference",
+            "at equal scores": "mean_deviation",
+        }
+    ratio = {"actual/expected": "actual_over_expected"} if names.baseline.measures_noise else {}
+    return ratio | ({"dispersion": "dispersion"} if names.predicts == "count" else {})
