@@ -27,9 +27,12 @@ setup(
     extras_require={
         # An extra, because installing pyspark breaks Databricks' own. It warns about pandas 3.
         "spark": ["pyspark>=3.5", "pandas<3"],
+        "notify": ["apprise>=2.4"],
         "test": ["psutil", "pytest", "scipy>=1.11"],
         "dev": [
+            "apprise>=2.4",
             "build",
+            "deltalake",
             "duckdb",
             "ipykernel",
             "mapie",

@@ -3,11 +3,14 @@
 import datetime
 import difflib
 import numbers
+import re
 from collections.abc import Iterable
 
 from cdspark.errors import InputError
 
 _UNLIMITED = float("inf")
+TABLE_NAME = re.compile(r"(\w+|`[^`]+`)(\.(\w+|`[^`]+`))*")
+_DAYS_AGO = {"today": 0, "yesterday": 1}
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:
@@ -59,9 +62,19 @@ def check_text(name: str, value: object) -> str:
     return value
 
 
+def check_table(name: str, value: object) -> str:
+    if not isinstance(value, str) or not TABLE_NAME.fullmatch(value):
+        raise InputError(f"{name} must be a table's name, such as audit.findings, not {value!r}.")
+    return value
+
+
 def check_date(name: str, value: object) -> str:
+    if isinstance(value, str) and value in _DAYS_AGO:
+        value = datetime.datetime.now(datetime.timezone.utc) - datetime.timedelta(_DAYS_AGO[value])
     day = value.date() if isinstance(value, datetime.datetime) else value
     try:
         return datetime.date.fromisoformat(str(day)).isoformat()
     except ValueError:
-        raise InputError(f"{name} must be a date such as 2026-01-31, not {value!r}.") from None
+        raise InputError(
+            f"{name} must be a date such as 2026-01-31 or yesterday, not {value!r}."
+        ) from None

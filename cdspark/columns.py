@@ -61,6 +61,8 @@ STATISTICS = (
         "raw_difference": "double",
     }
 )
+# Of a catalog table. Existing tables refuse another shape, so a new column needs a migration.
+PUBLISHED = {"job": "string", "date": "date", "run_id": "string", "finding": "string"} | STATISTICS
 POINTS = {
     "k": "bigint",
     "score": "double",

@@ -39,6 +39,9 @@ class Run:
     # The distinct findings, and the flagged rows that were not examined. None in format version 1.
     findings: int | None = None
     unexamined: int | None = None
+    # Its name in a nightly file, and whether someone was to be told of it. None before version 3.
+    job: str | None = None
+    notifies: bool | None = None
 
     def verdict(self) -> str:
         return wording.verdict(
@@ -60,12 +63,12 @@ class Counts:
 class Changes:
     since: datetime.date
     flagged: Counts
-    # A finding is new if it was not flagged before, and gone if it is not flagged now.
+    # See `storage.history` for when a finding is new. It is gone if it is not flagged now.
     findings: Counts
     # The first findings that are gone, as the earlier run had them, and that run's names.
     gone_rows: list[Row]
     names: Names
-    # The keys of those of the shown findings that were flagged before as well.
+    # The keys of those of the shown findings that are not new.
     continued: set[Keys]
 
     def label(self, row: Row) -> str:

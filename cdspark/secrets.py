@@ -37,7 +37,7 @@ def _is_secret_name(name: str) -> bool:
     return re.fullmatch(_SECRET_NAME, name, re.IGNORECASE) is not None
 
 
-def _hide_in_url(text: str) -> str:
+def hide_in_url(text: str) -> str:
     def hide(match: re.Match[str]) -> str:
         start, stop = (end - match.start() for end in match.span(match.lastindex or 0))
         is_variable = _VARIABLE.fullmatch(match[0][start:stop])
@@ -51,10 +51,10 @@ def storable(source: Source) -> Source:
     options = {
         name: HIDDEN
         if _is_secret_name(name) and not _VARIABLE.fullmatch(value)
-        else _hide_in_url(value)
+        else hide_in_url(value)
         for name, value in source.reader_options.items()
     }
-    location = _hide_in_url(source.input) if isinstance(source.input, str) else source.input
+    location = hide_in_url(source.input) if isinstance(source.input, str) else source.input
     return replace(source, input=location, reader_options=options)
 
 

@@ -9,7 +9,7 @@ variables:
   node_type:
     description: A node type of your cloud
   secret_scope:
-    description: The secret scope with the keys forecasts_jdbc_url and forecasts_password
+    description: The secret scope with the keys webhook, forecasts_jdbc_url and forecasts_password
     default: cdspark
 
 artifacts:
@@ -22,8 +22,9 @@ resources:
   jobs:
     nightly:
       name: cdspark nightly
+      # It screens the day before, once that has ended in UTC and its rows have had time to land.
       schedule:
-        quartz_cron_expression: 0 0 23 * * ?
+        quartz_cron_expression: 0 0 3 * * ?
         timezone_id: UTC
       tasks:
         - task_key: screen
@@ -34,9 +35,11 @@ resources:
               - run
               - ${workspace.file_path}/nightly.yaml
               - --as-of
-              - "{{job.start_time.iso_date}}"
+              - yesterday
           libraries:
             - whl: ./dist/*.whl
+            - pypi:
+                package: apprise>=2.4
           new_cluster:
             spark_version: 15.4.x-scala2.12
             node_type_id: ${var.node_type}
@@ -44,5 +47,6 @@ resources:
             data_security_mode: SINGLE_USER
             spark_env_vars:
               CDSPARK_OUTPUT: ${var.output}
+              CDSPARK_WEBHOOK: "{{secrets/${var.secret_scope}/webhook}}"
               FORECASTS_JDBC_URL: "{{secrets/${var.secret_scope}/forecasts_jdbc_url}}"
               FORECASTS_PASSWORD: "{{secrets/${var.secret_scope}/forecasts_password}}"

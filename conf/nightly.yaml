@@ -1,4 +1,4 @@
-# cdspark run conf/nightly.yaml --as-of 2026-01-31
+# cdspark run conf/nightly.yaml --as-of yesterday
 #
 # The keys are the flags of `cdspark screen`, `calibrate` and `compare`,
 # with underscores. ${NAME} reads the environment, and :as_of is the run's date.
@@ -6,6 +6,8 @@
 defaults:
   report: true
   min_size: 50
+  table: warehouse.cdspark_findings
+  notify: ${CDSPARK_WEBHOOK}
 
 screens:
   late_arrivals:

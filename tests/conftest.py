@@ -6,7 +6,9 @@ import pytest
 
 from cdspark.cli.main import main
 from cdspark.spark.caches import Pins
-from cdspark.spark.session import get_spark, local_settings
+from cdspark.spark.session import get_spark
+from cdspark.spark.settings import local_settings
+from tests.receiver import Receiver
 
 matplotlib.use("Agg")
 JDBC_DRIVER = "/usr/share/java/postgresql.jar"
@@ -59,6 +61,35 @@ def to_spark(spark, tmp_path_factory):
         return spark.read.parquet(str(path))
 
     return convert
+
+
+@pytest.fixture
+def setting(spark):
+    """Change a setting of the session, for one test."""
+    before = {}
+
+    def change(name, value):
+        before.setdefault(name, spark.conf.get(name, None))
+        spark.conf.set(name, value)
+
+    yield change
+    for name, value in before.items():
+        spark.conf.unset(name) if value is None else spark.conf.set(name, value)
+
+
+@pytest.fixture
+def remote(setting, tmp_path_factory):
+    """The local folder behind viewfs:///data, which stands in for a remote file system."""
+    folder = tmp_path_factory.mktemp("remote")
+    setting("fs.viewfs.impl.disable.cache", "true")
+    setting("fs.viewfs.mounttable.default.link./data", folder.as_uri())
+    return folder
+
+
+@pytest.fixture
+def receiver():
+    with Receiver() as server:
+        yield server
 
 
 @pytest.fixture

@@ -12,6 +12,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 CASES = ROOT.parent / "shared" / "cases"
+PASSWORD = "open-sesame-1729"
 
 needs_cases = pytest.mark.skipif(
     not CASES.is_dir(), reason="the reference cases are not beside the checkout"

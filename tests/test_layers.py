@@ -14,6 +14,7 @@ LAYERS = [
         "checks",
         "choices",
         "columns",
+        "notifying",
         "options",
         "records",
         "secrets",
@@ -35,8 +36,8 @@ FORBIDDEN = {
     "plots": {"pyspark"},
     "report": {"pyspark"},
 }
-# Members of other libraries: Spark's plan, for a hint of a table's size.
-FOREIGN = {"_jdf"}
+# Members of pyspark, for what only the JVM can tell: plans, file systems and the class path.
+FOREIGN = {"_jdf", "_jsparkSession", "_jvm", "_ensure_initialized"}
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
         path.read_text(encoding="utf-8")

@@ -127,6 +127,14 @@ class Result:
         self._analysis.write(Store(self._analysis.spark, path), diagrams, sort)
         return str(self.run.run_id)
 
+    def write_table(self, name: str, *, job: str | None = None) -> None:
+        """Add the statistics and their sentences to a catalog table, unless it has this run.
+
+        `job` tells the questions in one table apart. It defaults to the run's name in its nightly
+        file, or else its output folder's name, or else the command.
+        """
+        self._analysis.publish(name, job)
+
     def report(
         self, path: str | os.PathLike[str], *, top: int = 10, sort: str = "evidence"
     ) -> Path:

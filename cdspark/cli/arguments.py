@@ -178,8 +178,12 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         "--as-of",
         metavar="DATE",
-        help="labels the runs, and is :as_of in filters (default: today in UTC)",
+        help="labels the runs, and is :as_of in filters; yesterday works (default: today in UTC)",
     )
+    add("--from", dest="first", metavar="DATE", help="run each date from this one that is missing")
+    add("--to", dest="last", metavar="DATE", help="the last of those dates (default: yesterday)")
+    add("--table", metavar="NAME", help="in place of every job's table")
+    add("--notify", metavar="URL", help="in place of every job's notify")
     add(
         "--dry-run",
         action="store_true",
@@ -196,6 +200,12 @@ def build_parser() -> argparse.ArgumentParser:
         "--output", metavar="FILE", help="a file on this machine (default: in DIR/reports)"
     )
     _add_ranking(report.add_argument, 10, "how many findings get a figure")
+
+    add = command("publish", "add stored runs to a catalog table, unless it has them").add_argument
+    add("folder", metavar="DIR", help="an output folder")
+    add("--table", required=True, metavar="NAME")
+    add("--run", metavar="ID", help="default: every finished run")
+    add("--job", metavar="NAME", help="default: the name in the nightly file, or else DIR's")
 
     command("history", "list the runs in an output folder").add_argument("folder", metavar="DIR")
     command("demo", "screen a sample of real flights").add_argument(

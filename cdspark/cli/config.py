@@ -56,7 +56,7 @@ def _mapping(value: Any, where: str, known: tuple[str, ...] | None = None) -> Ma
     return value
 
 
-def _jobs(document: Any, as_of: str | None, today: str) -> dict[str, Job]:
+def _jobs(document: Any, overrides: Mapping[str, object], today: str) -> dict[str, Job]:
     top = _mapping(document, "The file", ("defaults", *_SECTIONS))
     defaults = _mapping(top.get("defaults") or {}, "defaults", KEYS)
     jobs: dict[str, Job] = {}
@@ -68,10 +68,8 @@ def _jobs(document: Any, as_of: str | None, today: str) -> dict[str, Job]:
         for name, settings in _mapping(top.get(section) or {}, section).items():
             where = f"{section}.{name}"
             try:
-                keywords = {"as_of": today, **usual, **_mapping(settings, "It")} | (
-                    {"as_of": as_of} if as_of else {}
-                )
-                job = Job.from_keywords(keywords, baseline)
+                keywords = {"as_of": today, **usual, **_mapping(settings, "It")}
+                job = Job.from_keywords({**keywords, **overrides}, baseline, name)
                 if name in jobs:
                     raise InputError("Its name is also another job's.")
                 owner = outputs.setdefault(secrets.expand(job.delivery.output).rstrip("/"), where)
@@ -85,8 +83,9 @@ def _jobs(document: Any, as_of: str | None, today: str) -> dict[str, Job]:
     return jobs
 
 
-def load_jobs(path: str, as_of: str | None, today: str) -> dict[str, Job]:
+def load_jobs(path: str, overrides: Mapping[str, object], today: str) -> dict[str, Job]:
+    """`overrides` take the place of each job's own settings."""
     try:
-        return _jobs(_parse(path), as_of, today)
+        return _jobs(_parse(path), overrides, today)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

@@ -1,88 +1,80 @@
-"""`cdspark run`: many jobs in one session. People read standard error, programs standard output."""
+"""`cdspark run`: the jobs of a file, for one date or for the missing dates of a range."""
 
 import argparse
+import datetime
 import json
 import logging
-import sys
-from dataclasses import asdict
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cdspark import secrets, wording
 from cdspark.checks import check_date
-from cdspark.cli import terminal
 from cdspark.cli.config import load_jobs
-from cdspark.cli.spark import start_spark
-from cdspark.cli.status import BAD_INPUT, DONE, FAILED, FLAGGED, status_of
+from cdspark.cli.jobs import start_spark_for
+from cdspark.cli.night import run_night, worst_status
 from cdspark.engine.job import Job
-from cdspark.errors import CdsparkError
-from cdspark.reading import prepare
-from cdspark.records import now
-from cdspark.spark.session import get_spark
-
-_log = logging.getLogger("cdspark")
+from cdspark.errors import CdsparkError, InputError
 
 
-def _run(job: Job) -> dict[str, Any]:
-    outcome = job.run()
-    print(terminal.summary(outcome, job.delivery.output), end="\n\n", file=sys.stderr)
-    run, changes = outcome.run, outcome.changes
-    counts = ("run_id", "rows_read", "rows_used", "dropped", "subpopulations", "tested", "flagged")
-    return {name: getattr(run, name) for name in counts} | {
-        "changes": changes and {"since": str(changes.since), **asdict(changes.flagged)},
-        "finding_changes": changes and asdict(changes.findings),
-        "distinct_findings": run.findings,
-        "unexamined": run.unexamined,
-        "findings": [
-            {
-                key: row[key]
-                for key in ("dataset", "by", "subpopulation", "finding_rank", "explained_by")
-            }
-            | {
-                "change": changes and changes.label(row),
-                "finding": wording.sentence(row, run.names),
-            }
-            for row in outcome.leading
-            if row["flagged"]
-        ],
-        "report": outcome.report,
-    }
+def _dates(arguments: argparse.Namespace) -> list[str]:
+    """Those of a backfill."""
+    if arguments.first is None and arguments.last is None:
+        return []
+    if arguments.first is None or arguments.as_of:
+        raise InputError("A backfill takes --from, with or without --to, and no --as-of.")
+    first = datetime.date.fromisoformat(check_date("--from", arguments.first))
+    last = datetime.date.fromisoformat(check_date("--to", arguments.last or "yesterday"))
+    if first > last:
+        raise InputError(f"--from {first} is after --to {last}.")
+    return [str(first + datetime.timedelta(days)) for days in range((last - first).days + 1)]
 
 
-def _attempt(name: str, job: Job, arguments: argparse.Namespace) -> dict[str, Any]:
-    _log.info("%s %s", "Checking" if arguments.dry_run else "Running", name)
-    entry: dict[str, Any] = {"name": name, "output": job.delivery.output}
-    try:
-        if arguments.dry_run:
-            prepare.check(get_spark(), job.source, job.options)
-            return entry | {"status": "checked", "exit_status": DONE}
-        details = _run(job)
-    except Exception as error:  # one job must not stop the others
-        described = (
-            str(error) if isinstance(error, CdsparkError) else f"{type(error).__name__}: {error}"
-        )
-        message = secrets.scrub(described, job.source)
-        _log.error("%s failed: %s", name, message)
-        return entry | {"status": "failed", "exit_status": status_of(error), "error": message}
-    must_fail = details["flagged"] and (job.delivery.fail_on_flag or arguments.fail_on_flag)
-    return entry | {"status": "done", "exit_status": FLAGGED if must_fail else DONE} | details
+def _finished_dates(job: Job) -> set[str]:
+    with suppress(CdsparkError, OSError):  # the job itself reports an unusable folder
+        return {str(run.date) for run in job.store().runs()}
+    return set()
+
+
+def _backfill(jobs: list[Job], dates: list[str], only_check: bool) -> dict[str, Any]:
+    for job in jobs:
+        texts = [job.source.input, *job.source.reader_options.values(), *job.options.expressions()]
+        if not any(":as_of" in text for text in texts):
+            logging.getLogger("cdspark").warning(
+                "%s does not use :as_of, so it reads the same rows for every date.", job.name
+            )
+    finished, nights = [_finished_dates(job) for job in jobs], []
+    for date in dates:
+        missing = [
+            replace(job, options=replace(job.options, as_of=date))
+            for job, own in zip(jobs, finished, strict=True)
+            if date not in own
+        ]
+        if missing:
+            nights.append(run_night(missing, date, only_check))
+    if not nights:
+        logging.getLogger("cdspark").info("No date is missing.")
+    status = worst_status(nights)
+    return {"from": dates[0], "to": dates[-1], "exit_status": status, "nights": nights}
 
 
 def command(arguments: argparse.Namespace) -> int:
-    as_of, today = (
-        arguments.as_of and check_date("as_of", arguments.as_of),
-        now().date().isoformat(),
+    dates, date = _dates(arguments), check_date("as_of", arguments.as_of or "today")
+    given = {name: vars(arguments)[name] for name in ("table", "notify", "fail_on_flag")}
+    given["as_of"] = arguments.as_of and date
+    overrides = {name: value for name, value in given.items() if value}
+    if dates:
+        overrides["notify"] = None
+    jobs = list(load_jobs(arguments.config, overrides, date).values())
+    start_spark_for(jobs, arguments)
+    summary = (
+        _backfill(jobs, dates, arguments.dry_run)
+        if dates
+        else run_night(jobs, date, arguments.dry_run)
     )
-    jobs = load_jobs(arguments.config, as_of, today)
-    start_spark(arguments)
-    entries = [_attempt(name, job, arguments) for name, job in jobs.items()]
-    statuses = {entry["exit_status"] for entry in entries}
-    status = next((status for status in (FAILED, BAD_INPUT, FLAGGED) if status in statuses), DONE)
-    summary = json.dumps(
-        {"as_of": as_of or today, "exit_status": status, "jobs": entries}, indent=2
-    )
-    print(summary)
+    text = json.dumps(summary, indent=2)
+    print(text)
     if arguments.summary:
         Path(arguments.summary).parent.mkdir(parents=True, exist_ok=True)
-        Path(arguments.summary).write_text(summary + "\n", encoding="utf-8")
-    return status
+        Path(arguments.summary).write_text(text + "\n", encoding="utf-8")
+    return int(summary["exit_status"])

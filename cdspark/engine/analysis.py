@@ -1,4 +1,4 @@
-"""A finished screen or calibration, fresh or loaded. Whatever it works out, it keeps."""
+"""A finished run, fresh or loaded. Whatever it works out, it keeps."""
 
 import logging
 import os
@@ -27,7 +27,7 @@ from cdspark.spark.arrow import arrow_schema
 from cdspark.spark.caches import Pins
 from cdspark.spark.failures import explained
 from cdspark.spark.progress import progress
-from cdspark.storage import diagrams, history
+from cdspark.storage import catalog, diagrams, entry, history
 from cdspark.storage.store import Store
 
 _log = logging.getLogger("cdspark")
@@ -49,7 +49,9 @@ class Analysis:
         self.statistics, self.series = tables
         self._pins = pins
         self._rankings: dict[str, tuple[int, list[Row]]] = {}
-        # The runs that were in the store before this one, once they have been read.
+        # A run that is published unwritten needs an id all the same.
+        self._published_id: str | None = None
+        # The recent runs that were in the store before this one, once they have been read.
         self.stored_runs: list[Run] | None = None
         # Releasing at exit would only talk to a session that is ending anyway.
         weakref.finalize(self, pins.release_later).atexit = False
@@ -168,10 +170,22 @@ class Analysis:
             "diagrams": diagrams.to_table(self.details.diagrams),
         }
 
-    def earlier_runs(self) -> list[Run]:
+    def recent_runs(self) -> list[Run]:
         if self.stored_runs is None:
-            self.stored_runs = self.store.runs() if self.store else []
-        return history.earlier_runs(self.stored_runs, self.run)
+            self.stored_runs = self.store.recent_runs(self.run.date) if self.store else []
+        return self.stored_runs
+
+    def earlier_runs(self) -> list[Run]:
+        return history.earlier_runs(self.recent_runs(), self.run)
+
+    def publish(self, table: str, job: str | None = None) -> None:
+        run, store = self.run, self.store
+        if run.run_id is None:
+            self._published_id = self._published_id or entry.new_id(run)
+            run = replace(run, run_id=self._published_id)
+        with explained():
+            statistics = store.read("statistics", run) if store else self.statistics.frame
+        catalog.publish(statistics, run, table, job or catalog.job_name(run, store))
 
     def summary(self, top: int, sort: str, rows: int = 0) -> Summary:
         """With at least `rows` rows of the ranking."""

@@ -21,7 +21,7 @@ from cdspark.plan.details import parts
 from cdspark.plan.details.parts import Lines, Part
 from cdspark.records import Run
 from cdspark.spark.caches import Pins
-from cdspark.spark.failures import explained
+from cdspark.spark.failures import CancelledError, explained
 from cdspark.spark.progress import progress
 from cdspark.storage import diagrams
 from cdspark.storage.diagrams import DiagramKey
@@ -129,6 +129,8 @@ class Details:
         """As `fetch_diagrams`, but returns why they cannot be had."""
         try:
             self.fetch_diagrams(wanted, kinds)
+        except CancelledError:
+            raise
         except CdsparkError as error:
             return str(error)
         return None

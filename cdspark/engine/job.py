@@ -1,16 +1,19 @@
-"""One screen or calibration, from its settings to its written run and summary."""
+"""One question, from its settings to its written run, its summary and its table."""
 
+import datetime
+import posixpath
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from cdspark import secrets
+from cdspark import notifying, secrets
 from cdspark.baselines import Baseline
 from cdspark.checks import suggestion
+from cdspark.columns import Row
 from cdspark.engine import reporting
 from cdspark.engine.analysis import Analysis
 from cdspark.engine.computing import analyse
-from cdspark.errors import InputError
+from cdspark.errors import CdsparkError, InputError
 from cdspark.options import (
     DELIVERY_KEYS,
     OPTION_KEYS,
@@ -21,9 +24,11 @@ from cdspark.options import (
     split_keywords,
 )
 from cdspark.options.declaration import parse
-from cdspark.records import Summary
+from cdspark.reading import prepare
+from cdspark.records import Summary, now
+from cdspark.spark.failures import explained
 from cdspark.spark.session import get_spark
-from cdspark.storage import history
+from cdspark.storage import alerts, catalog, history
 from cdspark.storage.store import Store
 
 KEYS = SOURCE_KEYS + OPTION_KEYS + DELIVERY_KEYS
@@ -34,30 +39,48 @@ class Job:
     source: Source
     options: Options
     delivery: Delivery
+    # In a nightly file.
+    name: str | None = None
 
     def __post_init__(self) -> None:
         secrets.expanded(self.source)  # an unset variable is found before any work
         secrets.expand(self.delivery.output)
+        if self.delivery.notify:
+            notifying.receiver(secrets.expand(self.delivery.notify))
 
     @classmethod
-    def from_keywords(cls, keywords: Mapping[str, object], baseline: Baseline) -> "Job":
+    def from_keywords(
+        cls, keywords: Mapping[str, object], baseline: Baseline, name: str | None = None
+    ) -> "Job":
         for key in keywords:
             if key not in KEYS:
                 raise InputError(f"Unknown key {key!r}.{suggestion(key, KEYS)}")
         delivery = parse(Delivery, keywords)
         question = {key: value for key, value in keywords.items() if key not in DELIVERY_KEYS}
-        return cls(*split_keywords(question, baseline), delivery)
+        return cls(*split_keywords(question, baseline), delivery, name)
+
+    @property
+    def label(self) -> str:
+        return self.name or posixpath.basename(self.delivery.output.rstrip("/"))
+
+    @property
+    def date(self) -> datetime.date:
+        return datetime.date.fromisoformat(self.options.as_of or now().date().isoformat())
+
+    def store(self) -> Store:
+        return Store(get_spark(), secrets.expand(self.delivery.output))
 
     @contextmanager
     def written(self) -> Iterator[Analysis]:
         """The analysis once its run is stored, with its caches still there."""
-        delivery = self.delivery
-        store = Store(get_spark(), secrets.expand(delivery.output))
-        # Reading the history first finds an unusable folder before the work, not after it.
-        stored_runs = store.runs()
+        delivery, store = self.delivery, self.store()
+        # These find an unusable folder before the work, not after it.
+        stored_runs = store.recent_runs(self.date)
+        store.folder.check_shared()
         analysis = analyse(
             self.source, replace(self.options, earlier=history.latest_choices(stored_runs))
         )
+        analysis.run = replace(analysis.run, job=self.name, notifies=bool(delivery.notify))
         try:
             # One ranking, as long as any later step needs it.
             analysis.ranked(max(delivery.top, delivery.diagrams, self._summary_rows), delivery.sort)
@@ -71,9 +94,53 @@ class Job:
     def _summary_rows(self) -> int:
         return reporting.TABLE_ROWS * self.delivery.report
 
-    def run(self) -> Summary:
+    def _run(self, outcome: "Outcome") -> None:
+        delivery = self.delivery
         with self.written() as analysis:
-            summary = analysis.summary(self.delivery.top, self.delivery.sort, self._summary_rows)
-            if not self.delivery.report:
-                return summary
-            return replace(summary, report=reporting.store_report(analysis, summary))
+            run, store = analysis.run, self.store()
+            summary = analysis.summary(delivery.top, delivery.sort, self._summary_rows)
+            outcome.summary = summary
+            if delivery.notify:
+                with explained():
+                    findings = analysis.findings()
+                    outcome.untold = alerts.untold(store, run, findings, analysis.recent_runs())
+            if delivery.report:
+                outcome.summary = replace(summary, report=reporting.store_report(analysis, summary))
+            try:
+                if delivery.table:
+                    analysis.publish(delivery.table)
+            except CdsparkError as error:
+                raise type(error)(
+                    f"The run is stored, but not published. {error} Publish it later with: "
+                    f"cdspark publish {delivery.output} --table NAME"
+                ) from error.__cause__
+
+    def _check(self, _: "Outcome") -> None:
+        prepare.check(get_spark(), self.source, self.options)
+        if self.delivery.table:
+            with explained():
+                catalog.check_shape(get_spark(), self.delivery.table)
+
+    def attempt(self, *, only_check: bool = False) -> "Outcome":
+        """An error is returned, not raised, beside whatever was achieved before it."""
+        outcome = Outcome(self)
+        try:
+            (self._check if only_check else self._run)(outcome)
+        except Exception as error:
+            is_ours = isinstance(error, CdsparkError)
+            message = str(error) if is_ours else f"{type(error).__name__}: {error}"
+            kind = InputError if isinstance(error, InputError) else CdsparkError
+            outcome.error = kind(secrets.scrub(message, self.source))
+            # For --verbose, unless it has a secret.
+            outcome.error.__cause__ = error if str(outcome.error) == message else None
+        return outcome
+
+
+@dataclass
+class Outcome:
+    job: Job
+    # Once its run is stored.
+    summary: Summary | None = None
+    # With `notify`, the findings that nobody has been told of.
+    untold: list[Row] | None = None
+    error: CdsparkError | None = None

@@ -13,7 +13,7 @@ from cdspark.options.delivery import BIN_COUNTS
 from cdspark.plots.subject import Subject
 from cdspark.records import Summary
 from cdspark.report import pages
-from cdspark.spark.failures import explained
+from cdspark.spark.failures import CancelledError, explained
 from cdspark.storage import history
 
 # These keep the page under 10 MB however many subpopulations there are.
@@ -31,6 +31,8 @@ def _findings(analysis: Analysis, rows: Sequence[Row]) -> list[pages.Finding]:
     subjects: Sequence[Subject | None]
     try:
         subjects = analysis.subjects(rows)
+    except CancelledError:
+        raise
     except CdsparkError as error:
         subjects, why = [None] * len(rows), str(error)
 
@@ -67,4 +69,4 @@ def save_report(analysis: Analysis, summary: Summary, path: str | os.PathLike[st
 def store_report(analysis: Analysis, summary: Summary) -> str:
     """Beside its stored run. Returns where."""
     assert analysis.store is not None
-    return analysis.store.write_report(analysis.run, _page(analysis, summary))
+    return analysis.store.folder.write_page(str(analysis.run.run_id), _page(analysis, summary))

@@ -3,7 +3,7 @@
 from dataclasses import MISSING, dataclass
 from functools import partial
 
-from cdspark.checks import check_switch, check_whole
+from cdspark.checks import check_switch, check_table, check_whole
 from cdspark.errors import InputError
 from cdspark.options.declaration import option
 
@@ -19,6 +19,12 @@ def _folder(name: str, value: object) -> str:
     return value
 
 
+def _url(name: str, value: object) -> str:
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f"{name} must be one URL, or ${{NAME}} for a variable that holds it.")
+    return value.strip()
+
+
 _output = partial(option, group="output")
 
 
@@ -29,6 +35,16 @@ class Delivery:
         10, "save the reliability diagrams of the top N", check_whole, "N", convert=int
     )
     report: bool = _output(False, "also write the HTML report", check_switch, form="switch")
+    table: str | None = _output(
+        None, "also add the statistics to this catalog table", check_table, "NAME", form="once"
+    )
+    notify: str | None = _output(
+        None,
+        "tell this receiver of new findings and failures; ${VAR} works",
+        _url,
+        "URL",
+        form="once",
+    )
     fail_on_flag: bool = _output(
         False, "exit with status 3 if anything is flagged", check_switch, form="switch"
     )

@@ -165,7 +165,10 @@ class Options:
         None, "keep only these rows; :as_of stands for the run's date", metavar="SQL"
     )
     as_of: str | None = _question(
-        None, "the date that labels the run; otherwise today in UTC", check_date, "DATE"
+        None,
+        "the date that labels the run, or yesterday; otherwise today in UTC",
+        check_date,
+        "DATE",
     )
     ties: str = _method("match", "how equal scores are handled", TIES)
     test: str = _method("kuiper", "multiscale also sees narrow and oscillating deviations", TESTS)

@@ -36,4 +36,6 @@ def seconds_of_text(text: Column) -> Column:
     has_zone = text.rlike(rf":\d\d(\.\d+)? ?{_ZONE}$")
     instant = F.when(has_zone, dashed).when(text.contains(":"), F.concat(dashed, F.lit("Z")))
     instant = instant.otherwise(F.concat(dashed, F.lit(" 00:00:00Z")))
-    return F.when(text.rlike(ISO_TIME), seconds_of(F.try_to_timestamp(instant), "timestamp"))
+    # `try_to_timestamp` only checks here, since in some sessions it drops the zone.
+    is_time = text.rlike(ISO_TIME) & F.try_to_timestamp(instant).isNotNull()
+    return F.when(is_time, seconds_of(instant.cast("timestamp_ltz"), "timestamp"))

@@ -16,7 +16,8 @@ _TYPES = {
     "string": pa.string(),
     "binary": pa.binary(),
     "date": pa.date32(),
-    "timestamp": pa.timestamp("us", "UTC"),
+    # A plain `timestamp` means whatever the session says.
+    "timestamp_ltz": pa.timestamp("us", "UTC"),
     "map<string, bigint>": pa.map_(pa.string(), pa.int64()),
     "boolean": pa.bool_(),
 }

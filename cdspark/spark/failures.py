@@ -18,12 +18,17 @@ class IrregularTextError(InputError):
     """A text file cannot be read line by line. Reading it from the start may work."""
 
 
+class CancelledError(CdsparkError):
+    """Someone stopped Spark's job, so nothing may carry on without it."""
+
+
 _KINDS = {
     kind.__name__: kind
     for kind in (CdsparkError, InputError, SourceChangedError, MisfitError, IrregularTextError)
 }
 _CARRIED = re.compile(r"<<cdspark (\w+)>>(.*?)<<end>>", re.DOTALL)
 _CHANGED_FILES = re.compile(r"FILE_NOT_EXIST|underlying files have been updated")
+_CANCELLED = re.compile(r"SPARK_JOB_CANCELLED|OPERATION_CANCELED|\bJob \d+ cancelled")
 _BAD_INPUT = re.compile(
     r"\[(?:CAST_INVALID_INPUT|CAST_OVERFLOW|DIVIDE_BY_ZERO|REMAINDER_BY_ZERO|ARITHMETIC_OVERFLOW"
     r"|CANNOT_PARSE_TIMESTAMP|INVALID_ARRAY_INDEX|NUMERIC_VALUE_OUT_OF_RANGE|MALFORMED_\w+"
@@ -77,6 +82,8 @@ def _explain(error: BaseException) -> CdsparkError:
     carried = _CARRIED.search(text)
     if carried and carried[1] in _KINDS:
         return _KINDS[carried[1]](carried[2])
+    if _CANCELLED.search(text):
+        return CancelledError("The Spark job was cancelled.")
     if _CHANGED_FILES.search(text):
         return SourceChangedError()
     if "No module named 'cdspark'" in text:

@@ -8,16 +8,16 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
-from pathlib import Path
-from typing import TYPE_CHECKING
+from contextlib import contextmanager, nullcontext, suppress
+from typing import TYPE_CHECKING, Any
 
 from cdspark.errors import CdsparkError
+from cdspark.spark.settings import SPEED_SETTINGS, with_local_settings
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-_GIB = 2**30
+_METASTORE_SETTING = re.compile(r"hive\.metastore\.|javax\.jdo\.")
 _INSTALL_JAVA = (
     "Install Java 17 (for example `apt install openjdk-17-jre-headless` or "
     "`brew install openjdk@17`), and put `java` on PATH or set JAVA_HOME."
@@ -41,78 +41,6 @@ def _require_java() -> None:
         raise CdsparkError(f"Spark needs Java, but {missing}. {_INSTALL_JAVA}")
 
 
-def _memory_bytes() -> int:
-    limits = []
-    with suppress(AttributeError, ValueError, OSError):
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    for container_limit in (
-        "/sys/fs/cgroup/memory.max",
-        "/sys/fs/cgroup/memory/memory.limit_in_bytes",
-    ):
-        with suppress(OSError, ValueError):
-            limits.append(int(Path(container_limit).read_text()))
-    return min(limits, default=8 * _GIB)
-
-
-def local_settings() -> dict[str, str]:
-    """Half of the memory for the JVM, and the rest for Python workers of up to 1 GB each."""
-    memory = _memory_bytes()
-    available = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    cores = max(1, min(available, memory // (2 * _GIB)))
-    package_parent = str(Path(__file__).resolve().parents[2])
-    return {
-        "spark.master": f"local[{cores}]",
-        "spark.driver.memory": f"{min(max(memory // 2, _GIB), 31 * _GIB) // 2**20}m",
-        "spark.driver.host": "127.0.0.1",
-        "spark.driver.bindAddress": "127.0.0.1",
-        # Batch work wants throughput, not short pauses. Huge pages speed up large hash tables.
-        "spark.driver.defaultJavaOptions": "-XX:+UseParallelGC"
-        + " -XX:+UseTransparentHugePages" * (sys.platform == "linux"),
-        "spark.sql.shuffle.partitions": str(2 * cores),
-        "spark.executorEnv.PYTHONPATH": os.pathsep.join(
-            filter(None, [os.environ.get("PYTHONPATH"), package_parent])
-        ),
-        # Recording where each Column was made doubles the time to build a plan.
-        "spark.python.sql.dataFrameDebugging.enabled": "false",
-        # Any lower limit makes Spark 4 measure the whole batch again after every row.
-        "spark.sql.execution.arrow.maxBytesPerBatch": str(2**31 - 1),
-        # The JVM never compiles a longer method, and parsing text can generate one.
-        "spark.sql.codegen.hugeMethodLimit": "8000",
-        "spark.ui.enabled": "false",
-        "spark.ui.showConsoleProgress": "false",
-    }
-
-
-def _is_provided() -> bool:
-    """Whether a launcher or a platform has already set Spark up."""
-    return any(
-        map(os.environ.get, ("PYSPARK_GATEWAY_PORT", "SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION"))
-    )
-
-
-def _configured_by_user() -> set[str]:
-    """The settings that Spark's own configuration gives, which ours must not override."""
-    folder = os.environ.get("SPARK_CONF_DIR") or os.path.join(
-        os.environ.get("SPARK_HOME", ""), "conf"
-    )
-    arguments = os.environ.get("PYSPARK_SUBMIT_ARGS", "")
-    names = set(re.findall(r"(spark\.[\w.]+)=", arguments))
-    names |= {
-        f"spark.{flag.replace('-', '.')}"
-        for flag in re.findall(r"--(master|driver-memory)", arguments)
-    }
-    if "SPARK_CONF_DIR" in os.environ or "SPARK_HOME" in os.environ:
-        with suppress(OSError):
-            names |= set(
-                re.findall(
-                    r"^\s*(spark\.[\w.]+)", Path(folder, "spark-defaults.conf").read_text(), re.M
-                )
-            )
-    return names
-
-
 @contextmanager
 def _log_kept_from_terminal() -> Iterator[None]:
     """A JVM started in here inherits a scratch file as its standard error."""
@@ -129,36 +57,57 @@ def _log_kept_from_terminal() -> Iterator[None]:
                 for line in log.read().decode(errors="replace").splitlines()
                 if line and line[0] != "\t"
             ]
-            raise CdsparkError(
-                f"Spark did not start: {' '.join(lines[-2:]) or error}. {_INSTALL_JAVA}"
-            ) from None
+            named = [line for line in lines if re.search("Unrecognized|Invalid|Conflicting", line)]
+            cause = " ".join(named or lines[-2:]) or str(error)
+            blames_java = not re.search(r"option|collector|heap|memory|SparkSubmit", cause, re.I)
+            advice = _INSTALL_JAVA if blames_java else "Check the options that Spark and Java get."
+            raise CdsparkError(f"Spark did not start: {cause.rstrip('.')}. {advice}") from None
         finally:
             os.dup2(terminal, 2)
             os.close(terminal)
 
 
+def _start(chosen: dict[str, str], keeps_tables: bool) -> "SparkSession":
+    from pyspark import SparkConf, SparkContext
+    from pyspark.sql import SparkSession
+
+    # Only a running JVM knows what spark-submit and the cluster's defaults have set.
+    SparkContext._ensure_initialized(conf=SparkConf().setAll(list(chosen.items())))
+    given = dict(SparkConf().getAll()) | chosen
+    java: Any = SparkContext._jvm
+    find = java.java.lang.Thread.currentThread().getContextClassLoader().getResource
+    has_metastore = (
+        find("hive-site.xml")
+        or any(map(_METASTORE_SETTING.search, given))
+        or os.path.isdir("metastore_db")
+    )
+    usual = dict(SPEED_SETTINGS)
+    if (has_metastore or keeps_tables) and find("org/apache/spark/sql/hive/HiveUtils.class"):
+        usual["spark.sql.catalogImplementation"] = "hive"
+    settings: dict[str, Any] = {name: own for name, own in usual.items() if name not in given}
+    return SparkSession.builder.config(map=settings | chosen).getOrCreate()
+
+
 def get_spark(
-    settings: Mapping[str, str] | None = None, *, show_log: bool = False
+    settings: Mapping[str, str] | None = None, *, show_log: bool = False, keeps_tables: bool = False
 ) -> "SparkSession":
-    """The active session, untouched; otherwise a new one, local unless a cluster was given."""
+    """The active session, untouched; otherwise a new one, local unless a cluster was given.
+
+    With `keeps_tables`, a new session has a catalog that outlives it, even where none is set up.
+    """
     require_pyspark()
     from pyspark.sql import SparkSession
 
     with suppress(Exception):  # there is none
         return SparkSession.active()
-    builder, chosen = SparkSession.builder, dict(settings or {})
-    if _is_provided():
-        return builder.config(map=chosen).getOrCreate()  # type: ignore[arg-type]
+    chosen = dict(settings or {})
+    if any(map(os.environ.get, ("SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION"))) or (
+        "spark.remote" in chosen or "SPARK_CONNECT_MODE_ENABLED" in os.environ
+    ):
+        return SparkSession.builder.config(map=chosen).getOrCreate()  # type: ignore[arg-type]
+    if os.environ.get("PYSPARK_GATEWAY_PORT"):  # under spark-submit
+        return _start(chosen, keeps_tables)
 
     _require_java()
-    configured = _configured_by_user()
-    if "spark.master" not in configured and chosen.get("spark.master", "local").startswith("local"):
-        os.environ.setdefault("PYSPARK_PYTHON", sys.executable)
-        chosen = {
-            name: value for name, value in local_settings().items() if name not in configured
-        } | chosen
-    builder = builder.appName("cdspark").config(map=chosen)  # type: ignore[arg-type]
-    if show_log:
-        return builder.getOrCreate()
-    with _log_kept_from_terminal():
-        return builder.getOrCreate()
+    with nullcontext() if show_log else _log_kept_from_terminal():
+        return _start({"spark.app.name": "cdspark"} | with_local_settings(chosen), keeps_tables)

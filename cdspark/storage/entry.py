@@ -2,14 +2,17 @@
 
 import datetime
 import json
+import re
+import uuid
 from dataclasses import asdict, fields
+from typing import Any
 
 import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cdspark.choices import Choice
-from cdspark.records import Run
+from cdspark.records import Run, now
 from cdspark.spark.arrow import arrow_schema
 from cdspark.wording import Names
 
@@ -20,8 +23,8 @@ COLUMNS = {
     "cdspark_version": "string",
     "command": "string",
     "date": "date",
-    "started_at": "timestamp",
-    "finished_at": "timestamp",
+    "started_at": "timestamp_ltz",
+    "finished_at": "timestamp_ltz",
     "source": "string",
     "options": "string",
     "names": "string",
@@ -35,6 +38,8 @@ COLUMNS = {
     "notes": "array<string>",
     "findings": "bigint",
     "unexamined": "bigint",
+    "job": "string",
+    "notifies": "boolean",
 }
 _JSON = ("source", "options", "names")
 _TIMES = ("started_at", "finished_at")
@@ -47,14 +52,36 @@ def to_table(run: Run) -> pa.Table:
     return pa.Table.from_pylist([row], arrow_schema(COLUMNS))
 
 
+def _run(row: dict[str, Any]) -> Run:
+    """From a stored row whose times are microseconds."""
+    row |= {name: json.loads(row[name]) for name in _JSON} | {"dropped": dict(row["dropped"])}
+    row |= {name: _EPOCH + datetime.timedelta(microseconds=row[name]) for name in _TIMES}
+    choices = [Choice(**own) for own in row["names"].get("choices", ())]
+    row["names"] = Names(**row["names"] | {"choices": choices})
+    return Run(**{own.name: row.get(own.name) for own in fields(Run)})  # type: ignore[arg-type]
+
+
 def from_frame(frame: DataFrame) -> list[Run]:
-    runs = []
     # Timestamps would be collected in the client's time zone.
-    for found in frame.withColumns({name: F.unix_micros(name) for name in _TIMES}).collect():
-        row = found.asDict()
-        row |= {name: json.loads(row[name]) for name in _JSON}
-        row |= {name: _EPOCH + datetime.timedelta(microseconds=row[name]) for name in _TIMES}
-        choices = [Choice(**own) for own in row["names"].get("choices", ())]
-        row["names"] = Names(**row["names"] | {"choices": choices})
-        runs.append(Run(**{entry.name: row[entry.name] for entry in fields(Run)}))
-    return runs
+    rows = frame.withColumns({name: F.unix_micros(name) for name in _TIMES}).collect()
+    return [_run(row.asDict()) for row in rows]
+
+
+def from_table(table: pa.Table, run_id: str) -> list[Run]:
+    for name in _TIMES:
+        micros = table.column(name).cast(pa.timestamp("us", "UTC")).cast(pa.int64())
+        table = table.set_column(table.column_names.index(name), name, micros)
+    return [_run(row | {"run_id": run_id}) for row in table.to_pylist()]
+
+
+def new_id(run: Run) -> str:
+    """It sorts by time. It ends in the run's date, so that a listing can tell which to read."""
+    return (
+        f"{now():%Y%m%dT%H%M%S%fZ}-{uuid.uuid4().hex[:8]}-{run.date.isoformat().replace('-', '')}"
+    )
+
+
+def date_in(run_id: str) -> datetime.date | None:
+    """None before format version 3."""
+    found = re.fullmatch(r"\d+T\d+Z-\w+-(\d{4})(\d\d)(\d\d)", run_id)
+    return datetime.date(*map(int, found.groups())) if found else None

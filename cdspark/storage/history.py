@@ -9,9 +9,7 @@ from cdspark.choices import Choice
 from cdspark.columns import KEYS, Keys, Row, keys_of
 from cdspark.records import Changes, Counts, Run
 from cdspark.spark.literals import has_keys, local_table
-from cdspark.storage.store import Store
-
-_TREND_DATES = 30
+from cdspark.storage.store import RECENT_DATES, Store
 
 
 def current_runs(runs: Sequence[Run]) -> list[Run]:
@@ -19,19 +17,18 @@ def current_runs(runs: Sequence[Run]) -> list[Run]:
     return list({run.date: run for run in runs}.values())
 
 
-def earlier_runs(runs: Sequence[Run], run: Run) -> list[Run]:
-    """The current runs of earlier dates that asked the same question."""
-
+def asked_alike(runs: Sequence[Run], run: Run) -> list[Run]:
     def question(other: Run) -> tuple[object, ...]:
         names = other.names
         kind = names.baseline, names.exposure, names.group, names.against
         return *kind, names.scores, names.response, names.datasets
 
-    return [
-        other
-        for other in current_runs(runs)
-        if other.date < run.date and question(other) == question(run)
-    ]
+    return [other for other in runs if question(other) == question(run)]
+
+
+def earlier_runs(runs: Sequence[Run], run: Run) -> list[Run]:
+    """The current runs of earlier dates that asked the same question."""
+    return [other for other in asked_alike(current_runs(runs), run) if other.date < run.date]
 
 
 def latest_choices(runs: Sequence[Run]) -> tuple[Choice, ...]:
@@ -39,32 +36,65 @@ def latest_choices(runs: Sequence[Run]) -> tuple[Choice, ...]:
     return tuple({choice.column: choice for run in runs for choice in run.names.choices}.values())
 
 
-def compare(store: Store, run: Run, previous: Run, shown: Sequence[Row], most_gone: int) -> Changes:
-    def flagged(of: Run) -> DataFrame:
-        is_finding = F.lit(True) if of.findings is None else F.col("finding_rank").isNotNull()
-        rows = store.read("statistics", of).where("flagged")
-        return rows.withColumns({"keys": F.array(*KEYS), "is_finding": is_finding})
+def _flagged(store: Store, run: Run) -> DataFrame:
+    is_finding = F.lit(True) if run.findings is None else F.col("finding_rank").isNotNull()
+    deviation = F.col("mean_deviation")
+    # A curve that swings both ways has no direction.
+    direction = F.when(F.abs(deviation) > F.col("kuiper") / 2, F.signum(deviation)).otherwise(0)
+    columns = {"keys": F.array(*KEYS), "is_finding": is_finding, "direction": direction}
+    return store.read("statistics", run).where("flagged").withColumns(columns)
 
+
+def _flagged_in_both(store: Store, run: Run, previous: Run) -> DataFrame:
+    """The run's rows, with `was_finding` and `continues`.
+
+    One cause flags many rows, which may later get a cause of their own. So a finding is new after
+    all if it has changed direction, or now stands beside the finding that used to explain it.
+    """
+    before, after = _flagged(store, previous), _flagged(store, run)
+    findings = after.where(F.col("finding_rank").isNotNull()).select("keys")
+    lasting = before.join(findings, "keys").select(
+        F.col("finding_rank").alias("explained_by_rank"), F.lit(True).alias("cause_lasts")
+    )
+    then = before.join(lasting, "explained_by_rank", "left").select(
+        "keys",
+        "cause_lasts",
+        F.col("is_finding").alias("was_finding"),
+        F.col("direction").alias("earlier_direction"),
+    )
+    has_turned = F.col("direction") * F.col("earlier_direction") < 0
+    is_new = F.col("is_finding") & (has_turned | F.col("cause_lasts").isNotNull())
+    return after.join(then, "keys").withColumn("continues", ~is_new)
+
+
+def continuing_findings(store: Store, run: Run, previous: Run) -> set[Keys]:
+    rows = _flagged_in_both(store, run, previous).where("is_finding AND continues")
+    return {tuple(keys) for (keys,) in rows.select("keys").collect()}
+
+
+def compare(store: Store, run: Run, previous: Run, shown: Sequence[Row], most_gone: int) -> Changes:
     def findings(of: Run) -> int:
         return of.flagged if of.findings is None else of.findings
 
-    before, after = flagged(previous), flagged(run)
     wanted = local_table(
         store.spark,
         [{"keys": keys_of(row), "is_shown": True} for row in shown if row["flagged"]],
         "keys: array<string>, is_shown: boolean",
     )
-    both = after.join(before.select("keys", F.col("is_finding").alias("was_finding")), "keys")
     counted, continuing, lasting, continued = (
-        both.join(wanted, "keys", "left")
+        _flagged_in_both(store, run, previous)
+        .join(wanted, "keys", "left")
         .agg(
             F.count("*"),
-            F.count_if("is_finding"),
+            F.count_if(F.col("is_finding") & F.col("continues")),
             F.count_if("was_finding"),
-            F.collect_list(F.when(F.col("is_shown"), F.col("keys"))),
+            F.collect_list(F.when(F.col("is_shown") & F.col("continues"), F.col("keys"))),
         )
         .collect()[0]
+        if run.flagged and previous.flagged
+        else (0, 0, 0, [])
     )
+    before, after = _flagged(store, previous), _flagged(store, run)
     gone = before.where("is_finding").join(after.select("keys"), "keys", "left_anti")
     first_gone = gone.orderBy("finding_rank", "log10_p_value", "keys").limit(most_gone)
     return Changes(
@@ -83,7 +113,7 @@ def trends(store: Store, runs: Sequence[Run], rows: Sequence[Row]) -> dict[Keys,
     """For each of these findings, its statistics on the latest dates, oldest first."""
     found: dict[Keys, list[Row]] = {keys_of(row): [] for row in rows}
     if rows:
-        wanted = has_keys(rows)
-        for row in store.statistics_of(runs[-_TREND_DATES:]).where(wanted).collect():
-            found[keys_of(row.asDict())].append(row.asDict())
+        dates = {run.run_id: run.date for run in runs}
+        for row in store.statistics_of(runs[-RECENT_DATES:]).where(has_keys(rows)).collect():
+            found[keys_of(row.asDict())].append(row.asDict() | {"date": dates[row["run_id"]]})
     return {keys: sorted(own, key=lambda row: row["date"]) for keys, own in found.items()}

@@ -68,3 +68,17 @@ def test_a_calibration_with_its_full_series_opens_in_pandas_and_duckdb(spark, ca
     assert duckdb.sql(
         f"SELECT rows_used, format_version FROM '{tmp_path}/runs/*/*.parquet'"
     ).fetchall() == [(3000, 3)]
+
+
+def test_a_comparison_of_vectors_is_written_twice_and_published(spark, command, tmp_path):
+    table = planted_table(size=3000)
+    table.assign(p=[[1 - own, own] for own in table.s]).to_parquet(tmp_path / "000000_0")
+    flags = ("--score", "p", "--response", "r", "--group", "g = 'c'", "--against", "g != 'c'")
+    for date in ("2026-01-01", "2026-01-02"):
+        more = ("--as-of", date, "--output", tmp_path / "out", "--table", "round_trip")
+        printed = command("compare", tmp_path / "000000_0", *flags, *more, "--diagrams", "0")
+    expected = cdspark.cumulative(table.s, table.r, table.g == "c", against=table.g != "c")
+    assert "0 new, 1 continuing" in printed.out
+    assert [row.kuiper for row in spark.table("round_trip").collect()] == literal.close(
+        [expected.kuiper] * 2
+    )

@@ -6,6 +6,7 @@ import pytest
 import yaml
 
 import cdspark
+from cdspark.checks import check_date
 from cdspark.cli.arguments import build_parser
 from cdspark.cli.config import load_jobs
 from cdspark.errors import InputError
@@ -45,20 +46,22 @@ JOB = "input: t, score: s, response: r, by: g"
 def test_a_bad_file_names_its_key(tmp_path, text, message):
     (tmp_path / "nightly.yaml").write_text(text)
     with pytest.raises(InputError, match=message):
-        load_jobs(str(tmp_path / "nightly.yaml"), None, "2026-01-01")
+        load_jobs(str(tmp_path / "nightly.yaml"), {}, "2026-01-01")
 
 
 def test_the_example_file_and_the_bundle_agree(monkeypatch):
     bundle = yaml.safe_load((ROOT / "conf" / "databricks.yml").read_text())
     (task,) = bundle["resources"]["jobs"]["nightly"]["tasks"]
     for name in task["new_cluster"]["spark_env_vars"]:
-        monkeypatch.setenv(name, "value")
-    assert list(load_jobs(str(ROOT / "conf" / "nightly.yaml"), None, "2026-01-01")) == [
+        monkeypatch.setenv(name, "json://127.0.0.1")
+    assert list(load_jobs(str(ROOT / "conf" / "nightly.yaml"), {}, "2026-01-01")) == [
         "late_arrivals",
         "delay_model",
         "drift",
     ]
-    assert build_parser().parse_args(task["python_wheel_task"]["parameters"]).command == "run"
+    arguments = build_parser().parse_args(task["python_wheel_task"]["parameters"])
+    ended = datetime.datetime.now(datetime.timezone.utc).date() - datetime.timedelta(1)
+    assert (arguments.command, check_date("as_of", arguments.as_of)) == ("run", str(ended))
     assert (
         f'"{task["python_wheel_task"]["entry_point"]} = cdspark.cli.main:task"'
         in (ROOT / "setup.py").read_text()
@@ -116,3 +119,16 @@ def test_the_example_of_drift_finds_the_day_that_changed(command, spark, to_spar
     whole = cdspark.load(tmp_path / "out").curve()
     assert (whole.n, whole.n_against) == (3000, 28 * 3000)
     assert whole.raw_against == pytest.approx(pd.concat(days[2:30]).r.mean())
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--to 2026-01-01", "takes --from"),
+        ("--from 2026-01-01 --as-of 2026-01-01", "no --as-of"),
+        ("--from today", "is after --to"),
+        ("--from 1/1/26", "--from must be a date"),
+    ],
+)
+def test_a_bad_range_is_refused(command, flags, message):
+    assert message in command("run", "absent.yaml", *flags.split(), expect=2).err

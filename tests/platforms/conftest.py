@@ -1,13 +1,17 @@
+import glob
 import os
+import shutil
+import socket
 import subprocess
 import sys
 import sysconfig
+import tempfile
 import venv
 from pathlib import Path
 
 import pytest
 
-from tests.support import ROOT, run_process
+from tests.support import PASSWORD, ROOT, run_process
 
 
 @pytest.fixture(scope="session")
@@ -39,3 +43,40 @@ def bare_python(tmp_path):
         [python, "-c", "import cdspark"], cwd=tmp_path, capture_output=True
     ).returncode
     return python
+
+
+@pytest.fixture
+def postgres(require):
+    """The JDBC URL of a new server on loopback, and its log."""
+    programs = Path(require(glob.glob("/usr/lib/postgresql/*/bin/initdb"), "PostgreSQL")[0]).parent
+    require(os.path.exists("/usr/share/java/postgresql.jar"), "PostgreSQL's JDBC driver")
+    user = "postgres" if os.geteuid() == 0 else None  # it refuses to run as root
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    with tempfile.TemporaryDirectory() as folder:
+        if user:
+            shutil.chown(folder, user)
+
+        def run(program, *arguments):
+            subprocess.run(
+                [programs / program, "-D", "data", *arguments],
+                cwd=folder,
+                user=user,
+                check=True,
+                stdout=subprocess.DEVNULL,
+            )
+
+        Path(folder, "password").write_text(PASSWORD)
+        run("initdb", "-U", "cdspark", "--pwfile=password", "--auth=scram-sha-256", "--no-sync")
+        run(
+            "pg_ctl",
+            "start",
+            "-w",
+            "-l",
+            "log",
+            "-o",
+            f"-h 127.0.0.1 -p {port} -k '' -c log_statement=all",
+        )
+        yield f"jdbc:postgresql://127.0.0.1:{port}/postgres", Path(folder, "log")
+        run("pg_ctl", "stop", "-m", "immediate")

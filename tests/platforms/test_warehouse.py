@@ -1,14 +1,8 @@
 """Three nights against a partitioned catalog table and a real PostgreSQL table."""
 
 import datetime
-import glob
 import json
-import os
 import re
-import shutil
-import socket
-import subprocess
-import tempfile
 from pathlib import Path
 
 import pandas as pd
@@ -16,48 +10,10 @@ import pytest
 import yaml
 
 import cdspark
-from tests.support import ROOT, planted_table
+from tests.support import PASSWORD, ROOT, planted_table
 
 pytestmark = pytest.mark.platform
-PASSWORD = "open-sesame-1729"
 DATES = ("2026-03-01", "2026-03-02", "2026-03-03")
-
-
-@pytest.fixture
-def postgres(require):
-    """The JDBC URL of a new server on loopback, and its log."""
-    programs = Path(require(glob.glob("/usr/lib/postgresql/*/bin/initdb"), "PostgreSQL")[0]).parent
-    require(os.path.exists("/usr/share/java/postgresql.jar"), "PostgreSQL's JDBC driver")
-    user = "postgres" if os.geteuid() == 0 else None  # it refuses to run as root
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    with tempfile.TemporaryDirectory() as folder:
-        if user:
-            shutil.chown(folder, user)
-
-        def run(program, *arguments):
-            subprocess.run(
-                [programs / program, "-D", "data", *arguments],
-                cwd=folder,
-                user=user,
-                check=True,
-                stdout=subprocess.DEVNULL,
-            )
-
-        Path(folder, "password").write_text(PASSWORD)
-        run("initdb", "-U", "cdspark", "--pwfile=password", "--auth=scram-sha-256", "--no-sync")
-        run(
-            "pg_ctl",
-            "start",
-            "-w",
-            "-l",
-            "log",
-            "-o",
-            f"-h 127.0.0.1 -p {port} -k '' -c log_statement=all",
-        )
-        yield f"jdbc:postgresql://127.0.0.1:{port}/postgres", Path(folder, "log")
-        run("pg_ctl", "stop", "-m", "immediate")
 
 
 def test_a_deviation_planted_on_the_second_date_is_new_and_then_gone(

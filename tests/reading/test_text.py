@@ -8,7 +8,7 @@ import random
 import pytest
 
 import cdspark
-from cdspark.spark import files
+from cdspark.spark import contents, paths
 from tests import literal
 from tests.support import numbers_of
 
@@ -95,7 +95,7 @@ def test_a_messy_file_gives_the_clean_files_statistics_and_says_what_it_found(sp
 def test_a_folder_may_mix_column_orders_dialects_and_partitions(
     read, tmp_path, monkeypatch, is_local
 ):
-    monkeypatch.setattr(files, "runs_here", lambda spark: is_local)
+    monkeypatch.setattr(paths, "runs_here", lambda spark: is_local)
     for day, name, content in (
         ("007", "_a.csv" if is_local else "a b.csv", b"score,late\n1.5,1\n"),
         ("7", "b.csv.gz", gzip.compress("Late;score\n0;2.5\n".encode("utf-16"))),
@@ -117,7 +117,7 @@ def test_a_folder_may_mix_column_orders_dialects_and_partitions(
     ],
 )
 def test_what_first_appears_far_down_the_file_is_still_read(read, tmp_path, last_line, expected):
-    filler = files.HEAD_BYTES // 50
+    filler = contents.HEAD_BYTES // 50
     (tmp_path / "rows.csv").write_bytes(
         b"score,late,group\n" + (b"1,0," + b"a" * 50 + b"\n") * filler + last_line
     )

@@ -8,7 +8,9 @@ import pytest
 from pyspark.sql import functions as F
 
 import cdspark
-from cdspark.storage import store
+from cdspark.spark import paths
+from cdspark.storage.folder import Folder
+from cdspark.storage.store import Store
 from tests import literal
 from tests.support import ROOT, planted_table, rows_of, series_of
 
@@ -125,7 +127,7 @@ def test_spark_and_the_driver_write_the_same_tables(to_spark, tmp_path, monkeypa
     table.loc[0, "r"] = None
     result = cdspark.screen(to_spark(table), score="s", response="r", by="g")
     ids = [result.write(tmp_path)]
-    monkeypatch.setattr(store, "runs_here", lambda spark: False)
+    monkeypatch.setattr(paths, "runs_here", lambda spark: False)
     ids.append(result.write(tmp_path))
     assert not (tmp_path / "runs" / f"run_id={ids[1]}" / "part-00000.parquet").exists()
     for name in ("statistics", "series", "diagrams", "runs"):
@@ -168,3 +170,33 @@ def test_a_run_in_format_version_2_opens_whole(spark, tmp_path):
         == ((rows.x < 200) & (rows.s <= 0.5)).sum()
     )
     assert "Explains 2 other flags" in result.report(tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize("is_remote", [False, True])
+def test_a_night_reads_only_the_recent_entries(to_spark, remote, is_remote):
+    result = cdspark.screen(to_spark(planted_table(size=50)), score="s", response="r", by="g")
+    shutil.copytree(FORMAT_1, remote, dirs_exist_ok=True)
+    dates = [datetime.date(2026, 1, 1) + datetime.timedelta(days) for days in range(50)]
+    for date in dates[::-1]:
+        result.run = replace(result.run, date=date)
+        result.write(remote, diagrams=0)
+    for date in (dates[3], dates[45]):
+        next(remote.glob(f"runs/*-{date:%Y%m%d}/*.parquet")).write_text("never read")
+    output = "viewfs:///data" if is_remote else remote
+    runs = Store(result.statistics.sparkSession, output).recent_runs(dates[40])
+    assert [run.date for run in runs] == sorted([*dates[10:41], dates[30], dates[-1]])
+    assert [run.format_version for run in runs if run.date == dates[30]] == [1, 3]
+
+
+def test_a_run_that_cannot_be_read_back_is_not_reported(to_spark, remote, monkeypatch):
+    result = cdspark.screen(to_spark(planted_table(size=50)), score="s", response="r", by="g")
+    write = Folder.write
+
+    def to_other_disks(folder, name, *arguments):
+        write(folder, name, *arguments)
+        for file in (remote / name).glob("part-*"):
+            file.unlink()
+
+    monkeypatch.setattr(Folder, "write", to_other_disks)
+    with pytest.raises(cdspark.CdsparkError, match=r"No run was added.*cannot be read back"):
+        result.write("viewfs:///data")

@@ -10,7 +10,7 @@ from cdspark.errors import InputError
 from cdspark.reading import times
 from cdspark.reading.columns import numbers, vectors
 from cdspark.reading.columns.namespace import Namespace
-from cdspark.reading.sources.opening import Opened
+from cdspark.reading.sources.opened import Opened
 from cdspark.spark.failures import MisfitError
 
 INTEGER_TYPES = ("tinyint", "smallint", "int", "bigint")

@@ -15,8 +15,9 @@ from pyspark.sql import functions as F
 from cdspark.errors import InputError
 from cdspark.reading.text.decoding import decode, split_lines
 from cdspark.reading.text.dialect import Dialect, is_blank
+from cdspark.spark.contents import raw_lines
 from cdspark.spark.failures import carried_to_driver
-from cdspark.spark.files import File, raw_lines
+from cdspark.spark.files import File
 
 _BATCH = 5000
 

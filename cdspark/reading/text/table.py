@@ -1,7 +1,6 @@
 """Reading delimited text files, each in its own dialect, as one table of strings."""
 
 from collections import Counter
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import reduce
 
@@ -10,10 +9,12 @@ from pyspark.sql import functions as F
 
 from cdspark.errors import InputError
 from cdspark.options import Source
+from cdspark.reading.partitions import partitions_of
 from cdspark.reading.text import lines as text_lines
 from cdspark.reading.text import records as text_records
 from cdspark.reading.text.dialect import Dialect, sniff
-from cdspark.spark.files import File, partition_values, read_head
+from cdspark.spark.contents import read_heads
+from cdspark.spark.files import File
 
 
 @dataclass(frozen=True)
@@ -42,15 +43,14 @@ def read_text(
             f"Text files do not take the reader option {min(unknown)!r}. Use --delimiter, "
             "--encoding, --skip-rows and --decimal."
         )
-    with ThreadPoolExecutor(8) as pool:
-        heads = pool.map(
-            lambda file: sniff(*read_head(spark, file), file.name, source, wanted), files
-        )
-        dialects = dict(zip(files, heads, strict=True))
+    dialects = {
+        file: sniff(*head, file.name, source, wanted)
+        for file, head in zip(files, read_heads(spark, files), strict=True)
+    }
     first = dialects[files[0]]
     partitions = [
         name
-        for name in partition_values(files[0], source.input)
+        for name, _, _ in partitions_of(files[0], source.input)
         if (name.casefold(), 1) not in _keys(first)
     ]
 
@@ -62,7 +62,7 @@ def read_text(
                 f"{files[0].name} and {file.name} have different columns: only one has "
                 f"{min(different)[0]!r}."
             )
-        values = partition_values(file, source.input)
+        values = {name: value for name, value, _ in partitions_of(file, source.input)}
         alike.setdefault((dialect, tuple(values.get(name) for name in partitions)), []).append(file)
 
     frames = []

@@ -1,0 +1,66 @@
+"""Folders such as day=2026-01-31 below the path that was given, as columns."""
+
+import datetime
+import posixpath
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+from urllib.parse import unquote
+
+from cdspark.spark.files import File
+from cdspark.spark.paths import split_scheme
+
+NULL = "__HIVE_DEFAULT_PARTITION__"
+_PATTERN = re.compile(r"[*?\[{]")
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
+
+
+class Partition(NamedTuple):
+    name: str
+    value: str | None
+    # How many folders up from the file it is.
+    height: int
+
+
+def _parts(path: str) -> list[str]:
+    return [own for own in posixpath.normpath(split_scheme(path)[1]).split("/") if own.strip(".")]
+
+
+def partitions_of(file: File, root: str) -> list[Partition]:
+    """Spark names files in full, while `root` may be relative, a pattern or without its host."""
+    parts, given = _parts(file.name), _parts(root)
+
+    def is_root(start: int) -> bool:
+        pairs = zip(parts[start:], given, strict=False)
+        return all(own == wanted or _PATTERN.search(wanted) for own, wanted in pairs)
+
+    start = next(filter(is_root, range(len(parts) - len(given) + 1)), 0)
+    found = []
+    for height, folder in enumerate(reversed(parts[start + len(given) : -1]), 1):
+        name, equals, value = folder.partition("=")
+        if name and equals:
+            found.append(
+                Partition(unquote(name), None if value == NULL else unquote(value), height)
+            )
+    return found[::-1]
+
+
+def _keep_their_spelling(values: set[str]) -> bool:
+    """Whether the type that Spark infers prints each of them as it is written."""
+    with suppress(ValueError):
+        return all(datetime.date.fromisoformat(own).isoformat() == own for own in values)
+    if all(map(_INTEGER.fullmatch, values)):
+        return True
+    with suppress(ValueError):
+        return all(repr(float(own)) == own and 1e-3 <= abs(float(own)) < 1e7 for own in values)
+    return False
+
+
+def text_partitions(files: Sequence[File], root: str) -> set[str]:
+    """The columns to read as text, since Spark would take zip=007 for 7, or model=1.10 for 1.1."""
+    values: dict[str, set[str]] = {}
+    for file in files:
+        for name, value, _ in partitions_of(file, root):
+            values.setdefault(name, set()).update([] if value is None else [value])
+    return {name for name, own in values.items() if not _keep_their_spelling(own)}

@@ -1,0 +1,106 @@
+"""Opening a file, a folder or a pattern."""
+
+import os
+from dataclasses import replace
+
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql.types import StringType, StructField, StructType
+
+from cdspark.errors import InputError
+from cdspark.options import Source
+from cdspark.reading.partitions import text_partitions
+from cdspark.reading.sources import arrow, formats, lakes
+from cdspark.reading.sources.opened import Opened
+from cdspark.reading.text.table import read_text
+from cdspark.spark import paths
+from cdspark.spark.files import File, find_files, readable_uri
+
+
+def spark_uri(spark: SparkSession, path: str) -> str:
+    here = paths.local_path(spark, path)
+    return path if not here else readable_uri(here) if os.path.exists(here) else "file://" + here
+
+
+def _open_text(
+    spark: SparkSession, source: Source, found: list[File], wanted: set[str], in_order: bool
+) -> Opened:
+    others = {
+        file
+        for file in found
+        if formats.by_name(file.name) not in ("csv", None) or file.name.endswith(".md")
+    }
+    chosen = [file for file in found if file not in others] or found
+    table = read_text(spark, chosen, source, wanted, in_order=in_order)
+    described = "; ".join(dict.fromkeys(dialect.describe() for dialect in table.dialects))
+    notes = [f"Read {len(chosen):,} text file{'s' * (len(chosen) > 1)}: {described}."]
+    if len(chosen) < len(found):
+        example = os.path.basename(min(file.name for file in others))
+        notes.append(f"Left out {len(others):,} of another format, such as {example}.")
+    return Opened(
+        table.frame,
+        is_costly=True,
+        is_text=True,
+        point_is_usual=all(dialect.delimiter != ";" for dialect in table.dialects),
+        notes=notes,
+        size=sum(file.size for file in chosen),
+    )
+
+
+def _open_with_spark(spark: SparkSession, source: Source, kind: str, found: list[File]) -> Opened:
+    path = source.input
+    for file in found:
+        if file.name != path and os.path.basename(file.name).startswith("_"):
+            raise InputError(
+                f"Spark would skip {file.name}, because its name starts with _. Rename it."
+            )
+    options = ({"mode": "FAILFAST"} if kind == "json" else {}) | source.reader_options
+    base = next((own for name, own in options.items() if name.lower() == "basepath"), path)
+    uri, texts = spark_uri(spark, path), text_partitions(found, base)
+
+    def read(schema: StructType | None = None) -> DataFrame:
+        return spark.read.options(**options).load(uri, kind, schema)
+
+    try:
+        frame = read()
+        schema = frame.schema
+    except Exception as error:
+        if "TIMESTAMP(NANOS" not in str(error):
+            raise
+        return Opened(arrow.read_nanosecond_parquet(spark, options, uri, found[0], texts))
+    fields = [StructField(own.name, StringType()) if own.name in texts else own for own in schema]
+    return Opened(read(StructType(fields)) if texts else frame, is_costly=kind == "json")
+
+
+def _open_delta(spark: SparkSession, source: Source) -> Opened:
+    try:
+        frame = spark.read.options(**source.reader_options).load(
+            spark_uri(spark, source.input), "delta"
+        )
+        frame.schema  # noqa: B018 - Spark Connect reads the schema only when asked
+    except Exception as error:
+        if "DATA_SOURCE_NOT_FOUND" not in str(error):
+            raise
+        raise InputError(
+            f"{source.input} is a Delta table, whose files also hold the rows that were deleted, "
+            "and this Spark has no Delta reader. Add Delta Lake's jar and settings to it."
+        ) from None
+    return Opened(frame, notes=["Read as a Delta table."])
+
+
+def open_files(spark: SparkSession, source: Source, wanted: set[str], in_order: bool) -> Opened:
+    path = source.input
+    if source.format in (None, "parquet") and lakes.is_delta(spark, path):
+        return _open_delta(spark, source)
+    found = find_files(spark, path)
+    kind = source.format or formats.detect(spark, path, found)
+    if kind == "spreadsheet":
+        raise InputError(
+            f"{path} is a spreadsheet or a zip archive. Save the sheet as CSV (UTF-8), or unpack "
+            "the archive, and pass that file. In Python you can also pass pandas.read_excel(...)."
+        )
+    located = replace(source, input=paths.local_path(spark, path) or path)
+    if kind == "csv":
+        return _open_text(spark, located, found, wanted, in_order)
+    if kind in ("parquet", "orc"):
+        lakes.refuse_parts_of_tables(spark, path, found)
+    return _open_with_spark(spark, located, kind, found)

@@ -1,0 +1,119 @@
+"""Where a path leads, by one rule for input and output, and what is there."""
+
+import glob
+import os
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import pyarrow as pa
+from pyspark.errors import AnalysisException
+from pyspark.sql import SparkSession
+
+_SCHEME = re.compile(r"[A-Za-z][\w+.-]+:(?://[^/]*|(?=/))")
+_ON_A_DISK = re.compile(r"file:(?://(?:localhost)?)?(/(?!/).*)", re.DOTALL)
+
+
+def _hadoop_settings(spark: SparkSession) -> Any:
+    return spark._jsparkSession.sessionState().newHadoopConf()
+
+
+def _context(spark: SparkSession) -> Any:
+    """None over Spark Connect, and where the platform withholds it."""
+    try:
+        return spark.sparkContext if _hadoop_settings(spark) else None
+    except Exception:
+        return None
+
+
+def runs_here(spark: SparkSession) -> bool:
+    """Whether Spark sees this process's files as its own."""
+    context = _context(spark)
+    return bool(context and re.fullmatch(r"local(\[.*\])?", context.master))
+
+
+def split_scheme(path: str) -> tuple[str, str]:
+    """Any scheme and authority, and the rest."""
+    found = _SCHEME.match(path)
+    return (found[0], path[found.end() :]) if found else ("", path)
+
+
+def as_literal_path(path: str) -> str:
+    """Escape the characters that Spark would read as a pattern."""
+    return re.sub(r"([\[\]{}*?\\])", r"\\\1", path)
+
+
+def is_not_found(error: BaseException) -> bool:
+    return "PATH_NOT_FOUND" in str(error) or "Path does not exist" in str(error)
+
+
+def _matches(spark: SparkSession, pattern: str) -> list[str] | None:
+    """The names that a pattern matches, with no job. None where Spark alone may ask."""
+    try:
+        java: Any = spark.sparkContext._jvm
+        hadoop = java.org.apache.hadoop.fs
+        path = hadoop.Path(pattern)
+        found = path.getFileSystem(_hadoop_settings(spark)).globStatus(path)
+        # As one text, since a call to the JVM for each would take longer than the listing.
+        listed = java.org.apache.commons.lang3.ArrayUtils.toString(
+            hadoop.FileUtil.stat2Paths(found)
+        )
+    except Exception:  # no JVM, or no credentials outside Spark's own readers
+        return None
+    return re.findall(r"/([^/,]+)(?:,|\}$)", listed)
+
+
+def spark_finds(spark: SparkSession, pattern: str) -> bool:
+    if (names := _matches(spark, pattern)) is not None:
+        return bool(names)
+    try:
+        reader = spark.read.format("binaryFile").option("recursiveFileLookup", "true")
+        return bool(reader.load(pattern).columns)
+    except AnalysisException as error:
+        if not is_not_found(error):
+            raise
+        return False
+
+
+def _disks_are_the_default(spark: SparkSession) -> bool:
+    return str(_hadoop_settings(spark).get("fs.defaultFS", "file:")).startswith("file:")
+
+
+def on_a_disk(spark: SparkSession, path: str) -> str | None:
+    """The absolute path, if each machine looks for it on its own disk and this one is the driver.
+
+    On local Spark a path with no scheme is here, unless only the default file system has it.
+    """
+    if _context(spark) is None:
+        return None
+    if split_scheme(path)[0]:
+        named = _ON_A_DISK.fullmatch(path)
+        return os.path.normpath(named[1]) if named else None
+    plain = os.path.abspath(os.path.expanduser(path))
+    if _disks_are_the_default(spark):
+        return plain
+    is_here = runs_here(spark) and (
+        os.path.exists(plain) or bool(glob.glob(plain)) or not spark_finds(spark, path)
+    )
+    return plain if is_here else None
+
+
+def local_path(spark: SparkSession, path: str) -> str | None:
+    """The path on this machine, if that is where all of Spark's tasks look for it."""
+    return on_a_disk(spark, path) if runs_here(spark) else None
+
+
+def executors_see(spark: SparkSession, path: str) -> bool:
+    """Whether a file on the driver's disk is there for a task on each core too."""
+
+    def look(_: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        yield pa.RecordBatch.from_pydict({"found": [os.path.exists(path)]})
+
+    tasks = spark.sparkContext.defaultParallelism
+    answers = spark.range(0, tasks, 1, tasks).mapInArrow(look, "found boolean").collect()
+    return all(found for (found,) in answers)
+
+
+def names_in(spark: SparkSession, folder: str) -> list[str] | None:
+    """A folder's entries. None where they cannot be listed quickly."""
+    return _matches(spark, as_literal_path(folder) + "/*")

@@ -1,0 +1,99 @@
+"""Runs as rows of a catalog table, for dashboards and SQL alerts. Rows are only ever added."""
+
+import logging
+import posixpath
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import partial
+
+import pyarrow as pa
+from pyspark.errors import PySparkException
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from cdspark import wording
+from cdspark.checks import check_table
+from cdspark.columns import PUBLISHED, STATISTICS
+from cdspark.errors import CdsparkError, InputError
+from cdspark.records import Run
+from cdspark.spark.failures import explained
+from cdspark.spark.literals import ddl
+from cdspark.spark.progress import progress
+from cdspark.storage.store import Store
+from cdspark.wording import Names
+
+
+def job_name(run: Run, store: Store | None) -> str:
+    return run.job or (store and posixpath.basename(store.path.rstrip("/"))) or run.command
+
+
+def _with_sentences(batches: Iterable[pa.RecordBatch], names: Names) -> Iterator[pa.RecordBatch]:
+    for batch in batches:
+        sentences = [wording.sentence(row, names) for row in batch.to_pylist()]
+        column = pa.array(sentences, batch.schema.field("status").type)
+        yield pa.RecordBatch.from_arrays([*batch.columns, column], [*batch.schema.names, "finding"])
+
+
+def _rows(statistics: DataFrame, run: Run, job: str) -> DataFrame:
+    described = statistics.select(*STATISTICS).mapInArrow(
+        partial(_with_sentences, names=run.names), ddl(STATISTICS | {"finding": "string"})
+    )
+    constants = {"job": job, "date": run.date, "run_id": run.run_id}
+    return described.withColumns({name: F.lit(value) for name, value in constants.items()})
+
+
+def check_shape(spark: SparkSession, table: str) -> bool:
+    """Whether the table exists. It is an error if it cannot take a run."""
+    if not spark.catalog.tableExists(table):
+        return False
+    if spark.catalog.getTable(table).tableType in ("VIEW", "TEMPORARY"):
+        raise InputError(f"{table} is a view, not a table.")
+    found = {name.lower(): kind for name, kind in spark.table(table).dtypes}
+    for name in PUBLISHED | found:
+        own, wanted = found.get(name), PUBLISHED.get(name)
+        if own != wanted:
+            problem = f"has {name} as {own}, not {wanted}" if wanted else f"has a column {name}"
+            raise InputError(
+                f"The table {table} has another shape than cdspark's, and was left untouched: it "
+                f"{problem if own else f'has no column {name}'}. Name a new table."
+            )
+    return True
+
+
+def published_rows(spark: SparkSession, table: str, runs: Iterable[Run]) -> dict[str | None, int]:
+    """By run id."""
+    if not check_shape(spark, table):
+        return {}
+    spark.catalog.refreshTable(table)
+    rows = spark.table(table).where(F.col("run_id").isin([run.run_id for run in runs]))
+    return dict(map(tuple, rows.groupBy("run_id").count().collect()))
+
+
+def _is_forgetful(spark: SparkSession) -> bool:
+    with suppress(PySparkException):  # serverless compute hides its settings
+        return spark.conf.get("spark.sql.catalogImplementation") == "in-memory" and not any(
+            name.startswith("spark.sql.catalog.") for name, _ in spark.sql("SET").collect()
+        )
+    return False
+
+
+def publish(statistics: DataFrame, run: Run, table: str, job: str) -> None:
+    spark, table = statistics.sparkSession, check_table("table", table)
+    with explained(), progress(spark, f"Publishing to {table}"):
+        found = published_rows(spark, table, [run]).get(run.run_id)
+        if not found:
+            rows = _rows(statistics, run, job)
+            if not spark.catalog.tableExists(table):
+                rows.select(*PUBLISHED).limit(0).write.mode("ignore").saveAsTable(table)
+            rows.select(*spark.table(table).columns).write.insertInto(table)
+            found = published_rows(spark, table, [run]).get(run.run_id, 0)
+    if found != run.subpopulations:
+        raise CdsparkError(
+            f"The table {table} has {found:,} rows of the run {run.run_id}, not its "
+            f"{run.subpopulations:,}. Check that all machines share the table's folder, delete "
+            "those rows, and publish it again."
+        )
+    if _is_forgetful(spark):
+        logging.getLogger("cdspark").warning(
+            "This session has no metastore, so it alone knows the table %s.", table
+        )

@@ -1,0 +1,163 @@
+"""Who is told what, and how often. Every receiver is on loopback."""
+
+import datetime
+import json
+import re
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+
+import cdspark
+from cdspark import notifying
+from tests.receiver import TOKEN, Receiver
+
+apprise = pytest.importorskip("apprise")
+HOSTILE = "<!channel> <at>boss</at> @here [x](https://evil.example) www.evil.example"
+
+
+def day(number):
+    return datetime.date(2026, 3, number)
+
+
+def nights(faults, count, size=6000):
+    """`faults` has the first day and the shift of some groups."""
+    rng, tables = np.random.default_rng(0), []
+    for number in range(1, count + 1):
+        score, group = rng.uniform(0.3, 0.7, size), rng.choice(["a", "b", "c", "d", *faults], size)
+        chance = score + sum(
+            shift * (group == name) * (number >= first) for name, (first, shift) in faults.items()
+        )
+        outcome = (rng.random(size) < chance) * 1
+        tables.append(pd.DataFrame({"s": score, "r": outcome, "g": group, "day": day(number)}))
+    return pd.concat(tables)
+
+
+@pytest.fixture
+def run(command, receiver, to_spark, tmp_path, monkeypatch):
+    """Run a nightly file over this table, and return its JSON."""
+    monkeypatch.setenv("HOOK", receiver.url)
+
+    def go(rows, *arguments, expect=0, **settings):
+        to_spark(rows).createOrReplaceTempView("nights")
+        job = {"input": "nights", "filter": "day = :as_of", "score": "s", "response": "r"}
+        job |= {"by": "g", "alpha": 0.001, "diagrams": 0, "notify": "${HOOK}"}
+        job |= {"output": str(tmp_path / "out")} | settings
+        (tmp_path / "nightly.yaml").write_text(yaml.safe_dump({"screens": {"loans": job}}))
+        printed = command("run", tmp_path / "nightly.yaml", *arguments, expect=expect)
+        assert TOKEN not in printed.out + printed.err
+        return json.loads(printed.out) | {"log": printed.err}
+
+    return go
+
+
+def test_a_backfill_and_a_second_fault_give_one_table_and_one_alert(spark, run, receiver):
+    table, options = nights({"c": (10, 0.3), "a": (15, 0.2)}, 15), {"table": "trend"}
+    run(table, "--from", day(4), "--to", day(5), **options)
+    filled = run(table, "--from", day(1), "--to", day(14), **options)["nights"]
+    assert [own["as_of"] for own in filled] == [str(day(n)) for n in (1, 2, 3, *range(6, 15))]
+    assert not receiver.messages
+
+    (job,) = run(table, "--as-of", day(15), report=True, **options)["jobs"]
+    changes = {
+        own["subpopulation"]: own["change"] for own in job["findings"] if own["finding_rank"]
+    }
+    assert changes == {"c": "continuing", "a": "new"} and job["alert"] == "sent"
+    (rerun,) = run(table, "--as-of", day(15), **options)["jobs"]
+    (alert,) = receiver.messages
+    assert alert["title"] == "cdspark: 1 new finding" and rerun["alert"] is None
+    assert "1. g = a: r is" in alert["message"] and "g = c" not in alert["message"]
+    assert job["report"] in alert["message"] and receiver.paths == [f"/hook/{TOKEN}?sig={TOKEN}"]
+
+    trend = spark.sql(
+        "SELECT finding_rank IS NOT NULL, job FROM trend WHERE subpopulation = 'c' AND run_id IN "
+        "(SELECT max(run_id) FROM trend GROUP BY job, date) ORDER BY date"
+    )
+    assert list(map(tuple, trend.collect())) == [(False, "loans")] * 9 + [(True, "loans")] * 6
+    assert spark.table("trend").count() == 16 * 4
+
+
+@pytest.mark.parametrize(
+    ("answer", "reason"), [(500, "HTTP status 500"), ("stall", "did not answer in time")]
+)
+def test_an_alert_that_fails_loses_no_run_and_is_told_the_next_night(
+    run, receiver, monkeypatch, tmp_path, caplog, answer, reason
+):
+    monkeypatch.setattr(notifying, "LONGEST_WAIT", 2)
+    caplog.set_level("DEBUG")
+    table, receiver.answer = nights({"c": (1, 0.3)}, 3), answer
+    first = run(table, "--as-of", day(1))
+    assert first["jobs"][0]["alert"] == "failed" and reason in first["log"]
+    assert cdspark.load(tmp_path / "out").run.findings == 1
+
+    receiver.answer = 200
+    alerts = [run(table, "--as-of", day(number))["jobs"][0]["alert"] for number in (2, 3)]
+    assert alerts == ["sent", None] and len(receiver.messages) == 1
+    stored = [pd.read_parquet(tmp_path / "out" / own).to_csv() for own in ("runs", "alerts")]
+    assert TOKEN not in "".join(stored) + caplog.text
+
+
+def test_a_failed_job_is_told_once_for_each_date(run, receiver):
+    for number in (1, 1, 2):
+        run(nights({}, 2, 50), "--as-of", day(number), by="gg", expect=2)
+    run(nights({}, 2, 50), "--as-of", day(3), "--dry-run", by="gg", expect=2)
+    assert [own["title"] for own in receiver.messages] == ["cdspark: 1 failed job"] * 2
+    assert "loans, 2026-03-01 failed: Unknown column 'gg'" in receiver.messages[0]["message"]
+
+
+def test_a_command_alerts_too_and_its_labels_stay_text(command, receiver, remote, tmp_path):
+    nights({HOSTILE[:58]: (1, 0.3)}, 1).to_parquet(tmp_path / "rows.parquet")
+    question = ("--score", "s", "--response", "r", "--by", "g", "--diagrams", "0")
+    flags = (*question, "--output", "viewfs:///data/out", "--notify", receiver.url)
+    for _ in range(2):
+        command("screen", tmp_path / "rows.parquet", *flags)
+    (alert,) = receiver.messages
+    assert "channel" in alert["message"] and "is in viewfs:///data/out" in alert["message"]
+    assert not re.search(r"<!|<at|@here|\]\(|https://", alert["message"])
+
+
+def test_a_receiver_that_is_down_is_an_error_without_its_url():
+    with Receiver() as gone:
+        pass
+    with pytest.raises(cdspark.CdsparkError, match=r"^The receiver could not be reached[^/]*$"):
+        notifying.send(gone.url, "title", "body", is_failure=False)
+
+
+def test_a_bad_url_is_refused_before_the_work_and_not_shown(command, tmp_path):
+    question = ("--score", "s", "--response", "r", "--by", "g", "--output", tmp_path)
+    printed = command("screen", "absent", *question, "--notify", f"nope://{TOKEN}", expect=2)
+    assert "notify URL" in printed.err and TOKEN not in printed.err
+
+
+def assert_is_text(shown):
+    assert "q" in shown and "boss" in shown
+    assert not re.search(r"<!|<at|@here|\]\(|https://|www\.evil|evil\.example", shown)
+
+
+def test_slack_gets_text(receiver, monkeypatch):
+    url = "https://hooks.slack.com/services/T000/B000/XXXX"
+    (service,) = notifying.receiver(url)
+    monkeypatch.setattr(type(service), "webhook_url", f"http://{receiver.address}")
+    notifying.send(url, "title", notifying.inert(f"{HOSTILE} (q < 0.5)"), is_failure=False)
+    ((attachment,),) = (own["attachments"] for own in receiver.messages)
+    assert receiver.paths == ["/T000/B000/XXXX"] and "(q &lt; 0.5)" in attachment["text"]
+    assert_is_text(attachment["text"])
+
+
+def test_teams_gets_a_card_with_no_mention(tmp_path):
+    pem = tmp_path / "loopback.pem"
+    subprocess.run(
+        f"openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=x -keyout {pem} -out {pem}".split(),
+        check=True,
+        capture_output=True,
+    )
+    native = "https://x.logic.azure.com:443/workflows/abc/triggers/manual/paths/invoke?sig=s"
+    with Receiver(pem) as teams:
+        url = f"workflow://{teams.address}/abc/sig?verify=no"
+        assert type(notifying.receiver(url)[0]) is type(notifying.receiver(native)[0])
+        notifying.send(url, "title", notifying.inert(f"{HOSTILE} (q < 0.5)"), is_failure=False)
+    card = teams.messages[0]["attachments"][0]["content"]
+    assert "entities" not in card["msteams"]
+    assert_is_text(card["body"][-1]["text"])
