@@ -58,7 +58,9 @@ def receiver(url: str) -> Any:
         raise InputError("notify needs Apprise. Install cdspark with its `notify` extra.")
     import apprise
 
-    asset = apprise.AppriseAsset(app_id="cdspark", async_mode=False, service_timeout=0)
+    asset = apprise.AppriseAsset(
+        app_id="cdspark", image_url_mask="", async_mode=False, service_timeout=0
+    )
     found = apprise.Apprise(asset=asset)
     with _library_log():
         if not found.add(url) and re.match(r"https?://[\w.-]", url):

@@ -81,6 +81,12 @@ def _local_files(roots: list[str]) -> list[File]:
 
 
 def _listed_files(spark: SparkSession, path: str) -> list[File]:
+    disk = paths.on_a_disk(spark, path)
+    if disk and (found := glob.glob(disk)) and not paths.executors_see(spark, found[0]):
+        raise InputError(
+            f"{path} is on the driver's disk, which the executors do not share. Put it on a shared "
+            "file system, such as HDFS or an object store."
+        )
     try:
         listed = spark.read.format("binaryFile").option("recursiveFileLookup", "true").load(path)
         rows = sorted(listed.select("path", "length").collect())
@@ -88,14 +94,7 @@ def _listed_files(spark: SparkSession, path: str) -> list[File]:
         if not paths.is_not_found(error):
             raise
         return []
-    files = [File(name, paths.as_literal_path(name), False, size) for name, size in rows if size]
-    disk = paths.on_a_disk(spark, files[0].name) if files else None
-    if disk and not paths.executors_see(spark, disk):
-        raise InputError(
-            f"{path} is on the driver's disk, which the executors do not share. Put it on a shared "
-            "file system, such as HDFS or an object store."
-        )
-    return files
+    return [File(name, paths.as_literal_path(name), False, size) for name, size in rows if size]
 
 
 def find_files(spark: SparkSession, path: str) -> list[File]:

@@ -57,10 +57,11 @@ def _log_kept_from_terminal() -> Iterator[None]:
                 for line in log.read().decode(errors="replace").splitlines()
                 if line and line[0] != "\t"
             ]
-            named = [line for line in lines if re.search("Unrecognized|Invalid|Conflicting", line)]
-            cause = " ".join(named or lines[-2:]) or str(error)
-            blames_java = not re.search(r"option|collector|heap|memory|SparkSubmit", cause, re.I)
-            advice = _INSTALL_JAVA if blames_java else "Check the options that Spark and Java get."
+            cause = " ".join(lines[-2:]) or str(error)
+            is_too_old = re.search(
+                "UnsupportedClassVersion|Unrecognized option: --add", " ".join(lines)
+            )
+            advice = _INSTALL_JAVA if is_too_old else "Check the options that Spark and Java get."
             raise CdsparkError(f"Spark did not start: {cause.rstrip('.')}. {advice}") from None
         finally:
             os.dup2(terminal, 2)

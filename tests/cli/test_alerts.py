@@ -26,7 +26,7 @@ def nights(faults, count, size=6000):
     """`faults` has the first day and the shift of some groups."""
     rng, tables = np.random.default_rng(0), []
     for number in range(1, count + 1):
-        score, group = rng.uniform(0.3, 0.7, size), rng.choice(["a", "b", "c", "d", *faults], size)
+        score, group = rng.uniform(0.3, 0.7, size), rng.choice(sorted({*"abcdef", *faults}), size)
         chance = score + sum(
             shift * (group == name) * (number >= first) for name, (first, shift) in faults.items()
         )
@@ -76,7 +76,7 @@ def test_a_backfill_and_a_second_fault_give_one_table_and_one_alert(spark, run, 
         "(SELECT max(run_id) FROM trend GROUP BY job, date) ORDER BY date"
     )
     assert list(map(tuple, trend.collect())) == [(False, "loans")] * 9 + [(True, "loans")] * 6
-    assert spark.table("trend").count() == 16 * 4
+    assert spark.table("trend").count() == 16 * 6
 
 
 @pytest.mark.parametrize(

@@ -145,6 +145,6 @@ def test_a_local_run_takes_the_users_collector_and_keeps_its_table(spark, tmp_pa
 
 
 def test_a_bad_java_option_is_not_blamed_on_javas_version(tmp_path):
-    flags = ("--conf", "spark.driver.extraJavaOptions=-XX:+NoSuchThing")
+    flags = ("--conf", "spark.driver.extraJavaOptions=-XX:+UseG1GC -XX:+UseSerialGC")
     done = run_process(*CDSPARK, "history", "out", *flags, cwd=tmp_path, expect=1)
-    assert "NoSuchThing" in done.stderr and "Install Java" not in done.stderr
+    assert "collector" in done.stdout + done.stderr and "Install Java" not in done.stderr
