@@ -43,6 +43,7 @@ bench: .venv/.dev
 	$(BIN)/python -m benchmarks.imagenet_size
 	$(BIN)/python -m benchmarks.cold_start
 	$(BIN)/python -m benchmarks.csv_checks
+	$(BIN)/python -m benchmarks.partitions
 	$(BIN)/python -m benchmarks.history
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.findings

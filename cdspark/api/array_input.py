@@ -1,5 +1,6 @@
 """From what the caller passed to `cumulative`, to checked rows."""
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -20,6 +21,21 @@ def is_time(values: Any) -> bool:
 def name_of(values: Any, otherwise: str) -> str:
     name = getattr(values, "name", None)
     return name if isinstance(name, str) else otherwise
+
+
+def note_on_indexes(arguments: Mapping[str, Any], size: int) -> str | None:
+    indexes = {
+        name: own.index
+        for name, own in arguments.items()
+        if isinstance(own, pd.Series | pd.DataFrame) and len(own) == size
+    }
+    for (name, index), (other, other_index) in itertools.pairwise(indexes.items()):
+        if not index.equals(other_index):
+            return (
+                f"The {name} and the {other} have different indexes, but are paired by position. "
+                "To pair them by index, put them in one DataFrame first."
+            )
+    return None
 
 
 def _check_shape(values: Any, role: str, size: int | None) -> None:

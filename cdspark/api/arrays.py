@@ -14,12 +14,12 @@ from cdspark.api.curve import Curve
 from cdspark.baselines import BY_OUTCOME
 from cdspark.checks import check_choice, check_number, check_whole
 from cdspark.engine.aggregated import note_on_weights
-from cdspark.engine.checks import check_groups, check_rows, note_on_response
+from cdspark.engine.checks import check_groups, check_rows, note_on_response, note_on_rounding
 from cdspark.engine.held_subpopulation import HeldSubpopulation
 from cdspark.errors import InputError
 from cdspark.maths import hilbert, memory
 from cdspark.maths import synthetic as examples
-from cdspark.maths.census import take_census
+from cdspark.maths.census import clip_rounding, take_census
 from cdspark.maths.method import Method
 from cdspark.maths.records import Array, Observations
 from cdspark.options.question import TESTS, TIES
@@ -90,6 +90,11 @@ def cumulative(
     covariates = [numbers(values, "scores") for values in given.values()]
     size = len(covariates[0])
 
+    others = {"responses": responses, "members": members, "weights": weights, "cluster": cluster}
+    others |= {"count": count, "trials": trials, "against": against, "exposure": exposure}
+    if note := array_input.note_on_indexes({"scores": scores} | others, size):
+        _log.warning("%s", note)
+
     def optional(values: ArrayLike | None, role: str) -> Array | None:
         return None if values is None else numbers(values, role, size)
 
@@ -130,6 +135,7 @@ def cumulative(
         in_either = (is_member | is_other)[origins]
         rows, origins = rows.take(in_either), origins[in_either]
     covariates = [values[origins] for values in covariates]
+    rows, clipped = clip_rounding(rows) if names.baseline.is_bounded else (rows, 0)
     census, usable = take_census(rows, covariates)
     check_rows(census, names, check_number("max_dropped", max_dropped, 0, 1))
     method = Method(names.baseline, ties, "full", min_size, test)
@@ -141,6 +147,7 @@ def cumulative(
         raise InputError("The subpopulation has no usable rows.")
     notes = (
         wording.dropped_rows(census.dropped) if census.dropped else None,
+        note_on_rounding(replace(census, clipped=clipped)),
         note_on_response(census, names),
         note_on_weights(rows.columns() | {"member": mask}, census, names),
     )

@@ -7,7 +7,7 @@ import functools
 import inspect
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Literal, ParamSpec, TypeAlias
+from typing import Any, Literal, ParamSpec, Protocol, TypeAlias
 
 import pandas as pd
 from pyspark.sql import Column, DataFrame
@@ -18,7 +18,13 @@ from cdspark.engine.computing import analyse
 from cdspark.options import Options, Source, check_known, split_keywords
 from cdspark.options.declaration import declared
 
-Data: TypeAlias = DataFrame | pd.DataFrame | str | os.PathLike[str]
+
+class Frame(Protocol):
+    @property
+    def columns(self) -> Any: ...
+
+
+Data: TypeAlias = DataFrame | pd.DataFrame | Frame | str | os.PathLike[str]
 Expression = str | Column
 Expressions = Expression | Sequence[Expression]
 P = ParamSpec("P")
@@ -80,10 +86,12 @@ def screen(
     encoding: str | None = None,
     skip_rows: int | None = None,
     decimal: Literal[".", ","] | None = None,
+    columns: str | Sequence[str] | None = None,
+    sheet: str | None = None,
 ) -> Result:
     """Compare every subpopulation with its full population, among rows with similar scores.
 
-    `data` is a Spark or pandas DataFrame, a path, a catalog table, a SQL query or a JDBC URL.
+    `data` is a Spark, pandas, polars or pyarrow table, a path, a catalog table, SQL or a JDBC URL.
     Columns are names, SQL expressions or Spark Columns. A list of scores is ordered along a Hilbert
     curve, and a tuple in `by` is a cross. Give `by`, `subpopulation`, `ranges` or `auto`.
 
@@ -133,6 +141,8 @@ def calibrate(
     encoding: str | None = None,
     skip_rows: int | None = None,
     decimal: Literal[".", ","] | None = None,
+    columns: str | Sequence[str] | None = None,
+    sheet: str | None = None,
 ) -> Result:
     """Compare responses with their predictions, `score`: probabilities, rates or amounts.
 
@@ -183,6 +193,8 @@ def compare(
     encoding: str | None = None,
     skip_rows: int | None = None,
     decimal: Literal[".", ","] | None = None,
+    columns: str | Sequence[str] | None = None,
+    sheet: str | None = None,
 ) -> Result:
     """Compare two groups among rows with similar scores. Rows in neither group are left out.
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from cdspark import wording
 from cdspark.baselines import COUNT
 from cdspark.errors import InputError
-from cdspark.maths.census import Census
+from cdspark.maths.census import ROUNDING, Census
 from cdspark.wording import Names
 
 _LARGEST_MEASURED = 1e30
@@ -92,6 +92,12 @@ def note_on_response(census: Census, names: Names) -> str | None:
         f"The response {names.response!r} is {wording.number(low, 7)} in every row. If it compares "
         "with a label, check that label's spelling."
     )
+
+
+def note_on_rounding(census: Census) -> str | None:
+    rows = wording.count(census.clipped, "row")
+    note = f"Clipped {rows} whose probability was outside [0, 1] by at most {ROUNDING:g}."
+    return note if census.clipped else None
 
 
 def notes_on_groupings(too_small_shares: Mapping[str | None, float], names: Names) -> list[str]:

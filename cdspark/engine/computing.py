@@ -12,6 +12,7 @@ from cdspark.engine.analysis import Analysis
 from cdspark.engine.checks import notes_on_groupings
 from cdspark.engine.details import Details
 from cdspark.engine.findings import mark_findings
+from cdspark.engine.lookalikes import notes_on_lookalikes
 from cdspark.engine.opening import open_rows
 from cdspark.engine.rows import Tables
 from cdspark.errors import SourceChangedError
@@ -56,6 +57,7 @@ def _attempt(spark: SparkSession, source: Source, options: Options, pinned: bool
             if found > options.max_subpopulations:
                 raise too_many(f"{found:,}", options.max_subpopulations)
             names, marks = opened.names, []
+            label_notes += notes_on_lookalikes(tables.statistics, names)
             if census.used >= _ENOUGH_TO_TEST * options.min_size:
                 label_notes += notes_on_groupings(tables.statistics.too_small_shares(), names)
             if flagged and options.candidates:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pyspark.sql import SparkSession
 
 from cdspark.engine.aggregated import note_on_weights
-from cdspark.engine.checks import check_groups, check_rows, note_on_response
+from cdspark.engine.checks import check_groups, check_rows, note_on_response, note_on_rounding
 from cdspark.engine.rows import AnyRows, hold, load, scatter
 from cdspark.errors import InputError, SourceChangedError
 from cdspark.maths.census import Census
@@ -109,4 +109,4 @@ def _notes(rows: AnyRows, census: Census, names: Names) -> list[str]:
     if len(empty) == len(groupings):
         raise InputError(empty[0])
     doubts = note_on_response(census, names), note_on_weights(rows.keyed.columns(), census, names)
-    return [*filter(None, doubts), *empty]
+    return [*filter(None, (note_on_rounding(census), *doubts)), *empty]

@@ -3,13 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from cdspark.maths.method import Method
 from cdspark.maths.records import Array, Observations
 
+ROUNDING = 1e-6
 # In order of precedence.
 _REASONS = (
     "missing_score",
@@ -39,6 +40,8 @@ class Census:
     conditions_met: frozenset[str] = frozenset()
     # The lowest response that is no whole number, if any.
     fraction: float = math.inf
+    # Rows whose probability was just outside [0, 1].
+    clipped: int = 0
 
     @property
     def read(self) -> int:
@@ -59,6 +62,7 @@ class Census:
             self.checksum + other.checksum,
             self.conditions_met | other.conditions_met,
             min(self.fraction, other.fraction),
+            self.clipped + other.clipped,
         )
 
     def fit(self, method: Method, clustered: bool) -> Method:
@@ -71,6 +75,18 @@ class Census:
 def is_binary(responses: Array) -> Array:
     found: Array = (responses == 0) | (responses == 1)
     return found
+
+
+def clip_rounding(rows: Observations) -> tuple[Observations, int]:
+    """Probabilities that rounding has pushed out of [0, 1], put back; and how many rows had one."""
+    changed, columns = np.zeros(len(rows), bool), {}
+    for name, own in (("score", rows.score), ("response", rows.response)):
+        if (is_outside := (own < 0) | (own > 1)).any():
+            is_outside &= (own >= -ROUNDING) & (own <= 1 + ROUNDING)
+            columns[name] = np.where(is_outside, np.clip(own, 0, 1), own)
+            changed |= is_outside
+    clipped = changed.sum() if rows.count is None else np.nansum(rows.count[changed])
+    return replace(rows, **columns), int(clipped)
 
 
 def take_census(rows: Observations, covariates: Sequence[Array] = ()) -> tuple[Census, Array]:

@@ -1,5 +1,6 @@
 """Where the table is, and how to read it."""
 
+import csv
 import os
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass
@@ -13,7 +14,8 @@ from cdspark.options.declaration import option
 
 def _input(name: str, value: object) -> object:
     value = os.fspath(value) if isinstance(value, os.PathLike) else value
-    if not hasattr(value, "columns") and not (isinstance(value, str) and value.strip()):
+    is_frame = any(hasattr(type(value), own) for own in ("columns", "__arrow_c_stream__"))
+    if not is_frame and not (isinstance(value, str) and value.strip()):
         raise InputError(
             f"{name} must be a path, a table, a query or a DataFrame, not {value!r:.60}."
         )
@@ -44,6 +46,18 @@ def _encoding(name: str, value: object) -> object:
     return value
 
 
+def _columns(name: str, value: object) -> tuple[str, ...]:
+    listed = next(csv.reader([value]), []) if isinstance(value, str) else value
+    if not isinstance(listed, list | tuple) or not listed:
+        raise InputError(f"{name} must list the columns' names, as in a,b,c, not {value!r}.")
+    return tuple(check_text(name, own).strip() for own in listed)
+
+
+def _sheet(name: str, value: object) -> str:
+    # YAML reads a name such as 2024 as a number.
+    return str(value) if type(value) is int else check_text(name, value)
+
+
 _reading = partial(option, group="reading (detected unless given)")
 
 
@@ -51,10 +65,10 @@ _reading = partial(option, group="reading (detected unless given)")
 class Source:
     """Text may hold ${NAME} for an environment variable."""
 
-    # Text, or a Spark or pandas DataFrame.
+    # Text, or a DataFrame.
     input: Any = _reading(
         MISSING,
-        "a path (Parquet, CSV, JSON Lines, ORC), a catalog table, a SQL query or a JDBC URL",
+        "a path (Parquet, CSV, Excel and more), a catalog table, a SQL query or a JDBC URL",
         _input,
         "INPUT",
         form="positional",
@@ -75,8 +89,12 @@ class Source:
     )
     encoding: str | None = _reading(None, "of a text file, such as utf-16 or cp1251", _encoding)
     skip_rows: int | None = _reading(
-        None, "the lines above a text file's header", check_whole, "N", convert=int
+        None, "the lines above the header of a text file or a sheet", check_whole, "N", convert=int
     )
     decimal: str | None = _reading(
         None, "the decimal mark of numbers in text: . or ,", (".", ","), "MARK"
     )
+    columns: tuple[str, ...] | None = _reading(
+        None, "the names for a text file or a sheet that has no header", _columns, "A,B,C"
+    )
+    sheet: str | None = _reading(None, "of a workbook", _sheet, "NAME")

@@ -8,6 +8,9 @@ from contextlib import suppress
 from typing import NamedTuple
 from urllib.parse import unquote
 
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+
 from cdspark.spark.files import File
 from cdspark.spark.paths import split_scheme
 
@@ -44,6 +47,19 @@ def partitions_of(file: File, root: str) -> list[Partition]:
                 Partition(unquote(name), None if value == NULL else unquote(value), height)
             )
     return found[::-1]
+
+
+def value_in_path(uri: Column, height: int) -> Column:
+    """As `partitions_of`, from the URI of a row's file."""
+
+    def decoded(text: Column) -> Column:
+        # `url_decode` reads + as a space, and fails on a % that escapes nothing.
+        plain = F.regexp_replace(text, "%(?![0-9A-Fa-f]{2})", "%25")
+        return F.url_decode(F.replace(plain, F.lit("+"), F.lit("%2B")))
+
+    folder = decoded(F.substring_index(F.substring_index(uri, "/", -height - 1), "/", 1))
+    value = F.substr(folder, F.instr(folder, "=") + 1)
+    return F.when(value != NULL, decoded(value))
 
 
 def _keep_their_spelling(values: set[str]) -> bool:

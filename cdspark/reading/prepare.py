@@ -10,7 +10,7 @@ from cdspark.errors import InputError
 from cdspark.options import Options, Source
 from cdspark.reading.columns.selection import Prepared, select
 from cdspark.reading.text import lines as text_lines
-from cdspark.reading.text.decoding import WINDOWS
+from cdspark.reading.text.decoding import GUESSED, WINDOWS
 from cdspark.spark.failures import IrregularTextError, MisfitError, explained
 
 T = TypeVar("T")
@@ -47,4 +47,6 @@ def prepare(
         except IrregularTextError as error:
             in_order = True
             if text_lines.NOT_UTF8 in str(error):
-                notes.append(f"{text_lines.NOT_UTF8}, so their files are read as {WINDOWS}.")
+                notes.append(
+                    f"{text_lines.NOT_UTF8}, so their files are read as {WINDOWS}. {GUESSED}"
+                )

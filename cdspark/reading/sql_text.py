@@ -1,6 +1,7 @@
 """Just enough reading of users' SQL to find names, commas and `:as_of` outside its strings."""
 
 import re
+from collections.abc import Callable
 
 from cdspark.errors import InputError
 
@@ -9,6 +10,8 @@ _TOKEN = re.compile(
     r"|(?<!:)(?P<as_of>:as_of\b)|(?P<word>\w+)|(?P<mark>[(),\[\]])",
     re.DOTALL,
 )
+_NAME = r"[^\W\d]\w*|`(?:[^`]|``)+`"
+_DOTTED = re.compile(rf"(?P<table>{_NAME})\.(?P<column>{_NAME})|{_TOKEN.pattern}", re.DOTALL)
 
 
 def names_in(sql: str) -> list[str]:
@@ -16,8 +19,41 @@ def names_in(sql: str) -> list[str]:
     found = (
         token["word"] or (token["quoted"] or "").replace("``", "`")
         for token in _TOKEN.finditer(sql)
+        if not sql.endswith(".", 0, token.start())  # a field
     )
     return [name for name in dict.fromkeys(found) if name and not name.isdigit()]
+
+
+def strings_in(sql: str) -> list[str]:
+    return [token[0][1:-1] for token in _TOKEN.finditer(sql) if token[0][0] in "'\""]
+
+
+def strings_beside(sql: str, name: str) -> list[str]:
+    """Those that the column is directly compared with."""
+    pattern = rf"(?<!\w){re.escape(name)}`?\s*(?:[!<=>]+|(?:not\s+)?in\s*\()((?:\s*'[^']*'\s*,?)+)"
+    return [own for listed in re.findall(pattern, sql, re.IGNORECASE) for own in strings_in(listed)]
+
+
+def quoted(name: str) -> str:
+    return "`" + name.replace("`", "``") + "`"
+
+
+def dotted_in(sql: str) -> list[tuple[str, str]]:
+    """The two names of each `table.column`."""
+    return [_pair(found) for found in _DOTTED.finditer(sql) if found["table"]]
+
+
+def _pair(found: re.Match[str]) -> tuple[str, str]:
+    table, column = (own.strip("`").replace("``", "`") for own in found.group("table", "column"))
+    return table, column
+
+
+def quote_dotted(sql: str, is_one_name: Callable[[str, str], bool]) -> str:
+    def substitute(found: re.Match[str]) -> str:
+        is_one = found["table"] and is_one_name(*_pair(found))
+        return quoted(".".join(_pair(found))) if is_one else found[0]
+
+    return _DOTTED.sub(substitute, sql)
 
 
 def split_at_commas(sql: str) -> list[str]:

@@ -8,6 +8,7 @@ import shutil
 import tempfile
 from dataclasses import dataclass
 from functools import cache
+from urllib.parse import quote, unquote
 
 from pyspark.errors import AnalysisException
 from pyspark.sql import SparkSession
@@ -56,7 +57,14 @@ def readable_uri(path: str) -> str:
             ending = compression(file.read(8))
     is_misnamed = not path.endswith(ending) or (not ending and path.endswith(tuple(_COMPRESSIONS)))
     if _AWKWARD_NAME.search(path) or is_misnamed:
-        link = os.path.join(scratch_folder(), "data" + ending)
+        # Folders such as day=… are read from the URI, so the link has them too.
+        folders = [
+            "=".join(quote(unquote(side), safe="") for side in folder.split("=", 1))
+            for folder in os.path.dirname(path).split(os.sep)
+            if folder
+        ]
+        link = os.path.join(scratch_folder(), *folders * ("=" in path), "data" + ending)
+        os.makedirs(os.path.dirname(link), exist_ok=True)
         os.symlink(path, link)
         path = link
     return "file://" + path

@@ -49,6 +49,7 @@ class Shape:
     clustered: bool = False
     exposed: bool = False
     compares: bool = False
+    has_probabilities: bool = False
 
     @property
     def numbers(self) -> list[str]:

@@ -8,6 +8,7 @@ import random
 import pytest
 
 import cdspark
+from cdspark.reading.text.decoding import detect_encoding
 from cdspark.spark import contents, paths
 from tests import literal
 from tests.support import numbers_of
@@ -48,6 +49,16 @@ FORMS = {
         "Late flights, by score\nExported,,\n\n" + text().replace("\n3", "\n\n,,\n3") + "\n \n"
     ).encode(),
     "a space after each delimiter": text(delimiter="\t").replace("\t", "\t ").encode(),
+    "spaces": text(delimiter=" ").encode(),
+    "aligned with spaces and tabs": "".join(
+        f"  {line}  \n".replace("~", "  \t ")
+        for line in text(delimiter="~", quoting=csv.QUOTE_ALL).splitlines()
+    ).encode(),
+    "R's row names": "".join(
+        f'"{row}" ' * bool(row) + line
+        for row, line in enumerate(text(delimiter=" ", quoting=csv.QUOTE_ALL).splitlines(True))
+    ).encode(),
+    "a dot for a missing number": (text() + ".,1,x\n1, .,x\n").encode(),
     "sep line": ("sep=;\n" + text(delimiter=";")).encode(),
     "backslash escapes": text().replace('""', '\\"').encode(),
     "thousands and spaces": text(
@@ -86,7 +97,8 @@ def test_a_messy_file_gives_the_clean_files_statistics_and_says_what_it_found(sp
     )
     assert numbers_of(messy) == literal.close(numbers_of(clean))
     assert messy.run.notes == [
-        "Read 1 text file: semicolon-separated, windows-1252, header on line 2.",
+        "Read 1 text file: semicolon-separated, windows-1252, header on line 2. If accented "
+        "letters look wrong, the text is not windows-1252: give --encoding.",
         "The score 'score' has decimal commas.",
     ]
 
@@ -140,8 +152,12 @@ def test_what_first_appears_far_down_the_file_is_still_read(read, tmp_path, last
         ),
         ("score,late,group\n01/02/2024,0,a\n", "'01/02/2024'.*to_date"),
         ("score,late,group,score\n1,0,a,2\n", "ambiguous"),
-        ("PK\x03\x04", "spreadsheet.*Save the sheet as CSV"),
+        ("PK\x03\x04", "damaged or locked"),
         ("", "empty"),
+        ("0.5,1,a\n0.7,0,b\n", "Unknown column.*looks like data.*--columns"),
+        # Neither has row names.
+        ("score,late,group\n1,5,0,a\n7,5,1,b\n9,5,1,b\n", "has 4 fields"),
+        ("score;late;group\n1;0;a;\n2;1;b;\n3;1;b;\n", "has 4 fields"),
     ],
 )
 def test_what_cannot_be_read_safely_is_refused(read, tmp_path, content, message):
@@ -219,3 +235,86 @@ def test_doubtful_labels_are_kept_and_pointed_out(spark, tmp_path):
         "The label 'a ' has stray spaces, and counts as it is written.",
         "The label 'Total' may be a row of totals.",
     ]
+
+
+@pytest.mark.parametrize("delimiter", [",", "\t", " ", "\x01"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_file_with_no_header_keeps_its_first_row(read, tmp_path, delimiter, encoding):
+    content = text(delimiter=delimiter).partition("\n")[2]
+    (tmp_path / "000000_0").write_text(content, encoding=encoding)
+    rows, prepared = read(tmp_path, columns="score, late,group")
+    assert rows == EXPECTED and "no header" in prepared.notes[0]
+
+
+def test_columns_skip_an_equal_header_and_must_fit(read, tmp_path):
+    (tmp_path / "rows.csv").write_bytes(FORMS["clean"])
+    assert read(tmp_path, columns=HEADER)[0] == EXPECTED
+    assert read(tmp_path, columns="a,late,group", score="a", skip_rows=1)[0] == EXPECTED
+    with pytest.raises(cdspark.InputError, match="has 3 fields, but --columns has 4"):
+        read(tmp_path, columns=[*HEADER, "more"])
+
+
+def test_a_first_row_that_is_used_as_a_header_gets_a_warning(read, tmp_path):
+    (tmp_path / "rows.csv").write_text("0.5,1,a\n0.7,0,b\n")
+    assert "looks like data" in read(tmp_path, score="0.5", response="1", by="a")[1].notes[1]
+
+
+@pytest.mark.parametrize("filler", [0, contents.HEAD_BYTES // 5])
+@pytest.mark.parametrize(
+    ("encoding", "labels"),
+    [("cp1251", "да нет"), ("gbk", "男"), ("cp932", "テスト 東京"), ("euc-kr", "서울 부산")],
+)
+def test_other_code_pages_are_refused_with_their_reading(read, tmp_path, encoding, labels, filler):
+    rows = "1,0,a\n" * filler + "".join(f"2,1,{own}\n" for own in labels.split())
+    (tmp_path / "rows.csv").write_bytes(f"score,late,group\n{rows}".encode(encoding))
+    with pytest.raises(cdspark.InputError, match=f"--encoding.*{encoding} gives '{labels}'"):
+        read(tmp_path)
+    assert {row[2] for row in read(tmp_path, encoding=encoding)[0]} - {"a"} == set(labels.split())
+
+
+@pytest.mark.parametrize(
+    "label",
+    [
+        *(
+            "é",
+            "Zürich",
+            "São João",
+            "ação",
+            "Þórshöfn",
+            "Hämeenlinnassa päättää",
+            "œuf",
+            "Å",
+            "£5",
+        ),
+        *(
+            "5\xa0€",
+            "«\xa0été\xa0»",
+            "m²",
+            "20°C",
+            "l’été",
+            "¿Qué?",
+            "10–20",
+            "½",
+            "Größe",
+            "µg/m³",
+        ),
+    ],
+)
+def test_short_western_text_is_taken_as_windows_1252(label):
+    assert detect_encoding(f"a,b\n1,{label}\n".encode("cp1252"), "rows") == "windows-1252"
+
+
+@pytest.mark.core
+@pytest.mark.parametrize(("encoding", "is_remote"), [("utf-8", False), ("utf-16", True)])
+def test_many_partitions_are_one_read_and_keep_their_labels(read, remote, encoding, is_remote):
+    folders = {"007": "007", "a b+c": "a b+c", "10%3A00": "10:00", "5%": "5%", "x=y": "x=y"}
+    folders |= {"__HIVE_DEFAULT_PARTITION__": None, "%C3%A9%2525": "é%25"}
+    folders |= {} if is_remote else {"[1:2]": "[1:2]"}
+    for score, folder in enumerate(folders):
+        file = remote / "group=above" / f"day={score}" / f"group={folder}" / "rows.csv"
+        file.parent.mkdir(parents=True)
+        file.write_text(f"Exported on day {score}\nscore,late\n{score},1\n", encoding=encoding)
+    root = f"{'viewfs:///data' if is_remote else remote}/group=above"
+    rows, prepared = read(root, filter="day > 0 OR score = 0")
+    assert rows == [(float(score), 1.0, label) for score, label in enumerate(folders.values())]
+    assert "Union" not in prepared.rows.frame._jdf.queryExecution().analyzed().toString()

@@ -18,6 +18,11 @@ def perturb(rows: Rows, seed: int) -> Rows:
 
     Counts are expanded, since each copy moves by itself. Clusters leave the draws as they are.
     """
+    if rows.has_probabilities:  # clipped now, since later that would tie them again
+        clipped = {
+            own: F.least(F.greatest(own, F.lit(0.0)), F.lit(1.0)) for own in ("score", "response")
+        }
+        rows = replace(rows, frame=rows.frame.withColumns(clipped), has_probabilities=False)
     plain = replace(rows, counted=False, clustered=False)
     moved_rows = replace(rows, counted=False)
     copies, block = F.col("copies"), F.col("block")

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cdspark.maths.census import Census, take_census
+from cdspark.maths.census import Census, clip_rounding, take_census
 from cdspark.maths.groups import scrambled
 from cdspark.maths.memory import Membership
 from cdspark.maths.records import Array, Observations
@@ -137,9 +137,11 @@ def decode(table: pa.Table, shape: Shape) -> Chunk:
     names = (*shape.numbers, *shape.members, *["unit"] * shape.clustered, "checksum")
     columns = {name: table.column(name).to_numpy() for name in names}
     columns["score"] = columns[shape.scores[0]]
-    census, usable = take_census(
-        Observations.from_columns(columns), [columns[own] for own in shape.scores]
-    )
+    given, clipped = Observations.from_columns(columns), 0
+    if shape.has_probabilities:
+        given, clipped = clip_rounding(given)
+        columns |= {"score": given.score, "response": given.response}
+    census, usable = take_census(given, [columns[own] for own in shape.scores])
     kept = usable if census.dropped else slice(None)
     columns = {name: own[kept] for name, own in columns.items()}
 
@@ -157,7 +159,7 @@ def decode(table: pa.Table, shape: Shape) -> Chunk:
     if shape.compares and not keys[IN_GROUP].all():
         met.add(IN_OTHER)
     checksum = int(columns["checksum"].sum(dtype=np.int64))
-    census = replace(census, checksum=checksum, conditions_met=frozenset(met))
+    census = replace(census, checksum=checksum, conditions_met=frozenset(met), clipped=clipped)
     covariates = [columns[name] for name in shape.scores]
     rows = Observations.from_columns(columns).as_rates()
     return Chunk(Keyed(rows, keys), labels, covariates, census)

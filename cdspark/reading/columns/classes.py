@@ -8,6 +8,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from cdspark.errors import InputError
+from cdspark.maths.census import ROUNDING
 from cdspark.reading.columns import numbers, vectors
 from cdspark.reading.columns.evaluation import Evaluator, Wanted
 from cdspark.spark.failures import fail
@@ -102,7 +103,7 @@ class Classes:
             )
         else:
             total = F.aggregate(entries, F.lit(0.0), operator.add)
-        is_right = (F.abs(total - 1) <= _SUM_TOLERANCE) & (F.array_min(entries) >= 0)
+        is_right = (F.abs(total - 1) <= _SUM_TOLERANCE) & (F.array_min(entries) >= -ROUNDING)
         problem = fail(
             InputError,
             f"{self._describe('score')} must hold probabilities that sum to 1, but ",

@@ -7,7 +7,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from cdspark.errors import InputError
-from cdspark.reading import times
+from cdspark.reading import sql_text, times
 from cdspark.reading.columns import numbers, vectors
 from cdspark.reading.columns.namespace import Namespace
 from cdspark.reading.sources.opened import Opened
@@ -61,7 +61,15 @@ class Converter:
         """The text columns that expressions should see as numbers, and the vectors as arrays."""
         forced = {inner for text in texts for inner in space.used_as_numbers(text)}
         used = {inner for text in texts for inner in space.references(text).values()}
-        candidates = sorted(used if self.opened.is_text else forced)
+        # An expression such as x = 'NA' is about the text.
+        spelled = {
+            inner
+            for text in texts
+            for word, inner in space.references(text).items()
+            if numbers.spellings_of_missing(sql_text.strings_beside(text, word))
+        }
+        guessed = used - spelled if self.opened.is_text else set()
+        candidates = sorted(own for own in guessed | forced if space.types[own] == "string")
         descriptions = {inner: f"The column {space.name_of(inner)!r}" for inner in candidates}
         arrays = {
             inner: vectors.to_array(F.col(inner), space.types[inner])

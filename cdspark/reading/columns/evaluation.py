@@ -2,24 +2,43 @@
 
 import operator
 import re
+from contextlib import suppress
 from functools import reduce
 
-from pyspark.sql import DataFrame
+from pyspark.errors import AnalysisException
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
 
 from cdspark.options import Options
 from cdspark.options.question import Expression
 from cdspark.reading import sql_text
+from cdspark.reading.columns import numbers
 from cdspark.reading.columns.conversion import Converter, base_type, to_condition
 from cdspark.reading.columns.namespace import Namespace
 
 # For each of the plan's columns: its role, and the text that gives it.
 Wanted = dict[str, tuple[str, str]]
+_NUMBER_ROLES = ("score", "response", "weight", "count", "trials", "exposure")
 
 
 def text_of(expression: Expression) -> str:
     if isinstance(expression, str):
         return expression
     return re.sub(r"^Column<'(.*)'>$", r"\1", str(expression), flags=re.S)
+
+
+def _qualified(frame: DataFrame, texts: list[str]) -> dict[str, Column]:
+    """Columns named through their table, as l.g is. Renaming would lose which table that was."""
+    taken, found = {name.casefold() for name in frame.columns}, {}
+    for table, column in (pair for text in texts for pair in sql_text.dotted_in(text)):
+        name = f"{table}.{column}"
+        if column.casefold() in taken and taken.isdisjoint({table.casefold(), name.casefold()}):
+            value = F.col(f"{sql_text.quoted(table)}.{sql_text.quoted(column)}")
+            with suppress(AnalysisException):
+                frame.select(value).schema  # noqa: B018 - Spark Connect checks only when asked
+                found[name] = value
+                taken.add(name.casefold())
+    return found
 
 
 class Evaluator:
@@ -31,11 +50,14 @@ class Evaluator:
         given = {id(own): own for own in options.expressions() if not isinstance(own, str)}
         self._stand_ins = {key: f"cdspark_argument_{index}" for index, key in enumerate(given)}
         self._written = {self._stand_ins[key]: text_of(column) for key, column in given.items()}
-        if given:
-            frame = frame.select(
-                "*", *(own.alias(self._stand_ins[key]) for key, own in given.items())
-            )
-        self.space = Namespace(frame, options.as_of)
+        added = {self._stand_ins[key]: own for key, own in given.items()}
+        qualified = _qualified(
+            frame, [own for own in options.expressions() if isinstance(own, str)]
+        )
+        self._written |= {name: name for name in qualified}
+        if added := added | qualified:
+            frame = frame.select("*", *(own.alias(name) for name, own in added.items()))
+        self.space = Namespace(frame, options.as_of, converter.opened.doubt)
 
     def table_columns(self) -> dict[str, str]:
         """The source's own columns, by their inner names."""
@@ -57,7 +79,11 @@ class Evaluator:
     def columns_behind(self, text: str) -> set[str]:
         written = self._written.get(text, text)
         inner = self.space.find(written)
-        return {inner} if inner else set(self.space.references(written).values())
+        direct = {inner} if inner else set(self.space.references(written).values())
+        # The g behind l.g, under its own name.
+        names = [self.space.name_of(own) for own in direct]
+        bare = {name.partition(".")[2] for name in names if name in self._written}
+        return direct | {own for own, name in self.table_columns().items() if name in bare}
 
     def split(self, expressions: tuple[Expression, ...]) -> tuple[str, ...]:
         """Commas separate columns, unless they are part of a name or a call."""
@@ -73,8 +99,7 @@ class Evaluator:
         if len(parts) == 1:
             return parts[0]
         quoted = [
-            "`" + part.replace("`", "``") + "`" if self.space.named(part) else f"({part})"
-            for part in parts
+            sql_text.quoted(part) if self.space.named(part) else f"({part})" for part in parts
         ]
         known = " AND ".join(f"{part} IS NOT NULL" for part in quoted)
         text = f"if({known}, xxhash64({', '.join(quoted)}), NULL)"
@@ -96,13 +121,52 @@ class Evaluator:
         view = space.view(list(texts.values()), converted)
         space.frame = view.where(reduce(operator.or_, met)).select(*space.inner)
 
+    def _spelled_missing(self, text: str) -> dict[str, Column]:
+        """For each text column in an expression, whether it says NA or the like."""
+        space = self.space
+        if text not in self._stand_ins.values():
+            used, named = set(space.references(text).values()), sql_text.strings_in(text)
+        else:  # a Column's text may show its strings without quotes
+            written = self._written[text]
+            words = [own for own in sql_text.names_in(written) if space.names.count(own) == 1]
+            words = [] if written in space.names else words
+            used = {own for own, name in self.table_columns().items() if name in words}
+            named = [*sql_text.strings_in(written), *re.findall(r"[^\s(),]+", written)]
+        kept = numbers.spellings_of_missing(named)
+        return {
+            inner: numbers.is_missing_unless(F.col(inner), kept)
+            for inner in sorted(used)
+            if space.types[inner] == "string"
+        }
+
+    def _labelled(self, text: str) -> Column | None:
+        inner = self.space.find(text)
+        labels = inner and self.converter.opened.value_labels.get(self.space.name_of(inner))
+        if not inner or not labels:
+            return None
+        names = F.create_map(*(F.lit(own) for pair in labels.items() for own in pair))
+        return F.try_element_at(names, F.col(inner).cast("double"))
+
     def evaluate(self, wanted: Wanted) -> tuple[DataFrame, dict[str, str]]:
         """The columns, and their types."""
-        texts = [text for _, text in wanted.values()]
+        space, texts = self.space, [text for _, text in wanted.values()]
         for role, text in wanted.values():
-            if not self.space.references(text):
-                self.space.type_of(role, text, {})  # report a wrong name before reading any row
-        converted = self.converter.for_expressions(self.space, texts)
-        types = {name: base_type(self.space.type_of(*wanted[name], converted)) for name in wanted}
-        columns = [self.space.column(text).alias(name) for name, (_, text) in wanted.items()]
-        return self.space.view(texts, converted).select(*columns), types
+            if not space.references(text):
+                space.type_of(role, text, {})  # report a wrong name before reading any row
+        converted = self.converter.for_expressions(space, texts)
+        types = {name: base_type(space.type_of(*wanted[name], converted)) for name in wanted}
+        frame, columns = space.frame, {name: space.column(wanted[name][1]) for name in wanted}
+        for name, (role, text) in wanted.items():
+            if role in ("grouping", "dataset") and (label := self._labelled(text)) is not None:
+                columns[name], types[name] = label, "string"
+            missing = self._spelled_missing(text) if role in _NUMBER_ROLES else {}
+            if missing and space.find(text):
+                columns[name] = F.when(~reduce(operator.or_, missing.values()), columns[name])
+            elif missing.keys() - converted.keys():
+                # In a view of its own, since labels see the same column as it is written.
+                nulled = {inner: F.when(~own, F.col(inner)) for inner, own in missing.items()}
+                view, inner = space.view([text], nulled | converted, frame), space.prefix + name
+                frame = view.select(*frame.columns, columns[name].alias(inner))
+                columns[name] = F.col(inner)
+        view = space.view(texts, converted, frame)
+        return view.select(*(own.alias(name) for name, own in columns.items())), types

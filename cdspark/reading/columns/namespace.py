@@ -21,8 +21,8 @@ _NUMERIC_CAST = r"(?<!try_)cast\({}#\d+ as (tinyint|smallint|int|bigint|float|do
 class Namespace:
     """A table whose columns have been renamed on entry, so that any name is safe."""
 
-    def __init__(self, frame: DataFrame, as_of: str | None) -> None:
-        self.names, self._as_of = list(frame.columns), as_of
+    def __init__(self, frame: DataFrame, as_of: str | None, doubt: str = "") -> None:
+        self.names, self._as_of, self._doubt = list(frame.columns), as_of, doubt
         self.prefix = "cdspark_"
         while any(name.strip().lower().startswith(self.prefix) for name in self.names):
             self.prefix += "_"
@@ -39,7 +39,13 @@ class Namespace:
         ]
 
     def _bare(self, text: str) -> str:
-        return text if self._matches(text) else sql_text.split_name(text)[0]
+        """Without any `AS name`, and with each l.g quoted if a column has that name."""
+
+        def is_one_name(table: str, column: str) -> bool:
+            return bool(self._matches(f"{table}.{column}")) and not self._matches(table)
+
+        bare = text if self._matches(text) else sql_text.split_name(text)[0]
+        return bare if self._matches(bare) else sql_text.quote_dotted(bare, is_one_name)
 
     def find(self, text: str) -> str | None:
         """As `named`, but the column may be followed by `AS name`."""
@@ -50,7 +56,10 @@ class Namespace:
         matches = self._matches(name)
         if len(matches) > 1:
             alike = " and ".join(repr(self.names[index]) for index in matches)
-            raise InputError(f"{name!r} is ambiguous: the table has the columns {alike}.")
+            raise InputError(
+                f"{name!r} is ambiguous: the table has the columns {alike}. After a join, put a "
+                f"table's alias in front, as in l.{name}."
+            )
         return self.inner[matches[0]] if matches else None
 
     def name_of(self, inner: str) -> str:
@@ -79,7 +88,9 @@ class Namespace:
             else F.expr(f"({sql_text.with_date(self._bare(text), self._as_of)}\n)")
         )
 
-    def view(self, texts: list[str], converted: Mapping[str, Column]) -> DataFrame:
+    def view(
+        self, texts: list[str], converted: Mapping[str, Column], frame: DataFrame | None = None
+    ) -> DataFrame:
         """The table with the columns that these expressions use, under the words they use."""
         words = {
             (word.lower(), inner): word
@@ -89,7 +100,7 @@ class Namespace:
         named = [
             converted.get(inner, F.col(inner)).alias(word) for (_, inner), word in words.items()
         ]
-        return self.frame.select("*", *named)
+        return (self.frame if frame is None else frame).select("*", *named)
 
     def accepts(self, text: str) -> bool:
         """Whether Spark can evaluate this on the columns as they are."""
@@ -143,7 +154,5 @@ class Namespace:
     def refuse(self, role: str, name: str) -> NoReturn:
         own = [known for known in self.names if not known.startswith("cdspark_argument")]
         listed = ", ".join(map(repr, own[:20])) + ", …" * (len(own) > 20)
-        raise InputError(
-            f"Unknown column {name!r} in the "
-            f"{role}.{suggestion(name, own) or f' The columns are {listed}.'}"
-        )
+        advice = suggestion(name, own) or f" The columns are {listed}."
+        raise InputError(f"Unknown column {name!r} in the {role}.{advice} {self._doubt}".strip())

@@ -5,7 +5,7 @@ fit it, so a choice made from the first rows can fail, but can never misread.
 """
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from pyspark.sql import Column, DataFrame
@@ -15,7 +15,7 @@ from cdspark.errors import InputError
 from cdspark.reading.times import ISO_TIME, seconds_of_text
 from cdspark.spark.failures import MisfitError, fail
 
-_MISSING = ("", "na", "n/a", "#n/a", "null", "nan", "none", "<na>", "nat", "\\n")
+_MISSING = ("", ".", "na", "n/a", "#n/a", "null", "nan", "none", "<na>", "nat", "\\n")
 _INFINITE = tuple(sign + word for sign in ("", "+", "-") for word in ("inf", "infinity"))
 TRUE, FALSE = ("true", "yes", "t", "y"), ("false", "no", "f", "n")
 _SPACES = " \t\r\n\u00a0\u202f\u2009"
@@ -55,6 +55,16 @@ def stripped(text: Column) -> Column:
 
 def is_missing(text: Column) -> Column:
     return text.isNull() | F.lower(stripped(text)).isin(*_MISSING)
+
+
+def spellings_of_missing(texts: Iterable[str]) -> set[str]:
+    return {text.strip().lower() for text in texts} & set(_MISSING)
+
+
+def is_missing_unless(text: Column, named: set[str]) -> Column:
+    """False for null, and for the spellings that are named."""
+    others = [own for own in _MISSING if own not in named]
+    return F.lower(stripped(text)).isin(others).eqNullSafe(True)
 
 
 def examples(frame: DataFrame, names: Collection[str], *, thorough: bool) -> dict[str, list[str]]:

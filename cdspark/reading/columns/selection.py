@@ -28,6 +28,7 @@ from cdspark.reading.columns.evaluation import Evaluator, Wanted
 from cdspark.reading.columns.groupings import crosses, groupings
 from cdspark.reading.columns.positive import refuse_absent
 from cdspark.reading.sources.opening import open_source
+from cdspark.reading.text.headers import doubt_about
 from cdspark.spark.failures import fail
 from cdspark.spark.rows import IN_GROUP, Grouping, Rows
 from cdspark.wording import Names
@@ -55,6 +56,7 @@ def _wanted_words(options: Options) -> set[str]:
                 *(sql_text.split_name(own)[0] for own in sql_text.split_at_commas(expression)),
                 *sql_text.split_at_commas(expression),
                 *sql_text.names_in(expression),
+                *map(".".join, sql_text.dotted_in(expression)),
             }
         else:
             words.add("*")
@@ -190,6 +192,8 @@ def select(
     if sides:
         columns[IN_GROUP] = _in_group(shown["group"], shown["against"])
     notes = list(dict.fromkeys(opened.notes + converter.notes)) + notes
+    if opened.doubt and doubt_about([shown[name] for name in numbers], source):
+        notes.append(opened.doubt)
     dataset_names = list(datasets)
     if options.classes == "each":
         columns[CLASS], shown[CLASS] = F.col(CLASS), "class"
@@ -208,6 +212,7 @@ def select(
         clustered=bool(cluster),
         exposed="exposure" in numbers,
         compares=bool(sides),
+        has_probabilities=options.baseline.is_bounded,
     )
     names = Names(
         scores=[shown[name] for name in rows.scores],

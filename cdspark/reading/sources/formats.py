@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pyspark.sql import SparkSession
 
 from cdspark.errors import InputError
+from cdspark.options import Source
 from cdspark.spark.contents import read_heads
 from cdspark.spark.files import File
 
@@ -15,7 +16,11 @@ _ENDINGS = {
     "json": ("json", "jsonl", "ndjson"),
     "avro": ("avro",),
     "csv": ("csv", "tsv", "psv", "tab"),
-    "spreadsheet": ("xlsx", "xlsm", "xlsb", "xls", "ods", "numbers"),
+    "workbook": ("xlsx", "xlsm", "xlsb", "xls", "ods", "numbers"),
+    "zip": ("zip",),
+    "Stata": ("dta",),
+    "SAS": ("sas7bdat", "xpt"),
+    "SPSS": ("sav", "zsav"),
 }
 # A header may start with the same letters, but no control character follows it so soon.
 _BINARY = rb"(?=.{0,200}?[\x00-\x08])"
@@ -24,13 +29,24 @@ _STARTS = {
     "orc": rb"ORC" + _BINARY,
     "avro": rb"Obj\x01",
     "json": rb"(\xef\xbb\xbf)?\{",
-    "spreadsheet": rb"PK\x03\x04|\xd0\xcf\x11\xe0",
+    "workbook": rb"\xd0\xcf\x11\xe0",
+    "zip": rb"PK\x03\x04|PK\x05\x06",
+    "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00",
+    "SAS": rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}LIB",
+    "SPSS": rb"\$FL[23]@",
 }
+# Spark has no reader for these.
+ON_THE_DRIVER = ("workbook", "zip", "Stata", "SAS", "SPSS")
 
 
 def by_name(name: str) -> str | None:
     ending = re.sub(r"\.(gz|bz2)$", "", name.lower()).rpartition(".")[2]
     return next((kind for kind, endings in _ENDINGS.items() if ending in endings), None)
+
+
+def names_a_file(name: str) -> bool:
+    """As against a table, which may well be called geo.zip."""
+    return by_name(name) not in (None, "zip", "Stata", "SAS", "SPSS") or name.endswith(".txt")
 
 
 def by_content(head: bytes) -> str | None:
@@ -45,7 +61,19 @@ def detect(spark: SparkSession, path: str, files: Sequence[File]) -> str:
         )
     named = next(iter(kinds), None)
     # Looking into a remote file takes a job, so there a name that says enough is believed.
-    if named not in (None, "csv") and not files[0].is_local:
+    if named not in (None, "csv", *ON_THE_DRIVER) and not files[0].is_local:
         return named
     first = next(file for file in files if by_name(file.name) == named)
-    return by_content(next(read_heads(spark, [first])).data) or named or "csv"
+    # Many programs call their tab-separated text .xls.
+    otherwise = "csv" if named is None or named in ON_THE_DRIVER else named
+    return by_content(next(read_heads(spark, [first])).data) or otherwise
+
+
+def check_options(source: Source, kind: str, name: str) -> None:
+    """Refuse those that would have no effect."""
+    if source.sheet is not None and kind != "workbook":
+        raise InputError(f"--sheet is for workbooks, which {name} is not.")
+    if source.columns and kind not in ("csv", "workbook"):
+        raise InputError(
+            f"--columns names the fields of a text file or a sheet, which {name} is not."
+        )

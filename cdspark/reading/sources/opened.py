@@ -21,6 +21,10 @@ class Opened:
     notes: list[str] = field(default_factory=list)
     # Its size, where that is known without asking Spark.
     size: int | None = None
+    # To add to the error for an unknown column.
+    doubt: str = ""
+    # What a column's numbers stand for, where it labels rows.
+    value_labels: dict[str, dict[float, str]] = field(default_factory=dict)
 
     def seems_small(self) -> bool:
         """A hint that fetching it whole is worth a try. It saves counting the rows first."""

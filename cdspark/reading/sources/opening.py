@@ -3,14 +3,14 @@
 import os
 import re
 
-import pandas as pd
 from pyspark.sql import SparkSession
 
 from cdspark.checks import TABLE_NAME
 from cdspark.errors import InputError
 from cdspark.options import Source
 from cdspark.reading import sql_text
-from cdspark.reading.sources import arrow, formats, lakes
+from cdspark.reading.sources import formats, lakes
+from cdspark.reading.sources.frames import open_frame
 from cdspark.reading.sources.jdbc import read_database
 from cdspark.reading.sources.opened import Opened
 from cdspark.reading.sources.stored import open_files, spark_uri
@@ -33,7 +33,7 @@ def _open(
         lakes.refuse_parts_of_tables(spark, path, find_files(spark, path))
     if kind is None and _QUERY.match(location) and not os.path.exists(location):
         return Opened(spark.sql(sql_text.with_date(location, as_of)), is_costly=True)
-    names_file = os.path.exists(location) or formats.by_name(location) or location.endswith(".txt")
+    names_file = os.path.exists(location) or formats.names_a_file(location)
     if kind == "table" or (kind is None and TABLE_NAME.fullmatch(location) and not names_file):
         return Opened(spark.read.options(**options).table(location))
     if kind is None or kind in _FILE_FORMATS:
@@ -47,18 +47,9 @@ def open_source(
     spark: SparkSession, source: Source, wanted: set[str], as_of: str | None, *, in_order: bool
 ) -> Opened:
     """`wanted` has the case-folded words that may name a needed column, and `*` if any may."""
-    if isinstance(source.input, pd.DataFrame):
-        return Opened(
-            arrow.from_pandas(spark, source.input, wanted),
-            is_costly=True,
-            size=32 * len(source.input),
-        )
-    if hasattr(source.input, "sparkSession"):
-        return Opened(source.input)
     if not isinstance(source.input, str):
-        raise InputError(
-            f"Cannot read a {type(source.input).__name__}. Pass a Spark or pandas DataFrame."
-        )
+        formats.check_options(source, "frame", "a DataFrame")
+        return open_frame(spark, source.input, wanted)
     try:
         opened = _open(spark, source, wanted, as_of, in_order)
         opened.frame.schema  # noqa: B018 - Spark Connect reads the schema only when asked

@@ -9,9 +9,10 @@ from pyspark.sql.types import StringType, StructField, StructType
 from cdspark.errors import InputError
 from cdspark.options import Source
 from cdspark.reading.partitions import text_partitions
-from cdspark.reading.sources import arrow, formats, lakes
+from cdspark.reading.sources import formats, lakes, parquet
 from cdspark.reading.sources.opened import Opened
 from cdspark.reading.text.table import read_text
+from cdspark.reading.whole.opening import open_whole
 from cdspark.spark import paths
 from cdspark.spark.files import File, find_files, readable_uri
 
@@ -30,23 +31,16 @@ def _open_text(
         if formats.by_name(file.name) not in ("csv", None) or file.name.endswith(".md")
     }
     chosen = [file for file in found if file not in others] or found
-    table = read_text(spark, chosen, source, wanted, in_order=in_order)
-    described = "; ".join(dict.fromkeys(dialect.describe() for dialect in table.dialects))
-    notes = [f"Read {len(chosen):,} text file{'s' * (len(chosen) > 1)}: {described}."]
+    opened = read_text(spark, chosen, source, wanted, in_order=in_order)
     if len(chosen) < len(found):
         example = os.path.basename(min(file.name for file in others))
-        notes.append(f"Left out {len(others):,} of another format, such as {example}.")
-    return Opened(
-        table.frame,
-        is_costly=True,
-        is_text=True,
-        point_is_usual=all(dialect.delimiter != ";" for dialect in table.dialects),
-        notes=notes,
-        size=sum(file.size for file in chosen),
-    )
+        opened.notes.append(f"Left out {len(others):,} of another format, such as {example}.")
+    return opened
 
 
-def _open_with_spark(spark: SparkSession, source: Source, kind: str, found: list[File]) -> Opened:
+def _open_with_spark(
+    spark: SparkSession, source: Source, kind: str, found: list[File], wanted: set[str]
+) -> Opened:
     path = source.input
     for file in found:
         if file.name != path and os.path.basename(file.name).startswith("_"):
@@ -64,9 +58,9 @@ def _open_with_spark(spark: SparkSession, source: Source, kind: str, found: list
         frame = read()
         schema = frame.schema
     except Exception as error:
-        if "TIMESTAMP(NANOS" not in str(error):
+        if not parquet.is_about_a_type(error):
             raise
-        return Opened(arrow.read_nanosecond_parquet(spark, options, uri, found[0], texts))
+        return parquet.open_by_schema(spark, options, uri, found[0], texts, wanted)
     fields = [StructField(own.name, StringType()) if own.name in texts else own for own in schema]
     return Opened(read(StructType(fields)) if texts else frame, is_costly=kind == "json")
 
@@ -90,17 +84,18 @@ def _open_delta(spark: SparkSession, source: Source) -> Opened:
 def open_files(spark: SparkSession, source: Source, wanted: set[str], in_order: bool) -> Opened:
     path = source.input
     if source.format in (None, "parquet") and lakes.is_delta(spark, path):
+        formats.check_options(source, "delta", path)
         return _open_delta(spark, source)
     found = find_files(spark, path)
     kind = source.format or formats.detect(spark, path, found)
-    if kind == "spreadsheet":
-        raise InputError(
-            f"{path} is a spreadsheet or a zip archive. Save the sheet as CSV (UTF-8), or unpack "
-            "the archive, and pass that file. In Python you can also pass pandas.read_excel(...)."
-        )
+    if kind in formats.ON_THE_DRIVER:
+        if len(found) > 1:
+            raise InputError(f"{path} has {len(found):,} files. Give one {kind} file at a time.")
+        return open_whole(spark, found[0], source, wanted)
+    formats.check_options(source, kind, path)
     located = replace(source, input=paths.local_path(spark, path) or path)
     if kind == "csv":
         return _open_text(spark, located, found, wanted, in_order)
     if kind in ("parquet", "orc"):
         lakes.refuse_parts_of_tables(spark, path, found)
-    return _open_with_spark(spark, located, kind, found)
+    return _open_with_spark(spark, located, kind, found, wanted)

@@ -2,11 +2,22 @@
 
 import codecs
 import io
+import re
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 from cdspark.errors import InputError
 
 WINDOWS = "windows-1252"
+GUESSED = f"If accented letters look wrong, the text is not {WINDOWS}: give --encoding."
+_OTHER_PAGES = ("cp1251", "gbk", "cp932", "euc-kr", "big5", "cp1250", "cp1253")
+_WORD = re.compile(rb"[^\x00-\x20,;|\"]+")
+_ACCENTED = "À-ÿŒœŠšŽžŸ"
+# Western words have few accented letters in a row, and beside plain ones.
+_NOT_WESTERN = re.compile(
+    rf"[\ufffdƒ‚ˆ˜]|[^\x00-\x7f\xa0]{{4}}|[a-z{_ACCENTED}][¡-©¬¯±¶¸¹¼-¿†‡‰][a-z{_ACCENTED}]"
+    rf"|^(?!.*[A-Za-z][^\x00-\x7f]|.*[^\x00-\x7f][A-Za-z])(.*[^\x00-\x7f\xa0«»“”‘’„]){{2}}"
+)
 # The UTF-32 mark comes first, since it starts with the UTF-16 one.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -25,16 +36,41 @@ def _is_utf8(data: bytes) -> bool:
     return True
 
 
-def detect_encoding(head: bytes) -> str | None:
-    """The encoding that the start of a file shows, or None if plain ASCII leaves it open."""
+def unicode_encoding(head: bytes) -> str | None:
+    """The one that a byte-order mark or a pattern of zeros shows."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
     if head.count(0) > len(head) / 8:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if head.isascii():
-        return None
-    return "utf-8" if _is_utf8(head) else WINDOWS
+    return None
+
+
+def _foreign_words(data: bytes) -> list[bytes]:
+    return list(dict.fromkeys(own for own in _WORD.findall(data) if not own.isascii()))
+
+
+def _code_page(data: bytes, name: str) -> str:
+    """Detectors often mistake a few short labels, so only Western text is taken without asking."""
+    if _is_utf8(data):
+        return "utf-8"
+    words = _foreign_words(data)
+    odd = [own for own in words if _NOT_WESTERN.search(own.decode(WINDOWS, "replace"))]
+    if 3 * len(odd) < len(words) or _has_utf8_text(data):
+        return WINDOWS
+    readings = []
+    for encoding in (*_OTHER_PAGES, WINDOWS):
+        with suppress(UnicodeError):
+            readings.append(f"{encoding} gives {b' '.join(odd[:3]).decode(encoding)!r:.40}")
+    raise InputError(
+        f"{name} is neither UTF-8 nor plainly {WINDOWS}. Name its code page with --encoding, or "
+        f"save it as UTF-8. For example: {', '.join(readings) or 'cp1251'}."
+    )
+
+
+def detect_encoding(head: bytes, name: str) -> str | None:
+    """The encoding that the start of a file shows, or None if plain ASCII leaves it open."""
+    return unicode_encoding(head) or (None if head.isascii() else _code_page(head, name))
 
 
 def _has_utf8_text(data: bytes) -> bool:
@@ -51,7 +87,7 @@ def decode(
         if encoding is None and chunk.isascii():
             yield chunk.decode("ascii")
             continue
-        encoding = encoding or ("utf-8" if _is_utf8(chunk + b"\n") else WINDOWS)
+        encoding = encoding or _code_page(chunk + b"\n", name)
         decoder = decoder or codecs.getincrementaldecoder(encoding)()
         if encoding == WINDOWS and not is_given and _has_utf8_text(chunk):
             raise InputError(f"{name} mixes UTF-8 with another encoding. {advice}")

@@ -5,7 +5,7 @@ that the user asked for are better evidence than any that they have.
 """
 
 import csv
-from collections import Counter
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -13,9 +13,11 @@ from itertools import islice
 
 from cdspark.errors import InputError
 from cdspark.options import Source
-from cdspark.reading.text.decoding import decode, detect_encoding, split_lines
+from cdspark.reading.text.binaries import refuse_binary
+from cdspark.reading.text.decoding import decode, detect_encoding, split_lines, unicode_encoding
+from cdspark.reading.text.headers import find_header, mentions
 
-DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar"}
+DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", "\x01": "control-A"}
 _RECORDS_SEEN = 200
 _LONGEST_FIELD = 2**24
 
@@ -34,12 +36,18 @@ class Dialect:
     header: tuple[str, ...] = ()
     # Records can span lines, or a line above the header could be mistaken for one.
     needs_order: bool = False
+    # The names were given, and the file has none.
+    is_headless: bool = False
+    # Each record starts with a name that the header has no field for, as R writes it.
+    has_row_names: bool = False
 
     def records(
         self, lines: Iterable[str], *, strict: bool = True
     ) -> Iterator[tuple[int, list[str]]]:
         """Each record, with the number of the line that it ends on."""
         csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_FIELD))
+        if self.padded and self.delimiter == " ":
+            lines = (re.sub(r" +(?=[\r\n]*$)", "", own.replace("\t", " ")) for own in lines)
         reader = csv.reader(
             lines,
             delimiter=self.delimiter,
@@ -51,12 +59,15 @@ class Dialect:
             yield reader.line_num, fields
 
     def describe(self) -> str:
-        parts = [
-            f"{DELIMITERS.get(self.delimiter, repr(self.delimiter))}-separated",
-            self.encoding or "utf-8",
-        ]
-        if len(self.top_lines) > 1:
+        names = DELIMITERS | {" ": "space"}
+        parts = [f"{names.get(self.delimiter, repr(self.delimiter))}-separated"]
+        parts.append(self.encoding or "utf-8")
+        if self.is_headless:
+            parts.append("no header")
+        elif len(self.top_lines) > 1:
             parts.append(f"header on line {len(self.top_lines)}")
+        if self.has_row_names:
+            parts.append("row names in the first field")
         if self.backslash:
             parts.append("quotes escaped with backslashes")
         return ", ".join(parts)
@@ -86,45 +97,70 @@ def _is_well_quoted(dialect: Dialect, lines: list[str]) -> bool:
 def _is_padded(dialect: Dialect, body: list[str]) -> bool:
     width = len(dialect.header)
     rows = [row for _, row in _first_records(dialect, body) if len(row) == width]
-    later_fields = [*dialect.header[1:], *(field for row in rows for field in row[1:] if field)]
-    return width > 1 and all(field.startswith(" ") for field in later_fields)
+    names = () if dialect.is_headless else dialect.header[1:]
+    later_fields = [*names, *(field for row in rows for field in row[1:] if field)]
+    return bool(later_fields) and all(field.startswith(" ") for field in later_fields)
 
 
-def _try(
-    dialect: Dialect, lines: list[str], skipped: int, wanted: set[str], fixed: bool
-) -> tuple[tuple[float, ...], Dialect]:
-    """The best header under this delimiter, and how convincing it is."""
-    records = _first_records(dialect, lines[skipped:])
-    if not records:
-        return (-1,), dialect
-    widths = Counter(len(fields) for _, fields in records)
-    usual = max(widths, key=lambda width: (widths[width], width))
+def _with_row_names(dialect: Dialect, body: list[str]) -> Dialect:
+    """A decimal comma or a delimiter at each line's end also adds a field, and must not pass."""
+    rows = [row for _, row in _first_records(dialect, body)]
+    if not rows or any(len(row) != len(dialect.header) + 1 for row in rows):
+        return dialect
+    names = [row[0] for row in rows]
+    is_numbered = len(names) > 2 and names == [str(own + 1) for own in range(len(names))]
+    could_be_decimals = dialect.delimiter == "," and not (body[0].startswith('"') or is_numbered)
+    if len(set(names)) < len(names) or could_be_decimals or not any(row[-1] for row in rows):
+        return dialect
+    return replace(dialect, header=("", *dialect.header), has_row_names=True)
 
-    def merit(fields: list[str]) -> tuple[int, bool]:
-        names = [name.strip().casefold() for name in fields]
-        return len(wanted.intersection(names)), len(fields) == usual and 2 * sum(
-            map(bool, names)
-        ) > usual
 
-    best = 0 if fixed else max(range(len(records)), key=lambda index: merit(records[index][1]))
-    end, header = records[best]
-    below = records[best:]
-    agreement = sum(len(fields) == len(header) for _, fields in below) / len(below)
-    top = tuple(line.rstrip("\r\n") for line in lines[: skipped + end])
-    above = _first_records(dialect, list(top[:-1]))
-    needs_order = any(
-        "\n" in field or "\r" in field for _, fields in records for field in fields
-    ) or any(len(fields) == len(header) and sum(map(bool, fields)) > 1 for _, fields in above)
-    found = replace(dialect, top_lines=top, header=tuple(header), needs_order=needs_order)
-    return (merit(header)[0], len(header) > 1, agreement, len(header)), found
+@dataclass(frozen=True)
+class _Sniffer:
+    lines: list[str]
+    skipped: int
+    source: Source
+    wanted: set[str]
+
+    def fit(self, dialect: Dialect) -> tuple[tuple[float, ...], Dialect]:
+        """The best header under this delimiter, and how convincing it is."""
+        records = _first_records(dialect, self.lines[self.skipped :])
+        if not records:
+            return (-1,), dialect
+        rows, given = [fields for _, fields in records], self.source.columns
+        best = find_header(rows, self.source, self.wanted)
+        end, header = (0, list(given or ())) if best is None else records[best]
+        below = rows[best or 0 :]
+        agreement = sum(len(fields) == len(header) for fields in below) / len(below)
+        top = tuple(line.rstrip("\r\n") for line in self.lines[: self.skipped + end])
+        above = _first_records(dialect, list(top if best is None else top[:-1]))
+        needs_order = any("\n" in own or "\r" in own for fields in rows for own in fields) or any(
+            len(fields) == len(header) and sum(map(bool, fields)) > 1 for _, fields in above
+        )
+        found = replace(
+            dialect,
+            top_lines=top,
+            header=tuple(header),
+            needs_order=needs_order,
+            is_headless=best is None,
+        )
+        if given:
+            return (agreement * (len(rows[0]) == len(given)), len(rows[0]) > 1), found
+        return (mentions(header, self.wanted), len(header) > 1, agreement, len(header)), found
+
+    def best(self, dialects: Iterable[Dialect]) -> tuple[tuple[float, ...], Dialect]:
+        return max(map(self.fit, dialects), key=lambda candidate: candidate[0])
 
 
 def sniff(head: bytes, is_whole: bool, name: str, source: Source, wanted: set[str]) -> Dialect:
     """The dialect of a file. `wanted` has the case-folded names that the run refers to."""
-    encoding = source.encoding or detect_encoding(head)
-    if not is_whole and not (encoding or "").lower().startswith(("utf-16", "utf-32")):
+    refuse_binary(head, name, source.encoding)
+    is_wide = (
+        (source.encoding or unicode_encoding(head) or "").lower().startswith(("utf-16", "utf-32"))
+    )
+    if not is_whole and not is_wide:
         head = head[: max(head.rfind(b"\n"), head.rfind(b"\r")) + 1] or head
-    is_given = source.encoding is not None
+    encoding, is_given = source.encoding or detect_encoding(head, name), source.encoding is not None
     lines = list(split_lines(decode([head], encoding, name, is_given=is_given)))
     if any("\0" in line for line in lines):
         raise InputError(f"{name} has NUL bytes. If it is not text, give its --format.")
@@ -133,18 +169,21 @@ def sniff(head: bytes, is_whole: bool, name: str, source: Source, wanted: set[st
     declared = lines[0].rstrip("\r\n").strip('"') if lines else ""
     if declared.lower().startswith("sep=") and len(declared) > 4:
         skipped, delimiters = max(skipped, 1), [declared[4]]
-    fixed = source.skip_rows is not None
-    candidates = [
-        _try(Dialect(encoding, is_given, delimiter), lines, skipped, wanted, fixed)
-        for delimiter in ([source.delimiter] if source.delimiter else delimiters)
-    ]
-    dialect = max(candidates, key=lambda candidate: candidate[0])[1]
+    sniffer, spaced = _Sniffer(lines, skipped, source, wanted), Dialect(encoding, is_given, " ")
+    merit, dialect = sniffer.best(
+        replace(spaced, delimiter=own) for own in source.delimiter or delimiters
+    )
+    # Names and titles have spaces too, so these count only where nothing else fits.
+    if source.delimiter == " " or not (source.delimiter or merit[0] > 0):
+        merit, by_spaces = sniffer.best([spaced, replace(spaced, padded=True)])
+        dialect = by_spaces if merit[0] > 0 else dialect
     if not dialect.header:
         raise InputError(f"{name} has no header and no rows.")
 
     body = lines[len(dialect.top_lines) :]
     if _is_padded(dialect, body):
-        dialect = _try(replace(dialect, padded=True), lines, skipped, wanted, fixed)[1]
+        dialect = sniffer.fit(replace(dialect, padded=True))[1]
     escaped = replace(dialect, backslash=True)
     seems_escaped = not _is_well_quoted(dialect, body) and _is_well_quoted(escaped, body)
-    return escaped if seems_escaped or source.reader_options.get("escape") == "\\" else dialect
+    dialect = escaped if seems_escaped or source.reader_options.get("escape") == "\\" else dialect
+    return dialect if dialect.is_headless else _with_row_names(dialect, body)

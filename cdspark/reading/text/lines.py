@@ -29,14 +29,15 @@ def _unquoted(field: Column) -> Column:
 
 
 def read(spark: SparkSession, uris: list[str], dialect: Dialect) -> tuple[DataFrame, list[Column]]:
-    """A frame of records, and an expression for each field. Empty is null."""
+    """A frame of records with their `file`, and an expression for each field. Empty is null."""
     line, separator = F.col("value"), dialect.delimiter
     escaped = separator if separator.isalnum() else "\\" + separator
     filler = separator + ' \t"'
     may_be_blank = F.ascii(line).isin(0, *map(ord, filler))
     is_blank = may_be_blank & (F.translate(line, filler, "") == "")
     lines = spark.read.option("recursiveFileLookup", "true").text(uris)
-    lines = lines.where(~is_blank & ~line.isin(*dialect.top_lines))
+    # The reader has dropped any byte-order mark.
+    lines = lines.where(~is_blank & ~line.isin(list(dialect.top_lines)))
 
     field = rf'("[^"]*+(?:""[^"]*+)*+"|[^"{escaped}][^{escaped}]*+|){escaped}'
     is_plain = ~line.contains('"')
@@ -55,8 +56,8 @@ def read(spark: SparkSession, uris: list[str], dialect: Dialect) -> tuple[DataFr
         .otherwise(irregular)
     )
     records = (
-        lines.select(line, is_plain.alias("plain"))
+        lines.select(line, is_plain.alias("plain"), F.col("_metadata.file_path").alias("file"))
         .withColumn("fields", split)
-        .select(checked.alias("fields"))
+        .select("file", checked.alias("fields"))
     )
     return records, [_unquoted(fields[index]) for index in range(len(dialect.header))]

@@ -20,6 +20,7 @@ from cdspark.spark.failures import carried_to_driver
 from cdspark.spark.files import File
 
 _BATCH = 5000
+_TASK_BYTES = 1_000_000
 
 
 def _chunks(lines: Iterator[bytes], is_wide: bool) -> Iterator[bytes]:
@@ -32,7 +33,7 @@ def _chunks(lines: Iterator[bytes], is_wide: bool) -> Iterator[bytes]:
         yield b"\n"  # the second byte of a final big-endian line end
 
 
-def _records(lines: Iterator[bytes], dialect: Dialect, name: str) -> Iterator[list[str]]:
+def parse_lines(lines: Iterator[bytes], dialect: Dialect, name: str) -> Iterator[list[str]]:
     chunks = _chunks(lines, (dialect.encoding or "").lower().startswith(("utf-16", "utf-32")))
     texts = decode(chunks, dialect.encoding, name, is_given=dialect.encoding_is_given)
     above, header, last = len(dialect.top_lines), list(dialect.header), 0
@@ -41,12 +42,11 @@ def _records(lines: Iterator[bytes], dialect: Dialect, name: str) -> Iterator[li
             if len(fields) == len(header) and fields != header and not is_blank(fields):
                 yield fields
             elif fields != header and not is_blank(fields) and fields != ["\x1a"]:
+                known = "--columns" if dialect.is_headless else "the header"
                 raise InputError(
-                    f"Line {above + last + 1} of {name} has {len(fields)} fields, but the "
-                    "header has "
-                    f"{len(header)}: {dialect.delimiter.join(fields)[:200]!r}. The file was "
-                    "read as "
-                    f"{dialect.describe()}; --delimiter and --skip-rows change that."
+                    f"Line {above + last + 1} of {name} has {len(fields)} fields, but {known} has "
+                    f"{len(header)}: {dialect.delimiter.join(fields)[:200]!r}. The file was read "
+                    f"as {dialect.describe()}; --delimiter and --skip-rows change that."
                 )
             last = end
     except csv.Error as error:
@@ -59,7 +59,7 @@ def _records(lines: Iterator[bytes], dialect: Dialect, name: str) -> Iterator[li
 def read(
     spark: SparkSession, files: list[File], dialect: Dialect
 ) -> tuple[DataFrame, list[Column]]:
-    """A frame of records, and an expression for each field. Empty is null."""
+    """A frame of records with their `file`, and an expression for each field. Empty is null."""
     names = {file.uri.removeprefix("file://"): file.name for file in files}
 
     def parse(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
@@ -70,16 +70,17 @@ def read(
             for file, own in groupby(pairs, key=lambda pair: pair[0]):
                 path = unquote(file)
                 name = names.get("/" + path.removeprefix("file:").lstrip("/"), path)
-                records = _records((line for _, line in own), dialect, name)
+                records = parse_lines((line for _, line in own), dialect, name)
                 while batch := list(islice(records, _BATCH)):
-                    yield pa.RecordBatch.from_pydict({"fields": batch})
+                    yield pa.RecordBatch.from_pydict({"file": [file] * len(batch), "fields": batch})
 
+    tasks = min(len(files), 1 + sum(file.size for file in files) // _TASK_BYTES)
     in_order = (
         raw_lines(spark, [file.uri for file in files])
         .withColumn("position", F.monotonically_increasing_id())
-        .repartition(len(files), "file")
+        .repartition(tasks, "file")
         .sortWithinPartitions("file", "block", "position")
     )
-    records = in_order.select("file", "line").mapInArrow(parse, "fields array<string>")
+    records = in_order.select("file", "line").mapInArrow(parse, "file string, fields array<string>")
     fields = [F.col("fields")[index] for index in range(len(dialect.header))]
     return records, [F.when(field != "", field) for field in fields]

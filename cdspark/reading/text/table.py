@@ -1,26 +1,45 @@
 """Reading delimited text files, each in its own dialect, as one table of strings."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import reduce
 
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from cdspark import wording
 from cdspark.errors import InputError
 from cdspark.options import Source
-from cdspark.reading.partitions import partitions_of
+from cdspark.reading.partitions import Partition, partitions_of, value_in_path
+from cdspark.reading.sources.opened import Opened
 from cdspark.reading.text import lines as text_lines
 from cdspark.reading.text import records as text_records
+from cdspark.reading.text.decoding import GUESSED, WINDOWS
 from cdspark.reading.text.dialect import Dialect, sniff
+from cdspark.reading.text.headers import doubt_about
 from cdspark.spark.contents import read_heads
 from cdspark.spark.files import File
 
+# A partition of this size is read apart, so that a filter on it can skip its files.
+_APART_BYTES = 32_000_000
 
-@dataclass(frozen=True)
-class TextTable:
-    frame: DataFrame
-    dialects: list[Dialect]
+
+def opened_text(
+    frame: DataFrame, dialects: list[Dialect], files: int, size: int, source: Source
+) -> Opened:
+    described = "; ".join(dict.fromkeys(dialect.describe() for dialect in dialects))
+    notes = [f"Read {wording.count(files, 'text file')}: {described}."]
+    if source.encoding is None and any(dialect.encoding == WINDOWS for dialect in dialects):
+        notes[0] += " " + GUESSED
+    return Opened(
+        frame,
+        is_costly=True,
+        is_text=True,
+        point_is_usual=all(dialect.delimiter != ";" for dialect in dialects),
+        notes=notes,
+        size=size,
+        doubt=doubt_about(dialects[0].header, source),
+    )
 
 
 def _keys(dialect: Dialect) -> list[tuple[str, int]]:
@@ -33,9 +52,31 @@ def _keys(dialect: Dialect) -> list[tuple[str, int]]:
     return keys
 
 
+def _read_alike(
+    spark: SparkSession, files: dict[File, Dialect], in_order: bool
+) -> tuple[DataFrame, dict[tuple[str, int], Column]]:
+    """Files that differ at most in the text of their titles."""
+    dialect = next(iter(files.values()))
+    if text_lines.can_read(dialect) and not in_order:
+        skipped = tuple({line: None for own in files.values() for line in own.top_lines})
+        uris = [file.uri for file in files]
+        records, fields = text_lines.read(spark, uris, replace(dialect, top_lines=skipped))
+    else:
+        records, fields = text_records.read(spark, list(files), dialect)
+    return records, dict(zip(_keys(dialect), fields, strict=True))
+
+
+def _partition_column(name: str, folders: list[tuple[Partition, ...]]) -> Column:
+    found = {next((own for own in path[::-1] if own.name == name), None) for path in folders}
+    partition = next(iter(found))
+    if partition is None or len(found) == 1:
+        return F.lit(partition and partition.value).cast("string")
+    return value_in_path(F.col("file"), partition.height)
+
+
 def read_text(
     spark: SparkSession, files: list[File], source: Source, wanted: set[str], *, in_order: bool
-) -> TextTable:
+) -> Opened:
     """`in_order` forces the sequential reader, after the parallel one has met an irregular line."""
     unknown = set(source.reader_options) - {"escape"}
     if unknown:
@@ -48,13 +89,14 @@ def read_text(
         for file, head in zip(files, read_heads(spark, files), strict=True)
     }
     first = dialects[files[0]]
-    partitions = [
-        name
-        for name, _, _ in partitions_of(files[0], source.input)
-        if (name.casefold(), 1) not in _keys(first)
-    ]
+    folders = {file: tuple(partitions_of(file, source.input)) for file in files}
+    names = dict.fromkeys(own.name for path in folders.values() for own in path)
+    partitions = [name for name in names if (name.casefold(), 1) not in _keys(first)]
+    sizes: Counter[tuple[Partition, ...]] = Counter()
+    for file in files:
+        sizes[folders[file]] += file.size
 
-    alike: dict[tuple[Dialect, tuple[str | None, ...]], list[File]] = {}
+    alike: dict[object, dict[File, Dialect]] = {}
     for file, dialect in dialects.items():
         different = set(_keys(dialect)) ^ set(_keys(first))
         if different:
@@ -62,21 +104,19 @@ def read_text(
                 f"{files[0].name} and {file.name} have different columns: only one has "
                 f"{min(different)[0]!r}."
             )
-        values = {name: value for name, value, _ in partitions_of(file, source.input)}
-        alike.setdefault((dialect, tuple(values.get(name) for name in partitions)), []).append(file)
+        path, untitled = folders[file], replace(dialect, top_lines=("",) * len(dialect.top_lines))
+        layout = tuple((own.name, own.height) for own in path)
+        key = untitled, path if sizes[path] >= _APART_BYTES else layout
+        alike.setdefault(key, {})[file] = dialect
 
     frames = []
-    for (dialect, own_values), own in alike.items():
-        if text_lines.can_read(dialect) and not in_order:
-            records, fields = text_lines.read(spark, [file.uri for file in own], dialect)
-        else:
-            records, fields = text_records.read(spark, own, dialect)
-        by_key = dict(zip(_keys(dialect), fields, strict=True))
-        columns = [by_key[key] for key in _keys(first)] + [
-            F.lit(value).cast("string") for value in own_values
-        ]
+    for group in alike.values():
+        records, fields = _read_alike(spark, group, in_order)
+        columns = [fields[key] for key in _keys(first)]
+        columns += [_partition_column(name, [folders[own] for own in group]) for name in partitions]
         frames.append(
             records.select(*(column.alias(f"c{index}") for index, column in enumerate(columns)))
         )
     frame = reduce(lambda above, below: above.union(below), frames)
-    return TextTable(frame.toDF(*first.header, *partitions), list(dict.fromkeys(dialects.values())))
+    frame, size = frame.toDF(*first.header, *partitions), sum(sizes.values())
+    return opened_text(frame, list(dialects.values()), len(files), size, source)

@@ -1,0 +1,94 @@
+"""Labels that differ only in case or in Unicode form. They stay apart, with a warning."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyspark.sql import functions as F
+
+from cdspark.columns import VALUES
+from cdspark.engine.statistics import AnyStatistics, HeldStatistics
+from cdspark.wording import Names
+
+_MOST_NOTES, _MOST_GROUPS = 5, 1000
+# `by` is null for a dataset's labels. `place` is a label's position in its cross.
+_SCHEMA = "by string, place bigint, key string, label string"
+_ALIKE = ["by", "place", "key"]
+
+
+def _labels(statistics: pa.Table | pa.RecordBatch) -> pa.Table:
+    parts = []
+    for name in VALUES:
+        lists = statistics.column(name)
+        lengths = pc.list_value_length(lists).fill_null(0).to_numpy()
+        owners, labels = np.repeat(np.arange(len(lengths)), lengths), pc.list_flatten(lists)
+        by = statistics.column("by").take(owners).cast(pa.string())
+        columns = {
+            "by": pa.nulls(len(owners), pa.string()) if name == "dataset_values" else by,
+            "place": np.arange(len(owners)) - (lengths.cumsum() - lengths)[owners],
+            "key": pc.utf8_lower(pc.utf8_normalize(labels, "NFD")).cast(pa.string()),
+            "label": labels.cast(pa.string()),
+        }
+        parts.append(pa.table(columns).filter(pc.is_valid(labels)))
+    return pa.concat_tables(parts)
+
+
+def _label_batches(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    for batch in batches:
+        yield from _labels(batch).to_batches()
+
+
+def _groups(statistics: AnyStatistics) -> list[tuple[str | None, int, list[str]]]:
+    if isinstance(statistics, HeldStatistics):
+        table = _labels(statistics.table).group_by(_ALIKE).aggregate([("label", "distinct")])
+        table = table.filter(pc.greater(pc.list_value_length(table.column("label_distinct")), 1))
+        return [(own["by"], own["place"], own["label_distinct"]) for own in table.to_pylist()]
+    labels = statistics.frame.select("by", *VALUES).mapInArrow(_label_batches, _SCHEMA)
+    groups = labels.groupBy(*_ALIKE).agg(F.collect_set("label").alias("labels"))
+    first = groups.where(F.size("labels") > 1).orderBy("key").limit(_MOST_GROUPS)
+    return [(own["by"], own["place"], own["labels"]) for own in first.collect()]
+
+
+def _literal(text: str) -> str:
+    """As Spark SQL, with the code points spelled out, since they would look the same."""
+    units = text.encode("utf-16-be").hex()
+    return "'" + "".join(f"\\u{unit}" for unit in re.findall("....", units)) + "'"
+
+
+def _uncomposed(label: str) -> Iterator[str]:
+    """The pieces of a label that have another, composed form."""
+    piece = ""
+    for char in label + "\0":
+        apart = unicodedata.normalize("NFC", piece) + unicodedata.normalize("NFC", char)
+        if unicodedata.combining(char) or unicodedata.normalize("NFC", piece + char) != apart:
+            piece += char
+            continue
+        if not unicodedata.is_normalized("NFC", piece):
+            yield piece
+        piece = char
+
+
+def _note(column: str, groups: list[list[str]]) -> str:
+    is_sql = column.isidentifier() or "(" in column
+    joined = column if is_sql else "`" + column.replace("`", "``") + "`"
+    pieces = {piece for labels in groups for label in labels for piece in _uncomposed(label)}
+    for piece in sorted(pieces, key=lambda own: (-len(own), own)):
+        joined = f"replace({joined}, {_literal(piece)}, '{unicodedata.normalize('NFC', piece)}')"
+    if any(len({unicodedata.normalize("NFC", own) for own in labels}) > 1 for labels in groups):
+        joined = f"lower({joined})"
+    first, second = min(map(sorted, groups))[:2]
+    return (
+        f"The labels {first!r} and {second!r} of {column} differ only in case or in Unicode form, "
+        f"and stay apart. To join them, use: {joined}"
+    )
+
+
+def notes_on_lookalikes(statistics: AnyStatistics, names: Names) -> list[str]:
+    by_column: dict[str, list[list[str]]] = {}
+    for by, place, labels in _groups(statistics):
+        if columns := names.datasets if by is None else names.by.get(by):
+            by_column.setdefault(columns[place], []).append(labels)
+    return [_note(*own) for own in sorted(by_column.items())[:_MOST_NOTES]]

@@ -1,0 +1,1 @@
+"""Files that Spark has no reader for. The driver reads them whole, up to a size."""
