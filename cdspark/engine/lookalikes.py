@@ -1,8 +1,9 @@
-"""Labels that differ only in case or in Unicode form. They stay apart, with a warning."""
+"""Labels that differ only in case, Unicode form or a final period. They stay apart, and warn."""
 
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
+from typing import Final
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +17,8 @@ from cdspark.wording import Names
 _MOST_NOTES, _MOST_GROUPS = 5, 1000
 # `by` is null for a dataset's labels. `place` is a label's position in its cross.
 _SCHEMA = "by string, place bigint, key string, label string"
+# It also joins full-width letters and ligatures with plain ones.
+_FORM: Final = "NFKC"
 _ALIKE = ["by", "place", "key"]
 
 
@@ -29,7 +32,9 @@ def _labels(statistics: pa.Table | pa.RecordBatch) -> pa.Table:
         columns = {
             "by": pa.nulls(len(owners), pa.string()) if name == "dataset_values" else by,
             "place": np.arange(len(owners)) - (lengths.cumsum() - lengths)[owners],
-            "key": pc.utf8_lower(pc.utf8_normalize(labels, "NFD")).cast(pa.string()),
+            "key": pc.utf8_rtrim(pc.utf8_lower(pc.utf8_normalize(labels, "NFKD")), ".").cast(
+                pa.string()
+            ),
             "label": labels.cast(pa.string()),
         }
         parts.append(pa.table(columns).filter(pc.is_valid(labels)))
@@ -58,15 +63,19 @@ def _literal(text: str) -> str:
     return "'" + "".join(f"\\u{unit}" for unit in re.findall("....", units)) + "'"
 
 
+def _composed(text: str) -> str:
+    return unicodedata.normalize(_FORM, text)
+
+
 def _uncomposed(label: str) -> Iterator[str]:
     """The pieces of a label that have another, composed form."""
     piece = ""
     for char in label + "\0":
-        apart = unicodedata.normalize("NFC", piece) + unicodedata.normalize("NFC", char)
-        if unicodedata.combining(char) or unicodedata.normalize("NFC", piece + char) != apart:
+        apart = _composed(piece) + _composed(char)
+        if unicodedata.combining(char) or _composed(piece + char) != apart:
             piece += char
             continue
-        if not unicodedata.is_normalized("NFC", piece):
+        if not unicodedata.is_normalized(_FORM, piece):
             yield piece
         piece = char
 
@@ -76,13 +85,16 @@ def _note(column: str, groups: list[list[str]]) -> str:
     joined = column if is_sql else "`" + column.replace("`", "``") + "`"
     pieces = {piece for labels in groups for label in labels for piece in _uncomposed(label)}
     for piece in sorted(pieces, key=lambda own: (-len(own), own)):
-        joined = f"replace({joined}, {_literal(piece)}, '{unicodedata.normalize('NFC', piece)}')"
-    if any(len({unicodedata.normalize("NFC", own) for own in labels}) > 1 for labels in groups):
+        joined = f"replace({joined}, {_literal(piece)}, {_literal(_composed(piece))})"
+    composed = [set(map(_composed, labels)) for labels in groups]
+    if any(len({own.rstrip(".") for own in labels}) > 1 for labels in composed):
         joined = f"lower({joined})"
+    if any(len({own.lower() for own in labels}) > 1 for labels in composed):
+        joined = f"trim(TRAILING '.' FROM {joined})"
     first, second = min(map(sorted, groups))[:2]
     return (
-        f"The labels {first!r} and {second!r} of {column} differ only in case or in Unicode form, "
-        f"and stay apart. To join them, use: {joined}"
+        f"The labels {first!r} and {second!r} of {column} differ only in case, Unicode form or "
+        f"a final period, and stay apart. To join them, use: {joined}"
     )
 
 

@@ -66,12 +66,14 @@ def test_lookalike_labels_stay_apart_with_the_expression_that_joins_them(
     forms = [
         unicodedata.normalize(form, own) for own in ("Orléans", "서울") for form in ("NFC", "NFD")
     ]
-    table = pd.DataFrame({"the city": ["LYON", "Lyon", *forms], "s": 1, "r": [0, 1] * 3})
+    table = pd.DataFrame(
+        {"the city": ["LYON", "Lyon", "Lyon.", "Ｌyon", *forms], "s": 1, "r": [0, 1] * 4}
+    )
     question = {"score": "s", "response": "r", "dataset": "d", "series": "full", "bucket_rows": 3}
     monkeypatch.setattr(statistics, "MOST_HELD", 1 if on_spark else 100)
-    run = cdspark.screen(table.assign(d=list("aaaAAA")), by=[("s", "the city")], **question).run
+    run = cdspark.screen(table.assign(d=list("aaaaAAAA")), by=[("s", "the city")], **question).run
     of_datasets, of_cities = run.notes
-    assert run.subpopulations == 6 and of_datasets.endswith("use: lower(d)")
+    assert run.subpopulations == 8 and of_datasets.endswith("use: lower(d)")
     assert "'LYON' and 'Lyon' of the city" in of_cities
     joined = cdspark.screen(table, score="s", response="r", by=of_cities.partition("use: ")[2])
     assert {key[2] for key in rows_of(joined)} == {
