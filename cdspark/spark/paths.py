@@ -82,7 +82,7 @@ def _disks_are_the_default(spark: SparkSession) -> bool:
 def on_a_disk(spark: SparkSession, path: str) -> str | None:
     """The absolute path, if each machine looks for it on its own disk and this one is the driver.
 
-    On local Spark a path with no scheme is here, unless only the default file system has it.
+    On local Spark a path with no scheme is here, unless more of it is on the default file system.
     """
     if _context(spark) is None:
         return None
@@ -92,10 +92,14 @@ def on_a_disk(spark: SparkSession, path: str) -> str | None:
     plain = os.path.abspath(os.path.expanduser(path))
     if _disks_are_the_default(spark):
         return plain
-    is_here = runs_here(spark) and (
-        os.path.exists(plain) or bool(glob.glob(plain)) or not spark_finds(spark, path)
-    )
-    return plain if is_here else None
+    if not runs_here(spark):
+        return None
+    part = os.path.expanduser(path).rstrip("/")
+    while part.strip("/") and not (os.path.exists(part) or glob.glob(part)):
+        if spark_finds(spark, part):
+            return None
+        part = os.path.dirname(part)
+    return plain
 
 
 def local_path(spark: SparkSession, path: str) -> str | None:

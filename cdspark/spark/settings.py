@@ -54,6 +54,8 @@ def local_settings() -> dict[str, str]:
         "spark.sql.shuffle.partitions": str(2 * cores),
         # Listing many folders otherwise takes a task for each.
         "spark.sql.sources.parallelPartitionDiscovery.parallelism": str(2 * cores),
+        # A local file opens quickly, so one task can take many small ones.
+        "spark.sql.files.openCostInBytes": str(2**18),
         "spark.executorEnv.PYTHONPATH": os.pathsep.join(
             filter(None, [os.environ.get("PYTHONPATH"), package_parent])
         ),

@@ -318,3 +318,10 @@ def test_many_partitions_are_one_read_and_keep_their_labels(read, remote, encodi
     rows, prepared = read(root, filter="day > 0 OR score = 0")
     assert rows == [(float(score), 1.0, label) for score, label in enumerate(folders.values())]
     assert "Union" not in prepared.rows.frame._jdf.queryExecution().analyzed().toString()
+
+
+def test_a_run_of_spaces_is_a_gap_unless_it_stands_for_an_empty_field(read, tmp_path):
+    (tmp_path / "rows.txt").write_text("score  late group\n1 0  a\n2  1 b\n")
+    assert read(tmp_path)[0] == [(1.0, 0.0, "a"), (2.0, 1.0, "b")]
+    (tmp_path / "rows.txt").write_text("score group late\n1  0\n2 b 1\n")
+    assert read(tmp_path)[0] == [(1.0, 0.0, None), (2.0, 1.0, "b")]

@@ -94,9 +94,8 @@ def test_input_and_output_follow_one_rule_under_another_default(remote, setting,
     setting("fs.defaultFS", "viewfs:///")
     table = pd.concat([ROW.assign(g="a"), ROW.assign(g="b")])
     write(tmp_path / "rows.parquet", "parquet", table)
-    write(remote / "rows.parquet", "parquet", table)
-    (remote / "out").mkdir()
-    for folder, stored in ((tmp_path, tmp_path), ("/data", remote)):
+    write(remote / "new" / "rows.parquet", "parquet", table)
+    for folder, stored in ((tmp_path, tmp_path), ("/data/new", remote / "new")):
         result = cdspark.screen(f"{folder}/rows.parquet", score="score", response="late", by="g")
         run_id = result.write(f"{folder}/out", diagrams=0)
         assert (stored / "out" / "runs" / f"run_id={run_id}").is_dir()

@@ -11,7 +11,7 @@ import cdspark
 from cdspark.spark import paths
 from cdspark.storage.folder import Folder
 from cdspark.storage.store import Store
-from tests import literal
+from tests import literal, literal_kinds
 from tests.support import ROOT, planted_table, rows_of, series_of
 
 FORMAT_1 = ROOT / "tests" / "storage" / "format_1"
@@ -200,3 +200,29 @@ def test_a_run_that_cannot_be_read_back_is_not_reported(to_spark, remote, monkey
     monkeypatch.setattr(Folder, "write", to_other_disks)
     with pytest.raises(cdspark.CdsparkError, match=r"No run was added.*cannot be read back"):
         result.write("viewfs:///data")
+
+
+@pytest.mark.core
+def test_runs_in_format_version_3_open_whole(spark, tmp_path):
+    """The fixture has released runs. Never write it again: mend the reader."""
+    folder = FORMAT_1.with_name("format_3")
+    rows = pd.read_csv(folder / "source.csv", float_precision="round_trip")
+    counts, comparison = (
+        cdspark.load(folder, run.run_id, source=folder / "source.csv")
+        for run in Store(spark, folder).runs()
+    )
+    assert (counts.run.format_version, counts.run.job, counts.run.notifies) == (3, "claims", False)
+    key = (None, "g", "c")
+    literal_kinds.assert_agrees(
+        rows_of(counts)[key],
+        literal_kinds.prediction(rows, rows.g == "c", "count"),
+        series_of(counts)[key],
+    )
+    both, key = rows.query("g != 'b'").drop(columns="t"), (None, None, None)
+    literal_kinds.assert_agrees(
+        rows_of(comparison)[key],
+        literal_kinds.comparison(both, both.g == "c"),
+        series_of(comparison)[key],
+    )
+    assert counts.curve().zoom(scores=(0, 3)).n == (rows.s <= 3).sum()
+    assert "(raw: " in comparison.report(tmp_path / "report.html").read_text()

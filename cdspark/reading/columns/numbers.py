@@ -64,7 +64,7 @@ def spellings_of_missing(texts: Iterable[str]) -> set[str]:
 def is_missing_unless(text: Column, named: set[str]) -> Column:
     """False for null, and for the spellings that are named."""
     others = [own for own in _MISSING if own not in named]
-    return F.lower(stripped(text)).isin(others).eqNullSafe(True)
+    return F.lower(F.btrim(text, F.lit(_SPACES))).isin(others).eqNullSafe(True)
 
 
 def examples(frame: DataFrame, names: Collection[str], *, thorough: bool) -> dict[str, list[str]]:

@@ -27,17 +27,24 @@ def _open(
     spark: SparkSession, source: Source, wanted: set[str], as_of: str | None, in_order: bool
 ) -> Opened:
     location, kind, options = source.input, source.format, source.reader_options
-    if kind == "jdbc" or location.startswith("jdbc:"):
+    is_here = os.path.exists(location)
+    if location.startswith("jdbc:"):
+        kind = "jdbc"
+    elif kind is None and not is_here and _QUERY.match(location):
+        kind = "query"
+    elif kind is None and not is_here and TABLE_NAME.fullmatch(location):
+        kind = None if formats.names_a_file(location) else "table"
+    if kind is None or kind in _FILE_FORMATS:
+        return open_files(spark, source, wanted, in_order)
+    formats.check_options(source, kind, f"this {kind} source")
+    if kind == "jdbc":
         return Opened(read_database(spark, source, as_of), is_costly=True)
     for path in _FILES_IN_SQL.findall(location):
         lakes.refuse_parts_of_tables(spark, path, find_files(spark, path))
-    if kind is None and _QUERY.match(location) and not os.path.exists(location):
+    if kind == "query":
         return Opened(spark.sql(sql_text.with_date(location, as_of)), is_costly=True)
-    names_file = os.path.exists(location) or formats.names_a_file(location)
-    if kind == "table" or (kind is None and TABLE_NAME.fullmatch(location) and not names_file):
+    if kind == "table":
         return Opened(spark.read.options(**options).table(location))
-    if kind is None or kind in _FILE_FORMATS:
-        return open_files(spark, source, wanted, in_order)
     if kind in _LAKE_FORMATS and "/" in location:
         location = spark_uri(spark, location)
     return Opened(spark.read.format(kind).options(**options).load(location))

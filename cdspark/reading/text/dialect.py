@@ -176,6 +176,8 @@ def sniff(head: bytes, is_whole: bool, name: str, source: Source, wanted: set[st
     # Names and titles have spaces too, so these count only where nothing else fits.
     if source.delimiter == " " or not (source.delimiter or merit[0] > 0):
         merit, by_spaces = sniffer.best([spaced, replace(spaced, padded=True)])
+        if "" in by_spaces.header[1:]:  # aligned columns can have equal numbers of spaces by chance
+            merit, by_spaces = sniffer.fit(replace(spaced, padded=True))
         dialect = by_spaces if merit[0] > 0 else dialect
     if not dialect.header:
         raise InputError(f"{name} has no header and no rows.")

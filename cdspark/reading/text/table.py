@@ -1,6 +1,7 @@
 """Reading delimited text files, each in its own dialect, as one table of strings."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import reduce
 
@@ -52,6 +53,19 @@ def _keys(dialect: Dialect) -> list[tuple[str, int]]:
     return keys
 
 
+def _dialects(
+    spark: SparkSession, files: list[File], source: Source, wanted: set[str]
+) -> Iterator[Dialect]:
+    """A header that has been seen on a first line settles the slowest part of the search."""
+    settled: dict[bytes, Source] = {}
+    for file, head in zip(files, read_heads(spark, files), strict=True):
+        line = head.data.partition(b"\n")[0]
+        dialect = sniff(*head, file.name, settled.get(line, source), wanted)
+        if len(dialect.top_lines) == 1 and not dialect.is_headless:
+            settled[line] = replace(source, delimiter=dialect.delimiter, skip_rows=0)
+        yield dialect
+
+
 def _read_alike(
     spark: SparkSession, files: dict[File, Dialect], in_order: bool
 ) -> tuple[DataFrame, dict[tuple[str, int], Column]]:
@@ -84,10 +98,7 @@ def read_text(
             f"Text files do not take the reader option {min(unknown)!r}. Use --delimiter, "
             "--encoding, --skip-rows and --decimal."
         )
-    dialects = {
-        file: sniff(*head, file.name, source, wanted)
-        for file, head in zip(files, read_heads(spark, files), strict=True)
-    }
+    dialects = dict(zip(files, _dialects(spark, files, source, wanted), strict=True))
     first = dialects[files[0]]
     folders = {file: tuple(partitions_of(file, source.input)) for file in files}
     names = dict.fromkeys(own.name for path in folders.values() for own in path)
