@@ -97,7 +97,8 @@ class Job:
     def _run(self, outcome: "Outcome") -> None:
         delivery = self.delivery
         with self.written() as analysis:
-            run, store = analysis.run, self.store()
+            run, store = analysis.run, analysis.store
+            assert store is not None
             summary = analysis.summary(delivery.top, delivery.sort, self._summary_rows)
             outcome.summary = summary
             if delivery.notify:

@@ -297,6 +297,8 @@ def test_other_code_pages_are_refused_with_their_reading(read, tmp_path, encodin
             "½",
             "Größe",
             "µg/m³",
+            "€€€€",
+            "£–££",
         ),
     ],
 )

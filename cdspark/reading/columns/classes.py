@@ -25,6 +25,11 @@ _NOT_TWO = (
 )
 
 
+def _position(entries: Column, value: Column) -> Column:
+    # In Spark 3.5, `F.array_position` takes only a constant.
+    return F.call_function("array_position", entries, value)
+
+
 def is_vector(kind: str) -> bool:
     return kind in ("array", *vectors.TYPES)
 
@@ -82,7 +87,7 @@ class Classes:
                 self.frame, {"response": self.response_type}, {"response": description}, "class"
             )
             return converted[0]["response"]
-        place = F.array_position(F.array(*map(F.lit, names)), response)  # type: ignore[arg-type]
+        place = _position(F.array(*map(F.lit, names)), response)
         problem = f"{description} has the value '", response, f"', which is none of {names[:20]}."
         index = F.when(place > 0, place - 1.0)
         return index.when(~numbers.is_missing(response), fail(InputError, *problem))
@@ -147,7 +152,7 @@ class Classes:
             return frame.withColumn("score", second_of_two(entries, self._describe("score")))
         if mode == "top":
             top = F.array_max(entries)
-            is_top = F.array_position(entries, top) - 1 == index  # type: ignore[arg-type]
+            is_top = _position(entries, top) - 1 == index
             return frame.withColumns({"score": top, "response": is_top.cast("double")})
         others = [name for name in frame.columns if name != "score"]
         each, own = (

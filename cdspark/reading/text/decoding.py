@@ -50,12 +50,16 @@ def _foreign_words(data: bytes) -> list[bytes]:
     return list(dict.fromkeys(own for own in _WORD.findall(data) if not own.isascii()))
 
 
+def _looks_western(word: bytes) -> bool:
+    return not _NOT_WESTERN.search(re.sub("[€£–—…•]+", "-", word.decode(WINDOWS, "replace")))
+
+
 def _code_page(data: bytes, name: str) -> str:
     """Detectors often mistake a few short labels, so only Western text is taken without asking."""
     if _is_utf8(data):
         return "utf-8"
     words = _foreign_words(data)
-    odd = [own for own in words if _NOT_WESTERN.search(own.decode(WINDOWS, "replace"))]
+    odd = [own for own in words if not _looks_western(own)]
     if 3 * len(odd) < len(words) or _has_utf8_text(data):
         return WINDOWS
     readings = []

@@ -16,8 +16,9 @@ from cdspark.reading.sources.opened import Opened
 from cdspark.reading.text import lines as text_lines
 from cdspark.reading.text import records as text_records
 from cdspark.reading.text.decoding import GUESSED, WINDOWS
-from cdspark.reading.text.dialect import Dialect, sniff
+from cdspark.reading.text.dialect import Dialect
 from cdspark.reading.text.headers import doubt_about
+from cdspark.reading.text.sniffing import sniff
 from cdspark.spark.contents import read_heads
 from cdspark.spark.files import File
 

@@ -22,8 +22,8 @@ from cdspark.options import Source
 from cdspark.reading.sources import formats
 from cdspark.reading.sources.frames import from_arrow, from_columns
 from cdspark.reading.sources.opened import Opened
-from cdspark.reading.text.dialect import sniff
 from cdspark.reading.text.records import parse_lines
+from cdspark.reading.text.sniffing import sniff
 from cdspark.reading.text.table import opened_text
 from cdspark.reading.whole import statistical, workbooks
 from cdspark.reading.whole.limits import check_bytes, check_cells, read_within_limit
@@ -85,7 +85,8 @@ def _read(
             member = _only_table(archive, name)
             check_bytes(member.file_size, name)
             inner = posixpath.join(name, member.filename)
-            opened = _read(spark, archive.read(member), inner, source, wanted, is_member=True)
+            data = read_within_limit(archive.open(member), name)
+            opened = _read(spark, data, inner, source, wanted, is_member=True)
             return replace(opened, notes=[f"Unpacked {member.filename}.", *opened.notes])
     formats.check_options(source, kind or "csv", name)
     if kind == "workbook":
