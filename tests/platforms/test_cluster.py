@@ -50,11 +50,13 @@ def site(folder, **defaults):
 
 @pytest.fixture
 def forecasts(to_spark, postgres):
-    """Yesterday's and today's, in PostgreSQL. Returns its URL and the rows."""
+    """The last three days and the manual's, in PostgreSQL. Returns its URL and the rows."""
     today = datetime.datetime.now(datetime.timezone.utc).date()
+    dates = [today - datetime.timedelta(ago) for ago in range(3)]
+    dates += list(pd.date_range("2025-12-31", "2026-01-02").date)
     days = [
-        planted_table(ago, 4000, 0.3 * (ago == 1)).assign(day=today - datetime.timedelta(ago))
-        for ago in range(3)
+        planted_table(index, 4000, 0.3 * (index in (1, 5))).assign(day=date)
+        for index, date in enumerate(dates)
     ]
     rows = pd.concat(days).rename(columns={"s": "probability", "r": "late", "g": "origin"})
     credentials = {"user": "cdspark", "password": PASSWORD}
@@ -62,7 +64,7 @@ def forecasts(to_spark, postgres):
     return postgres[0], rows
 
 
-def test_the_nightly_line_finds_the_metastore_and_keeps_the_defaults(
+def test_the_nightly_lines_find_the_metastore_and_keep_the_defaults(
     dist, forecasts, receiver, tmp_path
 ):
     url, rows = forecasts
@@ -105,6 +107,15 @@ def test_the_nightly_line_finds_the_metastore_and_keeps_the_defaults(
     ] * 3
     assert len(receiver.messages) == 1 and list((tmp_path / "events").iterdir())
 
+    site(tmp_path, **{"spark.sql.warehouse.dir": tmp_path / "tables"})
+    checked, again, filled = (
+        json.loads(run_process("bash", "-c", own, cwd=tmp_path, **environment).stdout)
+        for own in re.findall("^cdspark run .*", (ROOT / "docs" / "nightly.md").read_text(), re.M)
+    )
+    assert {job["status"] for job in checked["jobs"]} == {"checked"}
+    assert all(job["flagged"] for job in again["jobs"] + filled["nights"][1]["jobs"])
+    assert len(receiver.messages) == 1
+
     query = re.search(r"```sql\n(.*?)```", (ROOT / "docs" / "nightly.md").read_text(), re.DOTALL)[1]
     found = run_process(*sql, query, cwd=tmp_path, **environment).stdout
     assert all(re.search(rf"{job['name']}\t.* = c: late is", found) for job in jobs)
@@ -116,7 +127,7 @@ def test_the_jdbc_line_needs_no_driver_option(forecasts, tmp_path):
     host = forecasts[0].split("/")[2]
     variables = {"PGHOST": host, "PGPASSWORD": PASSWORD, "PATH": site(tmp_path)["PATH"]}
     done = run_process("bash", "-c", line, cwd=tmp_path, **variables)
-    assert "Used 12,000 of 12,000 rows" in done.stdout
+    assert "Used 24,000 of 24,000 rows" in done.stdout
 
 
 def test_executors_with_their_own_disks_are_found_before_the_work(tmp_path):

@@ -125,7 +125,7 @@ def test_a_sheet_is_chosen_and_its_dates_are_dates(spark, read, tmp_path):
 
 
 def test_a_number_among_text_with_decimal_commas_keeps_its_value(read, tmp_path):
-    rows = [CELLS[0], [1.234, 1, 7], ["2,5", 0, "7a"], ["NA", 0, 7]]
+    rows = [CELLS[0], [1.234, 1, 7], ["2,5", 0, "7a"], ["NA", 0, 7], ["#DIV/0!", 0, 7]]
     workbook(tmp_path / "rows.xlsx", data=rows)
     assert read(tmp_path / "rows.xlsx")[0] == [(1.234, 1.0, "7"), (2.5, 0.0, "7a")]
 

@@ -57,10 +57,12 @@ def _column(cells: Sequence[Any], decimal: str | None) -> pa.Array:
         own is None or _text(own).lstrip("-").isdigit() for own in values
     ):
         return pa.array([own if own is None else int(own) for own in values], pa.int64())
-    if kinds <= {int, float} or kinds in ({bool}, {datetime.date}):
+    if kinds <= {int, float} or kinds == {bool}:
         return pa.array(values)
     if kinds <= {datetime.date, datetime.datetime}:
-        return pa.array([own and datetime.datetime.fromisoformat(str(own)) for own in values])
+        times = [own and datetime.datetime.fromisoformat(str(own)) for own in values]
+        has_hours = any(own.time() != datetime.time() for own in times if own)
+        return pa.array(times if has_hours else [own and own.date() for own in times])
     # A number among text takes the text's decimal mark, or its point could pass for thousands.
     has_commas = any(isinstance(own, str) and re.fullmatch(r"-?\d+,\d\d?", own) for own in values)
     mark = decimal or ("," if has_commas else ".")
