@@ -107,7 +107,7 @@ def test_the_nightly_lines_find_the_metastore_and_keep_the_defaults(
     ] * 3
     assert len(receiver.messages) == 1 and list((tmp_path / "events").iterdir())
 
-    site(tmp_path, **{"spark.sql.warehouse.dir": tmp_path / "tables"})
+    site(tmp_path, **{"spark.sql.warehouse.dir": tmp_path / "tables", "spark.jars": JAR})
     checked, again, filled = (
         json.loads(run_process("bash", "-c", own, cwd=tmp_path, **environment).stdout)
         for own in re.findall("^cdspark run .*", (ROOT / "docs" / "nightly.md").read_text(), re.M)
