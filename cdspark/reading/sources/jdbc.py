@@ -37,7 +37,8 @@ def read_database(spark: SparkSession, source: Source, as_of: str | None) -> Dat
         options.setdefault("useCursorFetch", "true")  # or it fetches all rows at once
     attempts = [options]
     if product in _DRIVERS and "driver" not in options:
-        attempts.append(options | {"driver": _DRIVERS[product]})
+        # First, since once Spark has loaded a driver from a jar, a read that omits it fails.
+        attempts.insert(0, options | {"driver": _DRIVERS[product]})
     for attempt in attempts:
         try:
             frame = spark.read.format("jdbc").options(**attempt).load()
@@ -46,7 +47,7 @@ def read_database(spark: SparkSession, source: Source, as_of: str | None) -> Dat
         except Exception as error:
             if not any(sign in str(error) for sign in _NO_DRIVER):
                 raise
-    wanted = attempts[-1].get("driver", "that takes this URL")
+    wanted = attempts[0].get("driver", "that takes this URL")
     raise InputError(
         f"Spark has no JDBC driver {wanted}. Add its jar with --conf spark.jars=FILE, or with "
         "spark-submit's --jars. If its class has another name, give --reader-option driver=NAME."
