@@ -116,7 +116,7 @@ class Job:
                     f"cdspark publish {delivery.output} --table NAME"
                 ) from error.__cause__
 
-    def _check(self, _: "Outcome") -> None:
+    def _check(self) -> None:
         prepare.check(get_spark(), self.source, self.options)
         if self.delivery.table:
             with explained():
@@ -126,7 +126,10 @@ class Job:
         """An error is returned, not raised, beside whatever was achieved before it."""
         outcome = Outcome(self)
         try:
-            (self._check if only_check else self._run)(outcome)
+            if only_check:
+                self._check()
+            else:
+                self._run(outcome)
         except Exception as error:
             is_ours = isinstance(error, CdsparkError)
             message = str(error) if is_ours else f"{type(error).__name__}: {error}"

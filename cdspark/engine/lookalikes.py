@@ -12,6 +12,7 @@ from pyspark.sql import functions as F
 
 from cdspark.columns import VALUES
 from cdspark.engine.statistics import AnyStatistics, HeldStatistics
+from cdspark.reading.sql_text import quoted
 from cdspark.wording import Names
 
 _MOST_NOTES, _MOST_GROUPS = 5, 1000
@@ -82,7 +83,7 @@ def _uncomposed(label: str) -> Iterator[str]:
 
 def _note(column: str, groups: list[list[str]]) -> str:
     is_sql = column.isidentifier() or "(" in column
-    joined = column if is_sql else "`" + column.replace("`", "``") + "`"
+    joined = column if is_sql else quoted(column)
     pieces = {piece for labels in groups for label in labels for piece in _uncomposed(label)}
     for piece in sorted(pieces, key=lambda own: (-len(own), own)):
         joined = f"replace({joined}, {_literal(piece)}, {_literal(_composed(piece))})"

@@ -33,15 +33,10 @@ class File:
 
 
 @cache
-def _scratch_root() -> str:
+def _link_folder() -> str:
     folder = tempfile.mkdtemp(prefix="cdspark-")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
     return folder
-
-
-def scratch_folder() -> str:
-    """A new one, which lasts as long as this process."""
-    return tempfile.mkdtemp(dir=_scratch_root())
 
 
 def compression(start: bytes) -> str:
@@ -63,14 +58,15 @@ def readable_uri(path: str) -> str:
             for folder in os.path.dirname(path).split(os.sep)
             if folder
         ]
-        link = os.path.join(scratch_folder(), *folders * ("=" in path), "data" + ending)
+        root = tempfile.mkdtemp(dir=_link_folder())
+        link = os.path.join(root, *folders * ("=" in path), "data" + ending)
         os.makedirs(os.path.dirname(link), exist_ok=True)
         os.symlink(path, link)
         path = link
     return "file://" + path
 
 
-def local_file(path: str) -> File:
+def _local_file(path: str) -> File:
     return File(path, readable_uri(path), True, os.path.getsize(path))
 
 
@@ -83,7 +79,7 @@ def _walk(path: str) -> list[str]:
 
 def _local_files(roots: list[str]) -> list[File]:
     try:
-        return [own for root in roots for own in map(local_file, _walk(root)) if own.size]
+        return [own for root in roots for own in map(_local_file, _walk(root)) if own.size]
     except OSError as error:
         raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from None
 

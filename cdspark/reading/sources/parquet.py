@@ -11,6 +11,7 @@ from pyspark.sql import types as T
 from cdspark.errors import InputError
 from cdspark.reading.sources.frames import spark_type
 from cdspark.reading.sources.opened import Opened
+from cdspark.reading.sql_text import quoted
 from cdspark.reading.times import without_zone
 from cdspark.spark.contents import binary_files
 from cdspark.spark.files import File
@@ -70,7 +71,6 @@ def open_by_schema(
     fields += [T.StructField(name, T.StringType()) for name in sorted(texts)]
     frame = spark.read.options(**reader_options).schema(T.StructType(fields)).parquet(uri)
     times = {
-        name: _from_nanoseconds(F.col("`" + name.replace("`", "``") + "`"), has_zone)
-        for name, has_zone in zones.items()
+        name: _from_nanoseconds(F.col(quoted(name)), has_zone) for name, has_zone in zones.items()
     }
     return Opened(frame.withColumns(times), notes=notes)

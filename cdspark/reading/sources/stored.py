@@ -12,7 +12,6 @@ from cdspark.reading.partitions import text_partitions
 from cdspark.reading.sources import formats, lakes, parquet
 from cdspark.reading.sources.opened import Opened
 from cdspark.reading.text.table import read_text
-from cdspark.reading.whole.opening import open_whole
 from cdspark.spark import paths
 from cdspark.spark.files import File, find_files, readable_uri
 
@@ -91,6 +90,9 @@ def open_files(spark: SparkSession, source: Source, wanted: set[str], in_order: 
     if kind in formats.ON_THE_DRIVER:
         if len(found) > 1:
             raise InputError(f"{path} has {len(found):,} files. Give one {kind} file at a time.")
+        # Imported here, so that other runs do not load its native libraries.
+        from cdspark.reading.whole.opening import open_whole
+
         return open_whole(spark, found[0], source, wanted)
     formats.check_options(source, kind, path)
     located = replace(source, input=paths.local_path(spark, path) or path)

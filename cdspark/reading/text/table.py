@@ -17,7 +17,7 @@ from cdspark.reading.text import lines as text_lines
 from cdspark.reading.text import records as text_records
 from cdspark.reading.text.decoding import GUESSED, WINDOWS
 from cdspark.reading.text.dialect import Dialect
-from cdspark.reading.text.headers import doubt_about
+from cdspark.reading.text.headers import doubt_about, folded
 from cdspark.reading.text.sniffing import sniff
 from cdspark.spark.contents import read_heads
 from cdspark.spark.files import File
@@ -48,7 +48,7 @@ def _keys(dialect: Dialect) -> list[tuple[str, int]]:
     """What makes a column the same in two files: its name, and which of that name it is."""
     seen: Counter[str] = Counter()
     keys = []
-    for name in (name.strip().casefold() for name in dialect.header):
+    for name in folded(dialect.header):
         seen[name] += 1
         keys.append((name, seen[name]))
     return keys
