@@ -2,13 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 OLDEST := .venv-spark35/bin
 
-.PHONY: demo test lint test-platforms test-connect test-ansi test-oldest dist bench simulate
+.PHONY: demo test test-fast lint test-platforms test-connect test-ansi test-oldest dist bench simulate
 
 demo: .venv/.run
 	$(BIN)/cdspark demo
 
 test: .venv/.dev
 	$(BIN)/pytest -m "not platform"
+
+# JAVA_HOME leads nowhere, so that no test can start Spark unnoticed.
+test-fast: .venv/.dev
+	JAVA_HOME=/nonexistent $(BIN)/pytest -m "not (spark or simulation or platform)"
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -24,11 +28,11 @@ test-connect: .venv/.dev
 
 # `make test` has covered the default, which is on.
 test-ansi: .venv/.dev
-	$(BIN)/pytest -m core --ansi false
+	$(BIN)/pytest -m "core and spark" --ansi false
 
 test-oldest: .venv-spark35/.dev
 	$(OLDEST)/pytest -m core --ansi false
-	$(OLDEST)/pytest -m core --ansi true
+	$(OLDEST)/pytest -m "core and spark" --ansi true
 
 # The zip is for spark-submit --py-files, which cannot take a wheel.
 dist:
@@ -40,6 +44,7 @@ dist:
 bench: .venv/.dev
 	$(BIN)/python -m benchmarks.default_run
 	$(BIN)/python -m benchmarks.questions
+	$(BIN)/python -m benchmarks.matching
 	$(BIN)/python -m benchmarks.imagenet_size
 	$(BIN)/python -m benchmarks.cold_start
 	$(BIN)/python -m benchmarks.csv_checks
@@ -54,8 +59,9 @@ simulate: .venv/.dev
 	MALLOC_TRIM_THRESHOLD_=2000000000 MALLOC_MMAP_THRESHOLD_=2000000000 \
 	$(BIN)/python -m benchmarks.false_flags
 	$(BIN)/python -m benchmarks.planted_flights
+	$(BIN)/python -m benchmarks.like_with_like
 
-.venv/.run: setup.py
+.venv/.run: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable ".[spark]"
 	touch $@
@@ -66,7 +72,7 @@ simulate: .venv/.dev
 	$(BIN)/pip install --quiet --no-deps mcgrad
 	touch $@
 
-.venv-spark35/.dev: setup.py conf/databricks-15.4.txt
+.venv-spark35/.dev: pyproject.toml conf/databricks-15.4.txt
 	$(PYTHON) -m venv .venv-spark35
 	$(OLDEST)/pip install --quiet --constraint conf/databricks-15.4.txt --editable ".[spark,test]"
 	touch $@

@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from cdspark.maths.records import Array
+from cdspark.maths.toolbox.records import Array
 
 FOLDER = Path("build/bench")
 _FILE_ROWS = 2_500_000
@@ -66,6 +66,19 @@ def _two_sides(random: Generator, size: int) -> Table:
     return {"side": random.integers(0, 2, size, dtype=np.int32)}
 
 
+def _strata(random: Generator, size: int) -> Table:
+    stratum, (x, z) = (
+        random.integers(0, 100_000, size, dtype=np.int32),
+        random.normal(size=(2, size)),
+    )
+    return {
+        "stratum": stratum,
+        "x": x,
+        "z": z,
+        "amount": np.sin(stratum) + x + random.normal(size=size),
+    }
+
+
 def _zipf(random: Generator, size: int) -> Table:
     shares = 1 / np.arange(1, 1001)
     return {"g": random.choice(1000, size, p=shares / shares.sum()).astype(np.int32)}
@@ -115,7 +128,13 @@ CASES: dict[str, Callable[[Generator, int], Table]] = {
     },
 }
 # These differ from the case "text".
-QUESTIONS = {"counts": _counts, "amounts": _amounts, "classes": _classes, "groups": _two_sides}
+QUESTIONS = {
+    "counts": _counts,
+    "amounts": _amounts,
+    "classes": _classes,
+    "groups": _two_sides,
+    "strata": _strata,
+}
 
 
 def all_flights() -> str:

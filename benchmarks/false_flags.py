@@ -1,7 +1,4 @@
-"""How often a night with no true deviation raises a flag, and how often a true one is found.
-
-This runs the functions that the executors run, on one bucket in memory.
-"""
+"""How often a night with no true deviation raises a flag, and how often a true one is found."""
 
 import argparse
 import math
@@ -9,18 +6,16 @@ import re
 import sys
 import zlib
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.nights import clustered, coarse, compared, independent, narrow, noisy, outcomes
-from benchmarks.nights.night import Draw, Night
-from cdspark.maths import memory
-from cdspark.maths.brownian import log10_range_tail
-from cdspark.maths.records import Array, Observations, concatenate
-from cdspark.maths.significance import q_values
-from cdspark.maths.statistics import Statistics
+from benchmarks.nights.night import Night
+from benchmarks.nights.running import statistics
+from cdspark.maths.significance.brownian import log10_range_tail
+from cdspark.maths.significance.p_values import q_values
 
 ALPHA = 0.05
 QUIET = independent.QUIET | coarse.QUIET | noisy.QUIET | clustered.QUIET | narrow.QUIET
@@ -37,49 +32,32 @@ class Shares(NamedTuple):
     multiscale: float
 
 
-def _statistics(night: Night, test: str) -> Statistics:
-    rows, groups, method, in_group = night
-    groupings, method = [groups.astype(np.int64)], replace(method, test=test)
-    whole, baseline = np.zeros_like(groupings[0]), method.baseline
-    if baseline.compares_groups:
-        memberships = [(replace(rows, dataset=ids), ids, in_group) for ids in (whole, *groupings)]
-    else:
-        # All rows together share their clusters' effects, and are all that measures their noise.
-        tests_whole = baseline.measures_noise or (baseline.is_prediction and rows.unit is not None)
-        memberships = [(rows.as_rates(), ids, None) for ids in groupings + [whole] * tests_whole]
-    return concatenate(
-        [
-            memory.compute(_own_units(own), memory.Membership(*members), method).statistics
-            for own, *members in memberships
-        ]
-    )
+def draw_night(regime: str, number: int) -> Night:
+    draw = PLANTED[regime].draw if regime in PLANTED else (QUIET | independent.UNSAFE)[regime]
+    return draw(np.random.default_rng([zlib.crc32(regime.encode()), number]))
 
 
-def _own_units(rows: Observations) -> Observations:
-    """No unit may span datasets."""
-    if rows.unit is None or rows.dataset is None:
-        return rows
-    return replace(rows, unit=rows.unit + (rows.dataset << 32))
-
-
-def _p_values(draw: Draw, regime: str, number: int) -> tuple[Array, Array, Array]:
-    """In the order of `Shares`. NaN marks what is not tested."""
-    night = draw(np.random.default_rng([zlib.crc32(regime.encode()), number]))
-    found = _statistics(night, "kuiper")
-    textbook = np.where(found.n >= 10, 10 ** log10_range_tail(found.kuiper_over_sigma), np.nan)
-    return textbook, found.p_value, _statistics(night, "multiscale").p_value
+def tested(regime: str, number: int) -> list[pd.DataFrame]:
+    """One night's `p_value` and `flagged`, for each test in the order of `Shares`."""
+    night = draw_night(regime, number)
+    found = statistics(night, "kuiper")
+    p = np.where(found.n >= 10, 10 ** log10_range_tail(found.kuiper_over_sigma), np.nan)
+    textbook = found.assign(p_value=p, flagged=q_values(p) <= ALPHA)
+    return [textbook, found, statistics(night, "multiscale")]
 
 
 def quiet_nights(regime: str, nights: int, first: int = 0) -> Shares:
-    draw = (QUIET | independent.UNSAFE)[regime]
-    tests = (_p_values(draw, regime, first + number) for number in range(nights))
-    return Shares(*np.mean([[(q_values(p) <= ALPHA).any() for p in own] for own in tests], axis=0))
+    drawn = (tested(regime, first + number) for number in range(nights))
+    return Shares(*np.mean([[test.flagged.any() for test in night] for night in drawn], axis=0))
 
 
 def planted_nights(regime: str, nights: int, first: int = 0) -> Shares:
     planted = PLANTED[regime]
-    tests = (_p_values(planted.draw, regime, first + number) for number in range(nights))
-    found = [[(p[: planted.deviating] <= planted.level).mean() for p in own] for own in tests]
+    groups = list(range(planted.deviating)) or [-1]
+    found = [
+        [(test.p_value[groups] <= planted.level).mean() for test in tested(regime, first + number)]
+        for number in range(nights)
+    ]
     return Shares(*np.mean(found, axis=0))
 
 

@@ -3,6 +3,7 @@
 import os
 import statistics
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -13,6 +14,7 @@ from typing import Any
 import psutil
 from pyspark.sql import SparkSession
 
+from cdspark import Result
 from cdspark.spark.session import get_spark
 
 CORES = 2
@@ -30,6 +32,14 @@ def plain_session() -> SparkSession:
     settings |= dict.fromkeys(["spark.ui.enabled", "spark.ui.showConsoleProgress"], "false")
     builder = SparkSession.builder.master(f"local[{CORES}]").config(map=settings)
     return builder.config("spark.driver.memory", "4g").getOrCreate()
+
+
+def write_and_close(result: Result) -> int:
+    """Returns how many rows it flagged."""
+    with tempfile.TemporaryDirectory() as folder:
+        result.write(folder)
+    result.close()
+    return result.run.flagged
 
 
 @dataclass

@@ -18,11 +18,12 @@ import cdspark
 from benchmarks import data
 from benchmarks.false_flags import most_allowed
 from benchmarks.measuring import session
-from cdspark.baselines import FULL_POPULATION
-from cdspark.engine.opening import open_rows
+from cdspark.engine.loading import load
+from cdspark.kernels.keyed_rows import Keyed
 from cdspark.options import split_keywords
-from cdspark.plan.wire.chunks import Keyed
-from cdspark.spark.caches import Pins
+from cdspark.reading.care import Care
+from cdspark.reading.preparing import prepare
+from cdspark.spark.caches import Caches
 
 COLUMNS = ["carrier", "origin", "dest", "month", "hour"]
 CAUSES = {("carrier", "B6"), ("origin,month", "EWR,3"), ("dest", "ATL")}
@@ -76,13 +77,15 @@ TRIALS = {
 def quiet_share(flights: pd.DataFrame, nights: int, first: int) -> float:
     """The choice of columns does not depend on the response, so it is made once."""
     keywords = {"input": flights.sample(_QUIET_ROWS, random_state=0)} | _AUTO
-    rows = open_rows(session(), *split_keywords(keywords, FULL_POPULATION), Pins()).rows
+    source, options = split_keywords(keywords, "screen")
+    prepared = prepare(session(), source, options, Care())
+    rows = load(prepared, options, Caches(), cached=False).rows
     chance = flights.groupby("dep_delay").chance.first()[rows.keyed.rows.score].to_numpy()
 
     def has_flag(seed: int) -> bool:
         late = (np.random.default_rng(seed).random(_QUIET_ROWS) < chance) * 1.0
         keyed = Keyed(replace(rows.keyed.rows, response=late), rows.keyed.keys)
-        return replace(rows, keyed=keyed).compute(Pins()).statistics.totals().flagged > 0
+        return replace(rows, keyed=keyed).compute(Caches()).statistics.totals().flagged > 0
 
     return float(np.mean([has_flag(first + night) for night in range(nights)]))
 

@@ -1,7 +1,6 @@
 """Counts, amounts, classes and comparisons, each against the default screen."""
 
 import argparse
-import tempfile
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,7 +9,7 @@ from pyspark.sql import SparkSession
 
 import cdspark
 from benchmarks import data
-from benchmarks.measuring import in_turn, plain_session
+from benchmarks.measuring import in_turn, plain_session, write_and_close
 
 _QUESTIONS: dict[str, tuple[Callable[..., cdspark.Result], dict[str, Any]]] = {
     "text": (cdspark.screen, {}),
@@ -24,10 +23,7 @@ _QUESTIONS: dict[str, tuple[Callable[..., cdspark.Result], dict[str, Any]]] = {
 def _written(spark: SparkSession, path: str, case: str) -> int:
     ask, options = _QUESTIONS[case]
     result = ask(spark.read.parquet(path), score="score", response="response", by="g", **options)
-    with tempfile.TemporaryDirectory() as folder:
-        result.write(folder)
-    result.close()
-    return result.run.flagged
+    return write_and_close(result)
 
 
 def main() -> None:

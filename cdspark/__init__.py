@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from cdspark.api.curve import Curve
     from cdspark.api.result import Result, load
     from cdspark.api.tables import calibrate, compare, screen
-    from cdspark.maths.brownian import log10_max_abs_tail, log10_range_tail
+    from cdspark.maths.significance.brownian import log10_max_abs_tail, log10_range_tail
 
 __all__ = [
     "CdsparkError",
@@ -38,8 +38,8 @@ _HOMES = {name: f"api.{module}" for name, module in _WITH_SPARK.items()} | {
     "Curve": "api.curve",
     "cumulative": "api.arrays",
     "synthetic": "api.arrays",
-    "log10_max_abs_tail": "maths.brownian",
-    "log10_range_tail": "maths.brownian",
+    "log10_max_abs_tail": "maths.significance.brownian",
+    "log10_range_tail": "maths.significance.brownian",
 }
 
 

@@ -50,6 +50,7 @@ if __name__ == "__main__":
                 known.households,
                 f"--score={SCORE}",
                 "--weight=WGTP",
+                "--adjust=none",  # the paper's numbers, also with more scores
                 *states,
                 *groups,
                 *rest,

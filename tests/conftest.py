@@ -5,10 +5,11 @@ import matplotlib
 import pytest
 
 from cdspark.cli.main import main
-from cdspark.spark.caches import Pins
+from cdspark.spark.caches import Caches
 from cdspark.spark.session import get_spark
-from cdspark.spark.settings import local_settings
+from cdspark.spark.session_settings import local_settings
 from tests.receiver import Receiver
+from tests.support import NO_CASES, QUICK_JAVA
 
 matplotlib.use("Agg")
 JDBC_DRIVER = "/usr/share/java/postgresql.jar"
@@ -19,14 +20,40 @@ def pytest_addoption(parser):
     parser.addoption("--connect", action="store_true", help="talk to Spark through Spark Connect")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "spark" in getattr(item, "fixturenames", ()):
+            item.add_marker(pytest.mark.spark)
+
+
+def _failed_if_mendable(report):
+    """CI installs all that a test can lack, except the reference cases."""
+    if os.environ.get("CI") and report.skipped and NO_CASES not in str(report.longrepr):
+        report.outcome, report.longrepr = "failed", f"CI allows no skip: {report.longrepr[-1]}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _failed_if_mendable((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _failed_if_mendable((yield))
+
+
 @pytest.fixture(scope="session")
 def spark(request, tmp_path_factory):
     """The one session that all tests share."""
     settings = {
         "spark.driver.memory": "3g",
-        # Tests are many short jobs, for which the JVM's slow optimising compiler never pays.
-        "spark.driver.defaultJavaOptions": "-XX:+UseParallelGC -XX:TieredStopAtLevel=1 "
-        "-XX:ReservedCodeCacheSize=400m",
+        "spark.driver.defaultJavaOptions": f"-XX:+UseParallelGC {QUICK_JAVA}",
+        # Tests plan the same queries again and again, and nobody reads the plans that Spark logs.
+        "spark.sql.codegen.cache.maxEntries": "3000",
+        "spark.sql.ui.explainMode": "simple",
+        "spark.python.daemon.module": "tests.daemon",
         "spark.sql.shuffle.partitions": "2",
         "spark.sql.session.timeZone": "America/Los_Angeles",
         "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
@@ -39,6 +66,8 @@ def spark(request, tmp_path_factory):
         from pyspark.sql import SparkSession
 
         os.environ["PYSPARK_PYTHON"] = sys.executable
+        # Connect starts its workers in a folder of its own, where `tests` cannot be imported.
+        del settings["spark.python.daemon.module"]
         settings = local_settings() | settings | {"spark.connect.grpc.binding.address": "127.0.0.1"}
         session = (
             SparkSession.builder.remote(settings.pop("spark.master"))
@@ -94,7 +123,7 @@ def receiver():
 
 @pytest.fixture
 def uncached(monkeypatch):
-    monkeypatch.setattr(Pins, "pin", lambda self, frame, **_: frame)
+    monkeypatch.setattr(Caches, "keep", lambda self, frame, **_: frame)
 
 
 @pytest.fixture

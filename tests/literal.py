@@ -207,8 +207,28 @@ def corrected_z(kuiper, null, kappa3, kappa4):
     return math.sqrt(2 * exponent) / jump
 
 
-def significance(kuiper, found, is_binary, clustered):
-    """The columns of the test. `clustered` is None, or what `cluster_scatter` returns."""
+class Grounds(NamedTuple):
+    """What decides whether a row is tested."""
+
+    rows: int
+    effective_units: Fraction | None
+    is_everyone: bool
+    has_overlap: bool
+    varies: bool
+
+    def status(self, min_size):
+        if self.rows < min_size or (self.effective_units is not None and self.effective_units < 4):
+            return "too_small"
+        if self.is_everyone:
+            return "whole_population"
+        return "no_overlap" if not self.has_overlap else "ok" if self.varies else "no_variance"
+
+
+def significance(kuiper, found, is_binary, clustered, population=None, against=None):
+    """The columns of the test. `clustered` is None, or what `cluster_scatter` returns.
+
+    A screen has the rows of its `population`, and a comparison those that it is `against`.
+    """
     null = sum(max(step.null, step.floor) for step in found)
     kappa3, kappa4 = sum(step.kappa3 for step in found), sum(step.kappa4 for step in found)
     scatter, units, effective = clustered or (0, None, None)
@@ -227,13 +247,15 @@ def significance(kuiper, found, is_binary, clustered):
         step.own.weight for step in found
     )
     compared = sum(step.own.count * step.stay for step in found if not step.owns_tie)
+    n, has_overlap = sum(step.own.count for step in found), overlap >= 0.05 or compared >= 5
+    rows = n if against is None else min(n, against)
     return {
         "p_value": p,
         "overlap": float(overlap),
         "design_effect": float(effect),
         "units": units,
         "effective_units": effective and float(effective),
-        "has_overlap": overlap >= 0.05 or compared >= 5,
+        "grounds": Grounds(rows, effective, n == population, has_overlap, p is not None),
     }
 
 
@@ -261,15 +283,19 @@ def statistics(
     highest = next(k for k, value in enumerate(path) if value >= max(path) - slack)
     lowest = next(k for k, value in enumerate(path) if value <= min(path) + slack)
     start, stop = sorted([lowest, highest])
+    population = None if calibration else len(scores)
     if format_version == 1:
-        tested = {"p_value": p_value(kuiper * weight, sum(nulls), sum(kappa3), sum(kappa4))}
+        p, n = p_value(kuiper * weight, sum(nulls), sum(kappa3), sum(kappa4)), sum(members)
+        tested = {"p_value": p, "grounds": Grounds(n, None, n == population, True, p is not None)}
     else:
         clustered = None
         if clusters is not None:
             clustered = cluster_scatter(
                 scores, responses, members, weights, clusters, calibration, zoom
             )
-        tested = significance(kuiper * weight, found, set(responses) <= {0, 1}, clustered)
+        tested = significance(
+            kuiper * weight, found, set(responses) <= {0, 1}, clustered, population
+        )
     return tested | {
         "n": sum(own.count for own in owns),
         "m": len(scores),
@@ -295,7 +321,7 @@ def close(expected):
     return pytest.approx(expected, rel=1e-9, abs=1e-12)
 
 
-def assert_agrees(found, expected, series=None):
+def assert_agrees(found, expected, series=None, min_size=10):
     assert {name: found[name] for name in COMPARED} == close(
         {name: expected[name] for name in COMPARED}
     )
@@ -303,14 +329,13 @@ def assert_agrees(found, expected, series=None):
         assert found[name] == expected[name], name
     for name in DEPENDENCE:
         assert found[name] == (None if expected.get(name) is None else close(expected[name])), name
-    if found["status"] not in ("too_small", "whole_population"):
-        assert (found["status"] != "no_overlap") == expected.get("has_overlap", True)
+    assert found["status"] == expected["grounds"].status(min_size)
     if found["status"] == "ok":
         effect = expected.get("design_effect")
         assert found["design_effect"] == (effect and pytest.approx(effect, rel=1e-6))
         assert found["p_value"] == pytest.approx(expected["p_value"], rel=1e-6, abs=1e-290)
-    elif found["status"] == "no_variance":
-        assert expected["p_value"] is None
+    else:
+        assert found["p_value"] is None
     if series is not None:
         for name, values in expected["series"].items():
             assert list(series[name]) == close(list(values)), name

@@ -135,7 +135,7 @@ def comparison(table, in_group, ties="match"):
         scatter *= max(effective - 1, 1) / effective * fewest / max(fewest - 1, 1)
         clustered = scatter, units, fewest
     kuiper, is_binary = Fraction(found["kuiper"]) * sum(widths), set(table.y) <= {0, 1}
-    test = literal.significance(kuiper, steps, is_binary, clustered)
+    test = literal.significance(kuiper, steps, is_binary, clustered, against=sum(~in_group))
     raw = [np.average(table.y[own], weights=weights[own]) for own in (in_group, ~in_group)]
     observed = sum(width * step.own.mean for width, step in zip(widths, steps, strict=True))
     variance = sum(max(step.null, step.floor) for step in steps)
@@ -154,12 +154,12 @@ def comparison(table, in_group, ties="match"):
 
 def assert_agrees(found, expected, series=None):
     tested = ("p_value", "design_effect")
-    for name in expected.keys() - {"series", "has_overlap", *tested}:
+    for name in expected.keys() - {"series", "grounds", *tested}:
         wanted = None if expected[name] is None else literal.close(expected[name])
         assert found[name] == wanted, name
-    if found["status"] != "too_small":
-        assert (found["status"] == "ok") == expected["has_overlap"]
+    assert found["status"] == expected["grounds"].status(10)
     for name in tested if found["status"] == "ok" else ():
         assert found[name] == pytest.approx(expected[name], rel=1e-6, abs=1e-290), name
     for name, values in expected["series"].items() if series is not None else ():
-        assert list(series[name]) == literal.close(list(values)), name
+        wanted = list(values) if name == "stratum" else literal.close(list(values))
+        assert list(series[name]) == wanted, name

@@ -12,11 +12,12 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 CASES = ROOT.parent / "shared" / "cases"
+# Tests are many short jobs, for which the JVM's slow optimising compiler never pays.
+QUICK_JAVA = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=400m"
 PASSWORD = "open-sesame-1729"
 
-needs_cases = pytest.mark.skipif(
-    not CASES.is_dir(), reason="the reference cases are not beside the checkout"
-)
+NO_CASES = "the reference cases are not beside the checkout"
+needs_cases = pytest.mark.skipif(not CASES.is_dir(), reason=NO_CASES)
 
 SCORES = {
     "distinct": lambda rng, size: rng.normal(size=size) * 100,
@@ -60,6 +61,18 @@ def planted_table(seed=0, size=6000, shift=0.25):
     return pd.DataFrame({"s": score, "r": (rng.random(size) < chance).astype(int), "g": group})
 
 
+def pay_table(seed, size, jobs=12, gap=0.0):
+    """Women have other jobs, less tenure and fewer hours, and are paid `gap` more at equal ones."""
+    rng = np.random.default_rng(seed)
+    level, job = rng.normal(50, 10, jobs), rng.integers(0, jobs, size)
+    is_woman = rng.random(size) < np.where(level[job] > 50, 0.3, 0.6)
+    tenure = rng.gamma(3, np.where(is_woman, 2, 3)).round(1)
+    hours = rng.normal(np.where(is_woman, 35, 39), 5).round(1)
+    pay = level[job] + 0.5 * tenure + 0.4 * hours + gap * is_woman + rng.normal(0, 2, size)
+    table = pd.DataFrame({"job": [f"job {own}" for own in job], "tenure": tenure, "hours": hours})
+    return table.assign(sex=np.where(is_woman, "F", "M"), pay=pay, site=rng.integers(0, 3, size))
+
+
 def paper_calibration(family, size):
     """The inputs of the paper's linear and null figures, which follow from its seed."""
     generator = random.Random(987654321)
@@ -71,7 +84,7 @@ def paper_calibration(family, size):
 
 def rows_of(result):
     """The statistics by (dataset, by, subpopulation)."""
-    rows = [row.asDict() for row in result.statistics.collect()]
+    rows = [row.asDict(recursive=True) for row in result.statistics.collect()]
     found = {(row["dataset"], row["by"], row["subpopulation"]): row for row in rows}
     assert len(found) == len(rows)
     return found
@@ -81,7 +94,7 @@ def series_of(result):
     found = {}
     for row in result.series.orderBy("k").collect():
         own = found.setdefault((row["dataset"], row["by"], row["subpopulation"]), {})
-        for name in ("k", "score", "weight_fraction", "cumulative_difference"):
+        for name in ("k", "score", "weight_fraction", "cumulative_difference", "stratum"):
             own.setdefault(name, []).append(row[name])
     return found
 
@@ -107,7 +120,7 @@ def clean_environment(**changes):
         for name, value in os.environ.items()
         if not name.startswith(("PYSPARK_", "SPARK_"))
     }
-    return inherited | {"SPARK_LOCAL_IP": "127.0.0.1"} | changes
+    return inherited | {"SPARK_LOCAL_IP": "127.0.0.1", "SPARK_SUBMIT_OPTS": QUICK_JAVA} | changes
 
 
 def run_process(*command, cwd=None, expect=0, **environment):

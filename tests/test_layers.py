@@ -7,20 +7,12 @@ import sys
 from tests.support import ROOT, run_process
 
 LAYERS = [
-    {
-        "errors",
-        "version",
-        "baselines",
-        "checks",
-        "choices",
-        "columns",
-        "notifying",
-        "options",
-        "records",
-        "secrets",
-        "wording",
-    },
+    {"errors", "schema", "version"},
     {"maths"},
+    {"outcomes"},
+    {"kernels", "baselines"},
+    {"options"},
+    {"wording"},
     {"spark"},
     {"plan", "reading", "storage", "plots"},
     {"report"},
@@ -28,10 +20,11 @@ LAYERS = [
     {"api"},
     {"cli"},
 ]
-# Modules on the first layer may use each other. On the others, packages side by side may not.
+# A kernel asks the baseline, which answers in the kernels' records. No other neighbours may meet.
+INTERLOCKED = {"kernels", "baselines"}
 HEIGHT = {name: index for index, names in enumerate(LAYERS) for name in names}
 FORBIDDEN = {
-    "maths": {"pyspark", "matplotlib"},
+    **{name: {"pyspark", "matplotlib"} for name in ("maths", "outcomes", *INTERLOCKED)},
     "plan": {"matplotlib"},
     "plots": {"pyspark"},
     "report": {"pyspark"},
@@ -62,8 +55,8 @@ def test_imports_point_downward():
         for name in imported_names(tree) if own else ():
             package, *below = name.split(".")
             assert package not in FORBIDDEN.get(own, ()), module
-            if package == "cdspark" and below[0] != own:
-                assert HEIGHT[below[0]] < max(HEIGHT[own], 1), (module, name)
+            if package == "cdspark" and below[0] != own and {own, below[0]} != INTERLOCKED:
+                assert HEIGHT[below[0]] < HEIGHT[own], (module, name)
 
 
 def test_no_import_cycle():

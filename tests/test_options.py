@@ -19,7 +19,7 @@ KEYWORDS = {
 
 
 def keywords_of(command):
-    return {name: own for name, own in KEYWORDS.items() if own.command in (None, command)}
+    return {name: own for name, own in KEYWORDS.items() if own.belongs_to(command)}
 
 
 @pytest.mark.parametrize("function", [cdspark.screen, cdspark.calibrate, cdspark.compare])
@@ -33,9 +33,10 @@ def test_every_option_is_in_the_signature_and_the_help(function):
         assert (
             parameter.kind is parameter.KEYWORD_ONLY and parameter.annotation is not parameter.empty
         )
+        is_prediction = (function, parameter.name) == (cdspark.calibrate, "score")
         default = (
             parameter.empty
-            if option.is_required or option.command == "compare"
+            if option.is_required or option.commands == ("compare",) or is_prediction
             else None
             if option.default == {}
             else option.default

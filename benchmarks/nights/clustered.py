@@ -9,7 +9,8 @@ import pandas as pd
 from scipy.special import expit
 
 from benchmarks.nights.night import Draw, Generator, Night, Planted, bernoulli, variants
-from cdspark.maths.records import Array, Observations
+from cdspark.maths.observations import Observations
+from cdspark.maths.toolbox.records import Array
 
 ROWS, GROUPS = 40_000, 50
 _LOGITS = np.linspace(-12, 12, 2001)

@@ -3,7 +3,8 @@
 from scipy.special import expit
 
 from benchmarks.nights.night import Generator, Night, bernoulli, variants
-from cdspark.maths.records import Array, Observations
+from cdspark.maths.observations import Observations
+from cdspark.maths.toolbox.records import Array
 
 ROWS = 20_000
 

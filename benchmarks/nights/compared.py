@@ -3,9 +3,7 @@
 import numpy as np
 
 from benchmarks.nights.night import Draw, Generator, Night, Planted, bernoulli, weighted
-from cdspark.baselines import OTHER_GROUP
-from cdspark.maths.method import Method
-from cdspark.maths.records import Observations
+from cdspark.maths.observations import Observations
 
 
 def _night(
@@ -24,7 +22,7 @@ def _night(
         if noise == "amounts":
             response = mean + 0.1 * random.normal(size=size) * np.where(in_group, 2, 1)
         rows = Observations(score, response, unit=unit)
-        return Night(rows, groups, Method(OTHER_GROUP, series="none"), in_group)
+        return Night(rows, groups, "compare", in_group=in_group)
 
     return draw
 
@@ -47,7 +45,7 @@ QUIET = {
     }.items()
 }
 PLANTED = {
-    f"{name}: {effect:g} higher": Planted(_night(_KINDS[name][0], effect), 1, 0.05, power)
+    f"{name}: {effect:g} higher": Planted(_night(_KINDS[name][0], effect), 0, 0.05, power)
     for name, effect, power in (
         ("Two groups, 1:1", 0.025, 0.8),
         ("Two groups, 1:100", 0.09, 0.85),

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from benchmarks.nights.night import Draw, Generator, Night, Planted, bernoulli, calibrated, weighted
-from cdspark.maths.method import Method
-from cdspark.maths.records import Array, Observations
+from cdspark.maths.observations import Observations
+from cdspark.maths.toolbox.records import Array
 
 ROWS, GROUPS = 100_000, 500
 
@@ -51,7 +51,7 @@ def _deciles(ties: str) -> Draw:
             groups < 0.7 * GROUPS, random.integers(1, 8, ROWS), random.integers(8, 11, ROWS)
         )
         rows = Observations(decile * 1.0, bernoulli(random, decile / 11))
-        return Night(rows, groups, Method(ties=ties, series="none"))
+        return Night(rows, groups, options={"ties": ties})
 
     return night
 

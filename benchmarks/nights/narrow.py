@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from benchmarks.nights.night import Draw, Generator, Night, Planted, bernoulli, calibrated
-from cdspark.maths.records import Array, Observations
+from cdspark.maths.observations import Observations
+from cdspark.maths.toolbox.records import Array
 
 
 def _deviating(deviation: Callable[[Generator, Array], Array | float]) -> Draw:

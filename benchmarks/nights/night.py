@@ -1,14 +1,13 @@
 """What a simulated table is, and the variants that any of them can have."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from cdspark.baselines import PROBABILITY
-from cdspark.maths.method import Method
-from cdspark.maths.records import Array, Observations
+from cdspark.maths.observations import Observations
+from cdspark.maths.toolbox.records import Array
 
 Generator = np.random.Generator
 
@@ -16,7 +15,9 @@ Generator = np.random.Generator
 class Night(NamedTuple):
     rows: Observations
     groups: Array
-    method: Method = Method(series="none")
+    command: str = "screen"
+    # The command's keywords that name no column.
+    options: Mapping[str, str] = {}
     # For a comparison.
     in_group: Array | None = None
 
@@ -26,7 +27,8 @@ Draw = Callable[[Generator], Night]
 
 class Planted(NamedTuple):
     draw: Draw
-    # How many of the first subpopulations deviate, the level of their test, and the power to reach.
+    # How many of the first subpopulations deviate, or 0 if all rows together are tested; the level
+    # of that test; and the power to reach.
     deviating: int
     level: float
     power: float
@@ -50,8 +52,7 @@ def calibrated(draw: Draw) -> Draw:
     """For a table whose scores are its responses' true means."""
 
     def night(random: Generator) -> Night:
-        drawn = draw(random)
-        return drawn._replace(method=replace(drawn.method, baseline=PROBABILITY))
+        return draw(random)._replace(command="calibrate")
 
     return night
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from benchmarks.nights.night import Draw, Generator, Night, Planted, variants
-from cdspark.maths.records import Observations
+from cdspark.maths.observations import Observations
 
 
 def _noisy(

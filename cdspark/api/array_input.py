@@ -1,17 +1,19 @@
-"""From what the caller passed to `cumulative`, to checked rows."""
+"""Turning what a caller passes for one column into an array, or into an error that names it."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from cdspark import wording
-from cdspark.baselines import FULL_POPULATION
+from cdspark import baselines, outcomes, wording
 from cdspark.errors import InputError
-from cdspark.maths.records import Array, Observations, concatenate
+from cdspark.maths.observations import Observations
+from cdspark.maths.toolbox.groups import Groups
+from cdspark.maths.toolbox.records import Array, concatenate
 
 
 def is_time(values: Any) -> bool:
@@ -25,9 +27,9 @@ def name_of(values: Any, otherwise: str) -> str:
 
 def note_on_indexes(arguments: Mapping[str, Any], size: int) -> str | None:
     indexes = {
-        name: own.index
-        for name, own in arguments.items()
-        if isinstance(own, pd.Series | pd.DataFrame) and len(own) == size
+        name: values.index
+        for name, values in arguments.items()
+        if isinstance(values, pd.Series | pd.DataFrame) and len(values) == size
     }
     for (name, index), (other, other_index) in itertools.pairwise(indexes.items()):
         if not index.equals(other_index):
@@ -44,7 +46,7 @@ def _check_shape(values: Any, role: str, size: int | None) -> None:
         raise InputError(f"The {role} must be {wanted}, but have the shape {np.shape(values)}.")
 
 
-def numbers(values: Any, role: str, size: int | None = None) -> Array:
+def numbers(values: Any, role: str, size: int | None = None, advice: str = "") -> Array:
     _check_shape(values, role, size)
     if np.ma.isMaskedArray(values):
         values = np.ma.filled(values.astype(np.float64), np.nan)
@@ -57,7 +59,7 @@ def numbers(values: Any, role: str, size: int | None = None) -> Array:
             raise TypeError(f"they have the type {column.dtype}")
         return np.asarray(pd.to_numeric(column).to_numpy(np.float64, na_value=np.nan) + 0.0)
     except (TypeError, ValueError) as error:
-        raise InputError(f"The {role} must be numbers: {error}.") from None
+        raise InputError(f"The {role} must be numbers: {error}.{advice}") from None
 
 
 def mask(members: Any, size: int, role: str = "members") -> Array:
@@ -75,28 +77,48 @@ def mask(members: Any, size: int, role: str = "members") -> Array:
     )
 
 
-def covariates(scores: Any) -> dict[str, Any]:
-    if np.ndim(scores) != 2:
-        return {name_of(scores, "score"): scores}
-    table = (
-        scores
-        if isinstance(scores, pd.DataFrame)
-        else pd.DataFrame(scores).add_prefix("covariate ")
-    )
-    most = FULL_POPULATION.most_scores
+def columns(values: Any, role: str, one: str, several: str) -> dict[str, Any]:
+    """One column or a table of them, by their names; or else called `one`, or `several` 0, 1, …"""
+    if values is None:
+        return {}
+    if np.ndim(values) != 2:
+        return {name_of(values, one): values}
+    is_named = isinstance(values, pd.DataFrame)
+    table = values if is_named else pd.DataFrame(values).add_prefix(f"{several} ")
+    most = baselines.named("screen", outcomes.NAMES[0]).most_scores
     if not 1 <= table.shape[1] <= most or table.columns.has_duplicates:
         raise InputError(
-            f"The scores must have 1 to {most} distinct columns, but have the shape {table.shape}."
+            f"The {role} must have 1 to {most} distinct columns, but have the shape {table.shape}."
         )
     return {str(name): table[name] for name in table.columns}
+
+
+def _as_objects(values: Any) -> pd.Series:
+    # As objects, large integers beside a None stay apart.
+    return pd.Series(values, dtype=object if isinstance(values, list | tuple) else None)
+
+
+def strata(within: Iterable[Any], size: int) -> tuple[Array, pa.Table]:
+    """Each row's stratum, and the strata's texts as Spark writes them."""
+    numbers, texts = np.zeros(size, np.int64), []
+    for values in within:
+        _check_shape(values, "strata", size)
+        codes, distinct = pd.factorize(_as_objects(values))
+        shown = [
+            str(value).lower() if isinstance(value, bool | np.bool_) else str(value)
+            for value in distinct
+        ]
+        texts.append(pa.array([*shown, None], pa.string()).take(codes % (len(shown) + 1)))
+        encoded = texts[-1].dictionary_encode(null_encoding="encode").indices.to_numpy()
+        numbers = Groups(numbers * size + encoded).codes
+    rows = Groups(numbers).any(np.arange(size))
+    return numbers, pa.table({str(index): text.take(rows) for index, text in enumerate(texts)})
 
 
 def cluster_codes(cluster: Any, size: int) -> Array:
     """A number for each cluster, whatever the order of the rows, and −1 for none."""
     _check_shape(cluster, "clusters", size)
-    # As objects, large integers beside a None stay apart.
-    column = pd.Series(cluster, dtype=object if isinstance(cluster, list | tuple) else None)
-    return np.asarray(pd.factorize(column, sort=True)[0])
+    return np.asarray(pd.factorize(_as_objects(cluster), sort=True)[0])
 
 
 def unit_keys(codes: Array) -> Array:
@@ -110,35 +132,35 @@ class Counted(NamedTuple):
 
 
 def with_counts(rows: Observations, trials: Array | None, shown: Mapping[str, str]) -> Counted:
-    """As `reading.counts.with_counts`, for arrays."""
+    """As `reading.columns.frequencies.with_counts`, for arrays."""
     origin = np.arange(len(rows))
-    if rows.count is None and trials is None:
+    if rows.frequency is None and trials is None:
         return Counted(rows, origin)
-    given = {"response": rows.response, "count": rows.count, "trials": trials}
-    values = {role: own for role, own in given.items() if own is not None}
+    given = {"response": rows.response, "count": rows.frequency, "trials": trials}
+    values = {role: column for role, column in given.items() if column is not None}
 
     def refuse(is_wrong: Array, problem: str) -> None:
         if is_wrong.any():
             row = int(is_wrong.argmax())
-            own = ", ".join(f"{shown[role]} = {values[role][row]:.17g}" for role in values)
-            raise InputError(f"{problem}, in the row at position {row} with {own}.")
+            example = ", ".join(f"{shown[role]} = {values[role][row]:.17g}" for role in values)
+            raise InputError(f"{problem}, in the row at position {row} with {example}.")
 
     for role in values if trials is not None else ["count"]:
-        own = values[role]
-        is_wrong = (own < 0) | (own > np.floor(own)) | (own > wording.MOST_ROWS)
+        column = values[role]
+        is_wrong = (column < 0) | (column > np.floor(column)) | (column > wording.MOST_ROWS)
         refuse(is_wrong, wording.not_a_count(role, shown[role]))
     if trials is not None:
         events, count = rows.response, values.get("count", 1.0)
         refuse(events > trials, wording.too_many_events(shown["response"], shown["trials"]))
         is_known = ~np.isnan(events + trials + count)
         hits = replace(
-            rows, response=np.ones(len(rows)), count=np.where(is_known, events * count, 0)
+            rows, response=np.ones(len(rows)), frequency=np.where(is_known, events * count, 0)
         )
         misses = replace(
             rows,
             response=np.where(np.isnan(events) & ~np.isnan(trials), np.nan, 0.0),
-            count=np.where(is_known, trials - events, trials) * count,
+            frequency=np.where(is_known, trials - events, trials) * count,
         )
         rows, origin = concatenate([hits, misses]), np.tile(origin, 2)
-    kept = np.flatnonzero(rows.count != 0)
+    kept = np.flatnonzero(rows.frequency != 0)
     return Counted(rows.take(kept), origin[kept])

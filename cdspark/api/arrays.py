@@ -3,26 +3,26 @@
 import logging
 from dataclasses import replace
 
-import numpy as np
 import pandas as pd
+import pyarrow as pa
 from numpy.typing import ArrayLike
 
-from cdspark import wording
+from cdspark import outcomes, wording
 from cdspark.api import array_input
-from cdspark.api.array_input import name_of, numbers
+from cdspark.api.array_table import ArrayTable
 from cdspark.api.curve import Curve
-from cdspark.baselines import BY_OUTCOME
-from cdspark.checks import check_choice, check_number, check_whole
-from cdspark.engine.aggregated import note_on_weights
-from cdspark.engine.checks import check_groups, check_rows, note_on_response, note_on_rounding
 from cdspark.engine.held_subpopulation import HeldSubpopulation
+from cdspark.engine.row_checks import check_rows, notes_on_rows
 from cdspark.errors import InputError
-from cdspark.maths import hilbert, memory
-from cdspark.maths import synthetic as examples
-from cdspark.maths.census import clip_rounding, take_census
-from cdspark.maths.method import Method
-from cdspark.maths.records import Array, Observations
-from cdspark.options.question import TESTS, TIES
+from cdspark.kernels import in_memory
+from cdspark.kernels.keyed_rows import IN_GROUP, Keyed
+from cdspark.kernels.method import Method
+from cdspark.maths.census import Census, usable_rows
+from cdspark.maths.matching import matcher
+from cdspark.maths.observations import Observations
+from cdspark.maths.paper import synthetic as examples
+from cdspark.options.checks import check_choice, check_number, check_whole
+from cdspark.options.question import ADJUSTMENTS, TESTS, TIES, check_ties, is_adjusted
 from cdspark.plots.subject import Subject
 from cdspark.wording import Names
 
@@ -30,7 +30,7 @@ _log = logging.getLogger("cdspark")
 
 
 def cumulative(
-    scores: ArrayLike,
+    scores: ArrayLike | None,
     responses: ArrayLike,
     members: ArrayLike | None = None,
     weights: ArrayLike | None = None,
@@ -48,6 +48,8 @@ def cumulative(
     against: ArrayLike | None = None,
     outcome: str = "probability",
     exposure: ArrayLike | None = None,
+    within: ArrayLike | None = None,
+    adjust: str = "auto",
 ) -> Curve:
     """The cumulative differences between a subpopulation and the full population.
 
@@ -56,6 +58,10 @@ def cumulative(
 
     `members` is a boolean mask or indices; in calibration it may be left out. Two-dimensional
     `scores` are covariates, ordered along a Hilbert curve. Arrays are matched by position.
+
+    `within` is one or more columns of categories, and rows are matched only where those are equal.
+    `scores` may then be None. Unless `adjust` is "none", the bias of inexact matches on several
+    scores, or on a score within strata, is corrected.
 
     With `against`, a second mask or indices, the members are compared with those rows alone. In
     calibration, `outcome` may be "amount" or "count"; a count's score is a rate per `exposure`.
@@ -68,102 +74,84 @@ def cumulative(
     >>> curve.cumulative_difference.tolist(), curve.kuiper
     ([0.25, 0.5], 0.5)
     """
-    check_choice("ties", ties, TIES)
-    check_choice("test", test, TESTS)
-    seed, min_size = (
-        check_whole("seed", seed, 0),
-        check_whole("min_size", min_size, 0),
-    )
-    given = array_input.covariates(scores)
-    if calibration and len(given) > 1:
-        raise InputError("Calibration takes one prediction as its score.")
-    if members is None and not calibration:
-        raise InputError("Give the subpopulation's members, or pass calibration=True.")
-    if against is not None and calibration:
-        raise InputError("Give either against or calibration=True.")
-    if check_choice("outcome", outcome, tuple(BY_OUTCOME)) != "probability" and (
-        not calibration or trials is not None
-    ):
-        raise InputError(f"outcome={outcome!r} needs calibration=True, and takes no trials.")
-    if exposure is not None and outcome != "count":
-        raise InputError("exposure applies only to outcome='count'.")
-    covariates = [numbers(values, "scores") for values in given.values()]
-    size = len(covariates[0])
-
-    others = {"responses": responses, "members": members, "weights": weights, "cluster": cluster}
-    others |= {"count": count, "trials": trials, "against": against, "exposure": exposure}
-    if note := array_input.note_on_indexes({"scores": scores} | others, size):
-        _log.warning("%s", note)
-
-    def optional(values: ArrayLike | None, role: str) -> Array | None:
-        return None if values is None else numbers(values, role, size)
-
-    names = Names(
-        scores=list(given),
-        response=name_of(responses, "response"),
-        weight=None if weights is None else name_of(weights, "weight"),
-        score_is_time=len(given) == 1 and array_input.is_time(next(iter(given.values()))),
-        calibration=calibration,
-        cluster=None if cluster is None else name_of(cluster, "cluster"),
-        predicts=outcome,
-        exposure=None if exposure is None else name_of(exposure, "exposure"),
-        group=None if against is None else "the members",
-        against=None if against is None else "the others",
-    )
-    is_member = np.ones(size, bool) if members is None else array_input.mask(members, size)
-    rows, origins = array_input.with_counts(
-        Observations(
-            covariates[0],
-            numbers(responses, "responses", size),
-            optional(weights, "weights"),
-            optional(count, "counts"),
-            unit=None if cluster is None else array_input.cluster_codes(cluster, size),
-            exposure=optional(exposure, "exposures"),
-        ),
-        optional(trials, "trials"),
-        {
-            "response": names.response,
-            "count": name_of(count, "count"),
-            "trials": name_of(trials, "trials"),
-        },
-    )
-    if against is not None:
-        is_other = array_input.mask(against, size, "against")
-        if (both := np.flatnonzero(is_member & is_other)).size:
-            raise InputError(f"The row at position {both[0]} is in both groups.")
-        check_groups(bool(is_member.any()), bool(is_other.any()), names)
-        in_either = (is_member | is_other)[origins]
-        rows, origins = rows.take(in_either), origins[in_either]
-    covariates = [values[origins] for values in covariates]
-    rows, clipped = clip_rounding(rows) if names.baseline.is_bounded else (rows, 0)
-    census, usable = take_census(rows, covariates)
-    check_rows(census, names, check_number("max_dropped", max_dropped, 0, 1))
-    method = Method(names.baseline, ties, "full", min_size, test)
-    names = replace(names, binary=census.fit(method, clustered=False).binary)
-    rows, mask = rows.take(usable).as_rates(), is_member[origins[usable]]
-    if against is not None:
-        check_groups(bool(mask.any()), not mask.all(), names)
-    if not mask.any():
-        raise InputError("The subpopulation has no usable rows.")
-    notes = (
-        wording.dropped_rows(census.dropped) if census.dropped else None,
-        note_on_rounding(replace(census, clipped=clipped)),
-        note_on_response(census, names),
-        note_on_weights(rows.columns() | {"member": mask}, census, names),
-    )
-    for note in filter(None, notes):
-        _log.warning("%s", note)
-    if len(covariates) > 1:
-        ranks = [hilbert.rank_fractions(values[usable], rows.count) for values in covariates]
-        rows = replace(rows, score=hilbert.curve_positions(ranks))
-    if ties == "random":
-        rows, mask = memory.break_ties(rows, mask, seed)
-    if rows.unit is not None:
-        rows = replace(rows, unit=array_input.unit_keys(rows.unit))
-
-    origin = HeldSubpopulation(rows, mask, method, seed)
+    table = ArrayTable(locals())
+    names = _question(table, calibration, outcome, adjust)
+    method, seed = _method(names, ties, min_size, test), check_whole("seed", seed, 0)
+    given, labels = table.rows(names.baseline)
+    keyed, census = _usable(given, names, check_number("max_dropped", max_dropped, 0, 1))
+    names = replace(names, binary=method.fitted(census, clustered=False).binary)
+    origin = _held(keyed, labels, names, method, seed)
     title = title or ("all rows" if members is None or against is not None else "the subpopulation")
     return Curve(Subject(title, names, *origin.compute()), origin)
+
+
+def _question(table: ArrayTable, calibration: bool, outcome: str, adjust: str) -> Names:
+    """What the arguments ask, unless they contradict each other."""
+    if calibration and (len(table.scores) != 1 or table.categories):
+        raise InputError("Calibration takes one prediction as its score, and no strata.")
+    if not table.scores and not table.categories:
+        raise InputError("Give scores, or strata as within.")
+    if not table.has("members") and not calibration:
+        raise InputError("Give the subpopulation's members, or pass calibration=True.")
+    if table.has("against") and calibration:
+        raise InputError("Give either against or calibration=True.")
+    names = table.names(
+        "calibrate" if calibration else "compare" if table.has("against") else "screen",
+        check_choice("outcome", outcome, outcomes.NAMES),
+        is_adjusted(
+            check_choice("adjust", adjust, ADJUSTMENTS), len(table.scores), bool(table.categories)
+        ),
+    )
+    taken, is_named = names.baseline.outcome.options, outcome != outcomes.NAMES[0]
+    if (is_named and not calibration) or (table.has("trials") and "trials" not in taken):
+        raise InputError(f"outcome={outcome!r} needs calibration=True, and takes no trials.")
+    if table.has("exposure") and "exposure" not in taken:
+        raise InputError("exposure applies only to outcome='count'.")
+    return names
+
+
+def _method(names: Names, ties: str, min_size: int, test: str) -> Method:
+    check_ties(check_choice("ties", ties, TIES), len(names.scores))
+    return Method(
+        names.baseline,
+        ties=ties,
+        series="full",
+        min_size=check_whole("min_size", min_size, 0),
+        test=check_choice("test", test, TESTS),
+        stratified=bool(names.within),
+        adjusted=bool(names.adjusted),
+    )
+
+
+def _usable(given: Keyed, names: Names, max_dropped: float) -> tuple[Keyed, Census]:
+    """The same census, checks and notes as a table gets."""
+    rows, census, kept = usable_rows(given.rows, given.keys, names.baseline.outcome.fixed_range)
+    check_rows(census, names, max_dropped)
+    if (IN_GROUP, True) not in census.conditions_met:
+        raise InputError("The subpopulation has no usable rows.")
+    keyed = Keyed(rows, {IN_GROUP: given.keys[IN_GROUP][kept]})
+    dropped = [wording.dropped_rows(census.dropped)] if census.dropped else []
+    for note in dropped + notes_on_rows(keyed, census, names, {}):
+        _log.warning("%s", note)
+    return keyed, census
+
+
+def _with_unit_keys(rows: Observations) -> Observations:
+    return rows if rows.unit is None else replace(rows, unit=array_input.unit_keys(rows.unit))
+
+
+def _held(
+    keyed: Keyed, labels: pa.Table | None, names: Names, method: Method, seed: int
+) -> HeldSubpopulation:
+    """The rows marked with any strata and fit, and with their final score."""
+    rows, members, legend = keyed.rows, keyed.keys[IN_GROUP], None
+    if labels is not None:
+        request = matcher.MatchRequest(names.scores, method.adjusted, seed)
+        learnt = matcher.in_memory(_with_unit_keys(rows), labels, request)
+        rows, legend = learnt.mark(learnt.number(in_memory.along_curve(rows))), learnt.legend
+    if method.ties == "random":
+        rows, members = in_memory.break_ties(rows, members, seed)
+    return HeldSubpopulation(_with_unit_keys(rows), members, method, seed, legend)
 
 
 def synthetic(name: str, *, seed: int = 0) -> pd.DataFrame:

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 import pandas as pd
 
-from cdspark.checks import check_choice, check_number, check_whole
-from cdspark.columns import Row
 from cdspark.errors import InputError
-from cdspark.maths.merge import Series
-from cdspark.maths.reliability import Diagram, DiagramKind
+from cdspark.maths.paper.reliability import Diagram, DiagramKind
+from cdspark.maths.paper.statistics import Series
+from cdspark.options.checks import check_choice, check_number, check_whole
 from cdspark.options.delivery import BIN_COUNTS, BINNINGS
 from cdspark.plots.subject import Subject
+from cdspark.schema import Row
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -49,8 +49,12 @@ class Curve:
 
     @property
     def series(self) -> pd.DataFrame:
-        """`k`, `score`, `weight_fraction` and `cumulative_difference`, without the origin."""
-        return pd.DataFrame(vars(self._subject.series))
+        """`k`, `score`, `weight_fraction`, `cumulative_difference` and, with strata, `stratum`.
+
+        The origin is left out.
+        """
+        frame = pd.DataFrame(vars(self._subject.series))
+        return frame if self._subject.names.within else frame.drop(columns="stratum")
 
     def __getattr__(self, name: str) -> Any:
         if not name.startswith("_"):
@@ -68,10 +72,16 @@ class Curve:
         """The curve over a closed range of scores, or over the leading fraction of its members.
 
         The steps keep their bins, and everything else is computed again for them alone. None
-        leaves an end of the range open. A fraction takes the steps with k/n at most that.
+        leaves an end of the range open. A fraction takes the steps with k/n at most that. With
+        strata, the range applies in each of them.
         """
         if (scores is None) == (fraction is None):
             raise InputError("Zoom needs either a range of scores or a fraction.")
+        if self._subject.names.within and (scores is None or not self._subject.names.scores):
+            raise InputError(
+                "Strata lie end to end, so only a range of a score can be zoomed. To look at some "
+                "of the strata, run again on their rows alone."
+            )
         low, high = self._range(scores) if scores is not None else self._leading(fraction)
         statistics, series = self._origin.zoom(low, high)
         zoomed = replace(self._whole, statistics=statistics, series=series, is_zoomed=True)
@@ -100,9 +110,9 @@ class Curve:
 
     def plot(self, ax: "Axes | None" = None, *, mark: bool = False) -> "Axes":
         """Draw the cumulative plot. `mark` shows the stretch that gives the Kuiper statistic."""
-        from cdspark.plots import cumulative, style
+        from cdspark.plots import cumulative_plot, style
 
-        return cumulative.draw(ax or style.new_axes(), self._subject, mark=mark)
+        return cumulative_plot.draw(ax or style.new_axes(), self._subject, mark=mark)
 
     def _diagrams(
         self, binning: str | None, bin_counts: Sequence[int]
@@ -123,10 +133,10 @@ class Curve:
         self, bins: int = 10, binning: str | None = None, ax: "Axes | None" = None
     ) -> "Axes":
         """Draw a reliability diagram."""
-        from cdspark.plots import reliability, style
+        from cdspark.plots import reliability_plot, style
 
         binning, (points,) = self._diagrams(binning, [bins])
-        return reliability.draw(
+        return reliability_plot.draw(
             ax or style.new_axes(), points, self._subject.names, binning, self._whole.title
         )
 

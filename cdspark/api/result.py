@@ -10,16 +10,16 @@ from pyspark.sql import DataFrame
 
 from cdspark import wording
 from cdspark.api.curve import Curve
-from cdspark.columns import STATISTICS, Row
 from cdspark.engine import lookup, reporting
 from cdspark.engine.analysis import Analysis, RowOrigin
 from cdspark.engine.lookup import ANY
-from cdspark.engine.series import SparkSeries
-from cdspark.engine.statistics import SparkStatistics
-from cdspark.records import Run
+from cdspark.engine.series_table import SparkSeries
+from cdspark.engine.statistics_table import SparkStatistics
 from cdspark.report.pages import render_summary
+from cdspark.schema import STATISTICS, Row
 from cdspark.spark.failures import explained
 from cdspark.spark.session import get_spark
+from cdspark.storage.run_records import Run
 from cdspark.storage.store import Store
 
 if TYPE_CHECKING:
@@ -30,7 +30,10 @@ By = str | Sequence[str] | None
 
 
 def curves_of(analysis: Analysis, rows: Sequence[Row]) -> list[Curve]:
-    return [Curve(own, RowOrigin(analysis, own.statistics)) for own in analysis.subjects(rows)]
+    return [
+        Curve(subject, RowOrigin(analysis, subject.statistics))
+        for subject in analysis.subjects(rows)
+    ]
 
 
 class Result:
@@ -55,7 +58,7 @@ class Result:
 
     @statistics.setter
     def statistics(self, frame: DataFrame) -> None:
-        self._analysis.statistics = SparkStatistics(frame)
+        self._analysis.replace_statistics(SparkStatistics(frame))
 
     @property
     def series(self) -> DataFrame:
@@ -146,8 +149,8 @@ class Result:
         run = self.run
         return (
             f"<Result of {run.command}: {run.flagged:,} flagged of "
-            f"{wording.count(run.subpopulations, 'subpopulation')}, "
-            f"{wording.count(run.rows_used, 'row')}>"
+            f"{wording.plural(run.subpopulations, 'subpopulation')}, "
+            f"{wording.plural(run.rows_used, 'row')}>"
         )
 
     def _repr_html_(self) -> str:

@@ -13,7 +13,6 @@ import pandas as pd
 from pyspark.sql import Column, DataFrame
 
 from cdspark.api.result import Result
-from cdspark.baselines import FULL_POPULATION, OTHER_GROUP, PROBABILITY, Baseline
 from cdspark.engine.computing import analyse
 from cdspark.options import Options, Source, check_known, split_keywords
 from cdspark.options.declaration import declared
@@ -44,17 +43,18 @@ def _with_options(function: Callable[P, Result]) -> Callable[P, Result]:
     return checked
 
 
-def _run(arguments: dict[str, object], baseline: Baseline) -> Result:
+def _run(arguments: dict[str, object], command: str) -> Result:
     keywords = {"input" if name == "data" else name: value for name, value in arguments.items()}
-    return Result(analyse(*split_keywords(keywords, baseline)))
+    return Result(analyse(*split_keywords(keywords, command)))
 
 
 @_with_options
 def screen(
     data: Data,
     *,
-    score: Expressions,
+    score: Expressions = (),
     response: Expression,
+    within: Expressions = (),
     positive: str | float | None = None,
     weight: Expression | None = None,
     cluster: Expression | None = None,
@@ -70,6 +70,7 @@ def screen(
     filter: Expression | None = None,
     as_of: datetime.date | str | None = None,
     ties: Literal["match", "pool", "random"] = "match",
+    adjust: Literal["auto", "none"] = "auto",
     test: Literal["kuiper", "multiscale"] = "kuiper",
     candidates: int = 1000,
     seed: int = 0,
@@ -92,13 +93,14 @@ def screen(
     """Compare every subpopulation with its full population, among rows with similar scores.
 
     `data` is a Spark, pandas, polars or pyarrow table, a path, a catalog table, SQL or a JDBC URL.
-    Columns are names, SQL expressions or Spark Columns. A list of scores is ordered along a Hilbert
-    curve, and a tuple in `by` is a cross. Give `by`, `subpopulation`, `ranges` or `auto`.
+    Columns are names, SQL expressions or Spark Columns. Rows are matched on one score or a list of
+    them, and exactly on any `within` columns. A tuple in `by` is a cross. Give `by`,
+    `subpopulation`, `ranges` or `auto`.
 
         result = cdspark.screen(df, score="dep_delay", response="late", by=["carrier"])
         result.plot("carrier", "MQ")
     """
-    return _run(locals(), FULL_POPULATION)
+    return _run(locals(), "screen")
 
 
 @_with_options
@@ -107,7 +109,7 @@ def calibrate(
     *,
     score: Expressions,
     response: Expression,
-    outcome: Literal["probability", "count", "amount"] = "probability",
+    outcome: str = "probability",
     exposure: Expression | None = None,
     classes: Literal["top", "each"] | None = None,
     positive: str | float | None = None,
@@ -151,15 +153,16 @@ def calibrate(
         cdspark.calibrate(df, score="p", response="y", by=["region"]).plot()
         cdspark.calibrate(df, score="rate", response="claims", outcome="count", exposure="years")
     """
-    return _run(locals(), PROBABILITY)
+    return _run(locals(), "calibrate")
 
 
 @_with_options
 def compare(
     data: Data,
     *,
-    score: Expressions,
+    score: Expressions = (),
     response: Expression,
+    within: Expressions = (),
     group: Expression,
     against: Expression,
     positive: str | float | None = None,
@@ -177,6 +180,7 @@ def compare(
     filter: Expression | None = None,
     as_of: datetime.date | str | None = None,
     ties: Literal["match", "pool", "random"] = "match",
+    adjust: Literal["auto", "none"] = "auto",
     test: Literal["kuiper", "multiscale"] = "kuiper",
     candidates: int = 1000,
     seed: int = 0,
@@ -203,4 +207,4 @@ def compare(
 
         cdspark.compare(df, score="p", response="y", group="sex = 'F'", against="sex = 'M'").plot()
     """
-    return _run(locals(), OTHER_GROUP)
+    return _run(locals(), "compare")

@@ -145,6 +145,50 @@ def _add_plot(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_run(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("config", metavar="FILE")
+    add(
+        "--as-of",
+        metavar="DATE",
+        help="labels the runs, and is :as_of in filters; yesterday works (default: today in UTC)",
+    )
+    add("--from", dest="first", metavar="DATE", help="run each date from this one that is missing")
+    add("--to", dest="last", metavar="DATE", help="the last of those dates (default: yesterday)")
+    add("--table", metavar="NAME", help="in place of every job's table")
+    add("--notify", metavar="URL", help="in place of every job's notify")
+    add(
+        "--dry-run",
+        action="store_true",
+        help="check the file, columns and expressions, and write nothing",
+    )
+    add("--summary", metavar="FILE", help="also write the JSON summary here")
+    add("--fail-on-flag", action="store_true", help="exit with status 3 if anything is flagged")
+
+
+def _add_spark(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("Spark").add_argument
+    add(
+        "--master",
+        default=None,
+        metavar="URL",
+        help="default: the session given, or else a local one",
+    )
+    add(
+        "--conf",
+        default=None,
+        action=_Pairs,
+        metavar="NAME=VALUE",
+        help="a setting for a session that cdspark starts",
+    )
+    add(
+        "--verbose",
+        default=False,
+        action="store_true",
+        help="show Spark's log and stack traces",
+    )
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="cdspark",
@@ -173,25 +217,7 @@ def build_parser() -> argparse.ArgumentParser:
     ):
         _add_declared(command(name, purpose, argument_default=argparse.SUPPRESS), name)
 
-    add = command("run", "run the jobs of a YAML file").add_argument
-    add("config", metavar="FILE")
-    add(
-        "--as-of",
-        metavar="DATE",
-        help="labels the runs, and is :as_of in filters; yesterday works (default: today in UTC)",
-    )
-    add("--from", dest="first", metavar="DATE", help="run each date from this one that is missing")
-    add("--to", dest="last", metavar="DATE", help="the last of those dates (default: yesterday)")
-    add("--table", metavar="NAME", help="in place of every job's table")
-    add("--notify", metavar="URL", help="in place of every job's notify")
-    add(
-        "--dry-run",
-        action="store_true",
-        help="check the file, columns and expressions, and write nothing",
-    )
-    add("--summary", metavar="FILE", help="also write the JSON summary here")
-    add("--fail-on-flag", action="store_true", help="exit with status 3 if anything is flagged")
-
+    _add_run(command("run", "run the jobs of a YAML file"))
     _add_plot(command("plot", "draw chosen subpopulations of a stored run"))
 
     report = command("report", "write one HTML file about a stored run")
@@ -219,24 +245,5 @@ def build_parser() -> argparse.ArgumentParser:
 
     for name, subparser in commands.choices.items():
         if name != "gallery":
-            add = subparser.add_argument_group("Spark").add_argument
-            add(
-                "--master",
-                default=None,
-                metavar="URL",
-                help="default: the session given, or else a local one",
-            )
-            add(
-                "--conf",
-                default=None,
-                action=_Pairs,
-                metavar="NAME=VALUE",
-                help="a setting for a session that cdspark starts",
-            )
-            add(
-                "--verbose",
-                default=False,
-                action="store_true",
-                help="show Spark's log and stack traces",
-            )
+            _add_spark(subparser)
     return parser

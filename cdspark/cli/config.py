@@ -6,15 +6,13 @@ from typing import Any
 
 import yaml
 
-from cdspark import secrets
-from cdspark.baselines import FULL_POPULATION, OTHER_GROUP, PROBABILITY
-from cdspark.checks import suggestion
 from cdspark.engine.job import KEYS, Job
 from cdspark.errors import InputError
-from cdspark.options import Options
+from cdspark.options import Options, secrets
+from cdspark.options.checks import suggestion
 from cdspark.options.declaration import declared
 
-_SECTIONS = {"screens": FULL_POPULATION, "calibrations": PROBABILITY, "comparisons": OTHER_GROUP}
+_SECTIONS = {"screens": "screen", "calibrations": "calibrate", "comparisons": "compare"}
 
 
 class _Loader(yaml.SafeLoader):
@@ -62,14 +60,14 @@ def _jobs(document: Any, overrides: Mapping[str, object], today: str) -> dict[st
     jobs: dict[str, Job] = {}
     outputs: dict[str, str] = {}
     problems = []
-    for section, baseline in _SECTIONS.items():
-        foreign = declared(Options).keys() - declared(Options, baseline.command).keys()
+    for section, command in _SECTIONS.items():
+        foreign = declared(Options).keys() - declared(Options, command).keys()
         usual = {key: value for key, value in defaults.items() if key not in foreign}
         for name, settings in _mapping(top.get(section) or {}, section).items():
             where = f"{section}.{name}"
             try:
                 keywords = {"as_of": today, **usual, **_mapping(settings, "It")}
-                job = Job.from_keywords({**keywords, **overrides}, baseline, name)
+                job = Job.from_keywords({**keywords, **overrides}, command, name)
                 if name in jobs:
                     raise InputError("Its name is also another job's.")
                 owner = outputs.setdefault(secrets.expand(job.delivery.output).rstrip("/"), where)

@@ -5,7 +5,6 @@ from importlib import resources
 from pathlib import Path
 
 from cdspark.api.result import curves_of
-from cdspark.baselines import FULL_POPULATION
 from cdspark.cli import terminal
 from cdspark.cli.plot import save_figures
 from cdspark.cli.spark import start_spark
@@ -37,12 +36,12 @@ def command(arguments: argparse.Namespace) -> int:
         "test": "multiscale",
         "output": str(folder),
     }
-    with Job.from_keywords(question | settings, FULL_POPULATION).written() as analysis:
-        outcome = analysis.summary(_TOP, "evidence", reporting.TABLE_ROWS)
-        for curve in curves_of(analysis, outcome.rows[:3]):
+    with Job.from_keywords(question | settings, "screen").written() as analysis:
+        summary = analysis.summary(_TOP, "evidence", reporting.TABLE_ROWS)
+        for curve in curves_of(analysis, summary.rows[:3]):
             for kind in ("cumulative", "drill-down"):
                 save_figures(curve, folder / "figures", kind)
-        report = reporting.save_report(analysis, outcome, folder / "report.html")
-    print(terminal.summary(outcome, str(folder)))
+        report = reporting.save_report(analysis, summary, folder / "report.html")
+    print(terminal.describe(summary, str(folder)))
     print(f"Figures: {folder / 'figures'}\nReport: {report}")
     return DONE

@@ -7,10 +7,9 @@ from matplotlib.figure import Figure
 
 from cdspark.api.arrays import cumulative, synthetic
 from cdspark.cli.status import DONE
-from cdspark.maths.merge import Series
-from cdspark.maths.synthetic import EXAMPLES
-from cdspark.plots import cumulative as cumulative_plot
-from cdspark.plots import files, reliability
+from cdspark.maths.paper.statistics import Series
+from cdspark.maths.paper.synthetic import EXAMPLES
+from cdspark.plots import cumulative_plot, reliability_plot, saving
 from cdspark.plots.subject import Subject
 from cdspark.wording import Names
 
@@ -29,7 +28,7 @@ def draw_example(name: str, seed: int) -> Figure:
         )
         for column in ("response", "expected")
     )
-    figure = files.blank_figure((13, 9))
+    figure = saving.blank_figure((13, 9))
     above, below = figure.subfigures(2, 1, height_ratios=(3, 2), squeeze=False).flat
     left, right = above.subplots(1, 2)
     observed.plot(left, mark=True)
@@ -40,14 +39,17 @@ def draw_example(name: str, seed: int) -> Figure:
         "p_value": None,
         "design_effect": None,
     }
-    names = Names(calibration="member" not in rows, weight="weight" if "weight" in rows else None)
-    series = Series.from_columns({name: own.to_numpy() for name, own in noiseless.series.items()})
+    weight = "weight" if "weight" in rows else None
+    names = Names(command="screen" if "member" in rows else "calibrate", weight=weight)
+    series = Series.from_columns(
+        {name: column.to_numpy() for name, column in noiseless.series.items()}
+    )
     expected = Subject("noiseless expectation", names, noiseless.statistics | borrowed, series)
     cumulative_plot.draw(right, expected, mark=True)
     *diagrams, truth = below.subplots(1, 3)
     for ax, (bins, binning) in zip(diagrams, ((10, "width"), (50, None)), strict=True):
         observed.plot_reliability(bins, binning, ax)
-    reliability.draw_truth(truth, {column: rows[column].to_numpy() for column in rows}, names)
+    reliability_plot.draw_truth(truth, {column: rows[column].to_numpy() for column in rows}, names)
     return figure
 
 
@@ -56,6 +58,6 @@ def command(arguments: argparse.Namespace) -> int:
     folder.mkdir(parents=True, exist_ok=True)
     for name in EXAMPLES:
         path = folder / f"{name}.{arguments.format}"
-        files.save(draw_example(name, arguments.seed), path, arguments.format)
+        saving.save(draw_example(name, arguments.seed), path, arguments.format)
         print(path)
     return DONE

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from cdspark.cli.spark import start_spark
 from cdspark.cli.status import DONE, FLAGGED, status_of
 from cdspark.engine import alerting
-from cdspark.engine.job import Job, Outcome
+from cdspark.engine.job import Attempt, Job
 from cdspark.errors import CdsparkError
 
 
@@ -15,12 +15,12 @@ def start_spark_for(jobs: Collection[Job], arguments: argparse.Namespace) -> Non
         start_spark(arguments, keeps_tables=any(job.delivery.table for job in jobs))
     except CdsparkError as error:
         if not getattr(arguments, "dry_run", False):
-            alerting.tell([Outcome(job, error=error) for job in jobs], has_spark=False)
+            alerting.tell([Attempt(job, error=error) for job in jobs], has_spark=False)
         raise
 
 
-def status_of_outcome(outcome: Outcome) -> int:
-    if outcome.error:
-        return status_of(outcome.error)
-    has_flags = outcome.summary and outcome.summary.run.flagged
-    return FLAGGED if has_flags and outcome.job.delivery.fail_on_flag else DONE
+def status_of_attempt(attempt: Attempt) -> int:
+    if attempt.error:
+        return status_of(attempt.error)
+    has_flags = attempt.summary and attempt.summary.run.flagged
+    return FLAGGED if has_flags and attempt.job.delivery.fail_on_flag else DONE

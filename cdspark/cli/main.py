@@ -9,14 +9,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 
-from cdspark.baselines import BY_COMMAND
+from cdspark.baselines import COMMANDS
 from cdspark.cli.arguments import build_parser
-from cdspark.cli.progress import ProgressHandler
+from cdspark.cli.progress_lines import ProgressHandler
 from cdspark.cli.status import FAILED, INTERRUPTED, status_of
 from cdspark.errors import CdsparkError
 from cdspark.wording import printable
 
-_MODULES = dict.fromkeys(BY_COMMAND, "tables") | {"run": "nightly"}
+_MODULES = dict.fromkeys(COMMANDS, "questions") | {"run": "nightly", "history": "run_list"}
 
 
 @contextmanager

@@ -8,17 +8,17 @@ from typing import Any
 
 from cdspark import wording
 from cdspark.cli import terminal
-from cdspark.cli.jobs import status_of_outcome
+from cdspark.cli.jobs import status_of_attempt
 from cdspark.cli.status import BAD_INPUT, DONE, FAILED, FLAGGED
 from cdspark.engine import alerting
-from cdspark.engine.job import Job, Outcome
-from cdspark.records import Summary
+from cdspark.engine.job import Attempt, Job
+from cdspark.storage.run_records import Summary
 
 _log = logging.getLogger("cdspark")
 
 
-def _details(outcome: Summary) -> dict[str, Any]:
-    run, changes = outcome.run, outcome.changes
+def _details(summary: Summary) -> dict[str, Any]:
+    run, changes = summary.run, summary.changes
     counts = ("run_id", "rows_read", "rows_used", "dropped", "subpopulations", "tested", "flagged")
     return {name: getattr(run, name) for name in counts} | {
         "changes": changes and {"since": str(changes.since), **asdict(changes.flagged)},
@@ -34,33 +34,33 @@ def _details(outcome: Summary) -> dict[str, Any]:
                 "change": changes and changes.label(row),
                 "finding": wording.sentence(row, run.names),
             }
-            for row in outcome.leading
+            for row in summary.leading
             if row["flagged"]
         ],
-        "report": outcome.report,
+        "report": summary.report,
     }
 
 
-def _attempt(job: Job, only_check: bool) -> Outcome:
+def _attempt(job: Job, only_check: bool) -> Attempt:
     _log.info("%s %s for %s", "Checking" if only_check else "Running", job.name, job.date)
-    outcome = job.attempt(only_check=only_check)
-    if outcome.summary:
-        print(terminal.summary(outcome.summary, job.delivery.output), end="\n\n", file=sys.stderr)
-    if outcome.error:
-        _log.error("%s failed: %s", job.name, outcome.error)
-    return outcome
+    attempt = job.attempt(only_check=only_check)
+    if attempt.summary:
+        print(terminal.describe(attempt.summary, job.delivery.output), end="\n\n", file=sys.stderr)
+    if attempt.error:
+        _log.error("%s failed: %s", job.name, attempt.error)
+    return attempt
 
 
-def _entry(outcome: Outcome, alert: str | None) -> dict[str, Any]:
+def _entry(attempt: Attempt, alert: str | None) -> dict[str, Any]:
     entry = {
-        "name": outcome.job.name,
-        "output": outcome.job.delivery.output,
-        "status": "failed" if outcome.error else "done" if outcome.summary else "checked",
-        "exit_status": status_of_outcome(outcome),
+        "name": attempt.job.name,
+        "output": attempt.job.delivery.output,
+        "status": "failed" if attempt.error else "done" if attempt.summary else "checked",
+        "exit_status": status_of_attempt(attempt),
         "alert": alert,
     }
-    error = {"error": str(outcome.error)} if outcome.error else {}
-    return entry | error | (_details(outcome.summary) if outcome.summary else {})
+    error = {"error": str(attempt.error)} if attempt.error else {}
+    return entry | error | (_details(attempt.summary) if attempt.summary else {})
 
 
 def worst_status(entries: Iterable[dict[str, Any]]) -> int:
@@ -69,7 +69,7 @@ def worst_status(entries: Iterable[dict[str, Any]]) -> int:
 
 
 def run_night(jobs: Sequence[Job], date: str, only_check: bool) -> dict[str, Any]:
-    outcomes = [_attempt(job, only_check) for job in jobs]
-    alerts = {} if only_check else alerting.tell(outcomes)
-    entries = [_entry(own, alerts.get(own.job.label)) for own in outcomes]
+    attempts = [_attempt(job, only_check) for job in jobs]
+    alerts = {} if only_check else alerting.tell(attempts)
+    entries = [_entry(attempt, alerts.get(attempt.job.label)) for attempt in attempts]
     return {"as_of": date, "exit_status": worst_status(entries), "jobs": entries}

@@ -9,12 +9,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cdspark.checks import check_date
 from cdspark.cli.config import load_jobs
 from cdspark.cli.jobs import start_spark_for
 from cdspark.cli.night import run_night, worst_status
 from cdspark.engine.job import Job
 from cdspark.errors import CdsparkError, InputError
+from cdspark.options.checks import check_date
 
 
 def _dates(arguments: argparse.Namespace) -> list[str]:
@@ -47,8 +47,8 @@ def _backfill(jobs: list[Job], dates: list[str], only_check: bool) -> dict[str, 
     for date in dates:
         missing = [
             replace(job, options=replace(job.options, as_of=date))
-            for job, own in zip(jobs, finished, strict=True)
-            if date not in own
+            for job, done in zip(jobs, finished, strict=True)
+            if date not in done
         ]
         if missing:
             nights.append(run_night(missing, date, only_check))

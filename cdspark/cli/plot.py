@@ -1,4 +1,4 @@
-"""`cdspark plot`."""
+"""`cdspark plot`: draws figures from a stored run into files."""
 
 import argparse
 from collections.abc import Iterator, Sequence
@@ -14,7 +14,7 @@ from cdspark.engine.analysis import Analysis
 from cdspark.engine.lookup import ANY
 from cdspark.errors import InputError
 from cdspark.options.delivery import BIN_COUNTS
-from cdspark.plots import files
+from cdspark.plots import saving
 from cdspark.spark.session import get_spark
 
 
@@ -26,7 +26,12 @@ def _named(result: Result, by: str | None, name: str, dataset: object) -> Curve:
     if by is None and name not in result.run.options["subpopulation"]:
         groupings = list(result.run.names.by)
         by = next(
-            (own for own in groupings if name.casefold().startswith(f"{own.casefold()}=")), None
+            (
+                grouping
+                for grouping in groupings
+                if name.casefold().startswith(f"{grouping.casefold()}=")
+            ),
+            None,
         )
         if by is not None:
             name = name[len(by) + 1 :]
@@ -59,10 +64,10 @@ def _figures(
     curve: Curve, kind: str, bins: Sequence[int], binning: str | None
 ) -> Iterator[tuple[str, Figure]]:
     if kind == "drill-down":
-        yield "-drill-down", curve.drill_down(bins, binning, files.blank_figure())
+        yield "-drill-down", curve.drill_down(bins, binning, saving.blank_figure())
         return
     for count in bins if kind == "reliability" else [None]:
-        figure = files.blank_figure()
+        figure = saving.blank_figure()
         if count is None:
             curve.plot(figure.subplots())
         else:
@@ -80,10 +85,10 @@ def save_figures(
     note: str = "",
 ) -> list[Path]:
     folder.mkdir(parents=True, exist_ok=True)
-    stem, paths = files.file_stem(curve.dataset, curve.by, curve.subpopulation) + note, []
+    stem, paths = saving.file_stem(curve.dataset, curve.by, curve.subpopulation) + note, []
     for ending, figure in _figures(curve, kind, bins, binning):
         paths.append(folder / f"{stem}{ending}.{file_format}")
-        files.save(figure, paths[-1], file_format)
+        saving.save(figure, paths[-1], file_format)
     return paths
 
 

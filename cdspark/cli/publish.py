@@ -1,11 +1,11 @@
-"""`cdspark publish`."""
+"""`cdspark publish`: adds a stored run's statistics to a catalog table."""
 
 import argparse
 
 from cdspark import wording
-from cdspark.checks import check_table
 from cdspark.cli.spark import start_spark
 from cdspark.cli.status import DONE
+from cdspark.options.checks import check_table
 from cdspark.spark.failures import explained
 from cdspark.spark.session import get_spark
 from cdspark.storage import catalog
@@ -25,6 +25,6 @@ def command(arguments: argparse.Namespace) -> int:
             job = arguments.job or catalog.job_name(run, store)
             catalog.publish(store.read("statistics", run), run, table, job)
     print(
-        f"Added {wording.count(len(missing), 'run')} to {table}. It had {len(present):,} already."
+        f"Added {wording.plural(len(missing), 'run')} to {table}. It had {len(present):,} already."
     )
     return DONE

@@ -1,4 +1,4 @@
-"""`cdspark report`."""
+"""`cdspark report`: writes the pages of a stored run."""
 
 import argparse
 

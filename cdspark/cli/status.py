@@ -1,4 +1,4 @@
-"""Exit statuses."""
+"""Exit statuses, by which a scheduler tells bad input and flags from a crash."""
 
 from cdspark.errors import InputError
 

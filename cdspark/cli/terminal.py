@@ -4,8 +4,8 @@ import unicodedata
 from collections.abc import Collection, Sequence
 
 from cdspark import wording
-from cdspark.columns import Row
-from cdspark.records import Summary
+from cdspark.schema import Row
+from cdspark.storage.run_records import Summary
 
 
 def _width(text: str) -> int:
@@ -18,33 +18,34 @@ def _width(text: str) -> int:
 def table(heading: Sequence[str], rows: Sequence[Sequence[str]], right: Collection[int]) -> str:
     widths = [max(map(_width, column)) for column in zip(heading, *rows, strict=True)]
 
-    def padded(index: int, cell: str) -> str:
-        padding = " " * (widths[index] - _width(cell))
-        return padding + cell if index in right else cell + padding
+    def padded(index: int, entry: str) -> str:
+        padding = " " * (widths[index] - _width(entry))
+        return padding + entry if index in right else entry + padding
 
     return "\n".join(
-        "  ".join(padded(*cell) for cell in enumerate(row)).rstrip() for row in (heading, *rows)
+        "  ".join(padded(*entry) for entry in enumerate(row)).rstrip() for row in (heading, *rows)
     )
 
 
-def _finding(rank: int, row: Row, outcome: Summary) -> str:
-    names, explained = outcome.run.names, outcome.explained.get(row["finding_rank"], [])
+def _finding(rank: int, row: Row, summary: Summary) -> str:
+    names, explained = summary.run.names, summary.explained.get(row["finding_rank"], [])
     line = f"{rank:>2}. {wording.sentence(row, names)}"
+    line += "".join(f"\n    {remark}" for remark in wording.balance(row, names))
     if explained:
-        others = wording.count(len(explained), "other flag")
+        others = wording.plural(len(explained), "other flag")
         line += f"\n    Explains {others}, such as {wording.who(explained[0], names)}."
     return line
 
 
-def _figures(rows: Sequence[Row], outcome: Summary) -> str:
-    names, changes = outcome.run.names, outcome.changes
+def _figures(rows: Sequence[Row], summary: Summary) -> str:
+    names, changes = summary.run.names, summary.changes
     extras = wording.extra_columns(names)
-    cells = [
+    entries = [
         (
             str(rank),
             wording.printable(wording.who(row, names), 50),
             f"{row['n']:,}",
-            *(wording.cell(row[column]) for column in extras.values()),
+            *(wording.figure(row[column]) for column in extras.values()),
             *(
                 (f"{row['units']:,}", wording.number(row["design_effect"], 2))
                 if names.cluster
@@ -62,13 +63,13 @@ def _figures(rows: Sequence[Row], outcome: Summary) -> str:
     clusters = ("units", "design effect") if names.cluster else ()
     figures = ("rows", *extras, *clusters, "kuiper", "kuiper/σ", "q-value")
     return table(
-        ("#", "subpopulation", *figures, "status"), cells, {0, *range(2, 2 + len(figures))}
+        ("#", "subpopulation", *figures, "status"), entries, {0, *range(2, 2 + len(figures))}
     )
 
 
-def summary(outcome: Summary, output: str) -> str:
-    run, changes, names = outcome.run, outcome.changes, outcome.run.names
-    lines = [f"Used {run.rows_used:,} of {wording.count(run.rows_read, 'row')}."]
+def describe(summary: Summary, output: str) -> str:
+    run, changes, names = summary.run, summary.changes, summary.run.names
+    lines = [f"Used {run.rows_used:,} of {wording.plural(run.rows_read, 'row')}."]
     if run.dropped:
         lines[0] += " " + wording.dropped_rows(run.dropped)
     lines.append(run.verdict())
@@ -80,19 +81,19 @@ def summary(outcome: Summary, output: str) -> str:
     if changes:
         lines.append(changes.describe())
 
-    findings = [_finding(rank, row, outcome) for rank, row in enumerate(outcome.findings, 1)]
+    findings = [_finding(rank, row, summary) for rank, row in enumerate(summary.findings, 1)]
     if run.findings and run.findings > len(findings):
         findings.append(f"    And {run.findings - len(findings):,} more: raise --top to see them.")
     if changes:
         findings += [
             f"gone: {wording.sentence(row, changes.names)}"
-            for row in changes.gone_rows[: outcome.top]
+            for row in changes.gone_rows[: summary.top]
         ]
     if findings:
         lines += ["", *findings]
-    if rows := outcome.findings or outcome.leading:
-        lines += ["", _figures(rows, outcome)]
+    if rows := summary.findings or summary.leading:
+        lines += ["", _figures(rows, summary)]
     lines += ["", f"Run {run.run_id} is in {output}"]
-    if outcome.report:
-        lines.append(f"Report: {outcome.report}")
+    if summary.report:
+        lines.append(f"Report: {summary.report}")
     return "\n".join(lines)

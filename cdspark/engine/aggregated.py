@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cdspark.maths.census import Census
-from cdspark.maths.records import Array
+from cdspark.maths.toolbox.records import Array
 from cdspark.wording import Names
 
 _ENOUGH_ROWS = 5000
@@ -16,9 +16,13 @@ _COUNT_NAME = re.compile(r"(.*_)?(n|cnt|counts?|freq|frequency|trials|n?obs|rows
 
 def note_on_weights(columns: Mapping[str, Array], census: Census, names: Names) -> str | None:
     """`columns` has the numbers and labels of some usable rows."""
-    if names.weight is None or {"count", "exposure"} & set(columns) or not census.has_whole_weights:
+    if (
+        names.weight is None
+        or {"frequency", "exposure"} & set(columns)
+        or not census.has_whole_weights
+    ):
         return None
-    rows = pd.DataFrame({name: own[:_ENOUGH_ROWS] for name, own in columns.items()})
+    rows = pd.DataFrame({name: column[:_ENOUGH_ROWS] for name, column in columns.items()})
     if not (rows["weight"] > 1).any():
         return None
     response, events = rows["response"], rows["response"] * rows["weight"]

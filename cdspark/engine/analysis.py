@@ -5,29 +5,28 @@ import os
 import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
 from cdspark import wording
-from cdspark.checks import check_choice, check_whole
-from cdspark.columns import SERIES, Row, keys_of
 from cdspark.engine.details import SAVED_KINDS, Details
-from cdspark.engine.rows import Tables
-from cdspark.engine.series import SparkSeries
-from cdspark.engine.statistics import SparkStatistics
+from cdspark.engine.routes import Tables
+from cdspark.engine.series_table import SparkSeries
+from cdspark.engine.statistics_table import AnyStatistics, SparkStatistics
 from cdspark.errors import SourceChangedError
-from cdspark.maths.merge import Series
-from cdspark.maths.reliability import Diagram, DiagramKind
+from cdspark.maths.paper.reliability import Diagram, DiagramKind
+from cdspark.maths.paper.statistics import Series
+from cdspark.options.checks import check_choice, check_whole
 from cdspark.options.delivery import SORTS
 from cdspark.plots.subject import Subject
-from cdspark.records import Run, Summary
+from cdspark.schema import SERIES, Row, keys_of
 from cdspark.spark.arrow import arrow_schema
-from cdspark.spark.caches import Pins
+from cdspark.spark.caches import Caches
 from cdspark.spark.failures import explained
 from cdspark.spark.progress import progress
 from cdspark.storage import catalog, diagrams, entry, history
+from cdspark.storage.run_records import Run, Summary
 from cdspark.storage.store import Store
 
 _log = logging.getLogger("cdspark")
@@ -42,32 +41,41 @@ class Analysis:
         run: Run,
         tables: Tables,
         details: Details,
-        pins: Pins,
+        caches: Caches,
         store: Store | None = None,
     ) -> None:
         self.spark, self.run, self.details, self.store = spark, run, details, store
         self.statistics, self.series = tables
-        self._pins = pins
+        self._caches = caches
         self._rankings: dict[str, tuple[int, list[Row]]] = {}
-        # A run that is published unwritten needs an id all the same.
-        self._published_id: str | None = None
+        self._examined_rows: list[Row] | None = None
+        # A run that is published unwritten needs an id all the same, and its first write takes it.
+        self._unwritten_id: str | None = None
+        # Its id in each catalog table. That differs from its own only if a write failed on the way.
+        self._published: dict[str, str] = {}
         # The recent runs that were in the store before this one, once they have been read.
         self.stored_runs: list[Run] | None = None
         # Releasing at exit would only talk to a session that is ending anyway.
-        weakref.finalize(self, pins.release_later).atexit = False
+        weakref.finalize(self, caches.release_later).atexit = False
 
     @classmethod
     def load(
         cls, spark: SparkSession, path: str | os.PathLike[str], run_id: str | None, source: object
     ) -> "Analysis":
-        store, pins = Store(spark, path), Pins()
+        store, caches = Store(spark, path), Caches()
         run = store.find(run_id)
         with explained():
             tables = _stored_tables(store, run)
-        return cls(spark, run, tables, Details(spark, run, pins, source, store=store), pins, store)
+        return cls(
+            spark, run, tables, Details(spark, run, caches, source, store=store), caches, store
+        )
 
     def close(self) -> None:
-        self._pins.release()
+        self._caches.release()
+
+    def replace_statistics(self, statistics: AnyStatistics) -> None:
+        """With all that was worked out from the old ones forgotten."""
+        self.statistics, self._rankings, self._examined_rows = statistics, {}, None
 
     def ranked(self, limit: int, sort: str) -> list[Row]:
         """Flagged rows first, then the other tested ones. Those too small to test are left out."""
@@ -77,13 +85,15 @@ class Analysis:
                 self._rankings[sort] = limit, self.statistics.ranked(limit, sort)
         return self._rankings[sort][1][:limit]
 
-    @cached_property
+    @property
     def _examined(self) -> list[Row]:
-        with explained():
-            rows = self.statistics.examined() if self.run.findings else []
-        return sorted(
-            rows, key=lambda row: (row["log10_p_value"], -row["kuiper"], str(keys_of(row)))
-        )
+        if self._examined_rows is None:
+            with explained():
+                rows = self.statistics.examined() if self.run.findings else []
+            self._examined_rows = sorted(
+                rows, key=lambda row: (row["log10_p_value"], -row["kuiper"], str(keys_of(row)))
+            )
+        return self._examined_rows
 
     def findings(self) -> list[Row]:
         """In the order chosen. Where none were chosen, every flagged row counts as one."""
@@ -102,10 +112,12 @@ class Analysis:
                 zip(self.run.names.by.get(row["by"], ()), row["subpopulation_values"], strict=False)
             )
 
-        own = {row["finding_rank"]: labels(row) for row in self._examined}
+        of_finding = {row["finding_rank"]: labels(row) for row in self._examined}
         others = (row for row in self._examined if row["explained_by_rank"])
         explained: dict[int, list[Row]] = {}
-        for row in sorted(others, key=lambda row: not own[row["explained_by_rank"]] & labels(row)):
+        for row in sorted(
+            others, key=lambda row: not of_finding[row["explained_by_rank"]] & labels(row)
+        ):
             explained.setdefault(row["explained_by_rank"], []).append(row)
         return explained
 
@@ -126,8 +138,8 @@ class Analysis:
             series = [self.details.zoom(row, float("-inf"), float("inf"))[1] for row in rows]
         names = self.run.names
         return [
-            Subject(wording.who(row, names), names, row, own)
-            for row, own in zip(rows, series, strict=True)
+            Subject(wording.who(row, names), names, row, points)
+            for row, points in zip(rows, series, strict=True)
         ]
 
     def write(self, store: Store, most_diagrams: int, sort: str) -> None:
@@ -147,16 +159,19 @@ class Analysis:
             run = _noted(run, f"The reliability diagrams were not saved. {why}")
         with self.details.scrubbed(), progress(self.spark, "Writing the run"):
             try:
-                self.run = store.write(run, self._tables(run))
+                run_id, self._unwritten_id = self._unwritten_id, None
+                self.run = store.write(run, self._tables(run), run_id)
             except SourceChangedError:
                 if run.options["series"] == "none":
                     raise
                 run = _noted(run, "The series were not saved, because the source has changed.")
                 run = replace(run, options=run.options | {"series": "none"})
                 self.run = store.write(run, self._tables(run))
+        if run.run_id is not None:  # written again, it is a rerun
+            self._published.clear()
         self.store, self.stored_runs = store, None
         # With no cache, Spark would compute them again for each action.
-        if not self._pins.holds_any and isinstance(self.series, SparkSeries):
+        if not self._caches.holds_any and isinstance(self.series, SparkSeries):
             stored = _stored_tables(store, self.run)
             self.series = stored.series
             if isinstance(self.statistics, SparkStatistics):
@@ -179,12 +194,14 @@ class Analysis:
         return history.earlier_runs(self.recent_runs(), self.run)
 
     def publish(self, table: str, job: str | None = None) -> None:
-        run, store = self.run, self.store
-        if run.run_id is None:
-            self._published_id = self._published_id or entry.new_id(run)
-            run = replace(run, run_id=self._published_id)
+        """A table gets it once, whether that was before it was written or after."""
+        if self.run.run_id is None:
+            self._unwritten_id = self._unwritten_id or entry.new_id(self.run)
+        run_id = str(self.run.run_id or self._unwritten_id)
+        run = replace(self.run, run_id=self._published.setdefault(str(table).casefold(), run_id))
+        store = self.store
         with explained():
-            statistics = store.read("statistics", run) if store else self.statistics.frame
+            statistics = store.read("statistics", self.run) if store else self.statistics.frame
         catalog.publish(statistics, run, table, job or catalog.job_name(run, store))
 
     def summary(self, top: int, sort: str, rows: int = 0) -> Summary:

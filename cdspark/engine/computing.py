@@ -1,31 +1,34 @@
-"""Computing a screen, a calibration or a comparison, and describing it in a run's entry."""
+"""The way through a run, from top to bottom: open, prepare, choose the route, compute, rank."""
 
 import datetime
 import logging
+from collections.abc import Sequence
 from dataclasses import fields
 from typing import Any
 
 from pyspark.sql import SparkSession
 
-from cdspark import secrets, wording
+from cdspark import wording
 from cdspark.engine.analysis import Analysis
-from cdspark.engine.checks import notes_on_groupings
 from cdspark.engine.details import Details
 from cdspark.engine.findings import mark_findings
+from cdspark.engine.loading import Loaded, load
 from cdspark.engine.lookalikes import notes_on_lookalikes
-from cdspark.engine.opening import open_rows
-from cdspark.engine.rows import Tables
-from cdspark.errors import SourceChangedError
-from cdspark.options import Options, Source
+from cdspark.engine.routes import Tables
+from cdspark.engine.row_checks import notes_on_groupings
+from cdspark.engine.statistics_table import AnyStatistics, Totals
+from cdspark.options import Options, Source, secrets
 from cdspark.options.declaration import declared
 from cdspark.plan.sizing.limits import too_many
+from cdspark.reading.care import Care
 from cdspark.reading.columns.evaluation import text_of
-from cdspark.records import Run, now
-from cdspark.spark.caches import Pins
-from cdspark.spark.failures import explained
+from cdspark.reading.preparing import prepare
+from cdspark.schema import Row
+from cdspark.spark.caches import Caches
 from cdspark.spark.progress import progress
 from cdspark.spark.session import get_spark
 from cdspark.storage.entry import FORMAT_VERSION
+from cdspark.storage.run_records import Run, now
 from cdspark.version import __version__
 
 _log = logging.getLogger("cdspark")
@@ -34,70 +37,85 @@ _ENOUGH_TO_TEST = 10
 
 
 def analyse(source: Source, options: Options) -> Analysis:
+    """Answer one question about one table. Every command and function starts here."""
     is_frame = hasattr(type(source.input), "sparkSession")
     spark: SparkSession = source.input.sparkSession if is_frame else get_spark()
-    try:
-        return _attempt(spark, source, options, pinned=False)
-    except SourceChangedError:
-        _log.warning("The source changed while it was being read. Trying once more, from one read.")
-    return _attempt(spark, source, options, pinned=True)
+    care, caches = Care(), Caches()
+    while True:
+        with (
+            secrets.scrubbed_errors(source),
+            care.raised_on_failure(),
+            caches.released_on_failure(),
+        ):
+            started = now()
+            with progress(spark, "Reading and checking the rows"):
+                prepared = prepare(spark, source, options, care)
+                loaded = load(prepared, options, caches, care.cached)
 
+            rows = wording.plural(loaded.census.used, "row")
+            with progress(spark, f"Computing the statistics of {rows}"):
+                tables = loaded.rows.compute(caches)
+                totals = tables.statistics.totals()
+            if totals.found > options.max_subpopulations:
+                raise too_many(f"{totals.found:,}", options.max_subpopulations)
 
-def _attempt(spark: SparkSession, source: Source, options: Options, pinned: bool) -> Analysis:
-    started, pins = now(), Pins()
-    try:
-        with secrets.scrubbed_errors(source), explained():
-            opened = open_rows(spark, source, options, pins, pinned=pinned)
-            census = opened.census
-            with progress(
-                spark, f"Computing the statistics of {wording.count(census.used, 'row')}"
-            ):
-                tables = opened.rows.compute(pins)
-                found, tested, flagged, label_notes = tables.statistics.totals()
-            if found > options.max_subpopulations:
-                raise too_many(f"{found:,}", options.max_subpopulations)
-            names, marks = opened.names, []
-            label_notes += notes_on_lookalikes(tables.statistics, names)
-            if census.used >= _ENOUGH_TO_TEST * options.min_size:
-                label_notes += notes_on_groupings(tables.statistics.too_small_shares(), names)
-            if flagged and options.candidates:
+            marks = []
+            if totals.flagged and options.candidates:
                 with progress(spark, "Choosing the distinct findings"):
-                    first = tables.statistics.ranked(min(flagged, options.candidates), "evidence")
-                    marks = mark_findings(first, opened.rows, names, tables.statistics, tested)
-                tables = Tables(tables.statistics.marked(marks), tables.series)
-    except BaseException:
-        pins.release()
-        raise
+                    marks = mark_findings(tables.statistics, totals, loaded.rows, loaded.names)
+            notes = _notes(loaded, tables.statistics, totals, source, options)
+            run = _entry(source, options, started, loaded, totals, marks, notes)
+            tables = Tables(tables.statistics.marked(marks), tables.series)
+            details = Details(spark, run, caches, source, loaded.rows)
+            return Analysis(spark, run, tables, details, caches)
 
-    notes = [secrets.scrub(note, source) for note in opened.notes] + label_notes
-    for note in notes + [wording.dropped_rows(census.dropped)] * bool(census.dropped):
+
+def _notes(
+    loaded: Loaded, statistics: AnyStatistics, totals: Totals, source: Source, options: Options
+) -> list[str]:
+    """All that the user should check. They are logged too."""
+    on_labels = totals.notes + notes_on_lookalikes(statistics, loaded.names)
+    if loaded.census.used >= _ENOUGH_TO_TEST * options.min_size:
+        on_labels += notes_on_groupings(statistics.too_small_shares(), loaded.names)
+    notes, dropped = [secrets.scrub(note, source) for note in loaded.notes], loaded.census.dropped
+    notes += [note for note in on_labels if note not in notes]
+    for note in notes + [wording.dropped_rows(dropped)] * bool(dropped):
         _log.warning("%s", note)
-    command = options.baseline.command
-    entry = Run(
+    return notes
+
+
+def _entry(
+    source: Source,
+    options: Options,
+    started: datetime.datetime,
+    loaded: Loaded,
+    totals: Totals,
+    marks: Sequence[Row],
+    notes: list[str],
+) -> Run:
+    census, findings = loaded.census, sum(mark["finding_rank"] is not None for mark in marks)
+    return Run(
         run_id=None,
         format_version=FORMAT_VERSION,
         cdspark_version=__version__,
-        command=command,
+        command=options.command,
         date=datetime.date.fromisoformat(options.as_of) if options.as_of else started.date(),
         started_at=started,
         finished_at=now(),
         source=_stored_source(source),
-        options={key: _plain(getattr(options, key)) for key in declared(Options, command)},
-        names=opened.names,
+        options={key: _plain(getattr(options, key)) for key in declared(Options, options.command)},
+        names=loaded.names,
         rows_read=census.read,
         rows_used=census.used,
         dropped=dict(census.dropped),
         checksum=census.checksum,
-        subpopulations=found,
-        tested=tested,
-        flagged=flagged,
+        subpopulations=totals.found,
+        tested=totals.tested,
+        flagged=totals.flagged,
         notes=notes,
-        findings=sum(mark["finding_rank"] is not None for mark in marks)
-        if options.candidates
-        else None,
-        unexamined=flagged - len(marks),
+        findings=findings if options.candidates else None,
+        unexamined=totals.flagged - len(marks),
     )
-    return Analysis(spark, entry, tables, Details(spark, entry, pins, source, opened.rows), pins)
 
 
 def _stored_source(source: Source) -> dict[str, Any]:

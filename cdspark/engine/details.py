@@ -6,25 +6,26 @@ from functools import cached_property
 
 from pyspark.sql import SparkSession
 
-from cdspark import secrets
-from cdspark.columns import KEYS, OF_THE_SCREEN, VALUES, Row, keys_of
-from cdspark.engine.opening import open_rows
-from cdspark.engine.rows import AnyRows
+from cdspark.engine.loading import Loaded, load
+from cdspark.engine.routes import AnyRows
 from cdspark.errors import CdsparkError, InputError
-from cdspark.maths.merge import Series
-from cdspark.maths.records import concatenate
-from cdspark.maths.reliability import Diagram, DiagramKind
-from cdspark.options import Options, Source
+from cdspark.maths.paper.reliability import Diagram, DiagramKind
+from cdspark.maths.paper.statistics import Series
+from cdspark.maths.toolbox.records import concatenate
+from cdspark.options import Options, Source, secrets
 from cdspark.options.declaration import parse
 from cdspark.options.delivery import BIN_COUNTS, BINNINGS
-from cdspark.plan.details import parts
-from cdspark.plan.details.parts import Lines, Part
-from cdspark.records import Run
-from cdspark.spark.caches import Pins
+from cdspark.plan.details import selections
+from cdspark.plan.details.selections import Lines, Selection
+from cdspark.reading.care import Care
+from cdspark.reading.preparing import prepare
+from cdspark.schema import KEYS, OF_THE_SCREEN, VALUES, Row, keys_of
+from cdspark.spark.caches import Caches
 from cdspark.spark.failures import CancelledError, explained
 from cdspark.spark.progress import progress
 from cdspark.storage import diagrams
 from cdspark.storage.diagrams import DiagramKey
+from cdspark.storage.run_records import Run
 from cdspark.storage.store import Store
 
 SAVED_KINDS = tuple((binning, bins) for binning in BINNINGS for bins in BIN_COUNTS)
@@ -38,15 +39,15 @@ class Details:
         self,
         spark: SparkSession,
         run: Run,
-        pins: Pins,
+        caches: Caches,
         source: object,
         rows: AnyRows | None = None,
         store: Store | None = None,
     ) -> None:
-        self._spark, self._run, self._pins, self._source = spark, run, pins, source
+        self._spark, self._run, self._caches, self._source = spark, run, caches, source
         self._rows, self._store = rows, store
         # Each dataset is drawn once, however many of its subpopulations are.
-        self._lines: dict[Part, Lines] = {}
+        self._lines: dict[Selection, Lines] = {}
 
     @cached_property
     def diagrams(self) -> dict[DiagramKey, Diagram]:
@@ -68,25 +69,28 @@ class Details:
     def _reopen(self) -> AnyRows:
         run = self._run
         try:
-            source, options = (
-                self._origin(),
-                parse(
-                    Options,
-                    run.options,
-                    baseline=run.names.baseline,
-                    settled=tuple(run.names.choices),
-                ),
-            )
-            with secrets.scrubbed_errors(source), explained():
-                opened = open_rows(self._spark, source, options, self._pins)
-            if (opened.census.used, opened.census.checksum) != (run.rows_used, run.checksum):
+            stored = {"adjust": "none"} | run.options  # as before format version 4
+            options = parse(Options, stored, command=run.command, settled=tuple(run.names.choices))
+            loaded = self._load(self._origin(), options)
+            if (loaded.census.used, loaded.census.checksum) != (run.rows_used, run.checksum):
                 raise InputError("Its rows have changed since the run.")
         except InputError as error:
             raise InputError(
                 f"This was not saved with the run, and needs the run's source. {error} "
                 "Give the same rows with --source, or with cdspark.load(path, source=...)."
             ) from None
-        return opened.rows
+        return loaded.rows
+
+    def _load(self, source: Source, options: Options) -> Loaded:
+        spark, care, caches = self._spark, Care(), self._caches
+        while True:
+            with (
+                secrets.scrubbed_errors(source),
+                care.raised_on_failure(),
+                caches.released_on_failure(),
+                progress(spark, "Reading and checking the rows"),
+            ):
+                return load(prepare(spark, source, options, care), options, caches, care.cached)
 
     def scrubbed(self) -> AbstractContextManager[None]:
         return secrets.scrubbed_errors(self._origin()) if self._rows else nullcontext()
@@ -116,14 +120,23 @@ class Details:
         if not missing:
             return
         with self._using_rows("Binning the reliability diagrams") as rows:
-            shown = {keys_of(row): parts.drawn_for(row, rows.shape, rows.method) for row in missing}
-            needed = dict.fromkeys(part for own in shown.values() for part in own)
-            new = [part for part in needed if not set(kinds) <= set(self._lines.get(part, ()))]
-            for part, lines in zip(new, rows.lines(new, kinds), strict=True):
-                self._lines.setdefault(part, {}).update(lines)
-        for keys, own in shown.items():
+            shown = {
+                keys_of(row): selections.drawn_for(row, rows.shape, rows.method.baseline)
+                for row in missing
+            }
+            needed = dict.fromkeys(selection for drawn in shown.values() for selection in drawn)
+            new = [
+                selection
+                for selection in needed
+                if not set(kinds) <= set(self._lines.get(selection, ()))
+            ]
+            for selection, lines in zip(new, rows.lines(new, kinds), strict=True):
+                self._lines.setdefault(selection, {}).update(lines)
+        for keys, drawn in shown.items():
             for kind in kinds:
-                self.diagrams[keys, kind] = concatenate([self._lines[part][kind] for part in own])
+                self.diagrams[keys, kind] = concatenate(
+                    [self._lines[selection][kind] for selection in drawn]
+                )
 
     def try_diagrams(self, wanted: Sequence[Row], kinds: Sequence[DiagramKind]) -> str | None:
         """As `fetch_diagrams`, but returns why they cannot be had."""

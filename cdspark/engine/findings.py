@@ -1,23 +1,23 @@
 """From the flagged rows to the distinct findings, and which of them explains each other row."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from cdspark import wording
-from cdspark.columns import KEYS, Row, keys_of
-from cdspark.engine.rows import AnyRows
-from cdspark.engine.statistics import AnyStatistics
-from cdspark.maths.findings import Candidates, Chosen, choose
-from cdspark.maths.overlaps import BandSums
-from cdspark.plan.details.overlaps import Contest
-from cdspark.plan.details.parts import members_of
+from cdspark.engine.routes import AnyRows
+from cdspark.engine.statistics_table import AnyStatistics, Totals
+from cdspark.maths.findings.choice import Candidates, Chosen, choose
+from cdspark.maths.findings.intersections import BandSums
+from cdspark.plan.details.intersection_pass import Contest
+from cdspark.plan.details.selections import members_of
+from cdspark.schema import KEYS, Row, keys_of
 from cdspark.wording import Names
 
 
 def _in_fixed_order(rows: Sequence[Row]) -> list[Row]:
-    return sorted(rows, key=lambda row: [(own is not None, own or "") for own in keys_of(row)])
+    return sorted(rows, key=lambda row: [(key is not None, key or "") for key in keys_of(row)])
 
 
 def _candidates(rows: Sequence[Row]) -> Candidates:
@@ -28,47 +28,57 @@ def _candidates(rows: Sequence[Row]) -> Candidates:
     )
 
 
-def mark_findings(
-    flagged: Sequence[Row], rows: AnyRows, names: Names, statistics: AnyStatistics, tested: int
-) -> list[Row]:
-    """For each of these rows that is examined, its keys and the columns of `columns.MARKS`."""
+def _choose_in_each(
+    by_dataset: Mapping[str | None, list[Row]],
+    statistics: AnyStatistics,
+    tested: int,
+    rows: AnyRows,
+) -> dict[str | None, Chosen]:
+    """A dataset's only flag is a finding, and needs no look at the rows."""
+    baseline = rows.method.baseline
 
-    def size(row: Row) -> int:
-        """Of the dataset. In a comparison, `m` is the subpopulation's."""
-        if rows.shape.compares:
-            (row,) = statistics.where({"by": None, "dataset": row["dataset"]}, 1)
-        return int(row["m"])
+    def contest(flagged: list[Row]) -> Contest:
+        first = flagged[0]
+        whole = {"by": None, "dataset": first["dataset"]}
+        size = baseline.dataset_rows(first, lambda: statistics.where(whole, 1)[0])
+        return Contest([members_of(row, rows.shape) for row in flagged], size, first["expected"])
 
-    by_dataset: dict[str | None, list[Row]] = defaultdict(list)
-    for row in _in_fixed_order(flagged):
-        by_dataset[row["dataset"]].append(row)
-    # A dataset's only flag is a finding, and needs no look at the rows.
-    contested = [own for own in by_dataset.values() if len(own) > 1]
-    contests = [
-        Contest([members_of(row, rows.shape) for row in own], size(own[0]), own[0]["expected"])
-        for own in contested
-    ]
-    bands: list[dict[int, BandSums]] = [{} for _ in contests]
-    for (number, band), sums in (rows.overlaps(contests) if contests else {}).items():
-        bands[number][band] = sums
+    contested = [flagged for flagged in by_dataset.values() if len(flagged) > 1]
+    bands: list[list[BandSums]] = [[] for _ in contested]
+    found = rows.intersections(list(map(contest, contested))) if contested else {}
+    for number, band in sorted(found):
+        bands[number].append(found[number, band])
     # Benjamini and Hochberg's levels. Every other dataset with a flag has a finding too.
-    places = np.arange(len(flagged)) + len(by_dataset)
+    places = np.arange(sum(map(len, by_dataset.values()))) + len(by_dataset)
     thresholds = np.log10(np.maximum(rows.options.alpha * places / max(tested, 1), 1e-300))
-    chosen = {
-        own[0]["dataset"]: choose(own_bands, _candidates(own), rows.method, thresholds)
-        for own, own_bands in zip(contested, bands, strict=True)
+    return {
+        flagged[0]["dataset"]: choose(
+            baseline.contrasts(sums), _candidates(flagged), rows.method.test, thresholds
+        )
+        for flagged, sums in zip(contested, bands, strict=True)
     }
+
+
+def mark_findings(
+    statistics: AnyStatistics, totals: Totals, rows: AnyRows, names: Names
+) -> list[Row]:
+    """For each flagged row that is examined, its keys and the columns of `schema.MARKS`."""
+    strongest = statistics.ranked(min(totals.flagged, rows.options.candidates), "evidence")
+    by_dataset: dict[str | None, list[Row]] = defaultdict(list)
+    for row in _in_fixed_order(strongest):
+        by_dataset[row["dataset"]].append(row)
+    chosen = _choose_in_each(by_dataset, statistics, totals.tested, rows)
 
     order: list[tuple[float, Row]] = []
     explained: list[tuple[Row, Row]] = []
-    for dataset, own in by_dataset.items():
-        found = chosen.get(dataset) or Chosen([0], [own[0]["log10_p_value"]], np.zeros(1, int))
+    for dataset, flagged in by_dataset.items():
+        found = chosen.get(dataset) or Chosen([0], [flagged[0]["log10_p_value"]], np.zeros(1, int))
         # Datasets interleave by evidence, and each keeps its own order.
         evidence = np.maximum.accumulate(found.log10_p).round(6).tolist()
-        order += zip(evidence, (own[index] for index in found.findings), strict=True)
+        order += zip(evidence, (flagged[index] for index in found.findings), strict=True)
         explained += [
-            (row, own[found.explained_by[index]])
-            for index, row in enumerate(own)
+            (row, flagged[found.explained_by[index]])
+            for index, row in enumerate(flagged)
             if index not in found.findings and found.explained_by[index] >= 0
         ]
     findings = [row for _, row in sorted(order, key=lambda entry: entry[0])]

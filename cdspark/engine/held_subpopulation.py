@@ -4,15 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
-from cdspark.columns import Row
 from cdspark.errors import InputError
-from cdspark.maths import memory, reliability
-from cdspark.maths.merge import Series
-from cdspark.maths.method import Method
-from cdspark.maths.records import Array, Observations, concatenate
-from cdspark.maths.reliability import Diagram, DiagramKind
+from cdspark.kernels import in_memory
+from cdspark.kernels.keyed_rows import Membership
+from cdspark.kernels.method import Method
+from cdspark.maths.matching.legend import Legend
+from cdspark.maths.observations import Observations
+from cdspark.maths.paper import reliability
+from cdspark.maths.paper.reliability import Diagram, DiagramKind
+from cdspark.maths.paper.statistics import Series
+from cdspark.maths.toolbox.records import Array, concatenate
+from cdspark.schema import OF_ONE_CURVE, Row
 
 NO_MEMBER_IN_ZOOM = "No member has a score in the zoomed range."
 
@@ -25,35 +28,35 @@ class HeldSubpopulation:
     members: Array
     method: Method
     seed: int
+    legend: Legend | None
 
     def compute(self, zoom: tuple[float, float] | None = None) -> tuple[Row, Series]:
-        scores = self.rows.score[self.members]
-        if zoom and not ((scores >= zoom[0]) & (scores <= zoom[1])).any():
+        method = replace(self.method, zoom=zoom)
+        if not method.in_zoom(self.rows.score[self.members]).any():
             raise InputError(NO_MEMBER_IN_ZOOM)
-        membership = memory.Membership(np.zeros(len(self.rows), dtype=np.int64), self.members)
-        merged = memory.compute(self.rows, membership, replace(self.method, zoom=zoom))
-        values = {name: column.tolist()[0] for name, column in merged.statistics.columns().items()}
-        return {name: None if pd.isna(own) else own for name, own in values.items()}, merged.series
+        membership = Membership(np.zeros(len(self.rows), dtype=np.int64), self.members)
+        merged = in_memory.compute(self.rows, membership, method, self.legend)
+        values = {name: column.tolist()[0] for name, column in merged.statistics.items()}
+        # NaN alone differs from itself.
+        known = {name: value for name, value in values.items() if value == value}
+        return {name: known.get(name) for name in OF_ONE_CURVE}, merged.series
 
     def zoom(self, low: float, high: float) -> tuple[Row, Series]:
         return self.compute((low, high))
 
     def score_at_rank(self, rank: int) -> tuple[float, int]:
         return reliability.score_at_rank(
-            reliability.cells_of_rows(self.rows.take(self.members)), rank
+            reliability.grains_of_rows(self.rows.take(self.members)), rank
         )
 
     def diagrams(self, kinds: Sequence[DiagramKind]) -> list[Diagram]:
-        drawn = {"subpopulation": self.rows.take(self.members)}
-        if self.method.baseline.compares_groups:
-            drawn["against"] = self.rows.take(~self.members)
-        elif self.method.has_bins:
-            drawn["population"] = self.rows
+        everyone, members, baseline = self.rows.as_drawn(), self.members, self.method.baseline
+        chosen = {"subpopulation": members, "population": members | True, "against": ~members}
         lines = [
-            reliability.lines(
-                reliability.cells_of_rows(rows), name, kinds, self.method.baseline, self.seed
+            baseline.diagram_lines(
+                reliability.grains_of_rows(everyone.take(chosen[line])), line, kinds, self.seed
             )
-            for name, rows in drawn.items()
-            if len(rows)
+            for line in baseline.lines
+            if chosen[line].any()
         ]
-        return [concatenate([own[kind] for own in lines]) for kind in kinds]
+        return [concatenate([line[kind] for line in lines]) for kind in kinds]

@@ -6,11 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from cdspark import notifying, secrets
-from cdspark.baselines import Baseline
-from cdspark.checks import suggestion
-from cdspark.columns import Row
-from cdspark.engine import reporting
+from cdspark.engine import notifying, reporting
 from cdspark.engine.analysis import Analysis
 from cdspark.engine.computing import analyse
 from cdspark.errors import CdsparkError, InputError
@@ -21,14 +17,17 @@ from cdspark.options import (
     Delivery,
     Options,
     Source,
+    secrets,
     split_keywords,
 )
+from cdspark.options.checks import suggestion
 from cdspark.options.declaration import parse
-from cdspark.reading import prepare
-from cdspark.records import Summary, now
+from cdspark.reading import preparing
+from cdspark.schema import Row
 from cdspark.spark.failures import explained
 from cdspark.spark.session import get_spark
 from cdspark.storage import alerts, catalog, history
+from cdspark.storage.run_records import Summary, now
 from cdspark.storage.store import Store
 
 KEYS = SOURCE_KEYS + OPTION_KEYS + DELIVERY_KEYS
@@ -50,14 +49,14 @@ class Job:
 
     @classmethod
     def from_keywords(
-        cls, keywords: Mapping[str, object], baseline: Baseline, name: str | None = None
+        cls, keywords: Mapping[str, object], command: str, name: str | None = None
     ) -> "Job":
         for key in keywords:
             if key not in KEYS:
                 raise InputError(f"Unknown key {key!r}.{suggestion(key, KEYS)}")
         delivery = parse(Delivery, keywords)
         question = {key: value for key, value in keywords.items() if key not in DELIVERY_KEYS}
-        return cls(*split_keywords(question, baseline), delivery, name)
+        return cls(*split_keywords(question, command), delivery, name)
 
     @property
     def label(self) -> str:
@@ -94,19 +93,19 @@ class Job:
     def _summary_rows(self) -> int:
         return reporting.TABLE_ROWS * self.delivery.report
 
-    def _run(self, outcome: "Outcome") -> None:
+    def _run(self, attempt: "Attempt") -> None:
         delivery = self.delivery
         with self.written() as analysis:
             run, store = analysis.run, analysis.store
             assert store is not None
             summary = analysis.summary(delivery.top, delivery.sort, self._summary_rows)
-            outcome.summary = summary
+            attempt.summary = summary
             if delivery.notify:
                 with explained():
                     findings = analysis.findings()
-                    outcome.untold = alerts.untold(store, run, findings, analysis.recent_runs())
+                    attempt.untold = alerts.untold(store, run, findings, analysis.recent_runs())
             if delivery.report:
-                outcome.summary = replace(summary, report=reporting.store_report(analysis, summary))
+                attempt.summary = replace(summary, report=reporting.store_report(analysis, summary))
             try:
                 if delivery.table:
                     analysis.publish(delivery.table)
@@ -117,31 +116,31 @@ class Job:
                 ) from error.__cause__
 
     def _check(self) -> None:
-        prepare.check(get_spark(), self.source, self.options)
+        preparing.check(get_spark(), self.source, self.options)
         if self.delivery.table:
             with explained():
                 catalog.check_shape(get_spark(), self.delivery.table)
 
-    def attempt(self, *, only_check: bool = False) -> "Outcome":
+    def attempt(self, *, only_check: bool = False) -> "Attempt":
         """An error is returned, not raised, beside whatever was achieved before it."""
-        outcome = Outcome(self)
+        attempt = Attempt(self)
         try:
             if only_check:
                 self._check()
             else:
-                self._run(outcome)
+                self._run(attempt)
         except Exception as error:
             is_ours = isinstance(error, CdsparkError)
             message = str(error) if is_ours else f"{type(error).__name__}: {error}"
             kind = InputError if isinstance(error, InputError) else CdsparkError
-            outcome.error = kind(secrets.scrub(message, self.source))
+            attempt.error = kind(secrets.scrub(message, self.source))
             # For --verbose, unless it has a secret.
-            outcome.error.__cause__ = error if str(outcome.error) == message else None
-        return outcome
+            attempt.error.__cause__ = error if str(attempt.error) == message else None
+        return attempt
 
 
 @dataclass
-class Outcome:
+class Attempt:
     job: Job
     # Once its run is stored.
     summary: Summary | None = None

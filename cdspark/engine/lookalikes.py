@@ -10,9 +10,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import functions as F
 
-from cdspark.columns import VALUES
-from cdspark.engine.statistics import AnyStatistics, HeldStatistics
+from cdspark.engine.statistics_table import STRAY_SPACES, AnyStatistics, HeldStatistics
 from cdspark.reading.sql_text import quoted
+from cdspark.schema import VALUES
 from cdspark.wording import Names
 
 _MOST_NOTES, _MOST_GROUPS = 5, 1000
@@ -21,6 +21,10 @@ _SCHEMA = "by string, place bigint, key string, label string"
 # It also joins full-width letters and ligatures with plain ones.
 _FORM: Final = "NFKC"
 _ALIKE = ["by", "place", "key"]
+
+
+def _key(labels: pa.Array) -> pa.Array:
+    return pc.utf8_rtrim(pc.utf8_lower(pc.utf8_normalize(labels, "NFKD")), ".").cast(pa.string())
 
 
 def _labels(statistics: pa.Table | pa.RecordBatch) -> pa.Table:
@@ -33,9 +37,7 @@ def _labels(statistics: pa.Table | pa.RecordBatch) -> pa.Table:
         columns = {
             "by": pa.nulls(len(owners), pa.string()) if name == "dataset_values" else by,
             "place": np.arange(len(owners)) - (lengths.cumsum() - lengths)[owners],
-            "key": pc.utf8_rtrim(pc.utf8_lower(pc.utf8_normalize(labels, "NFKD")), ".").cast(
-                pa.string()
-            ),
+            "key": _key(labels),
             "label": labels.cast(pa.string()),
         }
         parts.append(pa.table(columns).filter(pc.is_valid(labels)))
@@ -51,11 +53,13 @@ def _groups(statistics: AnyStatistics) -> list[tuple[str | None, int, list[str]]
     if isinstance(statistics, HeldStatistics):
         table = _labels(statistics.table).group_by(_ALIKE).aggregate([("label", "distinct")])
         table = table.filter(pc.greater(pc.list_value_length(table.column("label_distinct")), 1))
-        return [(own["by"], own["place"], own["label_distinct"]) for own in table.to_pylist()]
+        return [
+            (group["by"], group["place"], group["label_distinct"]) for group in table.to_pylist()
+        ]
     labels = statistics.frame.select("by", *VALUES).mapInArrow(_label_batches, _SCHEMA)
     groups = labels.groupBy(*_ALIKE).agg(F.collect_set("label").alias("labels"))
     first = groups.where(F.size("labels") > 1).orderBy("key").limit(_MOST_GROUPS)
-    return [(own["by"], own["place"], own["labels"]) for own in first.collect()]
+    return [(group["by"], group["place"], group["labels"]) for group in first.collect()]
 
 
 def _literal(text: str) -> str:
@@ -85,12 +89,12 @@ def _note(column: str, groups: list[list[str]]) -> str:
     is_sql = column.isidentifier() or "(" in column
     joined = column if is_sql else quoted(column)
     pieces = {piece for labels in groups for label in labels for piece in _uncomposed(label)}
-    for piece in sorted(pieces, key=lambda own: (-len(own), own)):
+    for piece in sorted(pieces, key=lambda text: (-len(text), text)):
         joined = f"replace({joined}, {_literal(piece)}, {_literal(_composed(piece))})"
     composed = [set(map(_composed, labels)) for labels in groups]
-    if any(len({own.rstrip(".") for own in labels}) > 1 for labels in composed):
+    if any(len({label.rstrip(".") for label in labels}) > 1 for labels in composed):
         joined = f"lower({joined})"
-    if any(len({own.lower() for own in labels}) > 1 for labels in composed):
+    if any(len({label.lower() for label in labels}) > 1 for labels in composed):
         joined = f"trim(TRAILING '.' FROM {joined})"
     first, second = min(map(sorted, groups))[:2]
     return (
@@ -104,4 +108,22 @@ def notes_on_lookalikes(statistics: AnyStatistics, names: Names) -> list[str]:
     for by, place, labels in _groups(statistics):
         if columns := names.datasets if by is None else names.by.get(by):
             by_column.setdefault(columns[place], []).append(labels)
-    return [_note(*own) for own in sorted(by_column.items())[:_MOST_NOTES]]
+    return [_note(*entry) for entry in sorted(by_column.items())[:_MOST_NOTES]]
+
+
+def notes_on_strata(labels: pa.Table, names: Names) -> list[str]:
+    """A stratum that is spelt in two ways is two, whose rows never meet."""
+    notes = []
+    for name, column in zip(names.within, labels.columns, strict=True):
+        distinct = pc.unique(column).drop_null()
+        if spaced := pc.min(
+            distinct.filter(pc.match_substring_regex(distinct, STRAY_SPACES))
+        ).as_py():
+            notes.append(
+                f"The value {spaced!r} of {name} has stray spaces, and counts as it is written."
+            )
+        table = pa.table({"key": _key(distinct), "label": distinct})
+        groups = table.group_by("key").aggregate([("label", "list")]).column("label_list")
+        if alike := groups.filter(pc.greater(pc.list_value_length(groups), 1)).to_pylist():
+            notes.append(_note(name, alike))
+    return notes

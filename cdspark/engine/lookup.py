@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from cdspark.checks import suggestion
-from cdspark.columns import NAMED, Row
-from cdspark.engine.statistics import AnyStatistics, Wanted
+from cdspark.engine.statistics_table import AnyStatistics, Wanted
 from cdspark.errors import InputError
+from cdspark.options.checks import suggestion
+from cdspark.schema import NAMED, Row
 from cdspark.wording import Names, printable
 
 # Stands for an argument that was left out, since None names the null value.
@@ -43,7 +43,7 @@ def find(
             by = matches[0] if matches else NAMED
         else:
             raise InputError(f"The run did not group by {asked!r}.{suggestion(asked, names.by)}")
-    elif not names.baseline.tests_datasets:
+    elif not names.baseline.default_groupings:
         raise InputError("Say which subpopulation is wanted: its column and value, or its name.")
 
     wanted = {**_is("by", by), **({} if by is None else _is("subpopulation", subpopulation))}

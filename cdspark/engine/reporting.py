@@ -5,16 +5,16 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from cdspark.columns import Keys, Row, keys_of
 from cdspark.engine.analysis import Analysis
 from cdspark.engine.details import SAVED_KINDS
 from cdspark.errors import CdsparkError
 from cdspark.options.delivery import BIN_COUNTS
 from cdspark.plots.subject import Subject
-from cdspark.records import Summary
 from cdspark.report import pages
+from cdspark.schema import Keys, Row, keys_of
 from cdspark.spark.failures import CancelledError, explained
 from cdspark.storage import history
+from cdspark.storage.run_records import Summary
 
 # These keep the page under 10 MB however many subpopulations there are.
 TABLE_ROWS = 2000

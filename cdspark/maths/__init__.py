@@ -1,5 +1,8 @@
 """The mathematics, in NumPy. Nothing here imports Spark or matplotlib.
 
-Rows go through `bucket` (one range of scores, all subpopulations at once), `merge` (all pieces
-of each subpopulation) and `statistics`. Arrays in memory are the case of a single bucket.
+- `paper`: the equations of Tygert's paper. Start here.
+- `significance`: from the Kuiper statistic to a p-value that can be trusted.
+- `findings`: which flagged rows explain the others, and where each deviates most.
+- `matching`: strata, and the correction of inexact matches.
+- `toolbox`: fast operations on arrays, with no statistics in them.
 """

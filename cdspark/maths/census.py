@@ -2,13 +2,14 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from cdspark.maths.method import Method
-from cdspark.maths.records import Array, Observations
+from cdspark.maths.observations import Observations
+from cdspark.maths.toolbox.records import Array
 
 ROUNDING = 1e-6
 # In order of precedence.
@@ -35,9 +36,10 @@ class Census:
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     binary: bool = True
     has_whole_weights: bool = True
-    # Of the usable rows of a table, and the conditions that any of them meets.
+    # Of the usable rows of a table.
     checksum: int = 0
-    conditions_met: frozenset[str] = frozenset()
+    # Each condition with the values, true or false, that it has in some usable row.
+    conditions_met: frozenset[tuple[str, bool]] = frozenset()
     # The lowest response that is no whole number, if any.
     fraction: float = math.inf
     # Rows whose probability was just outside [0, 1].
@@ -65,48 +67,44 @@ class Census:
             self.clipped + other.clipped,
         )
 
-    def fit(self, method: Method, clustered: bool) -> Method:
-        largest = [self.ranges[name][1] for name in ("weight", "exposure") if name in self.ranges]
-        largest_weight = math.prod(largest) if largest else None
-        largest_response = max(map(abs, self.ranges["response"]))
-        return method.fitted(self.binary, largest_response, largest_weight, clustered)
-
 
 def is_binary(responses: Array) -> Array:
     found: Array = (responses == 0) | (responses == 1)
     return found
 
 
-def clip_rounding(rows: Observations) -> tuple[Observations, int]:
-    """Probabilities that rounding has pushed out of [0, 1], put back; and how many rows had one."""
-    changed, columns = np.zeros(len(rows), bool), {}
-    for name, own in (("score", rows.score), ("response", rows.response)):
-        if (is_outside := (own < 0) | (own > 1)).any():
-            is_outside &= (own >= -ROUNDING) & (own <= 1 + ROUNDING)
-            columns[name] = np.where(is_outside, np.clip(own, 0, 1), own)
+def _clip_rounding(rows: Observations, low: float, high: float) -> tuple[Observations, int]:
+    """Values that rounding has pushed out of their range, put back; and how many rows had one."""
+    changed, columns = np.zeros(len(rows), bool), {"score": rows.score, "response": rows.response}
+    for name, values in columns.items():
+        if (is_outside := (values < low) | (values > high)).any():
+            is_outside &= (values >= low - ROUNDING) & (values <= high + ROUNDING)
+            columns[name] = np.where(is_outside, np.clip(values, low, high), values)
             changed |= is_outside
-    clipped = changed.sum() if rows.count is None else np.nansum(rows.count[changed])
-    return replace(rows, **columns), int(clipped)
+    clipped = changed.sum() if rows.frequency is None else np.nansum(rows.frequency[changed])
+    return replace(rows, score=columns["score"], response=columns["response"]), int(clipped)
 
 
-def take_census(rows: Observations, covariates: Sequence[Array] = ()) -> tuple[Census, Array]:
-    """The census, and which rows are usable. Any `covariates` stand in for the score."""
+def take_census(rows: Observations) -> tuple[Census, Array]:
+    """The census, and which rows are usable. Any covariates stand in for the score."""
     unusable = {
         "missing_score": ~np.logical_and.reduce(
-            [np.isfinite(own) for own in covariates or [rows.score]]
+            [np.isfinite(score) for score in rows.covariates or [rows.score]]
         ),
         "missing_response": ~np.isfinite(rows.response),
     }
-    factors = {name: own for name, own in rows.columns().items() if name in ("weight", "exposure")}
-    for name, own in factors.items():
-        unusable |= {f"missing_{name}": ~np.isfinite(own), f"zero_{name}": own == 0}
-    if rows.count is not None:
-        unusable["missing_count"] = np.isnan(rows.count)
+    factors = {
+        name: column for name, column in rows.columns().items() if name in ("weight", "exposure")
+    }
+    for name, factor in factors.items():
+        unusable |= {f"missing_{name}": ~np.isfinite(factor), f"zero_{name}": factor == 0}
+    if rows.frequency is not None:
+        unusable["missing_count"] = np.isnan(rows.frequency)
 
     def rows_in(chosen: Array) -> int:
-        if rows.count is None:
+        if rows.frequency is None:
             return int(np.count_nonzero(chosen))
-        return int(np.nan_to_num(rows.count[chosen], nan=1.0).sum())
+        return int(np.nan_to_num(rows.frequency[chosen], nan=1.0).sum())
 
     usable, dropped = np.ones(len(rows), dtype=bool), {}
     for reason, is_unusable in unusable.items():
@@ -115,7 +113,7 @@ def take_census(rows: Observations, covariates: Sequence[Array] = ()) -> tuple[C
             usable &= ~is_unusable
     kept = rows.take(usable) if dropped else rows
     seen = {"score": kept.score, "response": kept.response}
-    seen |= {name: own[np.isfinite(own)] for name, own in factors.items()}
+    seen |= {name: factor[np.isfinite(factor)] for name, factor in factors.items()}
     binary = bool(is_binary(kept.response).all())
     is_fraction = not binary and kept.response != np.floor(kept.response)
     census = Census(
@@ -123,10 +121,32 @@ def take_census(rows: Observations, covariates: Sequence[Array] = ()) -> tuple[C
         records=len(kept),
         dropped=dropped,
         ranges={
-            name: (float(own.min()), float(own.max())) for name, own in seen.items() if len(own)
+            name: (float(values.min()), float(values.max()))
+            for name, values in seen.items()
+            if len(values)
         },
         binary=binary and rows.exposure is None,
         fraction=float(kept.response.min(where=is_fraction, initial=np.inf)),
         has_whole_weights=kept.weight is None or bool((kept.weight == np.floor(kept.weight)).all()),
     )
     return census, usable
+
+
+class Usable(NamedTuple):
+    rows: Observations
+    census: Census
+    # Which of the given rows they are.
+    kept: Array | slice
+
+
+def usable_rows(
+    given: Observations, conditions: Mapping[str, Array], fixed_range: tuple[float, float] | None
+) -> Usable:
+    """The first thing that happens to any rows, whether they come from arrays or from a table."""
+    given, clipped = _clip_rounding(given, *fixed_range) if fixed_range else (given, 0)
+    census, is_usable = take_census(given)
+    kept = is_usable if census.dropped else slice(None)
+    met = {(name, True) for name, mask in conditions.items() if mask[kept].any()}
+    met |= {(name, False) for name, mask in conditions.items() if not mask[kept].all()}
+    census = replace(census, conditions_met=frozenset(met), clipped=clipped)
+    return Usable(given.take(kept).as_rates(), census, kept)

@@ -2,9 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
-from cdspark.baselines import BY_OUTCOME, Baseline
-from cdspark.checks import check_choice, suggestion
 from cdspark.errors import InputError
+from cdspark.options.checks import suggestion
 from cdspark.options.declaration import declared, parse
 from cdspark.options.delivery import Delivery
 from cdspark.options.question import Options
@@ -31,13 +30,12 @@ def check_known(keywords: Iterable[str], command: str) -> None:
     for key in keywords:
         if key not in known:
             raise InputError(f"Unknown option {key!r}.{suggestion(key, known)}")
-        if key in options and options[key].command not in (None, command):
-            raise InputError(f"{key} is an option of {options[key].command}, not of {command}.")
+        if key in options and not options[key].belongs_to(command):
+            owners = " and ".join(options[key].commands)
+            raise InputError(f"{key} is an option of {owners}, not of {command}.")
 
 
-def split_keywords(keywords: Mapping[str, object], baseline: Baseline) -> tuple[Source, Options]:
+def split_keywords(keywords: Mapping[str, object], command: str) -> tuple[Source, Options]:
     """The source and the options from flat keywords, as Python, flags and YAML all give them."""
-    check_known(keywords, baseline.command)
-    if "outcome" in keywords:
-        baseline = BY_OUTCOME[check_choice("outcome", keywords["outcome"], tuple(BY_OUTCOME))]
-    return parse(Source, keywords), parse(Options, keywords, baseline=baseline)
+    check_known(keywords, command)
+    return parse(Source, keywords), parse(Options, keywords, command=command)

@@ -5,8 +5,8 @@ from dataclasses import MISSING, dataclass, field, fields
 from functools import partial
 from typing import Any, Literal, TypeVar
 
-from cdspark.checks import check_choice
 from cdspark.errors import InputError
+from cdspark.options.checks import check_choice
 
 Check = Callable[[str, object], object]
 # How its flag is given. A repeated "last" replaces the value before it, and "once" refuses.
@@ -27,12 +27,15 @@ class Option:
     choices: tuple[str, ...] | None
     # Where it is not the name with dashes.
     flag: str | None
-    # The one command that takes it, unless all do.
-    command: str | None
+    # The commands that take it, unless all do.
+    commands: tuple[str, ...]
 
     @property
     def is_required(self) -> bool:
         return self.default is MISSING
+
+    def belongs_to(self, command: str) -> bool:
+        return not self.commands or command in self.commands
 
 
 def option(
@@ -45,14 +48,14 @@ def option(
     form: Form = "last",
     convert: Callable[[str], object] = str,
     flag: str | None = None,
-    command: str | None = None,
+    commands: tuple[str, ...] = (),
 ) -> Any:
     """A dataclass field. A tuple in place of the check lists the choices."""
     choices = check if isinstance(check, tuple) else None
     checker = partial(check_choice, choices=check) if isinstance(check, tuple) else check
     metadata = {
         "option": Option(
-            default, help, checker, group, metavar, form, convert, choices, flag, command
+            default, help, checker, group, metavar, form, convert, choices, flag, commands
         )
     }
     if isinstance(default, dict):
@@ -62,20 +65,22 @@ def option(
 
 def declared(kind: Any, command: str | None = None) -> dict[str, Option]:
     """Those that a command takes, or all of them."""
-    options = {own.name: own.metadata["option"] for own in fields(kind) if own.metadata}
+    options = {entry.name: entry.metadata["option"] for entry in fields(kind) if entry.metadata}
     return {
-        name: own
-        for name, own in options.items()
-        if command is None or own.command in (None, command)
+        name: declaration
+        for name, declaration in options.items()
+        if command is None or declaration.belongs_to(command)
     }
 
 
 def parse(kind: Callable[..., T], keywords: Mapping[str, object], **others: object) -> T:
     """Check those of the keywords that belong to this kind, and build it."""
     values = {}
-    for name, own in declared(kind).items():
-        if name not in keywords and own.is_required:
+    for name, declaration in declared(kind).items():
+        if name not in keywords and declaration.is_required:
             raise InputError(f"{name} is required.")
-        if name in keywords and not (keywords[name] is None and own.default in (None, (), {})):
-            values[name] = own.check(name, keywords[name])
+        if name in keywords and not (
+            keywords[name] is None and declaration.default in (None, (), {})
+        ):
+            values[name] = declaration.check(name, keywords[name])
     return kind(**values, **others)

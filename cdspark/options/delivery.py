@@ -3,8 +3,8 @@
 from dataclasses import MISSING, dataclass
 from functools import partial
 
-from cdspark.checks import check_switch, check_table, check_whole
 from cdspark.errors import InputError
+from cdspark.options.checks import check_switch, check_table, check_whole
 from cdspark.options.declaration import option
 
 SORTS = ("evidence", "effect")

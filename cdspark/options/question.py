@@ -7,14 +7,16 @@ from dataclasses import MISSING, dataclass
 from functools import partial
 from typing import TYPE_CHECKING, TypeAlias, cast
 
-from cdspark.baselines import BY_OUTCOME, FULL_POPULATION, Baseline
-from cdspark.checks import check_date, check_number, check_switch, check_text, check_whole
-from cdspark.choices import Choice
+from cdspark import baselines, outcomes
 from cdspark.errors import InputError
-from cdspark.options.declaration import option
+from cdspark.options.checks import check_date, check_number, check_switch, check_text, check_whole
+from cdspark.options.choices import Choice
+from cdspark.options.declaration import declared, option
 
 if TYPE_CHECKING:
     from pyspark.sql import Column
+
+    from cdspark.baselines.baseline import Baseline
 
 # A column name or Spark SQL, or in Python a Spark Column.
 Expression: TypeAlias = "str | Column"
@@ -22,6 +24,8 @@ Expression: TypeAlias = "str | Column"
 TIES = ("match", "pool", "random")
 TESTS = ("kuiper", "multiscale")
 SERIES = ("thinned", "full", "none")
+ADJUSTMENTS = ("auto", "none")
+_COMPARE, _CALIBRATE, _MATCHING = ("compare",), ("calibrate",), ("screen", "compare")
 
 
 def _expression(name: str, value: object) -> Expression:
@@ -84,6 +88,16 @@ def _ranges(name: str, value: object) -> dict[str, tuple[float, ...] | None]:
     }
 
 
+def is_adjusted(adjust: str, scores: int, is_stratified: bool) -> bool:
+    """One score with no strata finds close matches, and stays as the paper has it."""
+    return adjust == "auto" and scores + is_stratified > 1
+
+
+def check_ties(ties: str, scores: int) -> None:
+    if ties == "random" and not scores:
+        raise InputError("Random ties need a score. Without one, each stratum is a single tie.")
+
+
 _question = partial(option, group="the question (columns or Spark SQL expressions)")
 _column = partial(_question, check=_expression, metavar="COL", form="once")
 _method = partial(option, group="the method")
@@ -92,33 +106,41 @@ _positive = partial(check_whole, low=1)
 _share = partial(check_number, low=0, high=1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Options:
     score: tuple[Expression, ...] = _question(
-        MISSING,
+        (),
         "what rows are compared at (one or several), or the prediction",
         _expressions,
         "S",
         form="repeated",
     )
     response: Expression = _column(MISSING, "the outcome", metavar="R")
+    within: tuple[Expression, ...] = _question(
+        (),
+        "match only rows with the same value; the score is then optional",
+        _expressions,
+        "COL",
+        form="repeated",
+        commands=_MATCHING,
+    )
     group: "Expression | None" = _column(
-        None, "the condition of one group", metavar="SQL", command="compare"
+        None, "the condition of one group", metavar="SQL", commands=_COMPARE
     )
     against: "Expression | None" = _column(
-        None, "the condition of the group that it is held against", metavar="SQL", command="compare"
+        None, "the condition of the group that it is held against", metavar="SQL", commands=_COMPARE
     )
     outcome: str = _question(
-        "probability", "what the score predicts", tuple(BY_OUTCOME), command="calibrate"
+        outcomes.NAMES[0], "what the score predicts", outcomes.NAMES, commands=_CALIBRATE
     )
     exposure: "Expression | None" = _column(
-        None, "for counts: the score is a rate for each unit of this", command="calibrate"
+        None, "for counts: the score is a rate for each unit of this", commands=_CALIBRATE
     )
     classes: str | None = _question(
         None,
         "for a vector of probabilities: check the top class, or each against the rest",
         ("top", "each"),
-        command="calibrate",
+        commands=_CALIBRATE,
     )
     positive: str | float | None = _question(
         None, "the response that counts as 1; all others are 0", _value, "VALUE", form="once"
@@ -171,6 +193,12 @@ class Options:
         "DATE",
     )
     ties: str = _method("match", "how equal scores are handled", TIES)
+    adjust: str = _method(
+        "auto",
+        "correct the bias of inexact matches, with several scores or a score within strata",
+        ADJUSTMENTS,
+        commands=_MATCHING,
+    )
     test: str = _method("kuiper", "multiscale also sees narrow and oscillating deviations", TESTS)
     candidates: int = _whole(
         1000,
@@ -178,7 +206,9 @@ class Options:
         partial(check_whole, high=2000),
     )
     seed: int = _whole(
-        0, "for random ties, bins and bootstrap curves", partial(check_whole, high=2**31 - 1)
+        0,
+        "for random ties, the fit, bins and bootstrap curves",
+        partial(check_whole, high=2**31 - 1),
     )
     alpha: float = _method(0.05, "the false discovery rate", _share, "A", convert=float)
     min_effect: float = _method(
@@ -197,42 +227,56 @@ class Options:
     bucket_rows: int | None = _whole(
         None, "rows in one task, usually about a million; lower it to save memory", _positive
     )
-    baseline: Baseline = FULL_POPULATION
+    command: str = "screen"
     # For `auto` and `ranges`: an earlier run's choices, whose ranges are kept; or this run's own.
     earlier: tuple[Choice, ...] = ()
     settled: tuple[Choice, ...] | None = None
 
     def __post_init__(self) -> None:
         most = self.baseline.most_scores
-        if not 1 <= len(self.score) <= most:
+        if not (self.score or self.within):
+            alternative = ", unless within is given" * ("within" in declared(Options, self.command))
+            raise InputError(f"score is required{alternative}.")
+        check_ties(self.ties, len(self.score))
+        if len(self.score) > most:
             wanted = f"one {self.outcome}" if most == 1 else f"1 to {most} columns"
             raise InputError(f"score must name {wanted}, not {len(self.score)}.")
-        if not (self.baseline.tests_datasets or self.by or self.subpopulation or self.chooses):
+        if not (self.baseline.default_groupings or self.by or self.subpopulation or self.chooses):
             raise InputError(
                 "Nothing to screen: give at least one --by or --subpopulation, or --auto."
             )
         if self.exclude and not self.auto:
             raise InputError("exclude applies only to the columns that --auto chooses.")
-        if self.baseline.compares_groups and (self.group is None or self.against is None):
-            raise InputError("A comparison needs both --group and --against.")
-        if self.exposure is not None and self.outcome != "count":
+        given = [name for name, value in vars(self).items() if value is not None]
+        self.baseline.check_options(given)
+        taken = self.baseline.outcome.options
+        if "exposure" in given and "exposure" not in taken:
             raise InputError(
                 "exposure applies only to --outcome count. For amounts, give it as --weight."
             )
         # Each of these says what the response is.
-        kinds = [name for name in ("classes", "positive", "trials") if vars(self)[name] is not None]
-        kinds += [f"outcome {self.outcome}"] * self.baseline.measures_noise
+        kinds: list[str] = [name for name in ("classes", "positive", "trials") if name in given]
+        kinds += [f"outcome {self.outcome}"] * (not set(kinds) <= set(taken))
         if len(kinds) > 1:
             raise InputError(f"--{kinds[0]} cannot be combined with --{kinds[1]}.")
+
+    @property
+    def baseline(self) -> "Baseline":
+        return baselines.named(self.command, self.outcome)
 
     @property
     def chooses(self) -> bool:
         return self.auto or bool(self.ranges)
 
+    @property
+    def is_adjusted(self) -> bool:
+        return is_adjusted(self.adjust, len(self.score), bool(self.within))
+
     def expressions(self) -> Iterator[Expression]:
         single = [self.response, self.weight, self.filter, self.cluster, self.count, self.trials]
         single += [self.exposure, self.group, self.against]
         yield from self.score
+        yield from self.within
         yield from (expression for expression in single if expression is not None)
         yield from self.subpopulation.values()
         yield from self.dataset

@@ -7,14 +7,16 @@ from dataclasses import MISSING, dataclass
 from functools import partial
 from typing import Any
 
-from cdspark.checks import check_text, check_whole
 from cdspark.errors import InputError
+from cdspark.options.checks import check_text, check_whole
 from cdspark.options.declaration import option
 
 
 def _input(name: str, value: object) -> object:
     value = os.fspath(value) if isinstance(value, os.PathLike) else value
-    is_frame = any(hasattr(type(value), own) for own in ("columns", "__arrow_c_stream__"))
+    is_frame = any(
+        hasattr(type(value), attribute) for attribute in ("columns", "__arrow_c_stream__")
+    )
     if not is_frame and not (isinstance(value, str) and value.strip()):
         raise InputError(
             f"{name} must be a path, a table, a query or a DataFrame, not {value!r:.60}."
@@ -26,8 +28,8 @@ def _reader_options(name: str, value: object) -> dict[str, str]:
     if not isinstance(value, Mapping):
         raise InputError(f"{name} must map names to values.")
     return {
-        str(key): str(own).lower() if isinstance(own, bool) else str(own)
-        for key, own in value.items()
+        str(key): str(setting).lower() if isinstance(setting, bool) else str(setting)
+        for key, setting in value.items()
     }
 
 
@@ -50,7 +52,7 @@ def _columns(name: str, value: object) -> tuple[str, ...]:
     listed = next(csv.reader([value]), []) if isinstance(value, str) else value
     if not isinstance(listed, list | tuple) or not listed:
         raise InputError(f"{name} must list the columns' names, as in a,b,c, not {value!r}.")
-    return tuple(check_text(name, own).strip() for own in listed)
+    return tuple(check_text(name, column).strip() for column in listed)
 
 
 def _sheet(name: str, value: object) -> str:

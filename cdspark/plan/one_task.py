@@ -1,21 +1,18 @@
 """The plan for a table that fits one task: fetch it once, and compute on the driver."""
 
-from dataclasses import replace
-
 import numpy as np
 import pyarrow as pa
 
-from cdspark.maths import hilbert, memory
-from cdspark.maths.groups import Groups
-from cdspark.maths.merge import merge
-from cdspark.maths.method import Method
-from cdspark.maths.population import Population
-from cdspark.maths.segments import group_stably
-from cdspark.maths.thinning import MOST_POINTS
+from cdspark.kernels import in_memory
+from cdspark.kernels.keyed_rows import Keyed
+from cdspark.kernels.merge import merge
+from cdspark.kernels.method import Method
+from cdspark.kernels.thinning import MOST_POINTS
+from cdspark.maths.matching.legend import Legend
 from cdspark.plan.sizing.limits import too_many
 from cdspark.plan.sizing.tasks import MERGE_PIECES, MERGE_POINTS, usual_bucket_rows
-from cdspark.plan.wire import chunks, labels, merged, populations
-from cdspark.plan.wire.chunks import Chunk, Keyed
+from cdspark.plan.wire import chunks, labels, merged
+from cdspark.plan.wire.chunks import Chunk
 from cdspark.spark.arrow import fetch
 from cdspark.spark.rows import Rows, Shape
 
@@ -44,46 +41,31 @@ def fetch_if_small(rows: Rows, bucket_rows: int | None, records: int | None) -> 
     return chunks.decode(table, rows)
 
 
-def along_curve(chunk: Chunk) -> Chunk:
-    """With one score for several: the place on a Hilbert curve through each dataset's ranks."""
-    rows = chunk.keyed.rows
-    order, starts, _ = group_stably(
-        np.zeros(len(rows), np.int64) if rows.dataset is None else rows.dataset
-    )
-    ranks = np.empty((len(chunk.covariates), len(rows)))
-    for own in np.split(order, starts[1:]):
-        counts = None if rows.count is None else rows.count[own]
-        ranks[:, own] = [hilbert.rank_fractions(values[own], counts) for values in chunk.covariates]
-    score = hilbert.curve_positions(list(ranks))
-    return replace(
-        chunk, keyed=Keyed(replace(rows, score=score), chunk.keyed.keys), covariates=[score]
-    )
-
-
 def name_subpopulations(chunk: Chunk, shape: Shape, series: str, limit: int) -> pa.Table | None:
     """Their labels, or None if they or their series are too many for the driver."""
     named, sizes, points = [], {}, 0.0
     for number, grouping in enumerate(shape.groupings):
-        all_ids, included = chunk.keyed.membership(grouping)
-        members = slice(None) if included is None else included
-        ids = Groups(all_ids[members])
-        sizes[grouping] = ids.count
-        most = {"none": 0, "thinned": MOST_POINTS, "full": len(all_ids)}[series]
-        points += np.minimum(ids.sum(None), most).sum()
+        members = chunk.keyed.membership(grouping).members()
+        sizes[grouping] = members.ids.count
+        most = {"none": 0, "thinned": MOST_POINTS, "full": len(chunk.keyed.rows)}[series]
+        points += np.minimum(members.ids.sum(None), most).sum()
         if sum(sizes.values()) > MERGE_PIECES or points > 2 * MERGE_POINTS:
             return None
-        named.append(labels.labels_of(chunk, shape, number, ids, members))
+        named.append(labels.labels_of(chunk, shape, number, members))
     if sum(sizes.values()) > limit:
         raise too_many(f"{sum(sizes.values()):,}", limit, max(sizes, key=sizes.__getitem__).by)
     return pa.concat_tables(named)
 
 
-def compute(keyed: Keyed, named: pa.Table, shape: Shape, method: Method) -> pa.Table:
+def compute(
+    keyed: Keyed, named: pa.Table, shape: Shape, method: Method, legend: Legend | None
+) -> pa.Table:
     """The table of `wire.merged`."""
+    baseline, groupings = method.baseline, shape.groupings
     return pa.concat_tables(
-        merged.to_table(merge(pieces, method, units=spread), named, shape)
-        for copy in populations.copies(keyed, shape)
-        for pieces, spread in memory.reduce_whole(
-            Population(copy.rows, method), populations.memberships(copy, shape)
+        merged.to_table(merge(pieces, method, units=variance, legend=legend), named, shape)
+        for copy, _ in baseline.copies(keyed, groupings)
+        for pieces, variance in in_memory.reduce_whole(
+            copy.rows, baseline.memberships(copy, groupings), method
         )
     )

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from cdspark import wording
-from cdspark.columns import Row
-from cdspark.maths.merge import Series
-from cdspark.maths.records import Array, Record
+from cdspark.maths.paper.statistics import Series
+from cdspark.maths.toolbox.records import Array, Record
+from cdspark.schema import Row
 
 
 @dataclass(frozen=True)
@@ -37,4 +37,6 @@ class Subject:
             "" if ratio is None else f" = {wording.number(ratio)}σ"
         )
         size = wording.rows_and_units(row) + " in the zoom" * self.is_zoomed
-        return f"{size}, {kuiper}, {wording.evidence(row)}"
+        return f"{size}, {kuiper}, {wording.evidence(row)}" + f"; {wording.LEANS}" * bool(
+            row.get("leans_on_fit")
+        )

@@ -1,1 +1,1 @@
-"""Reading tables as people bring them. `prepare.prepare` is the one entrance for every command."""
+"""Reading tables as people bring them. `preparing.prepare` is the entrance for every command."""

@@ -27,7 +27,11 @@ class Partition(NamedTuple):
 
 
 def _parts(path: str) -> list[str]:
-    return [own for own in posixpath.normpath(split_scheme(path)[1]).split("/") if own.strip(".")]
+    return [
+        folder
+        for folder in posixpath.normpath(split_scheme(path)[1]).split("/")
+        if folder.strip(".")
+    ]
 
 
 def partitions_of(file: File, root: str) -> list[Partition]:
@@ -36,7 +40,7 @@ def partitions_of(file: File, root: str) -> list[Partition]:
 
     def is_root(start: int) -> bool:
         pairs = zip(parts[start:], given, strict=False)
-        return all(own == wanted or _PATTERN.search(wanted) for own, wanted in pairs)
+        return all(folder == wanted or _PATTERN.search(wanted) for folder, wanted in pairs)
 
     start = next(filter(is_root, range(len(parts) - len(given) + 1)), 0)
     found = []
@@ -65,11 +69,13 @@ def value_in_path(uri: Column, height: int) -> Column:
 def _keep_their_spelling(values: set[str]) -> bool:
     """Whether the type that Spark infers prints each of them as it is written."""
     with suppress(ValueError):
-        return all(datetime.date.fromisoformat(own).isoformat() == own for own in values)
+        return all(datetime.date.fromisoformat(value).isoformat() == value for value in values)
     if all(map(_INTEGER.fullmatch, values)):
         return True
     with suppress(ValueError):
-        return all(repr(float(own)) == own and 1e-3 <= abs(float(own)) < 1e7 for own in values)
+        return all(
+            repr(float(value)) == value and 1e-3 <= abs(float(value)) < 1e7 for value in values
+        )
     return False
 
 
@@ -79,4 +85,4 @@ def text_partitions(files: Sequence[File], root: str) -> set[str]:
     for file in files:
         for name, value, _ in partitions_of(file, root):
             values.setdefault(name, set()).update([] if value is None else [value])
-    return {name for name, own in values.items() if not _keep_their_spelling(own)}
+    return {name for name, found in values.items() if not _keep_their_spelling(found)}

@@ -31,7 +31,9 @@ def strings_in(sql: str) -> list[str]:
 def strings_beside(sql: str, name: str) -> list[str]:
     """Those that the column is directly compared with."""
     pattern = rf"(?<!\w){re.escape(name)}`?\s*(?:[!<=>]+|(?:not\s+)?in\s*\()((?:\s*'[^']*'\s*,?)+)"
-    return [own for listed in re.findall(pattern, sql, re.IGNORECASE) for own in strings_in(listed)]
+    return [
+        text for listed in re.findall(pattern, sql, re.IGNORECASE) for text in strings_in(listed)
+    ]
 
 
 def quoted(name: str) -> str:
@@ -44,7 +46,7 @@ def dotted_in(sql: str) -> list[tuple[str, str]]:
 
 
 def _pair(found: re.Match[str]) -> tuple[str, str]:
-    table, column = (own.strip("`").replace("``", "`") for own in found.group("table", "column"))
+    table, column = (name.strip("`").replace("``", "`") for name in found.group("table", "column"))
     return table, column
 
 

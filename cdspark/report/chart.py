@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from cdspark import wording
-from cdspark.columns import Row
+from cdspark.schema import Row
 from cdspark.wording import Names
 
 

@@ -7,11 +7,11 @@ from importlib import resources
 import jinja2
 
 from cdspark import wording
-from cdspark.columns import Row
-from cdspark.maths.reliability import Diagram
+from cdspark.maths.paper.reliability import Diagram
 from cdspark.plots.subject import Overview, Subject
-from cdspark.records import Run, Summary
 from cdspark.report import chart
+from cdspark.schema import Row
+from cdspark.storage.run_records import Run, Summary
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def _render(template: str, run: Run, **values: object) -> str:
     )
     environment.filters |= {
         "number": wording.number,
-        "count": wording.count,
+        "plural": wording.plural,
         "printable": wording.printable,
         "probability": wording.probability,
         "sortable": _sortable,
@@ -60,28 +60,38 @@ def render_summary(run: Run, rows: Sequence[Row]) -> str:
 
 
 def _figure(finding: Finding) -> str | None:
-    from cdspark.plots import cumulative, drill_down, files
+    from cdspark.plots import cumulative_plot, drill_down, saving
 
     if finding.subject is None:
         return None
-    figure = files.blank_figure()
+    figure = saving.blank_figure()
     if finding.diagrams:
         drill_down.draw(figure, finding.subject, finding.diagrams, finding.subject.usual_binning)
     else:
-        cumulative.draw(figure.subplots(), finding.subject, mark=True)
-    return files.as_data_uri(figure, "svg")
+        cumulative_plot.draw(figure.subplots(), finding.subject, mark=True)
+    return saving.as_data_uri(figure, "svg")
+
+
+def _balance_figure(row: Row) -> str | None:
+    from cdspark.plots import balance_plot, saving
+
+    if not row["balance"]:
+        return None
+    figure = saving.blank_figure(balance_plot.size_for(row))
+    balance_plot.draw(figure.subplots(), row)
+    return saving.as_data_uri(figure, "svg")
 
 
 def render_report(
     summary: Summary, findings: Sequence[Finding], points: Overview, too_small: int
 ) -> str:
-    from cdspark.plots import files, overview
+    from cdspark.plots import overview, saving
 
     figure = None
     if len(points):
-        blank = files.blank_figure((7.5, 3.8))
+        blank = saving.blank_figure((7.5, 3.8))
         overview.draw(blank.subplots(), points)
-        figure = files.as_data_uri(blank, "png")
+        figure = saving.as_data_uri(blank, "png")
     return _render(
         "report.html",
         summary.run,
@@ -90,6 +100,7 @@ def render_report(
         chart=chart.lay_out([finding.row for finding in findings], summary.run.names),
         findings=findings,
         figures=[_figure(finding) for finding in findings],
+        balance_figures=[_balance_figure(finding.row) for finding in findings],
         overview=figure,
         plotted=len(points),
         too_small=too_small,

@@ -23,11 +23,17 @@ _TYPES = {
 }
 
 
-def arrow_schema(columns: Mapping[str, str]) -> pa.Schema:
-    def arrow_type(kind: str) -> pa.DataType:
-        return pa.list_(_TYPES[kind[6:-1]]) if kind.startswith("array<") else _TYPES[kind]
+def _arrow_type(kind: str) -> pa.DataType:
+    if kind.startswith("array<"):
+        return pa.list_(_arrow_type(kind[6:-1]))
+    if kind.startswith("struct<"):
+        fields = (field.split(":") for field in kind[7:-1].split(","))
+        return pa.struct([(name, _arrow_type(inner)) for name, inner in fields])
+    return _TYPES[kind]
 
-    return pa.schema({name: arrow_type(kind) for name, kind in columns.items()})
+
+def arrow_schema(columns: Mapping[str, str]) -> pa.Schema:
+    return pa.schema({name: _arrow_type(kind) for name, kind in columns.items()})
 
 
 def _to_bytes(batch: pa.RecordBatch) -> bytes:
@@ -45,12 +51,12 @@ def _wrap(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
 def _unwrap(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     for batch in batches:
         for chunk in batch.column(0):
-            for own in pa.ipc.open_stream(chunk.as_buffer()):
+            for inner in pa.ipc.open_stream(chunk.as_buffer()):
                 plain = [
                     column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
-                    for column in own.columns
+                    for column in inner.columns
                 ]
-                yield pa.RecordBatch.from_arrays(plain, own.schema.names)
+                yield pa.RecordBatch.from_arrays(plain, inner.schema.names)
 
 
 def fetch(frame: DataFrame, columns: Mapping[str, str]) -> pa.Table:
@@ -65,8 +71,10 @@ def fetch(frame: DataFrame, columns: Mapping[str, str]) -> pa.Table:
 
 
 def to_frame(spark: SparkSession, table: pa.Table, schema: StructType | str) -> DataFrame:
-    rows = max(1, _CHUNK_BYTES * len(table) // max(table.nbytes, 1))
-    chunks = [_to_bytes(batch) for batch in table.combine_chunks().to_batches(rows)]
+    table = table.combine_chunks()
+    # In pyarrow 14, `nbytes` crashes on nested lists that came from Spark with no entries.
+    rows = max(1, _CHUNK_BYTES * len(table) // max(table.get_total_buffer_size(), 1))
+    chunks = [_to_bytes(batch) for batch in table.to_batches(rows)]
     if sum(map(len, chunks)) < 1 << 18:
         # As a literal it saves a Python stage.
         literal = F.array(*(F.unhex(F.lit(chunk.hex())) for chunk in chunks)).cast("array<binary>")

@@ -1,7 +1,8 @@
 """Spark's caches, which may speed things up but are never relied on."""
 
 import uuid
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import ClassVar
 
 from pyspark import StorageLevel
@@ -17,33 +18,41 @@ def snapshot(frame: DataFrame) -> DataFrame | None:
     """
     try:
         copy = frame.localCheckpoint(eager=False)
-    except Exception:  # as in `Pins.pin`
+    except Exception:  # as in `Caches.keep`
         return None
     copy.count()
     return copy
 
 
-class Pins:
+class Caches:
     """Caches that are welcome but never required, and are released together."""
 
-    _abandoned: ClassVar[list["Pins"]] = []
+    _abandoned: ClassVar[list["Caches"]] = []
 
     def __init__(self) -> None:
         self._frames: list[DataFrame] = []
         while self._abandoned:
             self._abandoned.pop().release()
 
-    def pin(self, frame: DataFrame, *, on_disk: bool = False) -> DataFrame:
+    def keep(self, frame: DataFrame, *, on_disk: bool = False) -> DataFrame:
         # Spark matches caches by plan. The mark keeps a later read of the same source from
         # being answered with these rows.
-        marked = frame.withColumn("pin_mark", F.lit(uuid.uuid4().int >> 65))
+        marked = frame.withColumn("cache_mark", F.lit(uuid.uuid4().int >> 65))
         try:
             self._frames.append(
                 marked.persist(StorageLevel.DISK_ONLY) if on_disk else marked.persist()
             )
         except Exception:  # serverless compute refuses, with errors that vary by release
             return frame
-        return marked.drop("pin_mark")
+        return marked.drop("cache_mark")
+
+    @contextmanager
+    def released_on_failure(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            self.release()
+            raise
 
     @property
     def holds_any(self) -> bool:

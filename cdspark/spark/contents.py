@@ -70,11 +70,11 @@ def read_heads(spark: SparkSession, files: Sequence[File]) -> Iterator[Head]:
     for first in range(0, len(files), _FILES_AT_ONCE):
         batch, starts = files[first : first + _FILES_AT_ONCE], {}
         if small := [
-            own
-            for own in batch
-            if not own.is_local
-            and own.size <= _SMALL_BYTES
-            and not own.name.endswith(_OTHER_CODECS)
+            file
+            for file in batch
+            if not file.is_local
+            and file.size <= _SMALL_BYTES
+            and not file.name.endswith(_OTHER_CODECS)
         ]:
             rows = binary_files(spark, small).select("path", F.substring("content", 1, HEAD_BYTES))
             starts = {name: bytes(start) for name, start in rows.collect()}

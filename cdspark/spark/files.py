@@ -79,7 +79,7 @@ def _walk(path: str) -> list[str]:
 
 def _local_files(roots: list[str]) -> list[File]:
     try:
-        return [own for root in roots for own in map(_local_file, _walk(root)) if own.size]
+        return [file for root in roots for file in map(_local_file, _walk(root)) if file.size]
     except OSError as error:
         raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from None
 

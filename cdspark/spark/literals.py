@@ -10,7 +10,7 @@ import numpy as np
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from cdspark.columns import KEYS, Row
+from cdspark.schema import KEYS, Row
 
 
 def array_literal(values: Iterable[Any], element_type: str) -> Column:

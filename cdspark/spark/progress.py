@@ -43,7 +43,7 @@ def _watch(what: str, running: Callable[[], list[_Stage]], stop: threading.Event
                 continue
             for stage in stages:
                 started.setdefault(stage.id, moment - TICK_SECONDS / 2)
-            stage = max(stages, key=lambda own: own.tasks - own.done)
+            stage = max(stages, key=lambda stage: stage.tasks - stage.done)
             text = f"{what}: {stage.done:,} of {stage.tasks:,} tasks done"
             if 0 < stage.done < stage.tasks:
                 left = (moment - started[stage.id]) * (stage.tasks / stage.done - 1)
@@ -61,7 +61,9 @@ def _running_stages(spark: SparkSession) -> Iterator[Callable[[], list[_Stage]]]
         def running() -> list[_Stage]:
             found = map(tracker.getStageInfo, tracker.getActiveStageIds())
             return [
-                _Stage(own.stageId, own.numCompletedTasks, own.numTasks) for own in found if own
+                _Stage(stage.stageId, stage.numCompletedTasks, stage.numTasks)
+                for stage in found
+                if stage
             ]
 
         yield running
@@ -70,9 +72,9 @@ def _running_stages(spark: SparkSession) -> Iterator[Callable[[], list[_Stage]]]
 
         def receive(stages: "Iterable[StageInfo] | None" = None, **_: object) -> None:
             latest[:] = [
-                _Stage(own.stage_id, own.num_completed_tasks, own.num_tasks)
-                for own in stages or ()
-                if not own.done
+                _Stage(stage.stage_id, stage.num_completed_tasks, stage.num_tasks)
+                for stage in stages or ()
+                if not stage.done
             ]
 
         spark.registerProgressHandler(receive)  # type: ignore[arg-type]

@@ -1,6 +1,5 @@
 """The rows that reading produces, and that the plan starts from."""
 
-import hashlib
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
@@ -9,27 +8,10 @@ from functools import reduce
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from cdspark.columns import Row
-
-# In a comparison: true for the rows of the group, and false for those it is held against.
-IN_GROUP = "in_group"
-# What a census calls its opposite.
-IN_OTHER = "in_other"
-
-
-@dataclass(frozen=True)
-class Grouping:
-    """One way to split a dataset: by some labels, by one condition, or not at all."""
-
-    by: str | None
-    labels: tuple[str, ...] = ()
-    member: str | None = None
-    name: str | None = None
-
-    def first_id(self) -> int:
-        """What the ids of its subpopulations start from."""
-        digest = hashlib.sha256(repr((self.by, self.name)).encode()).digest()
-        return int.from_bytes(digest[:8], "big", signed=True)
+from cdspark.kernels.keyed_rows import Grouping
+from cdspark.maths.matching.legend import Legend
+from cdspark.maths.matching.matcher import Matcher
+from cdspark.schema import Row
 
 
 @dataclass(frozen=True)
@@ -37,7 +19,8 @@ class Shape:
     """Which of cdspark's own columns a table has.
 
     The `numbers` are doubles, and the `members` booleans. The `datasets`, the `labels` and any
-    `cluster` are strings, or bigints if listed in `integers`.
+    `cluster` are strings, or bigints if listed in `integers`. So are the `within` columns, but only
+    until their strata are known: after that, the key in `stratum` stands for them.
     """
 
     groupings: tuple[Grouping, ...]
@@ -48,13 +31,22 @@ class Shape:
     counted: bool = False
     clustered: bool = False
     exposed: bool = False
-    compares: bool = False
-    has_probabilities: bool = False
+    # The baseline's `sides`, and its outcome's `fixed_range`.
+    sides: tuple[str, ...] = ()
+    fixed_range: tuple[float, float] | None = None
+    within: tuple[str, ...] = ()
+    # With strata or several scores: the scores as given, which stay when they become one.
+    covariates: tuple[str, ...] = ()
+
+    @property
+    def is_matched(self) -> bool:
+        return bool(self.within or self.covariates)
 
     @property
     def numbers(self) -> list[str]:
         optional = {"weight": self.weighted, "count": self.counted, "exposure": self.exposed}
-        return [*self.scores, "response", *(name for name, has in optional.items() if has)]
+        scores = dict.fromkeys((*self.scores, *self.covariates))
+        return [*scores, "response", *(name for name, has in optional.items() if has)]
 
     @property
     def labels(self) -> list[str]:
@@ -63,12 +55,12 @@ class Shape:
     @property
     def members(self) -> list[str]:
         named = [grouping.member for grouping in self.groupings if grouping.member]
-        return named + [IN_GROUP] * self.compares
+        return [*named, *self.sides]
 
     @property
     def columns(self) -> list[str]:
-        clusters = ["cluster"] * self.clustered
-        return [*self.numbers, *self.datasets, *self.labels, *self.members, *clusters]
+        optional = ["cluster"] * self.clustered + ["stratum"] * self.is_matched
+        return [*self.numbers, *self.datasets, *self.labels, *self.members, *optional]
 
     def grouping_of(self, row: Row) -> Grouping:
         return next(
@@ -79,24 +71,34 @@ class Shape:
         )
 
 
+def key_of(labels: Sequence[str]) -> Column:
+    if not labels:
+        return F.lit(0).cast("long")
+    # The hash skips nulls, so without the flags (a, null) would equal (null, a).
+    return F.xxhash64(*labels, *(F.isnull(name) for name in labels))
+
+
 @dataclass(frozen=True)
 class Rows(Shape):
     frame: DataFrame = field(kw_only=True)
+    # For matched rows, once it has been learnt.
+    matcher: Matcher | None = field(default=None, kw_only=True)
 
     @property
     def shape(self) -> Shape:
         """Without the frame, so that it can be sent to the workers."""
-        return Shape(*(getattr(self, own.name) for own in fields(Shape)))
+        return Shape(*(getattr(self, column.name) for column in fields(Shape)))
 
-    def count(self) -> Column:
+    @property
+    def legend(self) -> Legend | None:
+        return self.matcher.legend if self.matcher else None
+
+    def frequency(self) -> Column:
         """How many rows each one stands for."""
         return F.col("count") if self.counted else F.lit(1)
 
     def dataset_key(self) -> Column:
-        if not self.datasets:
-            return F.lit(0).cast("long")
-        # The hash skips nulls, so without the flags (a, null) would equal (null, a).
-        return F.xxhash64(*self.datasets, *(F.isnull(name) for name in self.datasets))
+        return key_of(self.datasets)
 
     def keys(self) -> list[Column]:
         """What tells a row from others, apart from its cluster. Stored checksums depend on it."""
@@ -105,6 +107,7 @@ class Rows(Shape):
             *[self.dataset_key()] * bool(self.datasets),
             *map(F.xxhash64, self.labels),
             *map(F.col, self.members),
+            *[F.col("stratum")] * bool(self.within),
         ]
 
     def unit(self) -> Column:
@@ -140,7 +143,8 @@ class Rows(Shape):
         frame = self.frame.where(self._have(self.datasets, row["dataset_values"])).select(
             *self.numbers,
             member.alias("member"),
-            *[IN_GROUP] * self.compares,
+            *self.sides,
             *["cluster"] * self.clustered,
+            *["stratum"] * self.is_matched,
         )
         return replace(self, frame=frame, groupings=(Grouping("", member="member"),), datasets=())

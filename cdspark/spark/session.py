@@ -12,7 +12,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING, Any
 
 from cdspark.errors import CdsparkError
-from cdspark.spark.settings import SPEED_SETTINGS, with_local_settings
+from cdspark.spark.session_settings import SPEED_SETTINGS, with_local_settings
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
@@ -85,7 +85,7 @@ def _start(chosen: dict[str, str], keeps_tables: bool) -> "SparkSession":
     usual = dict(SPEED_SETTINGS)
     if (has_metastore or keeps_tables) and find("org/apache/spark/sql/hive/HiveUtils.class"):
         usual["spark.sql.catalogImplementation"] = "hive"
-    settings: dict[str, Any] = {name: own for name, own in usual.items() if name not in given}
+    settings: dict[str, Any] = {name: value for name, value in usual.items() if name not in given}
     return SparkSession.builder.config(map=settings | chosen).getOrCreate()
 
 

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 
-from cdspark.columns import Row, keys_of
-from cdspark.records import Run, now
+from cdspark.schema import Row, keys_of
 from cdspark.spark.arrow import arrow_schema
 from cdspark.storage import history
+from cdspark.storage.run_records import Run, now
 from cdspark.storage.store import Store
 
 _COLUMNS = {"at": "timestamp_ltz", "text": "string"}

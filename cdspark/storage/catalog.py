@@ -12,13 +12,13 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from cdspark import wording
-from cdspark.checks import check_table
-from cdspark.columns import PUBLISHED, STATISTICS
 from cdspark.errors import CdsparkError, InputError
-from cdspark.records import Run
+from cdspark.options.checks import check_table
+from cdspark.schema import ADDED, PUBLISHED, STATISTICS
 from cdspark.spark.failures import explained
 from cdspark.spark.literals import ddl
 from cdspark.spark.progress import progress
+from cdspark.storage.run_records import Run
 from cdspark.storage.store import Store
 from cdspark.wording import Names
 
@@ -43,21 +43,29 @@ def _rows(statistics: DataFrame, run: Run, job: str) -> DataFrame:
 
 
 def check_shape(spark: SparkSession, table: str) -> bool:
-    """Whether the table exists. It is an error if it cannot take a run."""
+    """Whether the table exists. It is an error if it cannot take a run, even with `ADDED`."""
     if not spark.catalog.tableExists(table):
         return False
     if spark.catalog.getTable(table).tableType in ("VIEW", "TEMPORARY"):
         raise InputError(f"{table} is a view, not a table.")
-    found = {name.lower(): kind for name, kind in spark.table(table).dtypes}
+    found = ADDED | {name.lower(): kind for name, kind in spark.table(table).dtypes}
     for name in PUBLISHED | found:
-        own, wanted = found.get(name), PUBLISHED.get(name)
-        if own != wanted:
-            problem = f"has {name} as {own}, not {wanted}" if wanted else f"has a column {name}"
+        has, wanted = found.get(name), PUBLISHED.get(name)
+        if has != wanted:
+            problem = f"has {name} as {has}, not {wanted}" if wanted else f"has a column {name}"
             raise InputError(
                 f"The table {table} has another shape than cdspark's, and was left untouched: it "
-                f"{problem if own else f'has no column {name}'}. Name a new table."
+                f"{problem if has else f'has no column {name}'}. Name a new table."
             )
     return True
+
+
+def _add_columns(spark: SparkSession, table: str) -> None:
+    """To a table that an earlier version made. They are null in its old rows."""
+    found = {name.lower() for name in spark.table(table).columns}
+    if missing := {name: kind for name, kind in ADDED.items() if name not in found}:
+        spark.sql(f"ALTER TABLE {table} ADD COLUMNS ({ddl(missing)})")
+        logging.getLogger("cdspark").info("Added %s to the table %s", ", ".join(missing), table)
 
 
 def published_rows(spark: SparkSession, table: str, runs: Iterable[Run]) -> dict[str | None, int]:
@@ -85,6 +93,7 @@ def publish(statistics: DataFrame, run: Run, table: str, job: str) -> None:
             rows = _rows(statistics, run, job)
             if not spark.catalog.tableExists(table):
                 rows.select(*PUBLISHED).limit(0).write.mode("ignore").saveAsTable(table)
+            _add_columns(spark, table)
             rows.select(*spark.table(table).columns).write.insertInto(table)
             found = published_rows(spark, table, [run]).get(run.run_id, 0)
     if found != run.subpopulations:

@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
-from cdspark.columns import DIAGRAMS, KEYS, Keys, keys_of
-from cdspark.maths.records import concatenate
-from cdspark.maths.reliability import Diagram, DiagramKind
-from cdspark.maths.segments import segment_starts
+from cdspark.maths.paper.reliability import Diagram, DiagramKind
+from cdspark.maths.toolbox.records import concatenate
+from cdspark.maths.toolbox.segments import segment_starts
+from cdspark.schema import DIAGRAMS, KEYS, Keys, keys_of
 from cdspark.spark.arrow import arrow_schema
 
 DiagramKey = tuple[Keys, DiagramKind]
@@ -41,4 +41,4 @@ def from_frame(frame: DataFrame) -> dict[DiagramKey, Diagram]:
         )
         key = keys_of(row.asDict()), (row["binning"], row["bins"])
         lines.setdefault(key, []).append(line)
-    return {key: concatenate(own) for key, own in lines.items()}
+    return {key: concatenate(diagrams) for key, diagrams in lines.items()}

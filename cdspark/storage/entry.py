@@ -11,12 +11,12 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cdspark.choices import Choice
-from cdspark.records import Run, now
+from cdspark.options.choices import Choice
 from cdspark.spark.arrow import arrow_schema
+from cdspark.storage.run_records import Run, now
 from cdspark.wording import Names
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 COLUMNS = {
     "format_version": "int",
@@ -47,7 +47,9 @@ _EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.timezone.utc)
 
 
 def to_table(run: Run) -> pa.Table:
-    row = asdict(run) | {"dropped": list(run.dropped.items())}
+    row: dict[str, Any] = asdict(run) | {"dropped": list(run.dropped.items())}
+    # Releases have written this key, and queries may read it.
+    row["names"]["calibration"] = run.command == "calibrate"
     row |= {name: json.dumps(row[name], ensure_ascii=False) for name in _JSON}
     return pa.Table.from_pylist([row], arrow_schema(COLUMNS))
 
@@ -56,9 +58,10 @@ def _run(row: dict[str, Any]) -> Run:
     """From a stored row whose times are microseconds."""
     row |= {name: json.loads(row[name]) for name in _JSON} | {"dropped": dict(row["dropped"])}
     row |= {name: _EPOCH + datetime.timedelta(microseconds=row[name]) for name in _TIMES}
-    choices = [Choice(**own) for own in row["names"].get("choices", ())]
-    row["names"] = Names(**row["names"] | {"choices": choices})
-    return Run(**{own.name: row.get(own.name) for own in fields(Run)})  # type: ignore[arg-type]
+    choices = [Choice(**choice) for choice in row["names"].get("choices", ())]
+    row["names"].pop("calibration", None)
+    row["names"] = Names(**row["names"] | {"choices": choices, "command": row["command"]})
+    return Run(**{field.name: row.get(field.name) for field in fields(Run)})  # type: ignore[arg-type]
 
 
 def from_frame(frame: DataFrame) -> list[Run]:

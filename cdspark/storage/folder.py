@@ -87,7 +87,7 @@ class Folder:
         reader = self.spark.read.schema(ddl({**columns, "run_id": "string"}))
         if run_ids is None:
             return reader.parquet(self._pattern(table))
-        folders = (self._pattern(f"{table}/run_id={own}") for own in run_ids)
+        folders = (self._pattern(f"{table}/run_id={run_id}") for run_id in run_ids)
         return reader.option("basePath", f"{self._root}/{table}").parquet(*folders)
 
     def write_page(self, run_id: str, page: str) -> str:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cdspark.choices import Choice
-from cdspark.columns import KEYS, Keys, Row, keys_of
-from cdspark.records import Changes, Counts, Run
+from cdspark.options.choices import Choice
+from cdspark.schema import KEYS, Keys, Row, keys_of
 from cdspark.spark.literals import has_keys, local_table
+from cdspark.storage.run_records import Changes, Counts, Run
 from cdspark.storage.store import RECENT_DATES, Store
 
 
@@ -20,10 +20,14 @@ def current_runs(runs: Sequence[Run]) -> list[Run]:
 def asked_alike(runs: Sequence[Run], run: Run) -> list[Run]:
     def question(other: Run) -> tuple[object, ...]:
         names = other.names
-        kind = names.baseline, names.exposure, names.group, names.against
-        return *kind, names.scores, names.response, names.datasets
+        kind = names.command, names.predicts, names.exposure, names.group, names.against
+        return *kind, names.scores, sorted(names.within), names.response, names.datasets
 
-    return [other for other in runs if question(other) == question(run)]
+    def adjusts_alike(other: Run) -> bool:
+        """A run from before there was a choice goes with either, so its findings stay old."""
+        return len({run.names.adjusted, other.names.adjusted} - {None}) < 2
+
+    return [other for other in runs if question(other) == question(run) and adjusts_alike(other)]
 
 
 def earlier_runs(runs: Sequence[Run], run: Run) -> list[Run]:
@@ -101,7 +105,7 @@ def compare(store: Store, run: Run, previous: Run, shown: Sequence[Row], most_go
         since=previous.date,
         flagged=Counts(run.flagged - counted, counted, previous.flagged - counted),
         findings=Counts(findings(run) - continuing, continuing, findings(previous) - lasting),
-        gone_rows=[row.asDict() for row in first_gone.collect()]
+        gone_rows=[row.asDict(recursive=True) for row in first_gone.collect()]
         if findings(previous) > lasting
         else [],
         names=previous.names,
@@ -114,6 +118,7 @@ def trends(store: Store, runs: Sequence[Run], rows: Sequence[Row]) -> dict[Keys,
     found: dict[Keys, list[Row]] = {keys_of(row): [] for row in rows}
     if rows:
         dates = {run.run_id: run.date for run in runs}
-        for row in store.statistics_of(runs[-RECENT_DATES:]).where(has_keys(rows)).collect():
-            found[keys_of(row.asDict())].append(row.asDict() | {"date": dates[row["run_id"]]})
-    return {keys: sorted(own, key=lambda row: row["date"]) for keys, own in found.items()}
+        stored = store.statistics_of(runs[-RECENT_DATES:]).where(has_keys(rows))
+        for row in (entry.asDict(recursive=True) for entry in stored.collect()):
+            found[keys_of(row)].append(row | {"date": dates[row["run_id"]]})
+    return {keys: sorted(trend, key=lambda row: row["date"]) for keys, trend in found.items()}

@@ -9,13 +9,13 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pyspark.sql import DataFrame, SparkSession
 
-from cdspark.columns import DIAGRAMS, SERIES, STATISTICS
 from cdspark.errors import CdsparkError, InputError
-from cdspark.records import Run, now
+from cdspark.schema import DIAGRAMS, SERIES, STATISTICS
 from cdspark.spark.failures import explained
 from cdspark.storage import entry
 from cdspark.storage.entry import FORMAT_VERSION
 from cdspark.storage.folder import SHARE_ADVICE, Folder
+from cdspark.storage.run_records import Run, now
 from cdspark.version import __version__
 
 # How far back a run's history is read.
@@ -44,9 +44,11 @@ class Store:
         if not is_whole:
             raise CdsparkError(f"Its {table} cannot be read back. {SHARE_ADVICE}")
 
-    def write(self, run: Run, tables: Mapping[str, DataFrame | pa.Table]) -> Run:
+    def write(
+        self, run: Run, tables: Mapping[str, DataFrame | pa.Table], run_id: str | None = None
+    ) -> Run:
         """Write a new run. Its entry goes last, and only if all else was written."""
-        run = replace(run, run_id=entry.new_id(run), format_version=FORMAT_VERSION)
+        run = replace(run, run_id=run_id or entry.new_id(run), format_version=FORMAT_VERSION)
         try:
             self.folder.check_shared()
             with explained():
@@ -73,7 +75,7 @@ class Store:
         """Also those of unfinished runs. None if they cannot be listed."""
         with explained():
             names = self.folder.names_in("runs")
-        return names and [own[len("run_id=") :] for own in names if own.startswith("run_id=")]
+        return names and [name[len("run_id=") :] for name in names if name.startswith("run_id=")]
 
     def _entries(self, run_ids: Sequence[str] | None) -> list[Run]:
         if run_ids is not None and not run_ids:
@@ -107,11 +109,11 @@ class Store:
     def recent_runs(self, date: datetime.date) -> list[Run]:
         """As `runs`, for this date, the dates just before it, and the last date of all."""
         ids = self._ids()
-        dated = {own: found for own in ids or () if (found := entry.date_in(own))}
-        others = self._entries(ids and [own for own in ids if own not in dated])
+        dated = {run_id: found for run_id in ids or () if (found := entry.date_in(run_id))}
+        others = self._entries(ids and [run_id for run_id in ids if run_id not in dated])
         dates = sorted({*dated.values(), *(run.date for run in others)})
-        wanted = {*[own for own in dates if own < date][-RECENT_DATES:], date, *dates[-1:]}
-        runs = self._entries([own for own in dated if dated[own] in wanted])
+        wanted = {*[day for day in dates if day < date][-RECENT_DATES:], date, *dates[-1:]}
+        runs = self._entries([run_id for run_id in dated if dated[run_id] in wanted])
         return _in_order(run for run in runs + others if run.date in wanted)
 
     def find(self, run_id: str | None = None) -> Run:

@@ -1,6 +1,17 @@
 """Numbers, labels and findings as text, for the terminal, the plots and the report."""
 
-from cdspark.wording.formats import cell, count, number, printable, probability, scores
+from cdspark.wording.formats import (
+    figure,
+    label,
+    listed,
+    number,
+    plural,
+    printable,
+    probability,
+    scores,
+)
+from cdspark.wording.levels import levels
+from cdspark.wording.matched_rows import LEANS, balance, correction, means, use_within
 from cdspark.wording.names import Names
 from cdspark.wording.runs import (
     MOST_ROWS,
@@ -12,10 +23,8 @@ from cdspark.wording.runs import (
     verdict,
 )
 from cdspark.wording.sentences import (
+    aside,
     evidence,
-    excess,
-    levels,
-    raw_levels,
     rows_and_units,
     sentence,
     standing,
@@ -24,26 +33,32 @@ from cdspark.wording.sentences import (
 )
 
 __all__ = [
+    "LEANS",
     "MOST_ROWS",
     "Names",
-    "cell",
-    "count",
+    "aside",
+    "balance",
+    "correction",
     "dropped_rows",
     "evidence",
-    "excess",
     "extra_columns",
+    "figure",
+    "label",
     "levels",
+    "listed",
+    "means",
     "not_a_count",
     "number",
+    "plural",
     "printable",
     "probability",
-    "raw_levels",
     "rows_and_units",
     "scores",
     "sentence",
     "standing",
     "too_many_events",
     "too_small",
+    "use_within",
     "verdict",
     "where",
     "who",

@@ -16,7 +16,26 @@ def printable(text: str, longest: int = 80) -> str:
     return shown if len(shown) <= longest else shown[: longest - 1] + "…"
 
 
-def count(amount: int, noun: str) -> str:
+def listed(items: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def label(value: str | None) -> str:
+    if value is None:
+        return "(null)"
+    return printable(
+        f'"{value}"' if value != value.strip() or value in ("", "(null)") else value, 60
+    )
+
+
+def pairs(columns: Sequence[str], values: Sequence[str | None]) -> str:
+    return ", ".join(
+        f"{printable(column, 40)} = {label(value)}"
+        for column, value in zip(columns, values, strict=True)
+    )
+
+
+def plural(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'s' * (amount != 1)}"
 
 
@@ -61,5 +80,5 @@ def probability(value: float) -> str:
     return "< 1e-10" if value < 1e-10 else number(value, 2)
 
 
-def cell(value: float | None) -> str:
+def figure(value: float | None) -> str:
     return "" if value is None else f"{value:,}" if isinstance(value, int) else number(value)

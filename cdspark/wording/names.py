@@ -1,10 +1,18 @@
-"""What the user calls things."""
+"""The user's names for the score, the response and the groups, as sentences and plots say them."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
-from cdspark.baselines import BY_OUTCOME, FULL_POPULATION, OTHER_GROUP, Baseline
-from cdspark.choices import Choice
-from cdspark.wording.formats import printable
+from cdspark import baselines, outcomes
+from cdspark.options.choices import Choice
+from cdspark.wording.formats import listed, printable
+
+if TYPE_CHECKING:
+    from cdspark.baselines.baseline import Baseline
+
+
+def _listed(columns: list[str]) -> str:
+    return listed([printable(name, 40) for name in columns])
 
 
 @dataclass(frozen=True)
@@ -16,18 +24,27 @@ class Names:
     # The columns behind each `by`.
     by: dict[str, list[str]] = field(default_factory=dict)
     score_is_time: bool = False
-    calibration: bool = False
     cluster: str | None = None
     count: str | None = None
     trials: str | None = None
     # Every response is 0 or 1.
     binary: bool = False
     choices: list[Choice] = field(default_factory=list)
-    # The `outcome` of a calibration.
-    predicts: str = "probability"
+    # The names of its baseline and of its outcome.
+    command: str = "screen"
+    predicts: str = outcomes.NAMES[0]
     exposure: str | None = None
     group: str | None = None
     against: str | None = None
+    within: list[str] = field(default_factory=list)
+    # Whether inexact matches were corrected. None before format version 4.
+    adjusted: bool | None = None
+    # Those of the scores that are dates or times.
+    time_scores: list[str] = field(default_factory=list)
+
+    @property
+    def is_matched(self) -> bool:
+        return bool(self.within) or len(self.scores) > 1
 
     @property
     def score(self) -> str:
@@ -38,15 +55,35 @@ class Names:
 
     @property
     def covariates(self) -> str:
-        *others, last = (printable(name, 40) for name in self.scores)
-        return f"{', '.join(others)} and {last}" if others else last
+        return _listed(self.scores)
+
+    @property
+    def strata(self) -> str:
+        return _listed(self.within)
+
+    @property
+    def likeness(self) -> str:
+        """What the rows that are compared have in common."""
+        equal, similar = f"equal {self.strata}", f"similar {self.covariates}"
+        if not self.within or not self.scores:
+            return equal if self.within else similar
+        return f"{equal}{',' * (len(self.within) > 1)} and {similar}"
+
+    @property
+    def diagram_score(self) -> str:
+        """What a reliability diagram is drawn against."""
+        if not self.within and not self.adjusted:
+            return self.score
+        known = _listed(self.within + self.scores * bool(self.adjusted))
+        return f"{self.quantity} expected from {known}"
 
     @property
     def is_share(self) -> bool:
-        return self.binary or self.baseline.is_bounded
+        return self.binary or self.baseline.outcome.fixed_range is not None
 
     @property
-    def outcome(self) -> str:
+    def quantity(self) -> str:
+        """What the levels are of."""
         per = f" per {printable(self.exposure, 40)}" if self.exposure else ""
         return printable(self.response, 40) + per
 
@@ -55,21 +92,17 @@ class Names:
         return printable(self.group or "", 50), printable(self.against or "", 50)
 
     @property
+    def baseline(self) -> "Baseline":
+        return baselines.named(self.command, self.predicts)
+
+    def say(self, template: str, row: object = None) -> str:
+        """One of the baseline's or the outcome's templates, filled in."""
+        return template.format(names=self, row=row)
+
+    @property
     def direction(self) -> str:
-        """What a rising curve means."""
-        if self.baseline.compares_groups:
-            return f"{self.outcome} is higher for {' than for '.join(self.sides)}"
-        return f"{self.outcome} is higher than {self.baseline.phrase}"
+        return self.say(self.baseline.words.direction)
 
     @property
     def question(self) -> str:
-        if self.baseline.is_prediction:
-            return f"Calibration of {self.score} against {self.outcome}"
-        groups = f" for {' against '.join(self.sides)}," * self.baseline.compares_groups
-        return f"{self.outcome}{groups} among rows with similar {self.covariates}"
-
-    @property
-    def baseline(self) -> Baseline:
-        if self.calibration:
-            return BY_OUTCOME[self.predicts]
-        return FULL_POPULATION if self.group is None else OTHER_GROUP
+        return self.say(self.baseline.words.question)

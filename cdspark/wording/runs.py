@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from cdspark.wording.formats import count
+from cdspark.wording.formats import plural
 from cdspark.wording.names import Names
 
 # Counts are float64, which holds whole numbers exactly up to here.
@@ -19,13 +19,13 @@ _DROP_REASONS = {
 
 
 def too_small(min_size: int, names: Names) -> str:
-    few = f"fewer than {count(min_size, 'row')}" + " or too few units" * bool(names.cluster)
-    return few + " in a group" * names.baseline.compares_groups
+    few = f"fewer than {plural(min_size, 'row')}" + " or too few units" * bool(names.cluster)
+    return few + names.baseline.words.counted_where
 
 
 def dropped_rows(dropped: Mapping[str, int]) -> str:
     reasons = ", ".join(f"{rows:,} for {_DROP_REASONS[reason]}" for reason, rows in dropped.items())
-    return f"Dropped {count(sum(dropped.values()), 'row')}: {reasons}."
+    return f"Dropped {plural(sum(dropped.values()), 'row')}: {reasons}."
 
 
 def not_a_count(role: str, name: str) -> str:
@@ -47,11 +47,11 @@ def verdict(
     if not tested:
         return "Nothing was flagged, because no subpopulation could be tested."
     among = (
-        f"{count(tested, 'tested subpopulation')}, at a false discovery rate of {100 * alpha:g}%."
+        f"{plural(tested, 'tested subpopulation')}, at a false discovery rate of {100 * alpha:g}%."
     )
     if not flagged:
         return f"Nothing was flagged among {among}"
-    lead = f"{count(findings, 'distinct finding')}. " if findings else ""
+    lead = f"{plural(findings, 'distinct finding')}. " if findings else ""
     rest = (
         f" Not examined for findings: {unexamined:,} weaker flags."
         if findings and unexamined
@@ -62,12 +62,4 @@ def verdict(
 
 def extra_columns(names: Names) -> dict[str, str]:
     """The statistics that tables show for this kind of question alone, by their headings."""
-    if names.baseline.compares_groups:
-        return {
-            "against": "n_against",
-            "overlap": "overlap",
-            "raw difference": "raw_difference",
-            "at equal scores": "mean_deviation",
-        }
-    ratio = {"actual/expected": "actual_over_expected"} if names.baseline.measures_noise else {}
-    return ratio | ({"dispersion": "dispersion"} if names.predicts == "count" else {})
+    return names.baseline.headings(bool(names.within))

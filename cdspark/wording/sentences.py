@@ -1,10 +1,11 @@
 """What is said of one row of the statistics."""
 
 import math
-from collections.abc import Sequence
 
-from cdspark.columns import NAMED, Row
-from cdspark.wording.formats import count, number, printable, probability, scores
+from cdspark.schema import NAMED, Row
+from cdspark.wording.formats import label, number, pairs, plural, probability, scores
+from cdspark.wording.levels import levels
+from cdspark.wording.matched_rows import LEANS, unmatched, widest, widest_places
 from cdspark.wording.names import Names
 
 # Its estimate is never below 1, so chance alone puts it a little above.
@@ -17,30 +18,15 @@ _UNTESTED = {
 }
 
 
-def _label(value: str | None) -> str:
-    if value is None:
-        return "(null)"
-    return printable(
-        f'"{value}"' if value != value.strip() or value in ("", "(null)") else value, 60
-    )
-
-
-def _pairs(columns: Sequence[str], values: Sequence[str | None]) -> str:
-    return ", ".join(
-        f"{printable(column, 40)} = {_label(value)}"
-        for column, value in zip(columns, values, strict=True)
-    )
-
-
 def who(row: Row, names: Names) -> str:
     if row["by"] is None:
         subject = "all rows"
     elif row["by"] == NAMED:
-        subject = _label(row["subpopulation"])
+        subject = label(row["subpopulation"])
     else:
-        subject = _pairs(names.by[row["by"]], row["subpopulation_values"])
+        subject = pairs(names.by[row["by"]], row["subpopulation_values"])
     return (
-        f"{subject} in {_pairs(names.datasets, row['dataset_values'])}"
+        f"{subject} in {pairs(names.datasets, row['dataset_values'])}"
         if names.datasets
         else subject
     )
@@ -57,50 +43,22 @@ def evidence(row: Row) -> str:
 
 
 def _span(first: float | None, last: float | None, names: Names) -> str:
-    if first is None or last is None or len(names.scores) > 1:
+    if first is None or last is None:
         return ""
     low, high = scores([first, last], names.score_is_time)
     return f"at {low}" if low == high else f"from {low} to {high}"
 
 
 def where(row: Row, names: Names) -> str:
-    """The Kuiper stretch. Positions on a curve through several scores would mean nothing."""
+    """The Kuiper stretch or, with strata or several scores, where the gap is widest."""
+    if names.is_matched:
+        return "".join(widest_places(row, names)[:1])
     return _span(row["score_from"], row["score_to"], names)
 
 
-def levels(
-    observed: float, expected: float, names: Names, resolution: float = 0.0
-) -> tuple[str, str]:
-    """With the digits that show their difference, or one as large as `resolution`."""
-    scale = 100 if names.is_share else 1
-    values, gap = (
-        (observed * scale, expected * scale),
-        max(abs(observed - expected), resolution) * scale,
-    )
-    size = max(map(abs, values))
-    if not 1e-4 <= size < 1e12:
-        first, second = (text + "%" * names.is_share for text in scores(values, digits=2))
-        return first, second
-    decimals = math.ceil(-math.log10(min(max(gap / 8, size * 1e-14), size / 10)))
-    first, second = (
-        f"{value:,.{max(decimals, 0)}f}".replace("-", "−") + "%" * names.is_share
-        for value in values
-    )
-    return first, second
-
-
-def excess(row: Row, names: Names) -> str:
-    """What the difference adds up to."""
-    amount, are_events = abs(row["excess"]), names.binary or names.predicts == "count"
-    more = "more" if row["excess"] >= 0 else "fewer" if are_events else "less"
-    return f"{number(amount, 2 if amount < 100 else 3)} {more}" + " by weight" * bool(names.weight)
-
-
-def raw_levels(row: Row, names: Names) -> str:
-    return "raw: " + " against ".join(levels(row["raw_observed"], row["raw_against"], names))
-
-
 def _peak(row: Row, names: Names) -> str:
+    if names.is_matched:
+        return widest(row, names)
     span = _span(row["peak_from"], row["peak_to"], names)
     gaps = row["peak_observed"] - row["peak_expected"], row["observed"] - row["expected"]
     if not span:
@@ -117,42 +75,70 @@ def _ratio(value: float) -> str:
     return f"{value:.{decimals}f}" if 0.1 <= value < 100 else number(value)
 
 
-def _against_expected(row: Row, names: Names) -> str:
-    observed, expected = levels(row["observed"], row["expected"], names, row["kuiper"] / 2)
-    if names.baseline.compares_groups:
-        group, against = names.sides
-        return (
-            f"{observed} for {group} against {expected} for {against} at similar "
-            f"{names.covariates} ({raw_levels(row, names)}){_peak(row, names)}"
+class Phrases:
+    """Of a tested row, for the templates of its baseline and its outcome."""
+
+    def __init__(self, row: Row, names: Names) -> None:
+        self._row, self._names = row, names
+        self.observed, self.expected = levels(
+            row["observed"], row["expected"], names, row["kuiper"] / 2
         )
-    baseline = (
-        "predicted" if names.baseline.is_prediction else f"expected at similar {names.covariates}"
-    )
-    total = f"{excess(row, names)} in all"
-    if names.baseline.measures_noise and (row["actual_over_expected"] or 0) > 0:
-        total = f"actual over expected {_ratio(row['actual_over_expected'])}, {total}"
-    return f"{observed} against {expected} {baseline}, {total}{_peak(row, names)}"
+
+    @property
+    def excess(self) -> str:
+        """What the difference adds up to."""
+        excess, names = self._row["excess"], self._names
+        more = "more" if excess >= 0 else "fewer" if names.binary else names.baseline.outcome.less
+        amount = number(abs(excess), 2 if abs(excess) < 100 else 3)
+        return f"{amount} {more}" + " by weight" * bool(names.weight)
+
+    @property
+    def ratio(self) -> str:
+        value = self._row["actual_over_expected"] or 0
+        return f"actual over expected {_ratio(value)}, " if value > 0 else ""
+
+    @property
+    def total(self) -> str:
+        return self._names.say(self._names.baseline.outcome.total, self)
+
+    @property
+    def raw(self) -> str:
+        means = self._row["raw_observed"], self._row["raw_against"]
+        return "raw: " + " against ".join(levels(*means, self._names))
+
+
+def aside(row: Row, names: Names) -> str:
+    """What stands beside a finding's two levels."""
+    return names.say(names.baseline.words.aside, Phrases(row, names))
+
+
+def _against_expected(row: Row, names: Names) -> str:
+    return names.say(names.baseline.words.claim, Phrases(row, names)) + _peak(row, names)
 
 
 def _slope(row: Row, names: Names) -> str:
     """For a run in format version 1, which has no levels."""
     deviation, span = row["range_deviation"], where(row, names)
-    place = f"for {names.score} {span}" if span else f"at similar {names.covariates}"
+    place = f"for {names.score} {span}" if span else f"at {names.likeness}"
     direction = "higher" if deviation > 0 else "lower"
-    return f"{number(abs(deviation), 2)} {direction} than {names.baseline.phrase} {place}"
+    return f"{number(abs(deviation), 2)} {direction} than {names.baseline.words.phrase} {place}"
 
 
 def rows_and_units(row: Row) -> str:
-    rows = count(row["n"], "row")
-    rows += "" if row.get("units") is None else f" in {count(row['units'], 'unit')}"
+    rows = plural(row["n"], "row")
+    rows += "" if row.get("units") is None else f" in {plural(row['units'], 'unit')}"
     if row.get("n_against") is not None:
         rows += f" against {row['n_against']:,.0f}, overlap {number(100 * row['overlap'], 2)}%"
+    if alone := unmatched(row):
+        rows += f", {alone}"
     if (row.get("dispersion") or 1) >= _NOTABLE_DISPERSION:
         rows += f", overdispersion {number(row['dispersion'], 2)}"
     return rows
 
 
-def _why_untested(row: Row) -> str:
+def _why_untested(row: Row, names: Names) -> str:
+    if row["status"] == "no_overlap" and names.within:
+        return f"almost nobody else has {names.likeness}, so there is nothing to compare it with"
     if row["status"] == "too_small" and row.get("units") is not None:
         return "too few rows or independent units to test"
     return _UNTESTED[row["status"]]
@@ -162,12 +148,13 @@ def sentence(row: Row, names: Names) -> str:
     """Who, at what level against which, and where most. It claims no cause."""
     size = rows_and_units(row)
     if row["status"] != "ok":
-        return f"{who(row, names)}: {_why_untested(row)} ({size})"
-    subject = f"{who(row, names)}: {names.outcome} is"
+        return f"{who(row, names)}: {_why_untested(row, names)} ({size})"
+    subject = f"{who(row, names)}: {names.quantity} is"
     if not row["range_deviation"]:
-        return f"{subject} the same as {names.baseline.phrase} ({size})"
+        return f"{subject} the same as {names.baseline.words.phrase} ({size})"
     claim = _slope(row, names) if row.get("observed") is None else _against_expected(row, names)
-    return f"{subject} {claim} ({size}, {evidence(row)})"
+    caveat = f"; this {LEANS}" if row.get("leans_on_fit") else ""
+    return f"{subject} {claim} ({size}, {evidence(row)}){caveat}"
 
 
 def standing(row: Row) -> str:

@@ -5,7 +5,7 @@ import pytest
 
 import cdspark
 from tests import literal
-from tests.support import planted_table, rows_of, series_of
+from tests.support import pay_table, planted_table, rows_of, series_of
 
 
 @pytest.fixture(params=["cached", "caching refused"])
@@ -67,7 +67,7 @@ def test_a_calibration_with_its_full_series_opens_in_pandas_and_duckdb(spark, ca
     duckdb = pytest.importorskip("duckdb")
     assert duckdb.sql(
         f"SELECT rows_used, format_version FROM '{tmp_path}/runs/*/*.parquet'"
-    ).fetchall() == [(3000, 3)]
+    ).fetchall() == [(3000, 4)]
 
 
 def test_a_comparison_of_vectors_is_written_twice_and_published(spark, command, tmp_path):
@@ -82,3 +82,19 @@ def test_a_comparison_of_vectors_is_written_twice_and_published(spark, command, 
     assert [row.kuiper for row in spark.table("round_trip").collect()] == literal.close(
         [expected.kuiper] * 2
     )
+
+
+def test_a_comparison_within_strata_keeps_its_balance(spark, caching, tmp_path):
+    table, scores = pay_table(0, 2000, gap=-2), ["tenure", "hours"]
+    question = {"response": "pay", "group": "sex = 'F'", "against": "sex = 'M'", "within": "job"}
+    cdspark.compare(table, **question, score=scores, bucket_rows=700).write(tmp_path)
+    loaded, is_woman = cdspark.load(tmp_path), table.sex == "F"
+    expected = cdspark.cumulative(
+        table[scores], table.pay, is_woman, against=~is_woman, within=table.job
+    )
+    curve = loaded.curve()
+    assert curve.mean_deviation == pytest.approx(expected.mean_deviation, rel=1e-6)
+    assert curve.balance[1]["matched_mean"] == literal.close(expected.balance[1]["matched_mean"])
+    assert set(curve.stratum) == set(table.job)
+    page = loaded.report(tmp_path / "report.html").read_text()
+    assert "Balance of the covariates" in page and f"{table.hours[is_woman].mean():.2f}" in page

@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 import cdspark
-from cdspark import notifying
+from cdspark.engine import notifying
 from tests.receiver import TOKEN, Receiver
 
 apprise = pytest.importorskip("apprise")

@@ -6,10 +6,10 @@ import pytest
 import yaml
 
 import cdspark
-from cdspark.checks import check_date
 from cdspark.cli.arguments import build_parser
 from cdspark.cli.config import load_jobs
 from cdspark.errors import InputError
+from cdspark.options.checks import check_date
 from tests.support import ROOT, planted_table
 
 JOB = "input: t, score: s, response: r, by: g"
@@ -63,8 +63,8 @@ def test_the_example_file_and_the_bundle_agree(monkeypatch):
     ended = datetime.datetime.now(datetime.timezone.utc).date() - datetime.timedelta(1)
     assert (arguments.command, check_date("as_of", arguments.as_of)) == ("run", str(ended))
     assert (
-        f'"{task["python_wheel_task"]["entry_point"]} = cdspark.cli.main:task"'
-        in (ROOT / "setup.py").read_text()
+        f'.databricks]\n{task["python_wheel_task"]["entry_point"]} = "cdspark.cli.main:task"'
+        in (ROOT / "pyproject.toml").read_text()
     )
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import cdspark
-from cdspark.engine import statistics
+from cdspark.engine import statistics_table
 from cdspark.plan import pipeline
 from tests import literal
 from tests.support import planted_table, rows_of
@@ -65,7 +65,7 @@ def test_what_needs_changed_rows_is_refused_and_the_rest_is_written(
 def test_a_row_appended_before_the_write_loses_no_run(
     spark, tmp_path, monkeypatch, bucket_rows, most_held
 ):
-    monkeypatch.setattr(statistics, "MOST_HELD", most_held)
+    monkeypatch.setattr(statistics_table, "MOST_HELD", most_held)
     path, table = str(tmp_path / "rows"), planted_table(size=2000)
     spark.createDataFrame(table).write.parquet(path)
     spark.read.parquet(path).createOrReplaceTempView("growing")
@@ -90,16 +90,16 @@ def test_a_row_appended_before_the_write_loses_no_run(
 def test_a_change_during_the_screen_is_tried_once_more(
     source, uncached, monkeypatch, caplog, changes
 ):
-    scatter, remaining = pipeline.scatter, [*range(changes)]
+    dispatch, remaining = pipeline.dispatch, [*range(changes)]
 
-    def scatter_then_change(*arguments):
-        scattered = scatter(*arguments)
+    def dispatch_then_change(*arguments):
+        dispatched = dispatch(*arguments)
         if remaining:
             remaining.pop()
             source.change()
-        return scattered
+        return dispatched
 
-    monkeypatch.setattr(pipeline, "scatter", scatter_then_change)
+    monkeypatch.setattr(pipeline, "dispatch", dispatch_then_change)
     if changes == 2:
         with pytest.raises(cdspark.SourceChangedError):
             cdspark.screen(source.path, **QUESTION)

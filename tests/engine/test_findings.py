@@ -9,9 +9,9 @@ import yaml
 
 import cdspark
 from benchmarks import planted_flights
-from cdspark.engine import statistics
-from cdspark.maths import findings as choice
-from tests.support import ROOT, rows_of
+from cdspark.engine import statistics_table
+from cdspark.maths.findings import choice
+from tests.support import ROOT, planted_table, rows_of
 
 QUESTION = {"score": "s", "response": "r", "by": ["a", "b", "c", "twin"], "cross": 2}
 CAUSES = [("a", "1"), ("b,c", "2,x")]
@@ -89,7 +89,7 @@ def test_order_partitioning_and_bucket_size_change_no_finding(to_spark, monkeypa
     whole = cdspark.screen(to_spark(table), **question)
     shuffled = to_spark(table.sample(frac=1, random_state=0)).repartition(3)
     assert marks(cdspark.screen(shuffled, **question, bucket_rows=25_000)) == marks(whole)
-    monkeypatch.setattr(statistics, "MOST_HELD", 1)
+    monkeypatch.setattr(statistics_table, "MOST_HELD", 1)
     cut = cdspark.screen(shuffled, **question, bucket_rows=3000, series="full")
     assert marks(cut) == marks(whole)
     pd.testing.assert_frame_equal(cut.findings(), whole.findings(), rtol=1e-7)
@@ -179,3 +179,10 @@ def test_a_full_list_leaves_what_it_cannot_explain_unexamined(to_spark, monkeypa
         None,
     )
     assert result.run.findings == 1 and result.run.unexamined > 0
+
+
+def test_the_ranking_and_the_findings_follow_statistics_that_were_set(to_spark):
+    result = cdspark.screen(to_spark(planted_table()), score="s", response="r", by="g")
+    assert result.top().subpopulation[0] == result.findings().subpopulation[0] == "c"
+    result.statistics = result.statistics.where("subpopulation != 'c'")
+    assert sorted(result.top().subpopulation) == ["a", "b", "d"] and result.findings().empty

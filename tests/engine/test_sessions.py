@@ -8,7 +8,7 @@ import pytest
 from pyspark.sql import functions as F
 
 import cdspark
-from cdspark.spark import settings
+from cdspark.spark import session_settings
 from tests import literal
 from tests.support import numbers_of, planted_table
 
@@ -67,4 +67,6 @@ def test_the_users_collector_wins_wherever_it_is_named(monkeypatch, tmp_path, pl
         (tmp_path / "spark-defaults.conf").write_text(
             "# " * (place == "comment") + f"{name} -XX:+UseG1GC"
         )
-    assert ("ParallelGC" in str(settings.with_local_settings(chosen))) == (place == "comment")
+    assert ("ParallelGC" in str(session_settings.with_local_settings(chosen))) == (
+        place == "comment"
+    )

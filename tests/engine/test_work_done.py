@@ -11,8 +11,8 @@ import pytest
 from pyspark.sql import functions as F
 
 import cdspark
-from cdspark.cli.progress import ProgressHandler
-from cdspark.engine import statistics
+from cdspark.cli.progress_lines import ProgressHandler
+from cdspark.engine import statistics_table
 from cdspark.plan import one_task
 from cdspark.spark import progress
 from tests import literal
@@ -83,7 +83,7 @@ def test_statistics_on_spark_answer_as_held_ones_do(to_spark, monkeypatch, tmp_p
         "cross": 2,
     }
     held = cdspark.screen(to_spark(table), **question)
-    monkeypatch.setattr(statistics, "MOST_HELD", 1)
+    monkeypatch.setattr(statistics_table, "MOST_HELD", 1)
     on_spark = cdspark.screen(to_spark(table), **question, bucket_rows=200, series="full")
     assert (on_spark.run.flagged, on_spark.run.notes) == (held.run.flagged, held.run.notes)
     assert held.run.flagged and "stray spaces" in held.run.notes[0]

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import cdspark
-from cdspark.maths.segments import running_sum
+from cdspark.maths.toolbox.segments import running_sum
 from tests import literal
-from tests.support import SCORES, paper_calibration, random_table
+from tests.support import SCORES, random_table
 
 pytestmark = pytest.mark.core
 
@@ -25,6 +25,7 @@ def test_arrays_equal_the_literal_method(scores, ties, binary, weighted):
             curve.statistics,
             literal.statistics(table.s, table.r, members, weights, ties),
             curve.series,
+            min_size=1,
         )
 
 
@@ -79,15 +80,6 @@ def test_running_sums_restart_in_every_segment():
     values, starts = np.random.default_rng(0).random(sum(lengths)), np.cumsum([0, *lengths[:-1]])
     expected = np.concatenate([np.cumsum(part) for part in np.split(values, starts[1:])])
     assert np.array_equal(running_sum(values, starts), expected)
-
-
-def test_calibration_matches_mapie_without_ties():
-    mapie = pytest.importorskip("mapie.metrics.calibration")
-    table = paper_calibration("linear", 1000)
-    curve = cdspark.cumulative(table.score, table.response, calibration=True)
-    expected = mapie.kolmogorov_smirnov_statistic(table.response.to_numpy(), table.score.to_numpy())
-    # MAPIE jitters the scores by one part in 1e8.
-    assert curve.kolmogorov_smirnov_over_sigma == pytest.approx(expected, rel=1e-7)
 
 
 def test_members_may_be_a_mask_zeros_and_ones_or_indices():

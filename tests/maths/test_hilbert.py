@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import cdspark
-from cdspark.maths.hilbert import hilbert_index
+from cdspark.maths.paper.hilbert import hilbert_index
 from tests import literal
 from tests.support import rows_of
 
@@ -30,6 +30,9 @@ def test_a_second_covariate_explains_a_deviation_away(confounded, to_spark):
     one = cdspark.cumulative(confounded.x, confounded.r, confounded.member)
     both = cdspark.cumulative(confounded[["x", "y"]], confounded.r, confounded.member)
     assert one.p_value < 1e-6 and both.p_value > 0.05
+    both = cdspark.cumulative(
+        confounded[["x", "y"]], confounded.r, confounded.member, adjust="none"
+    )
 
     # Other units, an outlier in place of the largest value, and another dataset beside it.
     changed = confounded.assign(x=confounded.x * 1e6 - 7, y=confounded.y / 3)
@@ -37,13 +40,14 @@ def test_a_second_covariate_explains_a_deviation_away(confounded, to_spark):
     table = pd.concat([changed, confounded.head(500).assign(d="other")]).sample(
         frac=1, random_state=1
     )
-    result = cdspark.screen(
-        to_spark(table), score=["x", "y"], response="r", by="member", dataset="d", bucket_rows=2000
-    )
+    question = {"score": ["x", "y"], "response": "r", "by": "member", "dataset": "d"}
+    result = cdspark.screen(to_spark(table), **question, adjust="none", bucket_rows=2000)
     row, names = (
         rows_of(result)["one", "member", "true"],
         ("kuiper", "sigma", "score_from", "p_value"),
     )
     assert [row[name] for name in names] == literal.close([both.statistics[name] for name in names])
+    adjusted = cdspark.screen(to_spark(table), **question).curve("member", True, dataset="one")
+    assert adjusted.p_value > 0.05 and abs(adjusted.correction) < 0.01
     label = result.plot("member", True, dataset="one").get_xlabel().replace("\n", " ")
     assert "position on the Hilbert curve through x, y" in label

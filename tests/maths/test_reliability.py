@@ -3,7 +3,7 @@ import pytest
 from scipy.stats import binned_statistic
 
 import cdspark
-from cdspark.plan.details import parts
+from cdspark.plan.details import selections
 from tests import literal
 from tests.support import planted_table, random_table
 
@@ -39,7 +39,7 @@ def test_arrays_equal_the_papers_formulas(scores):
 def test_spark_equals_the_papers_formulas_with_exact_and_with_sampled_cells(
     to_spark, monkeypatch, most_cells, bucket_rows
 ):
-    monkeypatch.setattr(parts, "MOST_EXACT_ROWS", most_cells)
+    monkeypatch.setattr(selections, "MOST_EXACT_ROWS", most_cells)
     table = random_table(1, [9001, 50], binary=False)
     result = cdspark.screen(
         to_spark(table),
@@ -107,7 +107,7 @@ def test_equal_scores_make_one_bin(binning):
 
 @pytest.mark.parametrize("scores", ["distinct", "heavy ties"])
 def test_coarse_cells_ignore_the_buckets_and_keep_calibration_exact(to_spark, monkeypatch, scores):
-    monkeypatch.setattr(parts, "MOST_EXACT_ROWS", 10)
+    monkeypatch.setattr(selections, "MOST_EXACT_ROWS", 10)
     table = random_table(4, [6000], scores)
     table["s"] = (table.s - table.s.min()) / np.ptp(table.s)
     question = {"score": "s", "response": "r", "weight": "w", "by": "a"}

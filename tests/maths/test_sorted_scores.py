@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from cdspark.maths.segments import group_stably
-from cdspark.maths.sorted_scores import ScoreIndex, sort_scores
+from cdspark.maths.toolbox.segments import group_stably
+from cdspark.maths.toolbox.sorted_scores import ScoreIndex, sort_scores
 from tests.support import SCORES
 
 SHAPES = SCORES | {

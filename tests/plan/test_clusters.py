@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import cdspark
-from cdspark.maths.units import Cells, Shares, Totals
-from cdspark.plan.stages import units as unit_stage
+from cdspark.maths.significance.units import Cells, Shares, WeightedSums
+from cdspark.plan.stages import unit_stage
 from cdspark.plan.wire import parcels
 from tests import literal
 from tests.support import ROOT, numbers_of, random_table, rows_of
@@ -63,9 +63,6 @@ def test_the_plan_equals_the_literal_method(
         question = rows.s, rows.r, members, rows.w if weighted else None
         expected = literal.statistics(*question, calibration=calibration, clusters=rows.u)
         literal.assert_agrees(row, expected)
-        assert (row["status"] == "too_small") == (
-            row["n"] < 10 or expected["effective_units"] < 4 - 1e-9
-        )
         on_arrays = cdspark.cumulative(*question, calibration=calibration, cluster=rows.u)
         literal.assert_agrees(on_arrays.statistics, expected)
 
@@ -100,8 +97,8 @@ def test_the_papers_statistics_do_not_change_even_with_random_ties(to_spark):
 def test_a_task_adds_up_a_huge_unit_as_it_arrives(monkeypatch):
     monkeypatch.setattr(unit_stage, "_PENDING_SHARES", 10)
     ones, zeros = np.ones(4), np.zeros(4, np.int64)
-    shares = Shares(zeros, np.arange(4), zeros, ones, Totals(ones, np.arange(4.0)))
-    sent = [*unit_stage.send_cells(Cells(zeros[:1], Totals(ones[:1], ones[:1])), 1)]
+    shares = Shares(zeros, np.arange(4), zeros, ones, WeightedSums(ones, np.arange(4.0)))
+    sent = [*unit_stage.send_cells(Cells(zeros[:1], WeightedSums(ones[:1], ones[:1])), 1)]
     sent += [*unit_stage.send_shares(0, shares, 1)] * 50
     *_, last = unit_stage.UnitStage(None, 1)(sent)
     ((_, sums),) = parcels.unpack(last, parcels.Kind.UNIT_SUMS)

@@ -33,6 +33,10 @@ def expanded(table, with_trials):
 
 def assert_same_rows(found, expected):
     for name, value in expected.items():
+        if name in ("balance", "widest") and value:
+            for own, entry in zip(found[name], value, strict=True):
+                assert_same_rows(own, entry)
+            continue
         if isinstance(value, float):
             # Tiny p-values are held to the relative tolerance too.
             value = pytest.approx(value, rel=1e-9, abs=0 if name.endswith("_value") else 1e-12)
@@ -105,7 +109,7 @@ def test_tables_with_counts_equal_their_expanded_rows(to_spark, run, scores, wit
     for key, row in rows_of(expected).items():
         assert_same_rows(rows[key], row)
         for name, values in expected_series[key].items():
-            assert series[key][name] == literal.close(values)
+            assert series[key][name] == (values if name == "stratum" else literal.close(values))
     assert_same_diagrams(*(own.curve("a", "x", dataset="set0") for own in (found, expected)))
 
 

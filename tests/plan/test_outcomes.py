@@ -170,3 +170,14 @@ def test_rows_without_exposure_are_dropped_and_counted(spark):
     result = cdspark.calibrate(table, score="s", response="y", outcome="count", exposure="t")
     assert result.run.dropped == {"missing_exposure": 1, "zero_exposure": 1}
     assert result.curve().observed == pytest.approx(2 / 5) and not result.run.names.binary
+
+
+@pytest.mark.parametrize("outcome", ["probability", "count", "amount"])
+def test_random_ties_leave_a_prediction_of_zero_at_zero(to_spark, outcome):
+    zeros, asked = np.zeros(50), {"outcome": outcome, "ties": "random", "seed": 5}
+    frame = to_spark(pd.DataFrame({"s": zeros, "y": zeros}))
+    (row,) = rows_of(
+        cdspark.calibrate(frame, score="s", response="y", bucket_rows=20, **asked)
+    ).values()
+    for found in (row, cdspark.cumulative(zeros, zeros, calibration=True, **asked).statistics):
+        assert (found["status"], found["kuiper"], found["sigma"]) == ("no_variance", 0, 0)

@@ -1,4 +1,4 @@
-"""Amounts, counts and comparisons on real data, against other libraries."""
+"""Probabilities, amounts, counts and comparisons, against other libraries."""
 
 import numpy as np
 import pandas as pd
@@ -6,7 +6,7 @@ import pytest
 
 import cdspark
 from tests import literal
-from tests.support import ROOT, rows_of
+from tests.support import ROOT, paper_calibration, rows_of
 
 
 @pytest.fixture(scope="module")
@@ -70,3 +70,12 @@ def test_a_comparison_on_deciles_is_mantel_and_haenszels_risk_difference(to_spar
     groups = {"group": "carrier = 'MQ'", "against": "carrier = 'UA'", "bucket_rows": bucket_rows}
     result = cdspark.compare(to_spark(flights), score="decile", response="late", **groups)
     assert result.curve().mean_deviation == literal.close(expected)
+
+
+def test_calibration_matches_mapie_without_ties():
+    mapie = pytest.importorskip("mapie.metrics.calibration")
+    table = paper_calibration("linear", 1000)
+    curve = cdspark.cumulative(table.score, table.response, calibration=True)
+    expected = mapie.kolmogorov_smirnov_statistic(table.response.to_numpy(), table.score.to_numpy())
+    # MAPIE jitters the scores by one part in 1e8.
+    assert curve.kolmogorov_smirnov_over_sigma == pytest.approx(expected, rel=1e-7)

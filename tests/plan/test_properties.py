@@ -55,7 +55,7 @@ def test_screen_equals_the_literal_method(
     assert set(found) == {key for key, _, _ in expected}
     for key, rows, members in expected:
         wanted = literal.statistics(rows.s, rows.r, members, rows.w if weighted else None, ties)
-        literal.assert_agrees(found[key], wanted, series[key])
+        literal.assert_agrees(found[key], wanted, series[key], min_size=1)
     tested = [row for row in found.values() if row["status"] == "ok"]
     adjusted = false_discovery_control([row["p_value"] for row in tested])
     assert [row["q_value"] for row in tested] == literal.close(list(adjusted))
@@ -84,7 +84,7 @@ def test_calibration_equals_the_literal_method(to_spark, scores, series_kind):
         rows = table[table.d == dataset]
         members = (rows.a == label) | (by is None)
         wanted = literal.statistics(rows.s, rows.r, members, rows.w, calibration=True)
-        literal.assert_agrees(row, wanted, series[dataset, by, label])
+        literal.assert_agrees(row, wanted, series[dataset, by, label], min_size=1)
 
 
 @pytest.mark.parametrize("ties", ["match", pytest.param("random", marks=pytest.mark.core)])

@@ -8,12 +8,12 @@ import pytest
 from pyspark.sql import functions as F
 
 import cdspark
-from cdspark.engine import statistics
-from cdspark.maths.records import Observations
+from cdspark.engine import statistics_table
+from cdspark.kernels.keyed_rows import Keyed
+from cdspark.maths.observations import Observations
 from cdspark.plan.scoring.search import locate
 from cdspark.plan.sizing.layout import lay_out
 from cdspark.plan.sizing.sample import Sample
-from cdspark.plan.wire.chunks import Keyed
 from cdspark.plan.wire.parcels import partition_keys
 
 
@@ -23,7 +23,7 @@ def test_no_stage_sends_all_rows_to_one_partition(spark, uncached, capsys, monke
         "rand(1) AS s", "int(rand(2) < 0.5) AS r", "id % 7 AS g"
     )
     # As for very many subpopulations, so that the statistics stay on Spark as well.
-    monkeypatch.setattr(statistics, "MOST_HELD", 1)
+    monkeypatch.setattr(statistics_table, "MOST_HELD", 1)
     result = run(frame, score="s", response="r", by="g", bucket_rows=50_000, series="full")
     for table in (result.statistics, result.series):
         table.explain()
@@ -53,7 +53,7 @@ def test_buckets_stay_bounded_when_one_score_holds_most_rows():
     scores = np.where(rng.random(10**6) < 0.6, 0.5, rng.lognormal(size=10**6))
     sample = Sample(Keyed(Observations(scores[:20_000], rng.random(20_000)), {}), len(scores))
     layout = lay_out(sample, bucket_rows=20_000)
-    per_task = np.bincount(layout.uppers.searchsorted(scores)) / layout.parts[:-1]
+    per_task = np.bincount(layout.uppers.searchsorted(scores)) / layout.task_counts[:-1]
     assert per_task.max() < 1.3 * 20_000
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 import cdspark
-from cdspark.maths.records import Observations
+from cdspark.kernels.keyed_rows import Keyed
+from cdspark.maths.observations import Observations
 from cdspark.plan.sizing.layout import lay_out
 from cdspark.plan.sizing.sample import Sample
-from cdspark.plan.wire.chunks import Keyed
 from tests import literal
 from tests.support import ROOT
 

@@ -37,7 +37,7 @@ def page(require):
 
 
 def column(page, number):
-    return page.locator(f"tbody tr:visible td:nth-child({number})").all_inner_texts()
+    return page.locator(f"#all tbody tr:visible td:nth-child({number})").all_inner_texts()
 
 
 def test_sorting_search_and_a_hostile_label(page, to_spark, tmp_path):

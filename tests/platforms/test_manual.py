@@ -3,6 +3,8 @@
 import gzip
 import re
 import shlex
+import shutil
+import sys
 
 import numpy as np
 import pandas as pd
@@ -41,6 +43,15 @@ def test_a_comparison_of_two_carriers(tmp_path):
     assert "1. all rows: late is" in printed and f"(raw: {raw.MQ:.1%} against" in printed
 
 
+def test_the_pay_equity_review(tmp_path):
+    page = "docs/like-with-like.md"
+    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
+    run_process(sys.executable, "-c", blocks["python"], cwd=tmp_path)
+    printed = run_printed(page, "compare", tmp_path).stdout
+    assert " ".join(blocks["text"].split()) in " ".join(printed.split())
+    assert "Balance of the covariates" in next(tmp_path.glob("review/reports/*")).read_text()
+
+
 def test_a_calibration_of_claims(tmp_path):
     rng, size = np.random.default_rng(0), 50_000
     table = pd.DataFrame({"rate": rng.gamma(4, 0.1, size), "years": rng.random(size)})
@@ -53,3 +64,28 @@ def test_a_calibration_of_claims(tmp_path):
     )
     assert "1. region = east: claims per years is" in printed
     assert f"actual over expected {east.claims.sum() / (east.rate @ east.years):.2f}" in printed
+
+
+def test_an_outcome_is_one_file_and_one_line(tmp_path):
+    """In a copy of the package, as CONTRIBUTING.md says; against the exponential law itself."""
+    package = shutil.copytree(ROOT / "cdspark", tmp_path / "cdspark")
+    source = re.search(r"```python\n(.*?)```", (ROOT / "CONTRIBUTING.md").read_text(), re.DOTALL)[1]
+    (package / "outcomes" / "duration.py").write_text(source)
+    listing = package / "outcomes" / "__init__.py"
+    listing.write_text(listing.read_text().replace('"amount")', '"amount", "duration")'))
+
+    rng, size = np.random.default_rng(0), 20_000
+    table = pd.DataFrame({"mean": rng.gamma(4, 5, size), "desk": rng.choice(list("abcd"), size)})
+    table["wait"] = rng.exponential(table["mean"] * (1 + 0.3 * (table.desk == "c")))
+    table.to_parquet(tmp_path / "waits.parquet")
+    line = "calibrate waits.parquet --score mean --response wait --outcome duration --by desk"
+    done = run_process(
+        *CDSPARK, *line.split(), "--bucket-rows=8000", "--output=out", "--report", cwd=tmp_path
+    )
+    slow, found = table[table.desk == "c"], pd.read_parquet(tmp_path / "out" / "statistics")
+    assert "1. desk = c: wait is" in done.stdout
+    assert found.set_index("subpopulation").sigma["c"] == pytest.approx(
+        np.linalg.norm(slow["mean"]) / len(slow), rel=1e-9
+    )
+    page = next(tmp_path.glob("out/reports/*")).read_text()
+    assert f"actual over expected {slow.wait.sum() / slow['mean'].sum():.2f}" in page

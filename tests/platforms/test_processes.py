@@ -13,7 +13,15 @@ import pytest
 
 import cdspark
 from tests import literal
-from tests.support import CDSPARK, ROOT, clean_environment, numbers_of, planted_table, run_process
+from tests.support import (
+    CDSPARK,
+    QUICK_JAVA,
+    ROOT,
+    clean_environment,
+    numbers_of,
+    planted_table,
+    run_process,
+)
 
 pytestmark = pytest.mark.platform
 QUESTION = ("--score", "s", "--response", "r", "--by", "g", "--diagrams", "0")
@@ -62,6 +70,7 @@ def test_two_executors_give_the_statistics_of_local_mode(
     for setting in (
         "executor.cores=1",
         "executor.memory=1g",
+        f"executor.extraJavaOptions={QUICK_JAVA}",
         "ui.enabled=false",
         "sql.shuffle.partitions=4",
         "log.level=INFO",

@@ -7,7 +7,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 
 import cdspark
-from cdspark.plots import files
+from cdspark.plots import saving
 from tests import literal
 from tests.support import planted_table
 
@@ -69,9 +69,9 @@ def visible_texts(figure):
     ],
 )
 def test_no_label_overlaps_or_is_cut_off(settings):
-    curve, single = curve_of(**settings), files.blank_figure()
+    curve, single = curve_of(**settings), saving.blank_figure()
     curve.plot(single.subplots())
-    for figure in (single, curve.drill_down(figure=files.blank_figure())):
+    for figure in (single, curve.drill_down(figure=saving.blank_figure())):
         texts = visible_texts(figure)
         for text, box in texts:
             assert figure.bbox.contains(box.x0, box.y0) and figure.bbox.contains(box.x1, box.y1), (
@@ -98,7 +98,7 @@ def test_times_are_shown_as_dates():
 
 def test_any_labels_make_distinct_harmless_file_names():
     labels = ["../../etc", "a/b", "a b", "A b", "é" * 500, "é" * 501, "", None, "\0", "-rf"]
-    stems = [files.file_stem(None, "by", label) for label in labels]
+    stems = [saving.file_stem(None, "by", label) for label in labels]
     assert len({stem.lower() for stem in stems}) == len(labels)
     assert all(stem.replace("-", "").isalnum() and len(stem.encode()) < 200 for stem in stems)
 

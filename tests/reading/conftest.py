@@ -1,8 +1,8 @@
 import pytest
 
-from cdspark.baselines import FULL_POPULATION
 from cdspark.options import split_keywords
-from cdspark.reading.prepare import prepare
+from cdspark.reading.care import Care
+from cdspark.reading.preparing import prepare
 
 
 @pytest.fixture
@@ -14,10 +14,12 @@ def read(spark):
 
     def run(source, **keywords):
         question = {"input": source, "score": "score", "response": "late", "by": "group"}
-
-        def collect(prepared):
-            return sorted(map(tuple, prepared.rows.usable().frame.collect()), key=repr), prepared
-
-        return prepare(spark, *split_keywords(question | keywords, FULL_POPULATION), collect)
+        asked, care = split_keywords(question | keywords, "screen"), Care()
+        while True:
+            with care.raised_on_failure():
+                prepared = prepare(spark, *asked, care)
+                return sorted(
+                    map(tuple, prepared.rows.usable().frame.collect()), key=repr
+                ), prepared
 
     return run

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import cdspark
-from cdspark.reading.auto import bounds, choosing, sample
+from cdspark.reading.auto import bounds, choosing, column_sample
 from tests import literal
 from tests.support import numbers_of, rows_of
 
@@ -110,7 +110,7 @@ def test_auto_keeps_to_its_budget_and_pairs_the_users_own_columns(to_spark, monk
 
 def test_the_choice_ignores_the_order_of_a_sampled_table(to_spark, monkeypatch):
     for name in ("_MOST_ROWS", "_FEWEST_ROWS"):
-        monkeypatch.setattr(sample, name, 300)
+        monkeypatch.setattr(column_sample, name, 300)
     table = warehouse_table().assign(odd=lambda rows: rows.price**2.5)[
         ["s", "refund", "odd", "shop"]
     ]

@@ -8,8 +8,7 @@ import pytest
 from pyspark.sql import functions as F
 
 import cdspark
-from cdspark import secrets
-from cdspark.options import Source
+from cdspark.options import Source, secrets
 from tests.support import rows_of
 
 NOON = datetime.datetime(2024, 3, 10, 2, 30, 0, 250_000, tzinfo=datetime.timezone.utc)

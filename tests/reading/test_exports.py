@@ -16,7 +16,7 @@ import pyreadstat
 import pytest
 
 import cdspark
-from cdspark.reading.whole import limits
+from cdspark.reading.whole import size_limits
 
 TABLE = pd.DataFrame(
     {"score": [1.234, 2.0, 3.5, None], "late": [1, 0, 1, 1], "group": ["007", "é", None, "a"]}
@@ -143,7 +143,7 @@ def test_what_is_too_large_is_refused_before_it_is_unpacked(read, tmp_path, monk
     book.save(tmp_path / "far.xlsx")
     with pytest.raises(cdspark.InputError, match="1,048,576 rows and 16,384 columns"):
         read(tmp_path / "far.xlsx")
-    monkeypatch.setattr(limits, "MOST_BYTES", 100_000)
+    monkeypatch.setattr(size_limits, "MOST_BYTES", 100_000)
     archive(tmp_path / "large.zip", **{"rows.csv": "0" * 200_000})
     workbook(tmp_path / "large.xlsx", data=CELLS * 500)
     (tmp_path / "large.dta.gz").write_bytes(gzip.compress(b"<stata_dta>" + bytes(200_000)))

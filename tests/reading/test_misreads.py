@@ -9,7 +9,7 @@ import pytest
 from pyspark.sql import functions as F
 
 import cdspark
-from cdspark.engine import statistics
+from cdspark.engine import statistics_table
 from tests import literal
 from tests.support import numbers_of, planted_table, rows_of
 
@@ -70,7 +70,7 @@ def test_lookalike_labels_stay_apart_with_the_expression_that_joins_them(
         {"the city": ["LYON", "Lyon", "Lyon.", "Ｌyon", *forms], "s": 1, "r": [0, 1] * 4}
     )
     question = {"score": "s", "response": "r", "dataset": "d", "series": "full", "bucket_rows": 3}
-    monkeypatch.setattr(statistics, "MOST_HELD", 1 if on_spark else 100)
+    monkeypatch.setattr(statistics_table, "MOST_HELD", 1 if on_spark else 100)
     run = cdspark.screen(table.assign(d=list("aaaaAAAA")), by=[("s", "the city")], **question).run
     of_datasets, of_cities = run.notes
     assert run.subpopulations == 8 and of_datasets.endswith("use: lower(d)")

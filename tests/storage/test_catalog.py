@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 import cdspark
-from tests.support import ROOT, planted_table
+from cdspark.storage import entry
+from tests.support import ROOT, pay_table, planted_table
 
 QUESTION = {"score": "s", "response": "r", "by": "g", "as_of": "2026-01-31"}
 
@@ -34,6 +35,26 @@ def test_a_run_is_added_once_and_a_rerun_beside_it(spark, result, table, tmp_pat
     top = result.top().set_index("subpopulation").sort_index()
     latest = rows[rows.run_id == ids[1]].set_index("subpopulation").sort_index()
     pd.testing.assert_frame_equal(latest[["finding", "kuiper"]], top[["finding", "kuiper"]])
+
+
+def test_a_run_published_before_it_is_written_keeps_its_id(spark, result, table, tmp_path, command):
+    result.write_table(table)
+    run_id = result.write(tmp_path, diagrams=0)
+    result.write_table(table)
+    assert "Added 0 runs" in command("publish", tmp_path, "--table", table).out
+    assert [row.run_id for row in spark.table(table).collect()] == [run_id] * 4
+
+
+def test_a_write_that_failed_does_not_make_a_second_run_of_it(
+    spark, result, table, tmp_path, monkeypatch
+):
+    result.write_table(table)
+    with monkeypatch.context() as patch, pytest.raises(cdspark.CdsparkError, match="No run was"):
+        patch.setattr(entry, "to_table", lambda run: (tmp_path / "no" / "disk").read_bytes())
+        result.write(tmp_path, diagrams=0)
+    result.write(tmp_path, diagrams=0)
+    result.write_table(table)
+    assert spark.table(table).count() == 4
 
 
 def test_an_unwritten_run_goes_into_a_table_with_its_own_order_and_partitions(spark, result, table):
@@ -87,3 +108,22 @@ def test_a_run_that_cannot_be_published_stays_and_is_published_later(
         command("publish", ROOT / "tests" / "storage" / f"format_{version}", "--table", table)
     flagged = spark.table(table).where("subpopulation = 'c' AND finding LIKE 'g = c: r is%'")
     assert sorted(row.job for row in flagged.collect()) == ["format_1", "format_2", "out"]
+
+
+@pytest.mark.core
+@pytest.mark.parametrize("partitions", [[], ["date"]])
+def test_a_table_of_format_version_3_gains_the_new_columns(spark, to_spark, table, partitions):
+    """The fixture is a released table. Never write it again."""
+    frozen = spark.read.parquet(str(ROOT / "tests" / "storage" / "published_3"))
+    frozen.write.partitionBy(*partitions).saveAsTable(table)
+    question = {"score": "tenure", "within": "job", "response": "pay", "by": "sex"}
+    result = cdspark.screen(to_spark(pay_table(0, 500, gap=5)), **question, as_of="2026-02-01")
+    result.write_table(table, job="next")
+
+    old, new = (spark.table(table).where(f"job {own} 'next'") for own in ("!=", "="))
+    assert sorted(old.select(*frozen.columns).collect()) == sorted(frozen.collect())
+    added = [name for name in old.columns if name not in frozen.columns]
+    assert {own for row in old.select(*added).collect() for own in row} == {None}
+    (women,) = new.where("subpopulation = 'F'").collect()
+    assert women.asDict(recursive=True)["balance"] == result.curve("sex", "F").balance
+    assert "at equal job" in women.finding and new.count() == 2

@@ -185,7 +185,7 @@ def test_a_night_reads_only_the_recent_entries(to_spark, remote, is_remote):
     output = "viewfs:///data" if is_remote else remote
     runs = Store(result.statistics.sparkSession, output).recent_runs(dates[40])
     assert [run.date for run in runs] == sorted([*dates[10:41], dates[30], dates[-1]])
-    assert [run.format_version for run in runs if run.date == dates[30]] == [1, 3]
+    assert [run.format_version for run in runs if run.date == dates[30]] == [1, 4]
 
 
 def test_a_run_that_cannot_be_read_back_is_not_reported(to_spark, remote, monkeypatch):
@@ -226,3 +226,50 @@ def test_runs_in_format_version_3_open_whole(spark, tmp_path):
     )
     assert counts.curve().zoom(scores=(0, 3)).n == (rows.s <= 3).sum()
     assert "(raw: " in comparison.report(tmp_path / "report.html").read_text()
+
+
+@pytest.mark.core
+def test_a_run_in_format_version_3_with_several_scores_stays_unadjusted(spark):
+    """The fixture is a released run. Never write it again: mend the reader."""
+    folder = FORMAT_1.with_name("format_3_covariates")
+    result = cdspark.load(folder, source=folder / "source.csv")
+    assert result.findings().finding.tolist() == [
+        "g = z: r is 1.4 against 0.3 expected at similar a and b, 105 more in all "
+        "(98 rows, q < 1e-10)"
+    ]
+    stored = result.curve("g", "z")
+    again = stored.zoom(scores=(None, None))
+    assert (again.kuiper, again.expected) == literal.close((stored.kuiper, stored.expected))
+    assert stored.balance is None and again.correction is None
+
+
+def test_history_keeps_to_one_way_of_matching_but_old_findings_stay_old(
+    command, receiver, tmp_path
+):
+    folder = shutil.copytree(FORMAT_1.with_name("format_3_covariates"), tmp_path / "out")
+
+    def night(day, *flags):
+        question = ("--score", "a", "--score", "b", "--response", "r", "--by", "g", *flags)
+        delivery = ("--as-of", f"2026-02-0{day}", "--output", folder, "--diagrams", "0")
+        return command("screen", folder / "source.csv", *question, *delivery).out
+
+    assert "Since 2026-01-31: 0 new, 1 continuing" in night(1, "--notify", receiver.url)
+    assert not receiver.messages
+    assert "Since" not in night(2, "--within", "a > 0")
+    assert "Since 2026-01-31" in night(3, "--adjust", "none")
+    assert "Since 2026-02-01" in night(4)
+
+
+@pytest.mark.core
+def test_a_run_in_format_version_4_opens_whole(spark, tmp_path):
+    """The fixture is a released run. Never write it again: mend the reader."""
+    folder = FORMAT_1.with_name("format_4")
+    rows = pd.read_csv(folder / "source.csv", float_precision="round_trip")
+    result = cdspark.load(folder, source=folder / "source.csv")
+    curve, means = result.curve(), rows.groupby("sex").tenure.mean()
+    (balance,) = curve.balance
+    assert (balance["mean"], balance["others_mean"]) == literal.close((means["F"], means["M"]))
+    assert (result.run.format_version, set(curve.stratum)) == (4, set(rows.job))
+    assert curve.zoom(scores=(None, 5)).n == ((rows.sex == "F") & (rows.tenure <= 5)).sum()
+    page = result.report(tmp_path / "report.html").read_text()
+    assert "at equal job and similar tenure" in page and "the gap is widest for job = " in page

@@ -1,1 +1,1 @@
-"""Passes over the scattered rows for a chosen few: their diagrams, and how they overlap."""
+"""Passes over the dispatched rows for a chosen few: their diagrams, and how they intersect."""

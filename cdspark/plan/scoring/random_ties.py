@@ -6,7 +6,7 @@ from dataclasses import replace
 from pyspark.sql import Window
 from pyspark.sql import functions as F
 
-from cdspark.maths.method import PERTURBATION, SIZE_OF_ZERO
+from cdspark.maths.settings import PERTURBATION, SIZE_OF_ZERO
 from cdspark.spark.rows import Rows
 
 # Copies are numbered in blocks, since one array for a billion equal rows would not fit.
@@ -16,22 +16,25 @@ _BLOCK = 10_000
 def perturb(rows: Rows, seed: int) -> Rows:
     """Move each score by a hash of its row and of the row's number among its equal copies.
 
-    Counts are expanded, since each copy moves by itself. Clusters leave the draws as they are.
+    Counts are expanded, since each copy moves by itself. Clusters and covariates leave the
+    draws as they are.
     """
-    if rows.has_probabilities:  # clipped now, since later that would tie them again
-        clipped = {
-            own: F.least(F.greatest(own, F.lit(0.0)), F.lit(1.0)) for own in ("score", "response")
-        }
-        rows = replace(rows, frame=rows.frame.withColumns(clipped), has_probabilities=False)
-    plain = replace(rows, counted=False, clustered=False)
+    if rows.fixed_range:  # clipped now, since later that would tie them again
+        low, high = (F.lit(float(end)) for end in rows.fixed_range)
+        clipped = {name: F.least(F.greatest(name, low), high) for name in ("score", "response")}
+        rows = replace(rows, frame=rows.frame.withColumns(clipped), fixed_range=None)
+    if rows.covariates == ("score",):  # the fit needs it as it was
+        frame = rows.frame.withColumn("covariate", F.col("score"))
+        rows = replace(rows, frame=frame, covariates=("covariate",))
+    plain = replace(rows, counted=False, clustered=False, covariates=())
     moved_rows = replace(rows, counted=False)
     copies, block = F.col("copies"), F.col("block")
     equal = rows.frame.groupBy(*moved_rows.columns).agg(
-        F.sum(rows.count()).cast("long").alias("copies")
+        F.sum(rows.frequency()).cast("long").alias("copies")
     )
     so_far = copies
-    if rows.clustered:
-        so_far = F.sum(copies).over(Window.partitionBy(*plain.columns).orderBy("cluster"))
+    if unhashed := [*["cluster"] * rows.clustered, *rows.covariates]:
+        so_far = F.sum(copies).over(Window.partitionBy(*plain.columns).orderBy(*unhashed))
     stop = F.col("stop")
     numbered = (
         equal.withColumn("stop", so_far)

@@ -3,7 +3,7 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cdspark.maths.records import Array
+from cdspark.maths.toolbox.records import Array
 from cdspark.spark.literals import array_literal
 
 # More would make the generated method too long for the JVM to compile.

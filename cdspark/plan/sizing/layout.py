@@ -7,38 +7,38 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cdspark.maths.groups import Groups
-from cdspark.maths.records import Array, Observations
-from cdspark.maths.segments import group_stably, segment_lengths, spread
-from cdspark.maths.sorted_scores import ScoreIndex
-from cdspark.maths.sums import centres
+from cdspark.kernels.keyed_rows import Keyed
+from cdspark.maths.observations import Observations
+from cdspark.maths.paper.sums import centres
+from cdspark.maths.toolbox.axis import paired
+from cdspark.maths.toolbox.groups import Groups
+from cdspark.maths.toolbox.records import Array, Record, concatenate
+from cdspark.maths.toolbox.segments import group_stably, segment_lengths, spread
+from cdspark.maths.toolbox.sorted_scores import ScoreIndex
 from cdspark.plan.sizing.sample import Sample
-from cdspark.plan.wire.chunks import Keyed
 
 # Buckets that are smaller than this share a partition, since a task has a cost of its own.
 _FEWEST_PARTITION_ROWS = 50_000
 # Datasets under this share of a bucket are packed together by hash, and are never cut.
 _PACKED_SHARE = 8
-
-
-def _paired(datasets: Array, scores: Array) -> Array:
-    """Complex numbers sort by their real part, and then by their imaginary part."""
-    pairs = np.empty(len(scores), np.complex128)
-    pairs.real, pairs.imag = datasets, scores
-    return pairs
+# Above the number of every stratum.
+_LAST_STRATUM = 2**31 - 1
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Buckets are numbered by dataset and then by score. The last stands for all small datasets."""
+    """Buckets are numbered by dataset and then along the axis. The last stands for all small
+    datasets."""
 
     # For each dataset that is cut: its key, its first bucket, and a typical response.
     keys: Array
     first_buckets: Array
     centres: Array
-    # Each bucket's highest possible score, and its number of tasks.
+    # Each bucket's highest possible stratum, if the axis has strata, and the highest score in that.
+    last_strata: Array | None
     uppers: Array
-    parts: Array
+    # How many tasks each bucket has.
+    task_counts: Array
     partitions: int
     # Equal rows are common enough to be counted before the shuffle.
     sums_equal_rows: bool
@@ -57,12 +57,12 @@ class Layout:
 
     @cached_property
     def first_tasks(self) -> Array:
-        first: Array = np.cumsum(self.parts) - self.parts
+        first: Array = np.cumsum(self.task_counts) - self.task_counts
         return first
 
     @cached_property
     def bucket_of_task(self) -> Array:
-        return np.repeat(np.arange(len(self.parts)), self.parts)
+        return np.repeat(np.arange(len(self.task_counts)), self.task_counts)
 
     @cached_property
     def dataset_of_bucket(self) -> Array:
@@ -70,8 +70,17 @@ class Layout:
         starts = np.append(self.first_buckets, self.packed_bucket)
         return spread(np.arange(len(starts)), starts, len(self.uppers))
 
+    @cached_property
+    def block_of_bucket(self) -> Array:
+        """See `kernels.pieces.BucketPlace`. A block ends at a bucket with no highest score."""
+        ends_block = self.uppers == np.inf
+        return np.asarray(np.cumsum(ends_block) - ends_block)
+
     def buckets_of_dataset(self, dataset: int) -> range:
         return range(*np.searchsorted(self.dataset_of_bucket, [dataset, dataset + 1]))
+
+    def buckets_of_block(self, block: int) -> range:
+        return range(*np.searchsorted(self.block_of_bucket, [block, block + 1]))
 
     def dataset_numbers(self, keys: Array) -> Array:
         found = pd.Index(self.keys).get_indexer(keys)
@@ -80,35 +89,62 @@ class Layout:
     def buckets(self, rows: Observations) -> Array:
         if not self.is_cut:
             return np.zeros(len(rows), dtype=np.int64)
+        if self.last_strata is not None:
+            return self._buckets_in_strata(rows, self.last_strata)
         if rows.dataset is None:
             # Counting the bounds at or below a score, these count those that are below it.
             with np.errstate(over="ignore"):
                 beyond = np.nextafter(self.uppers[:-2], np.inf)
             return ScoreIndex(beyond[beyond < np.inf], len(rows)).count_up_to(rows.score)
-        wanted = _paired(self.dataset_numbers(rows.dataset), rows.score)
-        return _paired(self.dataset_of_bucket, self.uppers).searchsorted(wanted)
+        wanted = paired(self.dataset_numbers(rows.dataset), rows.score)
+        return paired(self.dataset_of_bucket, self.uppers).searchsorted(wanted)
+
+    def _buckets_in_strata(self, rows: Observations, last_strata: Array) -> Array:
+        assert rows.stratum is not None
+        datasets = 0 if rows.dataset is None else self.dataset_numbers(rows.dataset)
+        wanted = datasets * (_LAST_STRATUM + 1.0) + rows.stratum
+        bounds = self.dataset_of_bucket * (_LAST_STRATUM + 1.0) + last_strata
+        buckets: Array = bounds.searchsorted(wanted)
+        cut = np.flatnonzero(self.uppers.take(buckets) < np.inf)
+        buckets[cut] = paired(bounds, self.uppers).searchsorted(
+            paired(wanted[cut], rows.score[cut])
+        )
+        return buckets
 
     def buckets_after(self, scores: Array, beside: Array) -> Array:
-        """The buckets of what lies just above these scores, in the datasets of other buckets."""
-        wanted = _paired(self.dataset_of_bucket[beside], scores)
-        return _paired(self.dataset_of_bucket, self.uppers).searchsorted(wanted, "right")
+        """The buckets of what lies just above these scores, in the blocks of other buckets."""
+        wanted = paired(self.block_of_bucket[beside], scores)
+        return paired(self.block_of_bucket, self.uppers).searchsorted(wanted, "right")
 
     def tasks(self, keyed: Keyed, buckets: Array) -> Array:
-        if (self.parts <= 1).all():
+        if (self.task_counts <= 1).all():
             return buckets
         tasks = self.first_tasks[buckets]
-        is_packed, is_spread = buckets == self.packed_bucket, self.parts[buckets] > 1
+        is_packed, is_spread = buckets == self.packed_bucket, self.task_counts[buckets] > 1
         shared = np.flatnonzero(is_spread & ~is_packed)
-        tasks[shared] += keyed.take(shared).row_hashes() % self.parts[buckets[shared]]
+        tasks[shared] += keyed.take(shared).row_hashes() % self.task_counts[buckets[shared]]
         if keyed.rows.dataset is not None:
-            tasks[is_packed] += keyed.rows.dataset[is_packed] % self.parts[-1]
+            tasks[is_packed] += keyed.rows.dataset[is_packed] % self.task_counts[-1]
         return tasks
 
 
-def _cut(scores: Array, rows: int, bucket_rows: int) -> tuple[Array, Array]:
-    """The upper bounds of one dataset's buckets, and the tasks that each needs."""
+@dataclass(frozen=True)
+class _Cuts(Record):
+    """As in `Layout`, for some buckets."""
+
+    last_strata: Array
+    uppers: Array
+    task_counts: Array
+
+
+def _uncut(last_stratum: int = _LAST_STRATUM, tasks: int = 1) -> _Cuts:
+    return _Cuts(np.array([last_stratum]), np.array([np.inf]), np.array([tasks]))
+
+
+def _cut(scores: Array, rows: int, bucket_rows: int, stratum: int = _LAST_STRATUM) -> _Cuts:
+    """One block, from a sample of its rows."""
     if rows <= bucket_rows:
-        return np.array([np.inf]), np.array([1])
+        return _uncut(stratum)
     scores = np.sort(scores)
     count = math.ceil(rows / bucket_rows)
     quantiles = scores[np.arange(1, count) * len(scores) // count]
@@ -119,9 +155,28 @@ def _cut(scores: Array, rows: int, bucket_rows: int) -> tuple[Array, Array]:
     with np.errstate(over="ignore"):
         just_below = np.nextafter(values[heavy], -np.inf)
     uppers = np.unique(np.concatenate([quantiles, values[heavy], just_below, [np.inf]]))
-    parts = np.ones(len(uppers), dtype=np.int64)
-    parts[np.searchsorted(uppers, values[heavy])] = tasks[heavy]
-    return uppers, parts
+    task_counts = np.ones(len(uppers), dtype=np.int64)
+    task_counts[np.searchsorted(uppers, values[heavy])] = tasks[heavy]
+    return _Cuts(np.full(len(uppers), stratum), uppers, task_counts)
+
+
+def _cut_strata(strata: Array, scores: Array, each: float, bucket_rows: int) -> _Cuts:
+    """Whole strata share a bucket, and one that overfills it is a block of its own. A sampled
+    row stands for `each`."""
+    order = np.argsort(strata)
+    strata, scores = strata[order], scores[order]
+    room, start = max(int(bucket_rows / each), 1), 0
+    blocks: list[_Cuts] = []
+    while start + room < len(strata):
+        overflowing = int(strata[start + room])
+        first, stop = strata.searchsorted([overflowing, overflowing + 1]).tolist()
+        if not blocks or blocks[-1].last_strata[-1] < overflowing - 1:
+            blocks.append(_uncut(overflowing - 1))
+        if first == start:
+            rows = round((stop - first) * each)
+            blocks.append(_cut(scores[first:stop], rows, bucket_rows, overflowing))
+        start = stop if first == start else first
+    return concatenate([*blocks, _uncut()])
 
 
 def _repeats_rows(sample: Sample, hashes: Array, bucket_rows: int) -> bool:
@@ -137,7 +192,7 @@ def _repeats_rows(sample: Sample, hashes: Array, bucket_rows: int) -> bool:
     )
 
 
-def lay_out(sample: Sample, bucket_rows: int) -> Layout:
+def lay_out(sample: Sample, bucket_rows: int, by_stratum: bool = False) -> Layout:
     rows, hashes = sample.keyed.rows, sample.keyed.row_hashes()
     sums_equal_rows = _repeats_rows(sample, hashes, bucket_rows)
     each = sample.table_rows / max(sample.size, 1)
@@ -146,28 +201,31 @@ def lay_out(sample: Sample, bucket_rows: int) -> Layout:
     sizes = segment_lengths(starts, sample.size)
     is_cut = (sizes * each > bucket_rows / _PACKED_SHARE) & (sample.table_rows > bucket_rows)
 
-    uppers, parts, typical = [], [], []
+    cuts, typical = [], []
     for start, size in zip(starts[is_cut], sizes[is_cut], strict=True):
-        own = order[start : start + size]
+        of_dataset = order[start : start + size]
         # Copies of a row that will be counted take no room of their own.
-        sent = Groups(hashes[own]).any(own) if sums_equal_rows else own
-        bounds, tasks = _cut(rows.score[sent], round(len(sent) * each), bucket_rows)
-        uppers.append(bounds)
-        parts.append(tasks)
-        typical.append(centres(np.sort(rows.response[own]), np.zeros(1, dtype=np.int64))[0])
+        sent = Groups(hashes[of_dataset]).any(of_dataset) if sums_equal_rows else of_dataset
+        cuts.append(
+            _cut_strata(rows.stratum[sent], rows.score[sent], each, bucket_rows)
+            if by_stratum and rows.stratum is not None
+            else _cut(rows.score[sent], round(len(sent) * each), bucket_rows)
+        )
+        typical.append(centres(np.sort(rows.response[of_dataset]), np.zeros(1, dtype=np.int64))[0])
     # The sample may have missed a dataset, so there is a task for it wherever there can be one.
     may_pack = rows.dataset is not None or not is_cut.any()
     packed_tasks = max(math.ceil(sizes[~is_cut].sum() * each / bucket_rows), may_pack)
-    all_parts = np.concatenate([*parts, [packed_tasks]]).astype(np.int64)
+    whole = concatenate([*cuts, _uncut(tasks=int(packed_tasks))])
 
-    lengths = np.array([len(own) for own in uppers], dtype=np.int64)
+    lengths = np.array(list(map(len, cuts)), dtype=np.int64)
     most = max(2, math.ceil(sample.table_rows / _FEWEST_PARTITION_ROWS))
     return Layout(
         keys[is_cut],
         np.cumsum(lengths) - lengths,
         np.array(typical),
-        np.concatenate([*uppers, [np.inf]]),
-        all_parts,
-        min(int(all_parts.sum()), most),
+        whole.last_strata if by_stratum else None,
+        whole.uppers,
+        whole.task_counts,
+        min(int(whole.task_counts.sum()), most),
         sums_equal_rows,
     )

@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cdspark.maths.groups import Groups
-from cdspark.maths.records import Array
-from cdspark.plan.wire import chunks, parcels, populations
-from cdspark.plan.wire.chunks import Keyed
+from cdspark.baselines.baseline import Baseline
+from cdspark.kernels.keyed_rows import Keyed
+from cdspark.maths.toolbox.groups import Groups
+from cdspark.maths.toolbox.records import Array
+from cdspark.plan.wire import chunks, parcels
 from cdspark.spark.arrow import fetch
 from cdspark.spark.rows import Rows, Shape
 
@@ -26,13 +27,16 @@ class Sample:
     def size(self) -> int:
         return len(self.keyed.rows)
 
-    def of_populations(self, shape: Shape) -> "Sample":
+    def of_copies(self, baseline: Baseline, shape: Shape) -> "Sample":
         """Of the rows as the buckets get them."""
-        parts = [own.columns() for own in populations.copies(self.keyed, shape)]
-        if not shape.compares or not parts:
+        copies = [copy.keyed.columns() for copy in baseline.copies(self.keyed, shape.groupings)]
+        if not self.size or not copies:
             return self
-        keyed = Keyed.from_columns(parcels.join_rows(parts))
-        return Sample(keyed, self.table_rows * len(keyed.rows) // self.size if self.size else 0)
+        keyed = Keyed.from_columns(parcels.join_rows(copies))
+        return Sample(keyed, self.table_rows * len(keyed.rows) // self.size)
+
+    def as_drawn(self) -> "Sample":
+        return Sample(Keyed(self.keyed.rows.as_drawn(), self.keyed.keys), self.table_rows)
 
     def distinct(self, keys: Array) -> tuple[int, int]:
         """How many distinct keys the sample has, and Chao's estimate for the whole table."""
@@ -48,5 +52,5 @@ def draw_sample(rows: Rows, records: int, bucket_rows: int) -> Sample:
     wanted = min(max(_ROWS_PER_BUCKET * records / bucket_rows, _FEWEST_ROWS), _MOST_ROWS)
     sampled = replace(rows, frame=rows.frame.sample(False, min(1.0, wanted / max(records, 1)), 0))
     table = fetch(chunks.for_python(sampled), chunks.columns_of(rows))
-    keyed = chunks.decode(table, rows).keyed
+    keyed = chunks.decode(table, rows).numbered(rows.matcher, rows).keyed.marked(rows.matcher)
     return Sample(keyed, records * len(keyed.rows) // len(table) if len(keyed.rows) else records)

@@ -3,8 +3,10 @@
 import math
 from dataclasses import dataclass
 
+from cdspark.kernels.method import Method
+from cdspark.kernels.thinning import MOST_POINTS
 from cdspark.maths.census import is_binary
-from cdspark.maths.thinning import MOST_POINTS
+from cdspark.maths.significance.units import EVERYONE
 from cdspark.options import Options
 from cdspark.plan.sizing.layout import Layout, lay_out
 from cdspark.plan.sizing.limits import estimate_subpopulations
@@ -13,6 +15,8 @@ from cdspark.spark.rows import Rows, Shape
 
 _USUAL_BUCKET_ROWS = 1_000_000
 _BUCKET_BYTES = 520_000_000
+# What a matched row takes beyond others, and for each of its covariates.
+_MATCHED_BYTES, _COVARIATE_BYTES = 100, 80
 # Each subpopulation costs a piece in each bucket, so many of them call for larger buckets.
 _ROWS_PER_PIECE = 30
 _CROSSING_EXTENTS = 2_000_000
@@ -24,7 +28,9 @@ MERGE_POINTS = 1_500_000
 @dataclass(frozen=True)
 class Sizes:
     layout: Layout
-    # The rows that the scatter takes at once, and the tasks of each later stage.
+    # Where diagrams are drawn against the fit, the layout that cuts along it.
+    fit_layout: Layout | None
+    # The rows that the dispatch takes at once, and the tasks of each later stage.
     chunk_rows: int
     crossing_tasks: int
     unit_tasks: int
@@ -33,7 +39,8 @@ class Sizes:
 
 def _most_bucket_rows(shape: Shape, binary: bool) -> int:
     """From a generous estimate of the memory that one row takes at the peak."""
-    row_bytes = 250 + 18 * len(shape.columns) + 160 * (not binary)
+    row_bytes = 250 + 18 * len(shape.columns) + 160 * (not binary or shape.is_matched)
+    row_bytes += shape.is_matched * (_MATCHED_BYTES + _COVARIATE_BYTES * len(shape.covariates))
     return _BUCKET_BYTES // (
         row_bytes + 130 * ((shape.weighted or shape.exposed) + shape.clustered)
     )
@@ -43,16 +50,18 @@ def usual_bucket_rows(shape: Shape, given: int | None) -> int:
     return given or min(_USUAL_BUCKET_ROWS, _most_bucket_rows(shape, binary=True))
 
 
-def size_up(rows: Rows, sample: Sample, options: Options, series: str) -> Sizes:
+def size_up(rows: Rows, sample: Sample, options: Options, method: Method) -> Sizes:
     given, records, seen = options.bucket_rows, sample.table_rows, sample.keyed.rows
     most = given or _most_bucket_rows(rows, bool(is_binary(seen.response).all()))
     chunk_rows = usual_bucket_rows(rows, None)
     subpopulations = estimate_subpopulations(rows, sample, options.max_subpopulations)
-    datasets = 1 if seen.dataset is None else max(sample.distinct(seen.dataset)[1], 1)
-    per_bucket = 0 if rows.compares else subpopulations // (datasets * len(rows.groupings))
+    sent = sample.of_copies(method.baseline, rows)
+    keys = sent.keyed.rows.dataset
+    datasets = 1 if keys is None else max(sent.distinct(keys)[1], 1)
+    per_bucket = subpopulations // (datasets * len(rows.groupings))
     bucket_rows = min(usual_bucket_rows(rows, given), most)
     bucket_rows = max(bucket_rows, min(_ROWS_PER_PIECE * per_bucket, most, records // 4))
-    layout = lay_out(sample.of_populations(rows), bucket_rows)
+    layout = lay_out(sent, bucket_rows, by_stratum=bool(rows.within))
 
     def tasks(work: float, most_work: int) -> int:
         """Small buckets are a request for small tasks, in the other stages as well."""
@@ -60,14 +69,15 @@ def size_up(rows: Rows, sample: Sample, options: Options, series: str) -> Sizes:
 
     memberships = records * len(rows.groupings)
     pieces = min(memberships, subpopulations * layout.longest)
-    points = min(memberships, subpopulations * MOST_POINTS) * (series == "thinned")
+    points = min(memberships, subpopulations * MOST_POINTS) * (method.series == "thinned")
+    # A piece has sums for each covariate, and in a large subpopulation for each of its deciles.
+    merged_pieces = pieces * (1 + len(rows.covariates))
+    covering = method.baseline.covering_grouping(rows.groupings)
     return Sizes(
         layout,
+        None if seen.fitted is None else lay_out(sent.as_drawn(), bucket_rows),
         chunk_rows,
         tasks(min(memberships, pieces * math.ceil(records / chunk_rows)), _CROSSING_EXTENTS),
-        tasks(
-            memberships + records * (len(rows.groupings) if rows.compares else not rows.labels),
-            _UNIT_SHARES,
-        ),
-        tasks(pieces + points * MERGE_PIECES / MERGE_POINTS, MERGE_PIECES),
+        tasks(memberships + sent.table_rows * (covering == EVERYONE), _UNIT_SHARES),
+        tasks(merged_pieces + points * MERGE_PIECES / MERGE_POINTS, MERGE_PIECES),
     )

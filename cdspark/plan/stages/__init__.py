@@ -1,1 +1,1 @@
-"""The Python stages, in order: scatter, crossings, buckets, units, merge."""
+"""The Python stages, in order: dispatch, crossings, buckets, units, merge."""

@@ -6,8 +6,8 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cdspark.columns import MARKS, STATISTICS
-from cdspark.maths.significance import q_values
+from cdspark.maths.significance.p_values import q_values
+from cdspark.schema import MARKS, STATISTICS
 
 
 def ranked(table: pa.Table, alpha: float, min_effect: float) -> pa.Table:

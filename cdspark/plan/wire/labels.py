@@ -7,32 +7,31 @@ import pandas as pd
 import pyarrow as pa
 
 from cdspark.errors import CdsparkError, SourceChangedError
-from cdspark.maths.groups import Groups
-from cdspark.maths.records import Array
-from cdspark.maths.segments import rows_by_remainder
+from cdspark.kernels.keyed_rows import Members
+from cdspark.maths.toolbox.records import Array
+from cdspark.maths.toolbox.segments import rows_by_remainder
 from cdspark.plan.wire import parcels
 from cdspark.plan.wire.chunks import Chunk
 from cdspark.plan.wire.parcels import Kind
+from cdspark.schema import joined_label
 from cdspark.spark.rows import Shape
 
 _COLLISION = "Two subpopulations have the same 64-bit hash. Change the spelling of a --by column."
 
 
-def labels_of(
-    chunk: Chunk, shape: Shape, number: int, ids: Groups, members: Array | slice
-) -> pa.Table:
+def labels_of(chunk: Chunk, shape: Shape, number: int, members: Members) -> pa.Table:
     """For each subpopulation of a grouping: its id, the grouping's number, and its texts."""
-    texts = []
+    texts, (ids, rows) = [], members
     for name in (*shape.datasets, *shape.groupings[number].labels):
-        codes = chunk.labels[name].codes[members]
-        own = ids.any(codes)
-        if not np.array_equal(own.take(ids.codes), codes):
+        codes = chunk.labels[name].codes[rows]
+        of_ids = ids.any(codes)
+        if not np.array_equal(of_ids.take(ids.codes), codes):
             raise CdsparkError(_COLLISION)
-        texts.append(chunk.labels[name].texts.take(own))
+        texts.append(chunk.labels[name].texts.take(of_ids))
     width = len(shape.datasets) + max(len(grouping.labels) for grouping in shape.groupings)
     texts += [pa.nulls(ids.count, pa.string())] * (width - len(texts))
     keys = {"id": ids.keys, "grouping": np.full(ids.count, number, dtype=np.int32)}
-    return pa.table(keys | {f"text_{index}": own for index, own in enumerate(texts)})
+    return pa.table(keys | {f"text_{index}": text for index, text in enumerate(texts)})
 
 
 def distinct(tables: Sequence[pa.Table]) -> pa.Table:
@@ -42,20 +41,6 @@ def distinct(tables: Sequence[pa.Table]) -> pa.Table:
         .aggregate([])
         .select(table.column_names)
     )
-
-
-def _joined(values: Sequence[str | None]) -> str | None:
-    """Several values as one text, quoted as in CSV so that different values never read the same."""
-    if len(values) < 2:
-        return values[0] if values else None
-
-    def quoted(value: str | None) -> str:
-        is_plain = value is not None and value != "null" and "," not in value and '"' not in value
-        return (
-            "null" if value is None else value if is_plain else '"' + value.replace('"', '""') + '"'
-        )
-
-    return ",".join(map(quoted, values))
 
 
 def key_columns(labels: pa.Table, ids: Array, shape: Shape) -> dict[str, list[object]]:
@@ -75,13 +60,13 @@ def key_columns(labels: pa.Table, ids: Array, shape: Shape) -> dict[str, list[ob
         grouping = shape.groupings[number]
         dataset = texts[:split]
         values = [grouping.name] if grouping.member else texts[split : split + len(grouping.labels)]
-        row = _joined(dataset), grouping.by, _joined(values), dataset, values
+        row = joined_label(dataset), grouping.by, joined_label(values), dataset, values
         for column, value in zip(found.values(), row, strict=True):
             column.append(value)
     return found
 
 
-def send(labels: pa.Table, routes: int) -> Iterator[pa.RecordBatch]:
-    for route, rows in enumerate(rows_by_remainder(labels.column("id").to_numpy(), routes)):
+def send(labels: pa.Table, addresses: int) -> Iterator[pa.RecordBatch]:
+    for address, rows in enumerate(rows_by_remainder(labels.column("id").to_numpy(), addresses)):
         if len(rows):
-            yield parcels.pack(Kind.LABELS, route, labels.take(rows))
+            yield parcels.pack(Kind.LABELS, address, labels.take(rows))

@@ -3,9 +3,10 @@
 import numpy as np
 import pyarrow as pa
 
-from cdspark.columns import KEYS, OF_THE_SCREEN, POINTS, STATISTICS
-from cdspark.maths.merge import Merged
+from cdspark.kernels.merge import Merged
+from cdspark.maths.paper.statistics import Series
 from cdspark.plan.wire.labels import key_columns
+from cdspark.schema import KEYS, OF_THE_SCREEN, POINTS, STATISTICS
 from cdspark.spark.arrow import arrow_schema
 from cdspark.spark.rows import Shape
 
@@ -17,18 +18,24 @@ PACKED_SERIES = dict.fromkeys(KEYS, "string") | {
 COLUMNS = {"id": "bigint", "width": "double"} | UNRANKED | PACKED_SERIES
 
 
+def _points(series: Series, column: pa.Field) -> pa.Array:
+    values = getattr(series, column.name)
+    return pa.nulls(len(series), column.type) if values is None else pa.array(values, column.type)
+
+
 def to_table(merged: Merged, labels: pa.Table, shape: Shape) -> pa.Table:
     offsets = pa.array(np.append(0, np.cumsum(merged.points)), pa.int32())
     series = {
-        name: pa.ListArray.from_arrays(offsets, pa.array(values))
-        for name, values in merged.series.columns().items()
+        field.name: pa.ListArray.from_arrays(offsets, _points(merged.series, field))
+        for field in arrow_schema(POINTS)
     }
-    values = {"id": merged.id, "width": merged.width} | merged.statistics.columns()
-    keys, schema = key_columns(labels, merged.id, shape), arrow_schema(COLUMNS)
-    arrays = [
-        series[own.name]
-        if own.name in series
-        else pa.array((values | keys)[own.name], own.type, from_pandas=True)
-        for own in schema
-    ]
+    values = {"id": merged.id, "width": merged.width} | merged.statistics
+    given, schema = values | key_columns(labels, merged.id, shape), arrow_schema(COLUMNS)
+
+    def array(column: pa.Field) -> pa.Array:
+        if column.name not in given:
+            return pa.nulls(len(merged.id), column.type)
+        return pa.array(given[column.name], column.type, from_pandas=True)
+
+    arrays = [series[column.name] if column.name in series else array(column) for column in schema]
     return pa.Table.from_arrays(arrays, schema=schema)

@@ -1,4 +1,4 @@
-"""What travels between the Python stages: binary parcels, each with a kind and a route.
+"""What travels between the Python stages: binary parcels, each with a kind and an address.
 
 Spark charges for every cell that it shuffles or hands to Python, and next to nothing for the bytes
 in one. A parcel holds a pickled object or, where there are very many parcels, raw rows of the
@@ -17,22 +17,20 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cdspark.maths.records import Array
-from cdspark.maths.segments import radix_order, segment_rows, segment_starts
+from cdspark.maths.toolbox.records import Array, Columns
+from cdspark.maths.toolbox.segments import radix_order, segment_rows, segment_starts
 from cdspark.spark.arrow import arrow_schema
 from cdspark.spark.literals import array_literal, ddl
 
-_COLUMNS = {"kind": "int", "route": "int", "format": "string", "parcel": "binary"}
+_COLUMNS = {"kind": "int", "address": "int", "format": "string", "parcel": "binary"}
 SCHEMA = ddl(_COLUMNS)
 ARROW_SCHEMA = arrow_schema(_COLUMNS)
 # Spark hands Python up to 10,000 parcels at once, however large they are.
 _PARCEL_BYTES = 8_000
 
-Columns = dict[str, Array]
-
 
 class Kind(IntEnum):
-    # From the scatter.
+    # From the dispatch.
     TALLY = 0
     STAMP = 1
     ROWS = 2
@@ -48,65 +46,67 @@ class Kind(IntEnum):
     # For the merge.
     PIECES = 10
     BUCKET_SUMS = 11
-    SPREAD = 12
+    UNIT_VARIANCE = 12
     UNIT_SUMS = 13
     DATASET_SUMS = 14
     # For diagrams and findings.
     OUTLINE = 15
     DRAWN = 16
-    OVERLAPS = 17
+    INTERSECTIONS = 17
 
 
-def pack(kind: Kind, route: int, content: object) -> pa.RecordBatch:
-    values = [int(kind)], [route], [""], [pickle.dumps(content, 5)]
+def pack(kind: Kind, address: int, content: object) -> pa.RecordBatch:
+    values = [int(kind)], [address], [""], [pickle.dumps(content, 5)]
     return pa.RecordBatch.from_arrays(list(values), schema=ARROW_SCHEMA)
 
 
 def unpack(batch: pa.RecordBatch, kind: Kind) -> Iterator[tuple[int, Any]]:
-    """The route and the content of each parcel of this kind."""
-    routes, contents = batch.column("route").to_numpy(), batch.column("parcel")
+    """The address and the content of each parcel of this kind."""
+    addresses, contents = batch.column("address").to_numpy(), batch.column("parcel")
     for index in np.flatnonzero(batch.column("kind").to_numpy() == kind).tolist():
-        yield int(routes[index]), pickle.loads(contents[index].as_buffer())
+        yield int(addresses[index]), pickle.loads(contents[index].as_buffer())
 
 
-def pack_rows(kind: Kind, routes: Array, columns: Mapping[str, Array]) -> pa.RecordBatch:
-    """Each row goes to its own route."""
-    layout = np.dtype([(name, own.dtype) for name, own in columns.items()])
-    sizes = np.bincount(routes)
-    order, rows = radix_order(routes, len(sizes)), np.empty(len(routes), layout)
-    for name, own in columns.items():
-        rows[name] = own.take(order)
+def pack_rows(kind: Kind, addresses: Array, columns: Mapping[str, Array]) -> pa.RecordBatch:
+    """Each row goes to its own address."""
+    layout = np.dtype([(name, column.dtype) for name, column in columns.items()])
+    sizes = np.bincount(addresses)
+    order, rows = radix_order(addresses, len(sizes)), np.empty(len(addresses), layout)
+    for name, column in columns.items():
+        rows[name] = column.take(order)
     most = max(1, _PARCEL_BYTES // layout.itemsize)
     parcels = -(-sizes // most)
-    route = np.repeat(np.arange(len(sizes)), parcels)
-    starts = (np.cumsum(sizes) - sizes)[route] + most * segment_rows(np.zeros_like(sizes), parcels)
+    address = np.repeat(np.arange(len(sizes)), parcels)
+    starts = (np.cumsum(sizes) - sizes)[address] + most * segment_rows(
+        np.zeros_like(sizes), parcels
+    )
     offsets = (np.append(starts, len(rows)) * layout.itemsize).astype(np.int32)
     buffers = [None, pa.py_buffer(offsets), pa.py_buffer(rows.view(np.uint8))]
-    described = ",".join(f"{name}:{own.dtype.str}" for name, own in columns.items())
+    described = ",".join(f"{name}:{column.dtype.str}" for name, column in columns.items())
     arrays = [
-        np.full(len(route), kind, dtype=np.int32),
-        route.astype(np.int32),
-        pa.repeat(described, len(route)),
-        pa.Array.from_buffers(pa.binary(), len(route), buffers),
+        np.full(len(address), kind, dtype=np.int32),
+        address.astype(np.int32),
+        pa.repeat(described, len(address)),
+        pa.Array.from_buffers(pa.binary(), len(address), buffers),
     ]
     return pa.RecordBatch.from_arrays(arrays, schema=ARROW_SCHEMA)
 
 
 def unpack_rows(batch: pa.RecordBatch, kind: Kind) -> Iterator[tuple[int, Columns]]:
-    """A route and its rows, for each run of like parcels. The arrays are views of the batch."""
-    kinds, routes = batch.column("kind").to_numpy(), batch.column("route").to_numpy()
+    """An address and its rows, for each run of like parcels. The arrays are views of the batch."""
+    kinds, addresses = batch.column("kind").to_numpy(), batch.column("address").to_numpy()
     if not (kinds == kind).any():
         return
     formats, contents = pc.dictionary_encode(batch.column("format")), batch.column("parcel")
     offset_type = np.int64 if contents.type == pa.large_binary() else np.int32
     offsets = np.frombuffer(contents.buffers()[1], offset_type, len(batch) + 1 + contents.offset)
     offsets, data = offsets[contents.offset :], memoryview(contents.buffers()[2])
-    starts = segment_starts(kinds, routes, formats.indices.to_numpy()).tolist()
+    starts = segment_starts(kinds, addresses, formats.indices.to_numpy()).tolist()
     for start, stop in itertools.pairwise([*starts, len(batch)]):
         if kinds[start] == kind:
-            layout = [tuple(own.split(":")) for own in formats[start].as_py().split(",")]
+            layout = [tuple(field.split(":")) for field in formats[start].as_py().split(",")]
             rows = np.frombuffer(data[offsets[start] : offsets[stop]], np.dtype(layout))
-            yield int(routes[start]), {name: rows[name] for name, _ in layout}
+            yield int(addresses[start]), {name: rows[name] for name, _ in layout}
 
 
 def join_rows(parts: Iterable[Columns]) -> Columns:
@@ -148,9 +148,9 @@ def partition_keys(partitions: int) -> Array:
 
 
 def deliver(parcels: DataFrame, partitions: int) -> DataFrame:
-    """Shuffle so that route r lands in partition r modulo `partitions`."""
+    """Shuffle so that address r lands in partition r modulo `partitions`."""
     keys = array_literal(partition_keys(partitions), "int")
-    return parcels.repartition(partitions, keys[F.pmod(F.col("route"), F.lit(partitions))])
+    return parcels.repartition(partitions, keys[F.pmod(F.col("address"), F.lit(partitions))])
 
 
 def collect(parcels: DataFrame) -> list[Any]:

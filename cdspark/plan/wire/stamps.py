@@ -1,6 +1,6 @@
 """Stamps show that a stage sees the same rows that the census saw.
 
-The scattered rows are cached, but a cache may be refused or lost. Each reader then scatters the
+The dispatched rows are cached, but a cache may be refused or lost. Each reader then dispatches the
 source again, and one of its tasks adds up the stamps.
 """
 
@@ -30,12 +30,12 @@ def pack(census: Census) -> pa.RecordBatch:
     return parcels.pack(Kind.STAMP, 0, stamp_of(census))
 
 
-def with_stamps(scattered: DataFrame, *kinds: Kind) -> DataFrame:
+def with_stamps(dispatched: DataFrame, *kinds: Kind) -> DataFrame:
     """These parcels and the stamps. A blank one is added, so that an emptied source is noticed."""
     (blank,) = pack(Census()).to_pylist()
     blank["parcel"] = F.unhex(F.lit(blank["parcel"].hex()))
-    one = scattered.sparkSession.range(0, 1, 1, 1).select(*map(F.lit, blank.values()))
-    return parcels.of_kind(scattered, Kind.STAMP, *kinds).union(one)
+    one = dispatched.sparkSession.range(0, 1, 1, 1).select(*map(F.lit, blank.values()))
+    return parcels.of_kind(dispatched, Kind.STAMP, *kinds).union(one)
 
 
 def unpack(batch: pa.RecordBatch) -> list[Stamp]:
@@ -43,7 +43,7 @@ def unpack(batch: pa.RecordBatch) -> list[Stamp]:
 
 
 def check(stamps: Iterable[Stamp], expected: Stamp) -> None:
-    """Only the task of route 0 has any."""
+    """Only the task of address 0 has any."""
     totals = tuple(map(sum, zip(*stamps, strict=True)))
     if totals and totals != expected:
         raise SourceChangedError()

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cdspark.maths.records import Array
+from cdspark.maths.toolbox.groups import quantiles
+from cdspark.maths.toolbox.records import Array
 
 _FIFTHS = (0.2, 0.4, 0.6, 0.8)
 _DAY = 86400
@@ -21,12 +22,6 @@ _PERIODS = {
 _MOST_PERIODS = 14
 
 
-def quantiles(values: Array, rows: Array, shares: Sequence[float]) -> Array:
-    order = np.argsort(values)
-    so_far = np.cumsum(rows[order])
-    return values[order[np.searchsorted(so_far, np.array(shares) * so_far[-1])]]
-
-
 def _roundest(above: float, up_to: float, near: float) -> float:
     """The number with the fewest digits in (above, up_to]. Of several, the nearest to `near`."""
     size = max(abs(above), abs(up_to))
@@ -36,8 +31,8 @@ def _roundest(above: float, up_to: float, near: float) -> float:
             multiples = (
                 float(f"{(math.floor(near / step) + more) * step:.15g}") for more in (0, 1)
             )
-            if found := [own for own in multiples if above < own <= up_to]:
-                return min(found, key=lambda own: abs(own - near)) + 0.0
+            if found := [value for value in multiples if above < value <= up_to]:
+                return min(found, key=lambda value: abs(value - near)) + 0.0
     return up_to
 
 
@@ -50,7 +45,7 @@ def readable_bounds(values: Array, rows: Array) -> list[float]:
         low, near, high = quantiles(values, rows, (share - slack, share, share + slack)).tolist()
         # No range lies below the lowest value, so where that is common the next one begins a range.
         first = max(int(np.searchsorted(distinct, low)), 1)
-        high, near = (max(own, float(distinct[first])) for own in (high, near))
+        high, near = (max(value, float(distinct[first])) for value in (high, near))
         bounds.add(_roundest(float(distinct[first - 1]), high, near))
     return sorted(bounds)
 

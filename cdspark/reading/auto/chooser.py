@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import pandas as pd
 from pyspark.sql import functions as F
 
-from cdspark.choices import Choice
 from cdspark.errors import InputError
 from cdspark.options import Options
-from cdspark.reading.auto import choosing, sample
-from cdspark.reading.auto.choosing import Kind
-from cdspark.reading.columns import outcomes
+from cdspark.options.choices import Choice
+from cdspark.reading.auto import choosing, column_sample
+from cdspark.reading.auto.choosing import ValueKind
+from cdspark.reading.columns import responses
 from cdspark.reading.columns.conversion import base_type, can_label, to_label
 from cdspark.reading.columns.evaluation import Evaluator, Wanted
 
@@ -37,24 +37,24 @@ class Chooser:
                 reasons.setdefault(inner, f"behind the {role}")
         for name in self.options.exclude:
             reasons[space.find(name) or space.refuse("exclude", name)] = "excluded"
-        own = {space.find(text) for text in (*self.grouped, *self.options.ranges)}
+        named = {space.find(text) for text in (*self.grouped, *self.options.ranges)}
         offered = []
         for inner, name in self.evaluator.table_columns().items():
             if inner in reasons:
                 left_out[name] = reasons[inner]
             elif not can_label(base_type(space.types[inner])) or space.names.count(name) > 1:
                 left_out[name] = "not a plain column"
-            elif inner not in own:
+            elif inner not in named:
                 offered.append(name)
         return offered, left_out
 
-    def _sample(self, texts: Sequence[str], ranged: int) -> tuple[pd.DataFrame, list[Kind]]:
+    def _sample(self, texts: Sequence[str], ranged: int) -> tuple[pd.DataFrame, list[ValueKind]]:
         """The first `ranged` texts must be numbers or times."""
         evaluator, names = self.evaluator, [f"label_{index}" for index in range(len(texts))]
         wanted = self.numbers | {
             name: ("grouping", text) for name, text in zip(names, texts, strict=True)
         }
-        frame, types = outcomes.evaluate(evaluator, self.options, wanted)
+        frame, types = responses.evaluate(evaluator, self.options, wanted)
         described = evaluator.describe(wanted)
         free = names[ranged : len(texts) - len(self.grouped)]
         may_be_ordered = {
@@ -78,10 +78,10 @@ class Chooser:
         for name in {"count", "trials"} & set(columns):
             rows *= F.when(F.col(name).between(0, 2**53), F.col(name))
         converted = frame.select(*(column.alias(name) for name, column in columns.items()))
-        found = sample.draw(
+        found = column_sample.draw(
             converted, {name: "double" if name in ordered else "string" for name in columns}, rows
         )
-        kinds: list[Kind] = [
+        kinds: list[ValueKind] = [
             "time" if name in times else "number" if name in ordered else "label" for name in names
         ]
         return found[found["rows"] > 0], kinds
@@ -90,7 +90,7 @@ class Chooser:
         """The choices, and notes that say what was chosen and why."""
         options, evaluator = self.options, self.evaluator
         offered, left_out = self._offered() if options.auto else ([], {})
-        ranged = {evaluator.text(text): own for text, own in options.ranges.items()}
+        ranged = {evaluator.text(text): limits for text, limits in options.ranges.items()}
         texts = [*ranged, *offered, *self.grouped]
         table, kinds = self._sample(texts, len(ranged))
         if table.empty:
@@ -126,17 +126,17 @@ class Chooser:
                     "outcome, its findings say nothing: leave it out with --exclude."
                 )
         paired = (
-            len(choosing.pairs({own.column: own.labels for own in choices}))
+            len(choosing.pairs({choice.column: choice.labels for choice in choices}))
             if options.auto
             else None
         )
         notes = choosing.notes(choices, left_out, paired)
-        if not (choices or options.subpopulation or options.baseline.is_prediction):
+        if not (choices or options.subpopulation or options.command == "calibrate"):
             raise InputError(f"--auto found no column to screen. {notes[0] if left_out else ''}")
         return choices, notes + warnings
 
 
-def _given(column: str, kind: Kind, bounds: Sequence[float] | None) -> Choice | None:
+def _given(column: str, kind: ValueKind, bounds: Sequence[float] | None) -> Choice | None:
     if bounds and kind == "time":
         raise InputError(
             f"The column {column!r} holds dates, which go by the calendar and take no bounds."

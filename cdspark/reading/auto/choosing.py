@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from cdspark import wording
-from cdspark.choices import Choice
 from cdspark.errors import InputError
+from cdspark.options.choices import Choice
 from cdspark.reading.auto import bounds
 
 # The budget.
@@ -22,7 +22,7 @@ _COMMON_SHARE, _COMMON_ROWS = 0.002, 10
 _DETERMINES = 0.8
 _CODE_NAME = re.compile(r"(?i:(^|[\W_])(id|key|uuid|guid|code|no|number|zip))$|[a-z](Id|ID)$")
 
-Kind = Literal["label", "number", "time"]
+ValueKind = Literal["label", "number", "time"]
 
 
 def names_a_code(column: str) -> bool:
@@ -31,7 +31,7 @@ def names_a_code(column: str) -> bool:
 
 
 def by_ranges(
-    column: str, kind: Kind, values: pd.Series, rows: pd.Series, earlier: Choice | None
+    column: str, kind: ValueKind, values: pd.Series, rows: pd.Series, earlier: Choice | None
 ) -> Choice:
     if earlier and earlier.is_ranged and (earlier.period is None) == (kind == "number"):
         return earlier
@@ -47,7 +47,7 @@ def by_ranges(
 
 
 def decide(
-    column: str, kind: Kind, values: pd.Series, rows: pd.Series, earlier: Choice | None
+    column: str, kind: ValueKind, values: pd.Series, rows: pd.Series, earlier: Choice | None
 ) -> Choice | str:
     """The choice, or the reason to leave the column out."""
     known, distinct = values.dropna(), values.nunique(dropna=False)
@@ -107,9 +107,9 @@ def _described(choice: Choice) -> str:
     elif choice.bounds is not None:
         how = f"numbers: {'; '.join(bounds.range_names(choice.bounds))}"
     elif choice.kept is not None:
-        how = f"{wording.count(len(choice.kept), 'common value')}, the rare ones pooled"
+        how = f"{wording.plural(len(choice.kept), 'common value')}, the rare ones pooled"
     else:
-        how = wording.count(choice.labels, "value")
+        how = wording.plural(choice.labels, "value")
     return f"{choice.column} ({how})"
 
 
@@ -120,7 +120,7 @@ def notes(choices: Sequence[Choice], left_out: Mapping[str, str], paired: int | 
         found.append(f"Left out {', '.join(f'{name} ({why})' for name, why in left_out.items())}.")
     if paired is not None:
         found.append(
-            f"Screening {wording.count(paired, 'pair')} as well. The budget is {MOST_COLUMNS} "
+            f"Screening {wording.plural(paired, 'pair')} as well. The budget is {MOST_COLUMNS} "
             f"columns, and those pairs of the first {MOST_PAIRED} that make up to "
             f"{MOST_PAIR_LABELS:,} subpopulations."
         )

@@ -15,6 +15,7 @@ from cdspark.spark.failures import fail
 
 # With `each`, the column that says which class a row is about.
 CLASS = "dataset_class"
+_ADVICE = {"response": "No column's metadata names the classes, so give each one's index from 0."}
 # Enough for a few probabilities that were rounded to two decimals.
 _SUM_TOLERANCE = 0.02
 # Spark compiles a written-out sum, but interprets a loop.
@@ -68,8 +69,8 @@ class Classes:
         space = self.evaluator.space
         columns = dict(zip(space.inner, map(vectors.class_names, space.fields), strict=True))
         fitting = {inner: names for inner, names in columns.items() if len(names) == size}
-        own = [space.find(self.wanted[name][1]) for name in ("response", "score")]
-        for inner in filter(None, own):
+        inners = [space.find(self.wanted[name][1]) for name in ("response", "score")]
+        for inner in filter(None, inners):
             if inner in fitting:
                 return fitting[inner]
         found = {tuple(names) for names in fitting.values() if example in names}
@@ -84,7 +85,7 @@ class Classes:
         response, description = F.col("response"), self._describe("response")
         if not (names and self.response_type == "string"):
             converted = self.evaluator.converter.to_doubles(
-                self.frame, {"response": self.response_type}, {"response": description}, "class"
+                self.frame, {"response": self.response_type}, {"response": description}, _ADVICE
             )
             return converted[0]["response"]
         place = _position(F.array(*map(F.lit, names)), response)
@@ -96,7 +97,7 @@ class Classes:
         """Whether a row's probabilities are known. It fails for those that cannot be right."""
         entries = F.col("score")
         if 0 < usual_size <= _MOST_WRITTEN_OUT:
-            total = reduce(operator.add, (F.get(entries, own) for own in range(usual_size)))
+            total = reduce(operator.add, (F.get(entries, entry) for entry in range(usual_size)))
             other_size = fail(
                 InputError,
                 f"{self._describe('score')} has {usual_size} entries in one row, and ",
@@ -155,9 +156,9 @@ class Classes:
             is_top = _position(entries, top) - 1 == index
             return frame.withColumns({"score": top, "response": is_top.cast("double")})
         others = [name for name in frame.columns if name != "score"]
-        each, own = (
+        each, number = (
             frame.select(*others, F.posexplode_outer(entries).alias(CLASS, "score")),
             F.col(CLASS),
         )
-        label = F.get(F.array(*map(F.lit, names)), own) if names else own.cast("string")
-        return each.withColumns({"response": (own == index).cast("double"), CLASS: label})
+        label = F.get(F.array(*map(F.lit, names)), number) if names else number.cast("string")
+        return each.withColumns({"response": (number == index).cast("double"), CLASS: label})

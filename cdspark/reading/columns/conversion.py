@@ -19,12 +19,6 @@ NUMBER_TYPES = (*_ORDERED_TYPES, "boolean", "void")
 _NESTED_TYPES = ("array", "map", "struct", "variant", *vectors.TYPES)
 
 
-_ADVICE = {
-    "number": " If it is one of two outcomes, name the one that counts as 1 with --positive.",
-    "class": " No column's metadata names the classes, so give each one's index from 0.",
-}
-
-
 def base_type(kind: str) -> str:
     if kind in vectors.TYPES:
         return kind
@@ -69,7 +63,7 @@ class Converter:
             if numbers.spellings_of_missing(sql_text.strings_beside(text, word))
         }
         guessed = used - spelled if self.opened.is_text else set()
-        candidates = sorted(own for own in guessed | forced if space.types[own] == "string")
+        candidates = sorted(inner for inner in guessed | forced if space.types[inner] == "string")
         descriptions = {inner: f"The column {space.name_of(inner)!r}" for inner in candidates}
         arrays = {
             inner: vectors.to_array(F.col(inner), space.types[inner])
@@ -88,8 +82,8 @@ class Converter:
     ) -> list[str]:
         """Those of the described columns that hold numbers or times."""
         texts = {
-            name: own
-            for name, own in descriptions.items()
+            name: description
+            for name, description in descriptions.items()
             if types[name] == "string" and self.opened.is_text
         }
         styles = self._styles(frame, texts, set())
@@ -105,9 +99,10 @@ class Converter:
         frame: DataFrame,
         types: Mapping[str, str],
         descriptions: Mapping[str, str],
-        response_is: str = "number",
+        advice: Mapping[str, str] | None = None,
     ) -> tuple[dict[str, Column], set[str]]:
-        """The described columns as doubles, and which of them are times."""
+        """The described columns as doubles, and which of them are times. A column's `advice` is
+        for text that is no number."""
         texts = {name: descriptions[name] for name in descriptions if types[name] == "string"}
         styles = self._styles(frame, texts, set(texts))
         doubles, are_times = {}, set()
@@ -117,8 +112,8 @@ class Converter:
                 doubles[name] = numbers.to_seconds(name, description)
                 are_times.add(name)
             elif name in styles:
-                advice = _ADVICE[response_is] * (name == "response")
-                doubles[name] = numbers.to_double(name, styles[name], description, advice)
+                remedy = f" {advice[name]}" if advice and name in advice else ""
+                doubles[name] = numbers.to_double(name, styles[name], description, remedy)
             elif kind in times.TYPES and may_be_time:
                 doubles[name] = times.seconds_of(F.col(name), kind)
                 are_times.add(name)

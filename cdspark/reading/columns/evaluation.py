@@ -2,6 +2,7 @@
 
 import operator
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import reduce
 
@@ -19,6 +20,7 @@ from cdspark.reading.columns.namespace import Namespace
 # For each of the plan's columns: its role, and the text that gives it.
 Wanted = dict[str, tuple[str, str]]
 _NUMBER_ROLES = ("score", "response", "weight", "count", "trials", "exposure")
+_LABEL_ROLES = ("grouping", "dataset", "stratum")
 
 
 def text_of(expression: Expression) -> str:
@@ -47,16 +49,21 @@ class Evaluator:
     def __init__(self, converter: Converter, options: Options) -> None:
         self.converter, frame = converter, converter.opened.frame
         # Column objects belong to the table as it was given, so they are evaluated before renaming.
-        given = {id(own): own for own in options.expressions() if not isinstance(own, str)}
+        given = {
+            id(expression): expression
+            for expression in options.expressions()
+            if not isinstance(expression, str)
+        }
         self._stand_ins = {key: f"cdspark_argument_{index}" for index, key in enumerate(given)}
         self._written = {self._stand_ins[key]: text_of(column) for key, column in given.items()}
-        added = {self._stand_ins[key]: own for key, own in given.items()}
+        added = {self._stand_ins[key]: column for key, column in given.items()}
         qualified = _qualified(
-            frame, [own for own in options.expressions() if isinstance(own, str)]
+            frame,
+            [expression for expression in options.expressions() if isinstance(expression, str)],
         )
         self._written |= {name: name for name in qualified}
         if added := added | qualified:
-            frame = frame.select("*", *(own.alias(name) for name, own in added.items()))
+            frame = frame.select("*", *(column.alias(name) for name, column in added.items()))
         self.space = Namespace(frame, options.as_of, converter.opened.doubt)
 
     def table_columns(self) -> dict[str, str]:
@@ -81,9 +88,9 @@ class Evaluator:
         inner = self.space.find(written)
         direct = {inner} if inner else set(self.space.references(written).values())
         # The g behind l.g, under its own name.
-        names = [self.space.name_of(own) for own in direct]
+        names = [self.space.name_of(inner) for inner in direct]
         bare = {name.partition(".")[2] for name in names if name in self._written}
-        return direct | {own for own, name in self.table_columns().items() if name in bare}
+        return direct | {inner for inner, name in self.table_columns().items() if name in bare}
 
     def split(self, expressions: tuple[Expression, ...]) -> tuple[str, ...]:
         """Commas separate columns, unless they are part of a name or a call."""
@@ -108,7 +115,10 @@ class Evaluator:
 
     def keep(self, **conditions: Expression) -> None:
         """Filter the rows that everything else is evaluated on: to those that meet any of these."""
-        space, texts = self.space, {role: self.text(own) for role, own in conditions.items()}
+        space, texts = (
+            self.space,
+            {role: self.text(condition) for role, condition in conditions.items()},
+        )
         converted = self.converter.for_expressions(space, list(texts.values()))
         met = [
             to_condition(
@@ -128,9 +138,9 @@ class Evaluator:
             used, named = set(space.references(text).values()), sql_text.strings_in(text)
         else:  # a Column's text may show its strings without quotes
             written = self._written[text]
-            words = [own for own in sql_text.names_in(written) if space.names.count(own) == 1]
+            words = [word for word in sql_text.names_in(written) if space.names.count(word) == 1]
             words = [] if written in space.names else words
-            used = {own for own, name in self.table_columns().items() if name in words}
+            used = {inner for inner, name in self.table_columns().items() if name in words}
             named = [*sql_text.strings_in(written), *re.findall(r"[^\s(),]+", written)]
         kept = numbers.spellings_of_missing(named)
         return {
@@ -139,12 +149,18 @@ class Evaluator:
             if space.types[inner] == "string"
         }
 
-    def _labelled(self, text: str) -> Column | None:
+    def value_labels(self, text: str) -> Mapping[float, str]:
+        """Those of a column of a Stata, SPSS or SAS file."""
         inner = self.space.find(text)
-        labels = inner and self.converter.opened.value_labels.get(self.space.name_of(inner))
+        return (
+            self.converter.opened.value_labels.get(self.space.name_of(inner), {}) if inner else {}
+        )
+
+    def _labelled(self, text: str) -> Column | None:
+        inner, labels = self.space.find(text), self.value_labels(text)
         if not inner or not labels:
             return None
-        names = F.create_map(*(F.lit(own) for pair in labels.items() for own in pair))
+        names = F.create_map(*(F.lit(side) for pair in labels.items() for side in pair))
         return F.try_element_at(names, F.col(inner).cast("double"))
 
     def evaluate(self, wanted: Wanted) -> tuple[DataFrame, dict[str, str]]:
@@ -157,16 +173,19 @@ class Evaluator:
         types = {name: base_type(space.type_of(*wanted[name], converted)) for name in wanted}
         frame, columns = space.frame, {name: space.column(wanted[name][1]) for name in wanted}
         for name, (role, text) in wanted.items():
-            if role in ("grouping", "dataset") and (label := self._labelled(text)) is not None:
+            if role in _LABEL_ROLES and (label := self._labelled(text)) is not None:
                 columns[name], types[name] = label, "string"
             missing = self._spelled_missing(text) if role in _NUMBER_ROLES else {}
             if missing and space.find(text):
                 columns[name] = F.when(~reduce(operator.or_, missing.values()), columns[name])
             elif missing.keys() - converted.keys():
                 # In a view of its own, since labels see the same column as it is written.
-                nulled = {inner: F.when(~own, F.col(inner)) for inner, own in missing.items()}
+                nulled = {
+                    inner: F.when(~is_missing, F.col(inner))
+                    for inner, is_missing in missing.items()
+                }
                 view, inner = space.view([text], nulled | converted, frame), space.prefix + name
                 frame = view.select(*frame.columns, columns[name].alias(inner))
                 columns[name] = F.col(inner)
         view = space.view(texts, converted, frame)
-        return view.select(*(own.alias(name) for name, own in columns.items())), types
+        return view.select(*(column.alias(name) for name, column in columns.items())), types

@@ -3,10 +3,10 @@
 import math
 from itertools import combinations
 
-from cdspark.columns import NAMED
 from cdspark.errors import InputError
+from cdspark.kernels.keyed_rows import Grouping
 from cdspark.options import Options
-from cdspark.spark.rows import Grouping
+from cdspark.schema import NAMED
 
 # A subpopulation's id turns each label's 64-bit key by its position.
 _WIDEST_CROSS = 63
@@ -23,9 +23,8 @@ def crosses(by: list[tuple[str, ...]], options: Options) -> list[tuple[str, ...]
         if count > max(options.max_subpopulations // 1000, 100):
             raise InputError(
                 f"--cross {options.cross} of {len(columns)} columns gives {count:,} "
-                "groupings, over "
-                "the limit of one for every 1,000 of --max-subpopulations. Cross fewer, or "
-                "raise it."
+                "groupings, over the limit of one for every 1,000 of --max-subpopulations. "
+                "Cross fewer, or raise it."
             )
         wanted += [cross for size in sizes for cross in combinations(columns, size)]
     if any(len(columns) > _WIDEST_CROSS for columns in wanted):
@@ -38,7 +37,7 @@ def crosses(by: list[tuple[str, ...]], options: Options) -> list[tuple[str, ...]
 
 def groupings(by: list[Grouping], options: Options) -> tuple[Grouping, ...]:
     """With the named subpopulations and, unless it is a screen, each whole dataset."""
-    found = [Grouping(None)] * options.baseline.tests_datasets + by
+    found = [*options.baseline.default_groupings, *by]
     found += [
         Grouping(NAMED, member=f"member_{index}", name=name)
         for index, name in enumerate(options.subpopulation)

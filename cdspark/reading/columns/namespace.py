@@ -10,8 +10,8 @@ from pyspark.errors import PySparkException
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from cdspark.checks import suggestion
 from cdspark.errors import InputError
+from cdspark.options.checks import suggestion
 from cdspark.reading import sql_text
 from cdspark.spark.failures import summary_of
 
@@ -32,10 +32,10 @@ class Namespace:
         self.frame = frame.toDF(*self.inner)
 
     def _matches(self, name: str) -> list[int]:
-        exact = [index for index, own in enumerate(self.names) if own == name]
+        exact = [index for index, known in enumerate(self.names) if known == name]
         folded = name.strip().casefold()
         return exact or [
-            index for index, own in enumerate(self.names) if own.strip().casefold() == folded
+            index for index, known in enumerate(self.names) if known.strip().casefold() == folded
         ]
 
     def _bare(self, text: str) -> str:
@@ -152,7 +152,7 @@ class Namespace:
         raise InputError(f"The {role} {text!r} is neither a column nor valid SQL: {message}")
 
     def refuse(self, role: str, name: str) -> NoReturn:
-        own = [known for known in self.names if not known.startswith("cdspark_argument")]
-        listed = ", ".join(map(repr, own[:20])) + ", …" * (len(own) > 20)
-        advice = suggestion(name, own) or f" The columns are {listed}."
+        columns = [known for known in self.names if not known.startswith("cdspark_argument")]
+        listed = ", ".join(map(repr, columns[:20])) + ", …" * (len(columns) > 20)
+        advice = suggestion(name, columns) or f" The columns are {listed}."
         raise InputError(f"Unknown column {name!r} in the {role}.{advice} {self._doubt}".strip())

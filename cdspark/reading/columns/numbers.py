@@ -63,7 +63,7 @@ def spellings_of_missing(texts: Iterable[str]) -> set[str]:
 
 def is_missing_unless(text: Column, named: set[str]) -> Column:
     """False for null, and for the spellings that are named."""
-    others = [own for own in _MISSING if own not in named]
+    others = [spelling for spelling in _MISSING if spelling not in named]
     return F.lower(F.btrim(text, F.lit(_SPACES))).isin(others).eqNullSafe(True)
 
 
@@ -113,9 +113,9 @@ def choose_styles(
             or value.lower() in _INFINITE
             for value in values
         ]
-        own = "." if "." in evidence[name] else next(iter(evidence[name]), None)
+        shown = "." if "." in evidence[name] else next(iter(evidence[name]), None)
         styles[name] = Style(
-            decimal=decimal or own,
+            decimal=decimal or shown,
             allows_point="," not in marks and (point_is_usual or "." in marks),
             is_time=not any(numbers) and any(re.search(ISO_TIME, value) for value in values),
             is_integer=all(re.search(_INTEGER, value) for value in values),
@@ -184,7 +184,7 @@ def to_double(name: str, style: Style, description: str, advice: str = "") -> Co
     quick = F.when(is_plain, _try_cast(name, "double"))
     # As a lambda, the slow way strips the text once, not in each of its branches.
     slow = F.transform(
-        F.array(stripped(text)), lambda own: _spelled_out(own, style, description, advice)
+        F.array(stripped(text)), lambda value: _spelled_out(value, style, description, advice)
     )
     return F.coalesce(quick, slow[0])
 

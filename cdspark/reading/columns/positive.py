@@ -28,8 +28,8 @@ def is_positive(name: str, kind: str, value: str | float, description: str) -> C
     if kind in NUMBER_TYPES:
         # A 32-bit 0.1 is not the double 0.1.
         wanted = F.lit(number).cast("float" if kind == "float" else "double")
-        own = response.cast("double")
-        return F.when(own.isNotNull() & ~F.isnan(own), own.eqNullSafe(wanted))
+        as_double = response.cast("double")
+        return F.when(as_double.isNotNull() & ~F.isnan(as_double), as_double.eqNullSafe(wanted))
     text = numbers.stripped(to_label(response, kind, description).cast("string"))
     if isinstance(value, bool) or str(value).lower() in ("true", "false"):
         # YAML reads a bare yes as true.

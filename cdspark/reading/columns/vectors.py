@@ -23,6 +23,10 @@ def to_array(vector: Column, kind: str) -> Column:
 def class_names(column: StructField) -> list[str]:
     """The values of an indexed label, or the names of a vector's entries."""
     described = column.metadata.get("ml_attr", {})
-    entries = [own for kind in described.get("attrs", {}).values() for own in kind]
-    named = [own["name"] for own in sorted(entries, key=lambda own: own["idx"]) if "name" in own]
+    entries = [entry for kind in described.get("attrs", {}).values() for entry in kind]
+    named = [
+        entry["name"]
+        for entry in sorted(entries, key=lambda entry: entry["idx"])
+        if "name" in entry
+    ]
     return list(described.get("vals") or named)

@@ -51,7 +51,7 @@ def spark_type(kind: pa.DataType) -> T.DataType | None:
 
 def _as_text(values: list[Any]) -> pa.Array:
     """Mixed objects and types such as intervals. They are then checked like any text."""
-    return pa.array([None if own is None else str(own) for own in values], pa.string())
+    return pa.array([None if value is None else str(value) for value in values], pa.string())
 
 
 def _for_spark(values: pa.Array | pa.ChunkedArray) -> pa.Array:
@@ -73,7 +73,8 @@ def from_columns(
     if not len(table):
         raise InputError("The table has no rows.")
     fields = [
-        T.StructField(own.name, spark_type(own.type) or T.StringType()) for own in table.schema
+        T.StructField(field.name, spark_type(field.type) or T.StringType())
+        for field in table.schema
     ]
     columns = [
         F.col(f"c{at}") if at in sent else F.lit(None).cast("string") for at in range(len(names))
@@ -96,7 +97,9 @@ def _from_series(column: pd.Series) -> pa.Array:
 def _with_named_index(data: Any) -> Any:
     taken = {str(name).strip().casefold() for name in data.columns}
     levels = [
-        own for own in data.index.names if own is not None and str(own).casefold() not in taken
+        level
+        for level in data.index.names
+        if level is not None and str(level).casefold() not in taken
     ]
     return data.reset_index(level=levels) if levels else data
 

@@ -1,4 +1,4 @@
-"""Databases."""
+"""Opening a database's table or query through Spark's JDBC reader."""
 
 from pyspark.sql import DataFrame, SparkSession
 

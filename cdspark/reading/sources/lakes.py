@@ -51,7 +51,7 @@ def _table_at(spark: SparkSession, folder: str, is_local: bool) -> tuple[str, st
 
 def refuse_parts_of_tables(spark: SparkSession, path: str, files: Sequence[File]) -> None:
     problem = "whose files also hold the rows that were deleted"
-    names = [os.path.realpath(own.name) if own.is_local else own.name for own in files]
+    names = [os.path.realpath(file.name) if file.is_local else file.name for file in files]
     if any(map(_HIVE_TRANSACTION.search, names)):
         raise InputError(
             f"{path} is part of a transactional Hive table, {problem}. Export it first."

@@ -5,11 +5,11 @@ import re
 
 from pyspark.sql import SparkSession
 
-from cdspark.checks import TABLE_NAME
 from cdspark.errors import InputError
 from cdspark.options import Source
+from cdspark.options.checks import TABLE_NAME
 from cdspark.reading import sql_text
-from cdspark.reading.sources import formats, lakes
+from cdspark.reading.sources import file_formats, lakes
 from cdspark.reading.sources.frames import open_frame
 from cdspark.reading.sources.jdbc import read_database
 from cdspark.reading.sources.opened import Opened
@@ -33,10 +33,10 @@ def _open(
     elif kind is None and not is_here and _QUERY.match(location):
         kind = "query"
     elif kind is None and not is_here and TABLE_NAME.fullmatch(location):
-        kind = None if formats.names_a_file(location) else "table"
+        kind = None if file_formats.names_a_file(location) else "table"
     if kind is None or kind in _FILE_FORMATS:
         return open_files(spark, source, wanted, in_order)
-    formats.check_options(source, kind, f"this {kind} source")
+    file_formats.check_options(source, kind, f"this {kind} source")
     if kind == "jdbc":
         return Opened(read_database(spark, source, as_of), is_costly=True)
     for path in _FILES_IN_SQL.findall(location):
@@ -55,7 +55,7 @@ def open_source(
 ) -> Opened:
     """`wanted` has the case-folded words that may name a needed column, and `*` if any may."""
     if not isinstance(source.input, str):
-        formats.check_options(source, "frame", "a DataFrame")
+        file_formats.check_options(source, "frame", "a DataFrame")
         return open_frame(spark, source.input, wanted)
     try:
         opened = _open(spark, source, wanted, as_of, in_order)

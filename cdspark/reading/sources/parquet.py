@@ -67,7 +67,7 @@ def open_by_schema(
             notes.append(f"{problem}, and is left out.")
             continue
         fields.append(T.StructField(entry.name, kind))
-    texts = text_partitions - {own.name for own in fields}
+    texts = text_partitions - {field.name for field in fields}
     fields += [T.StructField(name, T.StringType()) for name in sorted(texts)]
     frame = spark.read.options(**reader_options).schema(T.StructType(fields)).parquet(uri)
     times = {

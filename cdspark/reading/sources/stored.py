@@ -9,7 +9,7 @@ from pyspark.sql.types import StringType, StructField, StructType
 from cdspark.errors import InputError
 from cdspark.options import Source
 from cdspark.reading.partitions import text_partitions
-from cdspark.reading.sources import formats, lakes, parquet
+from cdspark.reading.sources import file_formats, lakes, parquet
 from cdspark.reading.sources.opened import Opened
 from cdspark.reading.text.table import read_text
 from cdspark.spark import paths
@@ -27,7 +27,7 @@ def _open_text(
     others = {
         file
         for file in found
-        if formats.by_name(file.name) not in ("csv", None) or file.name.endswith(".md")
+        if file_formats.by_name(file.name) not in ("csv", None) or file.name.endswith(".md")
     }
     chosen = [file for file in found if file not in others] or found
     opened = read_text(spark, chosen, source, wanted, in_order=in_order)
@@ -47,7 +47,7 @@ def _open_with_spark(
                 f"Spark would skip {file.name}, because its name starts with _. Rename it."
             )
     options = ({"mode": "FAILFAST"} if kind == "json" else {}) | source.reader_options
-    base = next((own for name, own in options.items() if name.lower() == "basepath"), path)
+    base = next((value for name, value in options.items() if name.lower() == "basepath"), path)
     uri, texts = spark_uri(spark, path), text_partitions(found, base)
 
     def read(schema: StructType | None = None) -> DataFrame:
@@ -60,7 +60,9 @@ def _open_with_spark(
         if not parquet.is_about_a_type(error):
             raise
         return parquet.open_by_schema(spark, options, uri, found[0], texts, wanted)
-    fields = [StructField(own.name, StringType()) if own.name in texts else own for own in schema]
+    fields = [
+        StructField(field.name, StringType()) if field.name in texts else field for field in schema
+    ]
     return Opened(read(StructType(fields)) if texts else frame, is_costly=kind == "json")
 
 
@@ -83,18 +85,18 @@ def _open_delta(spark: SparkSession, source: Source) -> Opened:
 def open_files(spark: SparkSession, source: Source, wanted: set[str], in_order: bool) -> Opened:
     path = source.input
     if source.format in (None, "parquet") and lakes.is_delta(spark, path):
-        formats.check_options(source, "delta", path)
+        file_formats.check_options(source, "delta", path)
         return _open_delta(spark, source)
     found = find_files(spark, path)
-    kind = source.format or formats.detect(spark, path, found)
-    if kind in formats.ON_THE_DRIVER:
+    kind = source.format or file_formats.detect(spark, path, found)
+    if kind in file_formats.ON_THE_DRIVER:
         if len(found) > 1:
             raise InputError(f"{path} has {len(found):,} files. Give one {kind} file at a time.")
         # Imported here, so that other runs do not load its native libraries.
-        from cdspark.reading.whole.opening import open_whole
+        from cdspark.reading.whole.unpacking import open_whole
 
         return open_whole(spark, found[0], source, wanted)
-    formats.check_options(source, kind, path)
+    file_formats.check_options(source, kind, path)
     located = replace(source, input=paths.local_path(spark, path) or path)
     if kind == "csv":
         return _open_text(spark, located, found, wanted, in_order)

@@ -47,7 +47,7 @@ def unicode_encoding(head: bytes) -> str | None:
 
 
 def _foreign_words(data: bytes) -> list[bytes]:
-    return list(dict.fromkeys(own for own in _WORD.findall(data) if not own.isascii()))
+    return list(dict.fromkeys(word for word in _WORD.findall(data) if not word.isascii()))
 
 
 def _looks_western(word: bytes) -> bool:
@@ -59,7 +59,7 @@ def _code_page(data: bytes, name: str) -> str:
     if _is_utf8(data):
         return "utf-8"
     words = _foreign_words(data)
-    odd = [own for own in words if not _looks_western(own)]
+    odd = [word for word in words if not _looks_western(word)]
     if 3 * len(odd) < len(words) or _has_utf8_text(data):
         return WINDOWS
     readings = []

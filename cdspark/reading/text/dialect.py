@@ -34,7 +34,7 @@ class Dialect:
         """Each record, with the number of the line that it ends on."""
         csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_FIELD))
         if self.padded and self.delimiter == " ":
-            lines = (re.sub(r" +(?=[\r\n]*$)", "", own.replace("\t", " ")) for own in lines)
+            lines = (re.sub(r" +(?=[\r\n]*$)", "", line.replace("\t", " ")) for line in lines)
         reader = csv.reader(
             lines,
             delimiter=self.delimiter,

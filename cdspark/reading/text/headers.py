@@ -36,7 +36,9 @@ def find_header(rows: Sequence[Sequence[str]], source: Source, wanted: set[str])
 
 def doubt_about(header: Sequence[str], source: Source) -> str:
     """For a header that is more likely the first row of data."""
-    numbers = [own for own in folded(header) if _NUMBER.fullmatch(own) and not _YEAR.fullmatch(own)]
+    numbers = [
+        name for name in folded(header) if _NUMBER.fullmatch(name) and not _YEAR.fullmatch(name)
+    ]
     if source.columns or not numbers:
         return ""
     return (

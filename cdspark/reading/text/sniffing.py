@@ -51,7 +51,7 @@ def _with_row_names(dialect: Dialect, body: list[str]) -> Dialect:
     if not rows or any(len(row) != len(dialect.header) + 1 for row in rows):
         return dialect
     names = [row[0] for row in rows]
-    is_numbered = len(names) > 2 and names == [str(own + 1) for own in range(len(names))]
+    is_numbered = len(names) > 2 and names == [str(index + 1) for index in range(len(names))]
     could_be_decimals = dialect.delimiter == "," and not (body[0].startswith('"') or is_numbered)
     if len(set(names)) < len(names) or could_be_decimals or not any(row[-1] for row in rows):
         return dialect
@@ -77,9 +77,9 @@ class _Sniffer:
         agreement = sum(len(fields) == len(header) for fields in below) / len(below)
         top = tuple(line.rstrip("\r\n") for line in self.lines[: self.skipped + end])
         above = _first_records(dialect, list(top if best is None else top[:-1]))
-        needs_order = any("\n" in own or "\r" in own for fields in rows for own in fields) or any(
-            len(fields) == len(header) and sum(map(bool, fields)) > 1 for _, fields in above
-        )
+        needs_order = any(
+            "\n" in field or "\r" in field for fields in rows for field in fields
+        ) or any(len(fields) == len(header) and sum(map(bool, fields)) > 1 for _, fields in above)
         found = replace(
             dialect,
             top_lines=top,
@@ -114,7 +114,7 @@ def sniff(head: bytes, is_whole: bool, name: str, source: Source, wanted: set[st
         skipped, delimiters = max(skipped, 1), [declared[4]]
     sniffer, spaced = _Sniffer(lines, skipped, source, wanted), Dialect(encoding, is_given, " ")
     merit, dialect = sniffer.best(
-        replace(spaced, delimiter=own) for own in source.delimiter or delimiters
+        replace(spaced, delimiter=delimiter) for delimiter in source.delimiter or delimiters
     )
     # Names and titles have spaces too, so these count only where nothing else fits.
     if source.delimiter == " " or not (source.delimiter or merit[0] > 0):

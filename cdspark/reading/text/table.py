@@ -13,8 +13,7 @@ from cdspark.errors import InputError
 from cdspark.options import Source
 from cdspark.reading.partitions import Partition, partitions_of, value_in_path
 from cdspark.reading.sources.opened import Opened
-from cdspark.reading.text import lines as text_lines
-from cdspark.reading.text import records as text_records
+from cdspark.reading.text import parallel, sequential
 from cdspark.reading.text.decoding import GUESSED, WINDOWS
 from cdspark.reading.text.dialect import Dialect
 from cdspark.reading.text.headers import doubt_about, folded
@@ -30,7 +29,7 @@ def opened_text(
     frame: DataFrame, dialects: list[Dialect], files: int, size: int, source: Source
 ) -> Opened:
     described = "; ".join(dict.fromkeys(dialect.describe() for dialect in dialects))
-    notes = [f"Read {wording.count(files, 'text file')}: {described}."]
+    notes = [f"Read {wording.plural(files, 'text file')}: {described}."]
     if source.encoding is None and any(dialect.encoding == WINDOWS for dialect in dialects):
         notes[0] += " " + GUESSED
     return Opened(
@@ -72,17 +71,20 @@ def _read_alike(
 ) -> tuple[DataFrame, dict[tuple[str, int], Column]]:
     """Files that differ at most in the text of their titles."""
     dialect = next(iter(files.values()))
-    if text_lines.can_read(dialect) and not in_order:
-        skipped = tuple({line: None for own in files.values() for line in own.top_lines})
+    if parallel.can_read(dialect) and not in_order:
+        skipped = tuple({line: None for found in files.values() for line in found.top_lines})
         uris = [file.uri for file in files]
-        records, fields = text_lines.read(spark, uris, replace(dialect, top_lines=skipped))
+        records, fields = parallel.read(spark, uris, replace(dialect, top_lines=skipped))
     else:
-        records, fields = text_records.read(spark, list(files), dialect)
+        records, fields = sequential.read(spark, list(files), dialect)
     return records, dict(zip(_keys(dialect), fields, strict=True))
 
 
 def _partition_column(name: str, folders: list[tuple[Partition, ...]]) -> Column:
-    found = {next((own for own in path[::-1] if own.name == name), None) for path in folders}
+    found = {
+        next((partition for partition in path[::-1] if partition.name == name), None)
+        for path in folders
+    }
     partition = next(iter(found))
     if partition is None or len(found) == 1:
         return F.lit(partition and partition.value).cast("string")
@@ -102,7 +104,7 @@ def read_text(
     dialects = dict(zip(files, _dialects(spark, files, source, wanted), strict=True))
     first = dialects[files[0]]
     folders = {file: tuple(partitions_of(file, source.input)) for file in files}
-    names = dict.fromkeys(own.name for path in folders.values() for own in path)
+    names = dict.fromkeys(partition.name for path in folders.values() for partition in path)
     partitions = [name for name in names if (name.casefold(), 1) not in _keys(first)]
     sizes: Counter[tuple[Partition, ...]] = Counter()
     for file in files:
@@ -117,7 +119,7 @@ def read_text(
                 f"{min(different)[0]!r}."
             )
         path, untitled = folders[file], replace(dialect, top_lines=("",) * len(dialect.top_lines))
-        layout = tuple((own.name, own.height) for own in path)
+        layout = tuple((partition.name, partition.height) for partition in path)
         key = untitled, path if sizes[path] >= _APART_BYTES else layout
         alike.setdefault(key, {})[file] = dialect
 
@@ -125,7 +127,9 @@ def read_text(
     for group in alike.values():
         records, fields = _read_alike(spark, group, in_order)
         columns = [fields[key] for key in _keys(first)]
-        columns += [_partition_column(name, [folders[own] for own in group]) for name in partitions]
+        columns += [
+            _partition_column(name, [folders[file] for file in group]) for name in partitions
+        ]
         frames.append(
             records.select(*(column.alias(f"c{index}") for index, column in enumerate(columns)))
         )

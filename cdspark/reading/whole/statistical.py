@@ -12,7 +12,7 @@ from cdspark.errors import InputError
 from cdspark.options import Source
 from cdspark.reading.sources.frames import from_pandas
 from cdspark.reading.sources.opened import Opened
-from cdspark.reading.whole.limits import check_cells
+from cdspark.reading.whole.size_limits import check_cells
 
 
 def _plain(column: pd.Series) -> pd.Series:
@@ -47,14 +47,14 @@ def read(
 ) -> Opened:
     table, described = _load(data, kind, name, source)
     labels = {
-        column: {float(value): label for value, label in own.items()}
-        for column, own in described.variable_value_labels.items()
-        if not any(isinstance(value, str) for value in own)
-        and len(set(own.values())) == len(own)
-        and table[column].dropna().isin(list(own)).all()
+        column: {float(value): label for value, label in names.items()}
+        for column, names in described.variable_value_labels.items()
+        if not any(isinstance(value, str) for value in names)
+        and len(set(names.values())) == len(names)
+        and table[column].dropna().isin(list(names)).all()
     }
     note = f"Read a {kind} file."
     if labels:
         note += " Value labels name the subpopulations. Expressions and responses use the numbers."
-    frame = from_pandas(spark, pd.DataFrame({own: _plain(table[own]) for own in table}), wanted)
+    frame = from_pandas(spark, pd.DataFrame({name: _plain(table[name]) for name in table}), wanted)
     return Opened(frame, is_costly=True, notes=[note], size=32 * len(table), value_labels=labels)

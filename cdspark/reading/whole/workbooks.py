@@ -11,13 +11,13 @@ import pyarrow as pa
 from pyspark.sql import SparkSession
 from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetTypeEnum
 
-from cdspark.checks import suggestion
 from cdspark.errors import InputError
 from cdspark.options import Source
+from cdspark.options.checks import suggestion
 from cdspark.reading.sources.frames import from_columns
 from cdspark.reading.sources.opened import Opened
 from cdspark.reading.text.headers import doubt_about, find_header, mentions
-from cdspark.reading.whole.limits import check_bytes, check_cells
+from cdspark.reading.whole.size_limits import check_bytes, check_cells
 
 _ROWS_SEEN = 200
 _DIMENSION = re.compile(rb'<(?:\w+:)?dimension ref="\w+:([A-Z]+)(\d+)"')
@@ -30,12 +30,14 @@ def is_workbook(archive: zipfile.ZipFile) -> bool:
 
 def check_size(archive: zipfile.ZipFile, name: str) -> None:
     """A sheet is held as a full grid, so one far-off cell can fill the memory."""
-    check_bytes(sum(own.file_size for own in archive.infolist()), name)
+    check_bytes(sum(member.file_size for member in archive.infolist()), name)
     for member in archive.namelist():
         if member.startswith("xl/worksheets/") and member.endswith(".xml"):
             with archive.open(member) as sheet:
                 if span := _DIMENSION.search(sheet.read(4096)):
-                    width = sum((own - 64) * 26**place for place, own in enumerate(span[1][::-1]))
+                    width = sum(
+                        (letter - 64) * 26**place for place, letter in enumerate(span[1][::-1])
+                    )
                     check_cells(int(span[2]), width, name)
 
 
@@ -46,30 +48,32 @@ def _text(cell: Any) -> str:
 
 
 def _is_blank(row: Sequence[Any]) -> bool:
-    return all(isinstance(own, str) and not own.strip() for own in row)
+    return all(isinstance(cell, str) and not cell.strip() for cell in row)
 
 
 def _column(cells: Sequence[Any], decimal: str | None) -> pa.Array:
     """With the type that all of its cells share, or else as text."""
-    values = [None if own == "" else own for own in cells]
+    values = [None if cell == "" else cell for cell in cells]
     kinds = set(map(type, values)) - {type(None)}
     if kinds <= {int, float} and all(
-        own is None or _text(own).lstrip("-").isdigit() for own in values
+        value is None or _text(value).lstrip("-").isdigit() for value in values
     ):
-        return pa.array([own if own is None else int(own) for own in values], pa.int64())
+        return pa.array([value if value is None else int(value) for value in values], pa.int64())
     if kinds <= {int, float} or kinds == {bool}:
         return pa.array(values)
     if kinds <= {datetime.date, datetime.datetime}:
-        times = [own and datetime.datetime.fromisoformat(str(own)) for own in values]
-        has_hours = any(own.time() != datetime.time() for own in times if own)
-        return pa.array(times if has_hours else [own and own.date() for own in times])
+        times = [value and datetime.datetime.fromisoformat(str(value)) for value in values]
+        has_hours = any(time.time() != datetime.time() for time in times if time)
+        return pa.array(times if has_hours else [time and time.date() for time in times])
     # A number among text takes the text's decimal mark, or its point could pass for thousands.
-    has_commas = any(isinstance(own, str) and re.fullmatch(r"-?\d+,\d\d?", own) for own in values)
+    has_commas = any(
+        isinstance(value, str) and re.fullmatch(r"-?\d+,\d\d?", value) for value in values
+    )
     mark = decimal or ("," if has_commas else ".")
     texts = [
-        _text(own).replace(".", mark) if isinstance(own, float) else _text(own) for own in cells
+        _text(cell).replace(".", mark) if isinstance(cell, float) else _text(cell) for cell in cells
     ]
-    return pa.array([own or None for own in texts], pa.string())
+    return pa.array([text or None for text in texts], pa.string())
 
 
 def _header(
@@ -94,7 +98,7 @@ def _cells(sheet: CalamineSheet, most_rows: int | None = None) -> list[list[Any]
 
 
 def _choose(book: CalamineWorkbook, name: str, source: Source, wanted: set[str]) -> CalamineSheet:
-    names = [own.name for own in book.sheets_metadata if own.typ == SheetTypeEnum.WorkSheet]
+    names = [sheet.name for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     listed = ", ".join(map(repr, names))
     if source.sheet is not None:
         if source.sheet not in names:

@@ -1,6 +1,6 @@
-const body = document.querySelector("tbody");
+const body = document.querySelector("#all tbody");
 const rows = [...body.rows];
-const headings = [...document.querySelectorAll("th")];
+const headings = [...document.querySelectorAll("#all th")];
 const collator = new Intl.Collator(undefined, { numeric: true });
 
 function compare(a, b) {

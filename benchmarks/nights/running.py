@@ -1,0 +1,64 @@
+"""Putting a night through cdspark.
+
+`through_spark` is the public function. It takes about a second, and a simulation needs a hundred
+thousand. So `statistics` hands the same code the table that Spark would have fetched, and a test
+holds the two equal.
+"""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+import cdspark
+from benchmarks.nights.night import Night
+from cdspark.engine.loading import method_of
+from cdspark.kernels.keyed_rows import IN_GROUP, Grouping
+from cdspark.options import split_keywords
+from cdspark.plan import one_task
+from cdspark.plan.stages.ranking import ranked
+from cdspark.plan.wire.chunks import decode
+from cdspark.reading.columns.groupings import groupings
+from cdspark.spark.rows import Shape
+
+COLUMNS = ["subpopulation", "n", "kuiper_over_sigma", "p_value", "flagged"]
+
+
+def _table(night: Night) -> dict[str, np.ndarray]:
+    sides = {} if night.in_group is None else {IN_GROUP: night.in_group}
+    return night.rows.columns() | {"label": night.groups} | sides
+
+
+def _keywords(night: Night, test: str) -> dict[str, object]:
+    table = _table(night)
+    keywords = {name: name for name in ("score", "response", "weight", "exposure") if name in table}
+    keywords |= {"cluster": "unit"} if "unit" in table else {}
+    keywords |= {"group": IN_GROUP, "against": f"NOT {IN_GROUP}"} if IN_GROUP in table else {}
+    return {**keywords, **night.options, "by": "label", "test": test, "series": "none"}
+
+
+def _by_group(found: pd.DataFrame) -> pd.DataFrame:
+    """The whole dataset is group −1."""
+    return found.set_index(found.subpopulation.fillna("-1").astype(int)).sort_index()
+
+
+def through_spark(night: Night, test: str) -> pd.DataFrame:
+    result = getattr(cdspark, night.command)(pd.DataFrame(_table(night)), **_keywords(night, test))
+    return _by_group(result.statistics.select(*COLUMNS).toPandas())
+
+
+def statistics(night: Night, test: str) -> pd.DataFrame:
+    table = _table(night)
+    _, options = split_keywords({"input": "night"} | _keywords(night, test), night.command)
+    shape = Shape(
+        groupings([Grouping("label", ("label",))], options),
+        weighted="weight" in table,
+        clustered="unit" in table,
+        exposed="exposure" in table,
+        sides=options.baseline.sides,
+        fixed_range=options.baseline.outcome.fixed_range,
+    )
+    chunk = decode(pa.table(table | {"checksum": np.zeros(len(night.rows), np.int32)}), shape)
+    labels = one_task.name_subpopulations(chunk, shape, "none", options.max_subpopulations)
+    method = method_of(options).fitted(chunk.census, shape.clustered)
+    found = one_task.compute(chunk.keyed, labels, shape, method, None)
+    return _by_group(ranked(found, options.alpha, options.min_effect).select(COLUMNS).to_pandas())

@@ -1,0 +1,23 @@
+"""What responses are held against. Each command has one baseline, and nothing else asks which.
+
+`baseline` lists all that one must provide. `full_population`, `other_group` and `prediction` are
+the three.
+"""
+
+from functools import cache
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cdspark.baselines.baseline import Baseline
+
+# Each command's module.
+COMMANDS = {"screen": "full_population", "calibrate": "prediction", "compare": "other_group"}
+
+
+@cache
+def named(command: str, outcome: str) -> "Baseline":
+    """From the two names that a run stores."""
+    # Imported on first use, so that `--help` needs no NumPy.
+    baseline: Baseline = import_module(f"{__name__}.{COMMANDS[command]}").for_outcome(outcome)
+    return baseline

@@ -1,0 +1,186 @@
+"""All that differs between a screen, a calibration and a comparison."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple, TypeVar
+
+import numpy as np
+
+from cdspark.kernels.crossings import Buckets
+from cdspark.kernels.extents import Extents
+from cdspark.kernels.keyed_rows import Grouping, Keyed, Members, Membership
+from cdspark.kernels.pieces import Closed, Crossings, OpenSteps, Owner, Reference
+from cdspark.kernels.population import Population, WholeDataset
+from cdspark.maths.census import Census
+from cdspark.maths.findings.contrasts import Contrasts
+from cdspark.maths.findings.intersections import BandSums, BandValues
+from cdspark.maths.observations import Observations
+from cdspark.maths.paper import reliability
+from cdspark.maths.paper.reliability import Diagram, DiagramKind, Grains
+from cdspark.maths.paper.sums import MemberSums
+from cdspark.maths.paper.terms import Terms
+from cdspark.maths.settings import Settings
+from cdspark.maths.significance.residual_noise import NotchSums
+from cdspark.maths.toolbox.records import Array, Columns
+from cdspark.outcomes.outcome import Outcome
+from cdspark.schema import Row
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Words:
+    """Templates, in which `names` is a `wording.Names` and `row` a `wording.Phrases`."""
+
+    # Completes "higher than …".
+    phrase: str
+    question: str
+    # What a rising curve means.
+    direction: str
+    # A finding's two levels, and what stands beside them in the report's chart.
+    claim: str
+    aside: str = "{row.excess}"
+    # The members and what they are held against: in that chart, in a diagram, and in the balance.
+    levels: tuple[str, str]
+    lines: tuple[str, str]
+    sides: tuple[str, str] = ("subpopulation", "others")
+    # To follow "fewer than 10 rows", and the label of the upper axis.
+    counted_where: str = ""
+    axis_note: str = ""
+
+
+class Copy(NamedTuple):
+    """Rows as the buckets get them, and the numbers of the groupings that they serve."""
+
+    keyed: Keyed
+    groupings: Sequence[int]
+
+
+@dataclass(frozen=True)
+class Baseline(ABC):
+    outcome: Outcome
+
+    words: ClassVar[Words]
+    most_scores: ClassVar[int]
+    # The groupings that it tests unasked, and the conditions that it needs of every row.
+    default_groupings: ClassVar[tuple[Grouping, ...]] = ()
+    sides: ClassVar[tuple[str, ...]] = ()
+    # The lines of a reliability diagram.
+    lines: ClassVar[tuple[str, ...]]
+    bootstrap_curves: ClassVar[int] = 0
+
+    # Checks.
+
+    def check_options(self, given: Collection[str]) -> None:
+        """Refuse a question that has only these options."""
+        return
+
+    def check_sides(self, census: Census, group: str | None, against: str | None) -> None:
+        """Refuse rows that leave a side empty. The names are for the message."""
+        return
+
+    def matched_on(self, scores: Sequence[T]) -> Sequence[T]:
+        """Those of the scores on which rows are matched with their neighbours."""
+        return scores
+
+    # Its sums.
+
+    @abstractmethod
+    def response_scale(self, census: Census) -> float:
+        """What the responses are divided by before they are summed."""
+
+    @abstractmethod
+    def population(
+        self, rows: Observations, settings: Settings, whole: WholeDataset | None
+    ) -> Population:
+        """A bucket's rows, sorted, and ready to give each step its `Reference`."""
+
+    @abstractmethod
+    def terms(
+        self, scores: Array, members: MemberSums, reference: Reference, settings: Settings
+    ) -> Terms:
+        """What each step adds to its curve."""
+
+    def limiting(self, members: Array, others: Array) -> Array:
+        """From the rows or the units of both, the number that the test rests on."""
+        return members
+
+    def is_own_baseline(self, n: Array, m: Array) -> Array:
+        """Whether a subpopulation would be held against nothing but itself."""
+        return np.zeros(len(n), bool)
+
+    def columns(self, found: Columns, totals: Terms, owner: Owner, settings: Settings) -> Columns:
+        """The statistics that only this baseline has, given those found so far."""
+        return {}
+
+    def headings(self, has_strata: bool) -> dict[str, str]:
+        """The statistics that tables show for this kind of question alone, by their headings."""
+        return {**({"unmatched": "unmatched"} if has_strata else {}), **self.outcome.headings}
+
+    # On a table that is cut into buckets.
+
+    def copies(self, keyed: Keyed, groupings: Sequence[Grouping]) -> Iterator[Copy]:
+        yield Copy(keyed, range(len(groupings)))
+
+    def memberships(self, copy: Keyed, groupings: Sequence[Grouping]) -> Iterator[Membership]:
+        """Who the members are in a copy, for each of the groupings that it serves."""
+        return map(copy.membership, groupings)
+
+    def members_of_copy(self, copy: Keyed, of_grouping: Members) -> Members:
+        """As `memberships`, for a grouping whose members in the source are already known."""
+        return of_grouping
+
+    def notch_sums(self, rows: Observations, datasets: Array) -> NotchSums | None:
+        """What `population` must be told of a cut dataset's residuals, if anything."""
+        return None
+
+    @abstractmethod
+    def crossings(self, extents: Extents, block_of_bucket: Array) -> tuple[Crossings, Array]:
+        """The edges of bins that lie between buckets, with the bucket of the step below each."""
+
+    @abstractmethod
+    def whole_reference(
+        self, closed: Closed, steps: OpenSteps, order: Array, buckets: Buckets, settings: Settings
+    ) -> Reference:
+        """Of open steps, once all buckets have been heard. `order` sorts both along the curves."""
+
+    @abstractmethod
+    def covering_grouping(self, groupings: Sequence[Grouping]) -> int | None:
+        """With clusters: the one whose shares cover all rows, `EVERYONE`, or None if none must."""
+
+    # Findings and diagrams.
+
+    def population_of(self, subpopulation: T, dataset: T) -> T:
+        """Whichever of the two holds the rows that a result's `m` counts."""
+        return dataset
+
+    def dataset_rows(self, row: Row, find_dataset: Callable[[], Row]) -> int:
+        """From a row of the statistics. That of its whole dataset is looked up only if need be."""
+        return int(row["m"])
+
+    def candidates(self, belongs: Array, count: int, keyed: Keyed) -> tuple[Array, int]:
+        """Each row's candidates for findings as `contrasts` needs them, and their number."""
+        return belongs, count
+
+    @abstractmethod
+    def band_values(self, rows: Observations, typical: float, settings: Settings) -> BandValues:
+        """`typical` is any typical response."""
+
+    @abstractmethod
+    def contrasts(self, bands: Sequence[BandSums]) -> Contrasts:
+        """What the choice of findings works on."""
+
+    def diagram_lines(
+        self, grains: Grains, line: str, kinds: Sequence[DiagramKind], seed: int
+    ) -> dict[DiagramKind, Diagram]:
+        bounds = self.outcome.fixed_range
+        return reliability.lines(grains, line, kinds, bounds, self.bootstrap_curves, seed)
+
+    def grain_kinds(self, rows: Observations) -> Array | int:
+        """Rows of different kinds must not share a grain of a diagram."""
+        return 0
+
+    def ideal_lines(self, lowest: float, highest: float) -> list[tuple[float, float]]:
+        """The ends of the diagonal that a diagram of these scores should follow, if any."""
+        return []

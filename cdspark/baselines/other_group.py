@@ -1,0 +1,179 @@
+"""The baseline of `compare`: one other group, at the same scores.
+
+The group is screened against the rows of both groups, and each step then counts by how much the two
+overlap there. `docs/method.md` says why, under "Two groups".
+"""
+
+from collections.abc import Callable, Collection, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cdspark.baselines.baseline import Baseline, Copy, T, Words
+from cdspark.baselines.full_population import FullPopulation
+from cdspark.errors import InputError
+from cdspark.kernels.keyed_rows import (
+    IN_GROUP,
+    WHOLE_DATASET,
+    Grouping,
+    Keyed,
+    Members,
+    Membership,
+)
+from cdspark.kernels.pieces import Owner
+from cdspark.maths.census import Census
+from cdspark.maths.findings.contrasts import Contrasts, GroupContrasts
+from cdspark.maths.findings.intersections import BandSums
+from cdspark.maths.paper.sums import MemberSums, PopulationSums
+from cdspark.maths.paper.terms import RawSums, Terms
+from cdspark.maths.settings import Settings
+from cdspark.maths.significance.units import EVERYONE
+from cdspark.maths.toolbox.records import Array, Columns
+from cdspark.maths.toolbox.segments import ratio
+from cdspark.outcomes.outcome import Outcome
+from cdspark.schema import Row
+
+# Relative to the members' weight, an overlap below this is rounding error.
+_OVERLAP_NOISE = 1e-13
+_GROUP, _OTHER = "{names.sides[0]}", "{names.sides[1]}"
+
+
+class OtherGroup(FullPopulation):
+    words = Words(
+        phrase="in the other group",
+        question=f"{{names.quantity}} for {_GROUP} against {_OTHER}, among rows with "
+        "{names.likeness}",
+        direction=f"{{names.quantity}} is higher for {_GROUP} than for {_OTHER}",
+        claim=f"{{row.observed}} for {_GROUP} against {{row.expected}} for {_OTHER} at "
+        "{names.likeness} ({row.raw})",
+        aside="{row.raw}",
+        levels=(_GROUP, _OTHER),
+        # The space keeps a name that starts with _ in a legend.
+        lines=(f" {_GROUP}", f" {_OTHER}"),
+        sides=(_GROUP, _OTHER),
+        counted_where=" in a group",
+        axis_note="; the axis stretches where the groups overlap",
+    )
+    default_groupings = (WHOLE_DATASET,)
+    sides = (IN_GROUP,)
+    lines = ("subpopulation", "against")
+
+    def check_options(self, given: Collection[str]) -> None:
+        if "group" not in given or "against" not in given:
+            raise InputError("A comparison needs both --group and --against.")
+
+    def check_sides(self, census: Census, group: str | None, against: str | None) -> None:
+        sides = {True: f"group {group!r}", False: f"against {against!r}"}
+        empty = [
+            name for side, name in sides.items() if (IN_GROUP, side) not in census.conditions_met
+        ]
+        if empty:
+            raise InputError(f"A group is empty: no usable row meets {' or '.join(empty)}.")
+
+    def _weighed(self, terms: Terms, members: MemberSums, binned: PopulationSums) -> Terms:
+        """A step's difference is its overlap times the whole difference between the groups."""
+        noise = terms.noise
+        is_compared = noise.overlap > _OVERLAP_NOISE * members.w
+        overlap, variance = noise.overlap * is_compared, noise.null_variance * is_compared
+        return Terms(
+            replace(terms.curve, width=overlap, difference=terms.curve.difference * is_compared),
+            replace(
+                noise,
+                response=members.wr / members.w * overlap,
+                variance=variance,
+                null_variance=variance,
+                overlap=overlap,
+                raw=RawSums(members.wr, binned.w - members.w, binned.wr - members.wr),
+            ),
+        )
+
+    def limiting(self, members: Array, others: Array) -> Array:
+        return np.asarray(np.minimum(members, others))
+
+    def is_own_baseline(self, n: Array, m: Array) -> Array:
+        return np.zeros(len(n), bool)
+
+    def columns(self, found: Columns, totals: Terms, owner: Owner, settings: Settings) -> Columns:
+        ours, theirs = (
+            owner.levels(mean, settings) for mean in _raw_means(totals, owner, settings)
+        )
+        with np.errstate(over="ignore"):
+            columns = {"raw_observed": ours, "raw_against": theirs, "raw_difference": ours - theirs}
+        if settings.zoom is None:
+            columns["n_against"] = owner.m - totals.curve.n
+        if "unmatched_others" in found:
+            columns["unmatched_against"] = found["unmatched_others"]
+        return columns
+
+    def headings(self, has_strata: bool) -> dict[str, str]:
+        unmatched = {"unmatched": "unmatched", "others unmatched": "unmatched_against"}
+        return {
+            "against": "n_against",
+            **(unmatched if has_strata else {}),
+            "overlap": "overlap",
+            "raw difference": "raw_difference",
+            "like for like" if has_strata else "at equal scores": "mean_deviation",
+        }
+
+    def copies(self, keyed: Keyed, groupings: Sequence[Grouping]) -> Iterator[Copy]:
+        """Bins are within each subpopulation, so a grouping gets a copy with those as datasets.
+
+        The copy for whole datasets keeps their keys and all labels. Details are read from it.
+        """
+        # With this taken off its key, a copy's whole dataset has the id of the subpopulation.
+        offset = WHOLE_DATASET.first_id()
+        for number, grouping in enumerate(groupings):
+            ids, included = keyed.membership(grouping)
+            keys = dict(keyed.keys)
+            if grouping != WHOLE_DATASET:
+                keys |= {name: np.zeros_like(keys[name]) for name in keys if name != IN_GROUP}
+            # No unit may span datasets, and its last bit has a meaning.
+            unit = None if keyed.rows.unit is None else keyed.rows.unit ^ (ids & -2)
+            copy = Keyed(replace(keyed.rows, dataset=ids ^ offset, unit=unit), keys)
+            if included is None or included.any():
+                yield Copy(copy if included is None else copy.take(included), [number])
+
+    def memberships(self, copy: Keyed, groupings: Sequence[Grouping]) -> Iterator[Membership]:
+        yield Membership(copy.ids(WHOLE_DATASET), copy.keys[IN_GROUP])
+
+    def members_of_copy(self, copy: Keyed, of_grouping: Members) -> Members:
+        return next(self.memberships(copy, ())).members()
+
+    def covering_grouping(self, groupings: Sequence[Grouping]) -> int:
+        return EVERYONE
+
+    def population_of(self, subpopulation: T, dataset: T) -> T:
+        return subpopulation
+
+    def dataset_rows(self, row: Row, find_dataset: Callable[[], Row]) -> int:
+        return int(find_dataset()["m"])
+
+    def candidates(self, belongs: Array, count: int, keyed: Keyed) -> tuple[Array, int]:
+        """A candidate's rows of the other group get a number of their own, after all the first."""
+        return np.where((belongs < 0) | keyed.keys[IN_GROUP], belongs, belongs + count), 2 * count
+
+    def contrasts(self, bands: Sequence[BandSums]) -> Contrasts:
+        return GroupContrasts(bands)
+
+
+def _raw_means(totals: Terms, owner: Owner, settings: Settings) -> tuple[Array, Array]:
+    """Of the two groups, whatever their scores."""
+    curve, raw, balance, everyone = (
+        totals.curve,
+        totals.noise.raw,
+        totals.noise.balance,
+        owner.everyone,
+    )
+    assert raw is not None
+    if everyone is None or not settings.has_fit:
+        other_weight = raw.other_weight * (curve.width > 0)
+        return raw.response / curve.weight, ratio(raw.other_response, other_weight)
+    # The bins leave out strata with no member, and hold residuals once a fit is taken out.
+    ours, all_rows = raw.response, everyone.wr
+    if settings.adjusted and balance is not None:
+        ours, all_rows = ours + balance.members[-1], all_rows + everyone.wx[-1]
+    return ours / curve.weight, owner.others_mean(all_rows, ours, curve, settings)
+
+
+def for_outcome(_: str) -> Baseline:
+    return OtherGroup(Outcome())

@@ -1,0 +1,135 @@
+"""The baseline of `calibrate`: the score itself (the paper's Appendix A).
+
+There are no bins, so no bucket needs another. What the score predicts is one of the `outcomes`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cdspark import outcomes
+from cdspark.baselines.baseline import Baseline, T, Words
+from cdspark.kernels.coarsening import grain_kinds
+from cdspark.kernels.crossings import Buckets
+from cdspark.kernels.extents import Extents
+from cdspark.kernels.keyed_rows import WHOLE_DATASET, Grouping
+from cdspark.kernels.pieces import Closed, Crossings, OpenSteps, Owner, Reference
+from cdspark.kernels.population import Ends, Population, Steps, WholeDataset
+from cdspark.maths.census import Census
+from cdspark.maths.findings.contrasts import Contrasts
+from cdspark.maths.findings.intersections import BandSums, BandValues
+from cdspark.maths.observations import Observations
+from cdspark.maths.paper.sums import MemberSums, Values
+from cdspark.maths.paper.terms import Terms
+from cdspark.maths.settings import Settings
+from cdspark.maths.significance.residual_noise import NotchSums, notch_keys
+from cdspark.maths.significance.units import WeightedSums
+from cdspark.maths.toolbox.records import Array, Columns
+from cdspark.maths.toolbox.segments import spread
+from cdspark.outcomes.predicted import Predicted
+
+
+class PredictedPopulation(Population):
+    def __init__(
+        self, rows: Observations, settings: Settings, whole: WholeDataset | None, outcome: Predicted
+    ) -> None:
+        self._outcome = outcome
+        super().__init__(rows, settings, whole)
+        self.dataset_is_binary &= outcome.may_be_binary
+        numbers = np.arange(len(self.dataset_starts))
+        notches = whole.notches if whole else None
+        if whole is not None and notches is not None:
+            numbers += whole.number
+        else:
+            datasets = np.zeros(len(rows), np.int64)
+            if len(numbers) > 1:
+                datasets[self.order] = spread(numbers, self.dataset_starts, len(rows))
+            notches = outcome.notch_sums(rows, datasets)
+        keys = notch_keys(spread(numbers, self.first_level, len(self.scores)), self.scores)
+        self._noise_at = outcome.noise(outcome.predictions(self.scores, settings), keys, notches)
+
+    def _centred(self, values: Values, scores: Array, whole: WholeDataset | None) -> Values:
+        centre = self._outcome.centre(self._outcome.predictions(scores, self.settings))
+        return replace(values, response=values.response - centre)
+
+    def references(self, steps: Steps, ends: Ends, opened: Array) -> tuple[Reference, Reference]:
+        noise = self._noise_at(steps.levels)
+        return Reference(noise=noise), Reference(noise=noise.take(opened))
+
+    def unit_responses(self, scores: Array) -> Array:
+        return np.asarray(self.rows.response - (scores - self._outcome.centre(scores)))
+
+    def left_to_centre(self, cells: WeightedSums) -> WeightedSums:
+        """The predictions are already taken out, and nothing else may be."""
+        return replace(cells, response=np.zeros(len(cells)))
+
+
+@dataclass(frozen=True)
+class Prediction(Baseline):
+    outcome: Predicted
+
+    words = Words(
+        phrase="predicted",
+        question="Calibration of {names.score} against {names.quantity}",
+        direction="{names.quantity} is higher than predicted",
+        claim="{row.observed} against {row.expected} predicted, {row.total}",
+        levels=("observed", "predicted"),
+        lines=("observed", "ideal"),
+    )
+    most_scores = 1
+    default_groupings = (WHOLE_DATASET,)
+    lines = ("subpopulation",)
+    bootstrap_curves = 20
+
+    def matched_on(self, scores: Sequence[T]) -> Sequence[T]:
+        return ()
+
+    def response_scale(self, census: Census) -> float:
+        """The responses must stay in the units of their predictions."""
+        return 1.0
+
+    def population(
+        self, rows: Observations, settings: Settings, whole: WholeDataset | None
+    ) -> Population:
+        return PredictedPopulation(rows, settings, whole, self.outcome)
+
+    def terms(
+        self, scores: Array, members: MemberSums, reference: Reference, settings: Settings
+    ) -> Terms:
+        assert reference.noise is not None
+        predictions = self.outcome.predictions(scores, settings)
+        return self.outcome.terms(members, predictions, reference.noise, settings)
+
+    def columns(self, found: Columns, totals: Terms, owner: Owner, settings: Settings) -> Columns:
+        return self.outcome.columns(totals)
+
+    def notch_sums(self, rows: Observations, datasets: Array) -> NotchSums | None:
+        return self.outcome.notch_sums(rows, datasets)
+
+    def crossings(self, extents: Extents, block_of_bucket: Array) -> tuple[Crossings, Array]:
+        return Crossings(extents.id[:0], extents.lowest[:0]), extents.bucket[:0]
+
+    def whole_reference(
+        self, closed: Closed, steps: OpenSteps, order: Array, buckets: Buckets, settings: Settings
+    ) -> Reference:
+        return steps.reference
+
+    def covering_grouping(self, groupings: Sequence[Grouping]) -> None:
+        return None
+
+    def band_values(self, rows: Observations, typical: float, settings: Settings) -> BandValues:
+        return BandValues(rows.response - rows.score, self.outcome.cell_values(rows))
+
+    def contrasts(self, bands: Sequence[BandSums]) -> Contrasts:
+        return Contrasts(bands, self.outcome.cell_cumulants, centred=False)
+
+    def grain_kinds(self, rows: Observations) -> Array:
+        return grain_kinds(self.outcome.response_kinds(rows), rows.weight)
+
+    def ideal_lines(self, lowest: float, highest: float) -> list[tuple[float, float]]:
+        return [self.outcome.fixed_range or (lowest, highest)]
+
+
+def for_outcome(name: str) -> Baseline:
+    return Prediction(outcomes.named(name))

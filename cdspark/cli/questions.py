@@ -1,0 +1,21 @@
+"""`cdspark screen`, `calibrate` and `compare`: each makes a job of its flags, and runs it."""
+
+import argparse
+
+from cdspark.cli import terminal
+from cdspark.cli.jobs import start_spark_for, status_of_attempt
+from cdspark.engine import alerting
+from cdspark.engine.job import KEYS, Job
+
+
+def command(arguments: argparse.Namespace) -> int:
+    keywords = {key: value for key, value in vars(arguments).items() if key in KEYS}
+    job = Job.from_keywords(keywords, arguments.command)
+    start_spark_for([job], arguments)
+    attempt = job.attempt()
+    if attempt.summary:
+        print(terminal.describe(attempt.summary, job.delivery.output), flush=True)
+    alerting.tell([attempt])
+    if attempt.error:
+        raise attempt.error
+    return status_of_attempt(attempt)

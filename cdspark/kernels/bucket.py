@@ -1,0 +1,250 @@
+"""Reducing one bucket of rows to pieces, for all subpopulations of a grouping at once."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from cdspark.kernels import thinning
+from cdspark.kernels.keyed_rows import Membership
+from cdspark.kernels.method import Method
+from cdspark.kernels.pieces import (
+    BucketPlace,
+    Closed,
+    OpenSteps,
+    Owner,
+    Pieces,
+    Points,
+    join_pieces,
+)
+from cdspark.kernels.population import Ends, Population, Steps
+from cdspark.maths.matching import widest
+from cdspark.maths.paper import legs, sums
+from cdspark.maths.paper.terms import CurveTerms, Terms
+from cdspark.maths.significance import slices
+from cdspark.maths.toolbox import axis
+from cdspark.maths.toolbox.records import Array, Record
+from cdspark.maths.toolbox.segments import (
+    changes,
+    group_stably,
+    running_sum,
+    segment_ends,
+    segment_lengths,
+    segment_starts,
+    segment_sums,
+    spread,
+)
+
+# Few enough steps for their arrays to stay in the processor's cache.
+_BATCH_STEPS = 32_768
+
+
+@dataclass(frozen=True)
+class _Present(Record):
+    """The subpopulations that have members here, and what other buckets mean for each."""
+
+    id: Array
+    dataset: Array
+    ends: Ends
+    # Its weight in earlier buckets and in all, and its rows. NaN if this bucket will do.
+    before: Array
+    total: Array
+    n: Array
+
+
+class _Position(NamedTuple):
+    """Within any zoom: each subpopulation's rows, and at each step its weight so far and in all."""
+
+    n: Array
+    so_far: Array
+    total: Array
+
+
+def reduce_grouping(
+    population: Population, membership: Membership, method: Method, place: BucketPlace | None = None
+) -> Pieces | None:
+    """The pieces of disjoint subpopulations, or None if they have no member here.
+
+    `membership` follows the rows as they were given to `Population`. An id belongs to one dataset.
+    """
+    sorted_ids = membership.ids.take(population.order)
+    if membership.included is None:
+        rows, starts, distinct = group_stably(sorted_ids)
+    else:
+        members = np.flatnonzero(membership.included[population.order])
+        if not len(members):
+            return None
+        order, starts, distinct = group_stably(sorted_ids[members])
+        rows = members[order]
+    present = _present(population, distinct, population.level_of_row[rows[starts]], place)
+    batches = (
+        _Batch(population, present.take(some), rows[span], starts[some] - span.start, method, place)
+        for some, span in _batches(starts, len(rows))
+    )
+    return join_pieces([batch.reduce() for batch in batches])
+
+
+def _batches(starts: Array, size: int) -> Iterator[tuple[slice, slice]]:
+    """Whole subpopulations in batches: which of them, and which rows."""
+    firsts = [*segment_starts(starts // _BATCH_STEPS).tolist(), len(starts)]
+    bounds = np.append(starts, size)
+    for first, stop in itertools.pairwise(firsts):
+        yield slice(first, stop), slice(bounds[first], bounds[stop])
+
+
+def _present(
+    population: Population, ids: Array, first_levels: Array, place: BucketPlace | None
+) -> _Present:
+    before, total, n = np.zeros(len(ids)), np.full(len(ids), np.nan), np.full(len(ids), np.nan)
+    if place is not None:
+        position, scale = (
+            pd.Index(ids).get_indexer(place.spans.id),
+            population.settings.weight_scale,
+        )
+        spans, here = place.spans.take(position >= 0), position[position >= 0]
+        before[here], total[here], n[here] = spans.before / scale, spans.total / scale, spans.n
+    ends = population.ends(ids, first_levels, place)
+    return _Present(ids, population.dataset_of(first_levels), ends, before, total, n)
+
+
+def _steps(population: Population, rows: Array, starts: Array, datasets: Array) -> Steps:
+    """From the sorted rows of subpopulations, each of which has a start and a dataset."""
+    levels, step_starts = rows, np.arange(len(rows))
+    if population.has_ties:
+        levels = population.level_of_row[rows]
+        begins_step = changes(levels)
+        begins_step[starts] = True
+        step_starts = np.flatnonzero(begins_step)
+        levels, starts = levels[step_starts], np.searchsorted(step_starts, starts)
+    return Steps(
+        levels,
+        population.scores.take(levels),
+        spread(datasets, starts, len(levels)),
+        None if population.strata is None else population.strata.of_level.take(levels),
+        sums.member_sums(population.rows.take(rows), step_starts, population.settings),
+        starts,
+        segment_ends(starts, len(levels)),
+    )
+
+
+class _Batch:
+    def __init__(
+        self,
+        population: Population,
+        present: _Present,
+        rows: Array,
+        starts: Array,
+        method: Method,
+        place: BucketPlace | None,
+    ) -> None:
+        self.population, self.present, self.method, self.place = population, present, method, place
+        self.steps = steps = _steps(population, rows, starts, present.dataset)
+        self.size, self.places = len(steps.levels), steps.scores
+        if population.strata is not None and steps.strata is not None:
+            self.places = axis.paired(population.strata.number.take(steps.strata), steps.scores)
+
+    def _for_steps(self, values: Array) -> Array:
+        return spread(values, self.steps.starts, self.size)
+
+    def reduce(self) -> Pieces:
+        steps, method, ends = self.steps, self.method, self.present.ends
+        is_open = np.zeros(self.size, dtype=bool)
+        is_open[steps.starts] = ends.open_below
+        is_open[steps.ends] |= ends.open_above
+        opened = np.flatnonzero(is_open)
+        reference, so_far = self.population.references(steps, ends, opened)
+        terms = method.baseline.terms(steps.scores, steps.members, reference, method)
+        members = steps.members.take(opened)
+        open_steps = OpenSteps(self._owner(opened), self.places[opened], members, so_far)
+
+        # Steps outside a zoom form legs too, so that the merge can check every crossing.
+        shown = method.in_zoom(steps.scores)
+        begins_leg = changes(is_open, shown)
+        begins_leg[steps.starts] = True
+        starts = np.flatnonzero(begins_leg)
+        running = legs.running_totals(terms.curve, starts)
+        position = self._position(terms.curve, shown)
+        is_closed = shown & ~is_open
+        kept = np.flatnonzero(self._kept(position, running, starts) & is_closed)
+        joined = Closed(
+            self._owner(starts),
+            legs.join_steps(self.places, terms, running, starts),
+            segment_lengths(np.searchsorted(kept, starts), len(kept)),
+        )
+        return Pieces(
+            joined.take(np.flatnonzero(~is_open[starts])),
+            Points(self.places, running).take(kept),
+            open_steps,
+            self._by_slice(terms, is_closed, position),
+            self._by_decile(terms, is_closed, position.n),
+            self._by_stratum(terms, shown, is_closed),
+        )
+
+    def _by_slice(self, terms: Terms, is_closed: Array, position: _Position) -> slices.Slices:
+        counts = self._for_steps(slices.slice_counts(position.n, slices.fineness(self.method)))
+        numbers = slices.slice_of(terms.curve.weight, position.so_far, position.total, counts)
+        scores, starts = self.steps.scores, self.steps.starts
+        return slices.cut(self.present.id, numbers, scores, terms, starts, is_closed & (counts > 1))
+
+    def _by_decile(self, terms: Terms, is_closed: Array, n: Array) -> slices.Slices | None:
+        if not self.steps.members.deciles:
+            return None
+        is_kept = is_closed & self._for_steps(n >= widest.FEWEST_RANGED_ROWS)
+        kept = slice(None) if is_kept.all() else np.flatnonzero(is_kept)
+        owner = self._for_steps(np.arange(len(self.present)))[kept]
+        deciles = [decile[kept] for decile in widest.deciles_of(self.steps.members)]
+        return widest.by_decile(self.present.id, owner, deciles, slices.sums_of(terms).take(kept))
+
+    def _by_stratum(
+        self, terms: Terms, shown: Array, is_closed: Array
+    ) -> widest.StratumSums | None:
+        """Open steps count as members here, and the merge adds their sums."""
+        strata, place, sums = self.population.strata, self.place, slices.sums_of(terms)
+        if strata is None or self.steps.strata is None:
+            return None
+        are_whole = place is None or (place.is_first and place.is_last and not place.is_shared)
+        rows = strata.rows if are_whole or place is None else np.array([place.block_rows])
+        by_step = widest.StratumSums(
+            self._for_steps(self.present.id),
+            strata.number.take(self.steps.strata),
+            self.steps.members.n,
+            rows.take(self.steps.strata),
+            sums if is_closed.all() else sums.map(lambda column: column * is_closed),
+        )
+        by_step = by_step if shown.all() else by_step.take(shown)
+        return widest.by_stratum(by_step, place.bucket if place else -1, are_whole)
+
+    def _owner(self, chosen: Array) -> Owner:
+        population, dataset = self.population, self.steps.datasets[chosen]
+        strata = population.stratum_of_dataset
+        return Owner(
+            self.present.id[np.searchsorted(self.steps.starts, chosen, side="right") - 1],
+            np.full(len(chosen), self.place.bucket if self.place else -1, dtype=np.int32),
+            population.dataset_rows[dataset],
+            population.dataset_is_binary[dataset],
+            population.centres[dataset],
+            None if strata is None else strata[dataset],
+            None if strata is None else population.dataset_sums(dataset),
+        )
+
+    def _position(self, terms: CurveTerms, shown: Array) -> _Position:
+        n, weight, present, starts = terms.n, terms.weight, self.present, self.steps.starts
+        if self.method.zoom:
+            n, weight = n * shown, weight * shown
+        spans_buckets, so_far = ~np.isnan(present.total), running_sum(weight, starts)
+        total = np.where(spans_buckets, present.total, so_far[self.steps.ends])
+        so_far += self._for_steps(present.before)
+        n = np.where(spans_buckets, present.n, segment_sums(n, starts))
+        return _Position(n, so_far, self._for_steps(np.where(total > 0, total, 1)))
+
+    def _kept(self, position: _Position, running: CurveTerms, starts: Array) -> Array:
+        """Which steps become points of the series."""
+        is_small = position.n <= thinning.MOST_POINTS
+        if self.method.series != "thinned" or is_small.all():
+            return np.full(self.size, self.method.series != "none")
+        keep = thinning.points_to_keep(position.so_far / position.total, running.difference, starts)
+        kept: Array = keep | self._for_steps(is_small)
+        return kept

@@ -1,0 +1,106 @@
+"""From whole curves to the columns that all results have: the paper's, the test's, and levels."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cdspark.kernels.method import Method
+from cdspark.kernels.pieces import Owner
+from cdspark.maths.findings.peaks import peaks_of_curves
+from cdspark.maths.paper.legs import Legs
+from cdspark.maths.paper.statistics import Summaries
+from cdspark.maths.paper.terms import Terms
+from cdspark.maths.significance import testing
+from cdspark.maths.significance.multiscale import log10_multiscale
+from cdspark.maths.significance.slices import Grid
+from cdspark.maths.significance.units import UnitVariance
+from cdspark.maths.toolbox.records import Array, Columns
+from cdspark.maths.toolbox.segments import ratio
+
+# With fewer effective units, their scatter says too little about the variance.
+_FEWEST_UNITS = 4
+# There is next to no overlap below both of these. A share alone would refuse a subpopulation that
+# is nearly all of a large table, and a number of rows alone would refuse every small one.
+_LEAST_OVERLAP, _FEWEST_COMPARED = 0.05, 5
+_ROUNDING = 1e-13
+
+
+def describe(
+    curves: Legs,
+    owner: Owner,
+    units: UnitVariance | None,
+    grids: Sequence[tuple[Array, Grid]],
+    method: Method,
+) -> Columns:
+    totals, summaries = curves.totals, Summaries(curves)
+    effect = testing.design_effect(totals, units, owner.is_binary & (not method.adjusted))
+    log10_p = testing.log10_kuiper_p(summaries.kuiper, totals, effect, units)
+    for rows, grid in grids if method.test == "multiscale" else ():
+        effective_units = None if units is None else units.effective_units[rows]
+        log10_p[rows] = log10_multiscale(grid, log10_p[rows], effect[rows], effective_units)
+    overlap = np.clip(totals.noise.overlap / totals.curve.weight, 0, 1)
+    status = _status(totals, owner, units, overlap, log10_p, method)
+    log10_p = np.where(status == "ok", log10_p, np.nan)
+    peaks = peaks_of_curves(curves, grids, summaries.rises, effect)
+
+    columns = summaries.columns(method.response_scale) | _levels(totals, owner, method)
+    if units is not None:
+        columns |= {"units": units.units.astype(np.int64), "effective_units": units.effective_units}
+    return columns | {
+        "m": owner.m.astype(np.int64),
+        "p_value": 10.0**log10_p,
+        "log10_p_value": log10_p,
+        "status": status,
+        "overlap": overlap,
+        "design_effect": effect,
+        "peak_from": peaks.first,
+        "peak_to": peaks.last,
+        "peak_observed": owner.levels(peaks.response, method),
+        "peak_expected": owner.levels(peaks.response - peaks.difference, method),
+    }
+
+
+def _levels(totals: Terms, owner: Owner, method: Method) -> Columns:
+    curve, response = totals.curve, totals.noise.response
+    observed = owner.levels(ratio(response, curve.width), method)
+    expected = owner.levels(ratio(response - curve.difference, curve.width), method)
+    with np.errstate(over="ignore"):
+        return {
+            "observed": observed,
+            "expected": expected,
+            "excess": curve.difference * method.weight_scale * method.response_scale + 0.0,
+            "actual_over_expected": ratio(observed, expected),
+        }
+
+
+def _is_only_the_fit(totals: Terms, method: Method) -> Array | bool:
+    """Where the compared responses are all 0, or all 1, a test would be of the covariates."""
+    curve, noise = totals.curve, totals.noise
+    if noise.balance is None or not method.adjusted:
+        return False
+    unadjusted, level = curve.difference + noise.balance.difference[-1], noise.response
+    off_bounds = np.minimum(np.abs(level), np.abs(level - curve.width / method.response_scale))
+    return np.asarray(np.maximum(np.abs(unadjusted), off_bounds) <= _ROUNDING * curve.weight)
+
+
+def _status(
+    totals: Terms,
+    owner: Owner,
+    units: UnitVariance | None,
+    overlap: Array,
+    log10_p: Array,
+    method: Method,
+) -> Array:
+    n, baseline = totals.curve.n, method.baseline
+    is_small = baseline.limiting(n, owner.m - n) < method.min_size
+    if units is not None:
+        is_small |= units.effective_units < _FEWEST_UNITS * (1 - 1e-9)
+    reasons = {
+        "too_small": is_small,
+        "whole_population": baseline.is_own_baseline(n, owner.m),
+        "no_overlap": (overlap < _LEAST_OVERLAP) & (totals.noise.compared < _FEWEST_COMPARED),
+        "no_variance": np.isnan(log10_p) | _is_only_the_fit(totals, method),
+    }
+    code = np.select(list(reasons.values()), list(range(1, len(reasons) + 1)), 0)
+    status: Array = np.array(["ok", *reasons], dtype=object)[code]
+    return status

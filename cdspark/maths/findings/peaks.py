@@ -1,0 +1,85 @@
+"""Where on the score a subpopulation's deviation is strongest."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdspark.maths.paper.legs import Legs
+from cdspark.maths.significance.slices import FOR_PEAKS, Grid, slice_counts
+from cdspark.maths.toolbox.axis import scores_of
+from cdspark.maths.toolbox.records import Array, Record, concatenate
+from cdspark.maths.toolbox.segments import ratio
+
+# A range is judged by its slope less this many standard errors, or the steepest would be noise.
+_CAUTION = 3.0
+_LEAST_SHARE = 0.1
+_BATCH = 2000
+
+
+@dataclass(frozen=True)
+class Peaks(Record):
+    first: Array
+    last: Array
+    # Means, in the scaled and centred units of the sums.
+    response: Array
+    difference: Array
+
+
+def find_peaks(grid: Grid, rises: Array, design_effect: Array) -> Peaks:
+    """The range of slices that deviates most in the direction of the Kuiper stretch."""
+    if len(grid) > _BATCH:
+        halves = slice(None, len(grid) // 2), slice(len(grid) // 2, None)
+        return concatenate(
+            [find_peaks(grid.take(half), rises[half], design_effect[half]) for half in halves]
+        )
+    start, stop = np.triu_indices(grid.first.shape[1] + 1, 1)
+
+    def in_ranges(values: Array) -> Array:
+        running = np.pad(np.cumsum(values, axis=1), ((0, 0), (1, 0)))
+        sums: Array = running[:, stop] - running[:, start]
+        return sums
+
+    width, difference = in_ranges(grid.sums.width), in_ranges(grid.sums.difference)
+    error = np.sqrt(np.maximum(in_ranges(grid.sums.null_variance), 0) * design_effect[:, None])
+    gain = np.where(rises[:, None], difference, -difference)
+    # Ranges that begin or end with an empty slice would only repeat others.
+    is_filled = grid.sums.width > 0
+    is_allowed = is_filled[:, start] & is_filled[:, stop - 1]
+    is_allowed &= width >= (_LEAST_SHARE - 1e-9) * width.max(axis=1, keepdims=True)
+    z = np.divide(gain, error, out=np.zeros_like(gain), where=is_allowed & (error > 0))
+    # Weak evidence lowers the caution, which then picks about the range with the best z.
+    caution = np.minimum(_CAUTION, 0.9 * z.max(axis=1, keepdims=True, initial=0))
+    merit = np.divide(
+        gain - caution * error, width, out=np.full_like(gain, -np.inf), where=is_allowed
+    )
+    best = merit.max(axis=1, keepdims=True)
+    # Of equal ranges take the widest, so that rounding cannot choose.
+    rows, chosen = (
+        np.arange(len(grid)),
+        ((merit >= best - 1e-9 * np.abs(best)) * (stop - start)).argmax(axis=1),
+    )
+    return Peaks(
+        grid.first[rows, start[chosen]],
+        grid.last[rows, stop[chosen] - 1],
+        in_ranges(grid.sums.response)[rows, chosen] / width[rows, chosen],
+        difference[rows, chosen] / width[rows, chosen],
+    )
+
+
+def peaks_of_curves(
+    curves: Legs, grids: Sequence[tuple[Array, Grid]], rises: Array, design_effect: Array
+) -> Peaks:
+    """A subpopulation that is too small to slice has its whole range."""
+    curve = curves.totals.curve
+    means = (ratio(sums, curve.width) for sums in (curves.totals.noise.response, curve.difference))
+    peaks = Peaks(scores_of(curves.first).copy(), scores_of(curves.last).copy(), *means)
+    counts = slice_counts(curve.n * (curve.width > 0), FOR_PEAKS)
+    for rows, grid in grids:
+        for count in np.unique(counts[rows][counts[rows] > 1]).tolist():
+            chosen = rows[counts[rows] == count]
+            coarser = grid.take(counts[rows] == count).coarser(count)
+            found = find_peaks(coarser, rises[chosen], design_effect[chosen])
+            for name, values in found.columns().items():
+                getattr(peaks, name)[chosen] = values
+    return peaks

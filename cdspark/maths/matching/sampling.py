@@ -1,0 +1,111 @@
+"""The bounded sample that the fit learns from. No order or partitioning of the rows can change it.
+
+Rows of a stratum with equal covariates make one *profile*. Each profile gets a priority from a
+hash, and those with the lowest are kept. A stratum's own level hides its first row, so the rows of
+a small stratum are drawn together, and those of a larger one in bunches.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdspark.maths.matching.strata import SHRINK, Strata, dataset_spans
+from cdspark.maths.observations import Observations
+from cdspark.maths.toolbox.groups import Groups
+from cdspark.maths.toolbox.records import Array, Record
+
+# The most profiles of one dataset, and of all; but every dataset gets the fewest.
+_MOST, _MOST_IN_ALL, _FEWEST = 100_000, 2_000_000, 100
+_BUNCH_ROWS = 20
+# A draw is this many bits of a hash.
+DRAW_BITS = 40
+_PRIMES = np.array(
+    [
+        0x9E3779B185EBCA87,
+        0xC2B2AE3D27D4EB4F,
+        0x165667B19E3779F9,
+        0x85EBCA77C2B2AE63,
+        0x27D4EB2F165667C5,
+    ],
+    np.uint64,
+)
+
+
+@dataclass(frozen=True)
+class Profiles(Record):
+    stratum: Array
+    covariates: tuple[Array, ...]
+    rows: Array
+    weight: Array
+    # As `Strata.mean`.
+    mean: Array
+
+
+def hashes(seed: int, columns: Sequence[Array]) -> Array:
+    """Spark's `xxhash64(seed, *columns)` of bigints and doubles, so that arrays draw alike."""
+
+    def rotated(values: Array, bits: int) -> Array:
+        return (values << np.uint64(bits)) | (values >> np.uint64(64 - bits))
+
+    one, two, three, four, five = _PRIMES
+    state: Array = np.full(1, 42, np.uint64)
+    for column in (np.full(1, seed, np.int64), *columns):
+        bits = np.ascontiguousarray(column).view(np.uint64)
+        state = rotated((state + five + np.uint64(8)) ^ (rotated(bits * two, 31) * one), 27)
+        state = state * one + four
+        state = (state ^ (state >> np.uint64(33))) * two
+        state = (state ^ (state >> np.uint64(29))) * three
+        state ^= state >> np.uint64(32)
+    return state.view(np.int64)
+
+
+def _draws(seed: int, columns: Sequence[Array]) -> Array:
+    """Uniform on [0, 1)."""
+    return (hashes(seed, columns) & (2**DRAW_BITS - 1)) / 2**DRAW_BITS
+
+
+class Lottery:
+    """For strata in the order of the axis."""
+
+    def __init__(self, strata: Strata, seed: int) -> None:
+        self.seed, spans = seed, dataset_spans(strata)
+        lengths = [span.stop - span.start for span in spans]
+        self.quota = int(np.clip(_MOST_IN_ALL // len(spans), _FEWEST, _MOST))
+        self.dataset = np.repeat(np.arange(len(spans)), lengths)
+        # Each stratum's number within its dataset, so that other datasets change nothing.
+        self.salt = np.concatenate([np.arange(length, dtype=np.int64) for length in lengths])
+        self._bunch = np.minimum(_BUNCH_ROWS / strata.rows, 1)
+        self._bunch_priority = self._bunch * _draws(seed, [self.salt])
+
+    def limits(self, shares: Array) -> Array:
+        """For each stratum, what a profile's draw must be under for its priority to be under its
+        dataset's share."""
+        share = shares[self.dataset]
+        return np.where(self._bunch_priority < share, np.maximum(share, self._bunch), 0.0)
+
+    def keep(self, profiles: Profiles) -> Profiles:
+        """Each dataset's quota, in an order of their own."""
+        stratum = profiles.stratum
+        draws = _draws(self.seed, [self.salt[stratum], *profiles.covariates])
+        priority = np.where(draws < self._bunch[stratum], self._bunch_priority[stratum], draws)
+        order = np.lexsort([draws, priority, self.dataset[stratum]])
+        dataset = self.dataset[stratum[order]]
+        place = np.arange(len(order)) - np.searchsorted(dataset, dataset)
+        return profiles.take(order[place < self.quota])
+
+
+def profiles_of(rows: Observations, centre: float) -> Profiles:
+    """All those of rows in memory. `plan.matching` draws them on Spark."""
+    assert rows.stratum is not None
+    groups = Groups(hashes(0, [rows.stratum.astype(np.int64), *rows.covariates]))
+    weight = np.ones(len(rows)) if rows.weight is None else rows.weight / rows.weight.max()
+    weight = weight if rows.frequency is None else weight * rows.frequency
+    total = groups.sum(weight)
+    return Profiles(
+        groups.any(rows.stratum),
+        tuple(map(groups.any, rows.covariates)),
+        groups.sum(rows.frequency),
+        total,
+        groups.sum(weight * (rows.response * SHRINK - centre * SHRINK)) / total,
+    )

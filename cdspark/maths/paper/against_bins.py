@@ -1,0 +1,98 @@
+"""Members against the rows near their score (the paper's sections 2.2 and 2.5), with ties.
+
+A step has three nested sets: its members M, all rows T with its score, and its bin B. The paper
+breaks ties at random, which leaves only the two outermost members of a tie with other scores in
+their bins. So 2/|M| of the baseline comes from B here, and the rest from T.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cdspark.maths.matching.balance import balance_of_steps
+from cdspark.maths.paper.steps import DIFFERENCE_NOISE, Moments, moments_of, step_terms
+from cdspark.maths.paper.sums import MemberSums, PopulationSums
+from cdspark.maths.paper.terms import Noise, Terms
+from cdspark.maths.settings import Settings
+from cdspark.maths.significance.scatter import scatter_of_steps
+from cdspark.maths.toolbox.records import Array
+
+
+def needs_tied_rows(members: MemberSums, settings: Settings) -> bool:
+    """Whether any step gives T a share of its baseline."""
+    return settings.ties != "pool" and bool((members.n > 2).any())
+
+
+def terms_against_bins(
+    members: MemberSums, tied: PopulationSums | None, binned: PopulationSums, settings: Settings
+) -> Terms:
+    """`tied` is None unless `needs_tied_rows`.
+
+    A member's weight in its own baseline is p through B, and `both` through B and T together.
+    """
+    expected = in_bin = moments_of(binned, settings)
+    p = both = members.w / binned.w
+    if tied is None:
+        others = p * p * (binned.w2 - members.w2)
+    else:
+        share = np.minimum(1, 2 / members.n)
+        expected = in_bin.map(lambda b, t: share * b + (1 - share) * t, moments_of(tied, settings))
+        p = share * p
+        both = p + (1 - share) * members.w / tied.w
+        others = both * both * (tied.w2 - members.w2) + p * p * (binned.w2 - tied.w2)
+    terms = step_terms(members, expected, 1 - both, np.maximum(others, 0))
+    difference, noise = terms.curve.difference, terms.noise
+
+    # Rounding error over a null variance of almost nothing would look like strong evidence.
+    mean, variance = expected.mean, expected.cumulants.variance
+    size = members.w * np.sqrt(variance + mean * mean)
+    difference *= (np.abs(difference) > DIFFERENCE_NOISE * size) & (variance > 0)
+
+    if tied is not None:
+        noise = _with_noise_of_ties(noise, members, tied, binned, in_bin, share)
+    if settings.measures_scatter:
+        of_members = members.squares_about(mean)
+        of_tie = of_members if tied is None else tied.squares_about(mean)
+        of_bin = binned.squares_about(mean)
+        outside = both * both * (of_tie - of_members) + p * p * (of_bin - of_tie)
+        scatter = scatter_of_steps(
+            members, difference, mean, 1 - both, np.maximum(outside, 0), expected.leverage
+        )
+        noise = replace(noise, scatter=scatter)
+    return Terms(terms.curve, noise)
+
+
+def _with_noise_of_ties(
+    noise: Noise,
+    members: MemberSums,
+    tied: PopulationSums,
+    binned: PopulationSums,
+    in_bin: Moments,
+    share: Array,
+) -> Noise:
+    """The blend keeps the bias of the two outer members' bins, so it must keep their noise."""
+    floor = share * members.w2 * in_bin.unbiased_variance * (1 - members.w / binned.w) ** 2
+    owns_tie = (members.n > 2) & (members.w >= tied.w * (1 - 1e-12))
+    return replace(
+        noise,
+        null_variance=np.maximum(noise.null_variance, floor),
+        compared=noise.compared * ~owns_tie,
+    )
+
+
+def with_balance(
+    terms: Terms,
+    members: MemberSums,
+    tied: PopulationSums | None,
+    binned: PopulationSums,
+    settings: Settings,
+) -> Terms:
+    """With the covariates of matched rows sent through the same bins as their responses."""
+    if not members.wx:
+        return terms
+    noise = terms.noise
+    noise = replace(noise, balance=balance_of_steps(members, tied, binned, noise.overlap))
+    if settings.adjusted:  # levels are of the responses, so the fit goes back in
+        fitted = members.wx[-1] / members.w * terms.curve.width
+        noise = replace(noise, response=noise.response + fitted)
+    return Terms(terms.curve, noise)

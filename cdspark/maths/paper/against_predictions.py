@@ -1,0 +1,31 @@
+"""Responses against their predictions (the paper's Appendix A).
+
+The score takes the place of a bin's mean (45), so members are no part of their own baseline.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cdspark.maths.paper.steps import Moments, step_terms
+from cdspark.maths.paper.sums import MemberSums
+from cdspark.maths.paper.terms import Terms
+from cdspark.maths.settings import Settings
+from cdspark.maths.significance.cumulants import Cumulants
+from cdspark.maths.significance.scatter import scatter_of_steps
+from cdspark.maths.toolbox.records import Array
+
+
+def terms_against_predictions(
+    members: MemberSums, predictions: Array, centre: Array, noise: Cumulants, settings: Settings
+) -> Terms:
+    """`centre` is what was taken from the responses before they were summed."""
+    nothing, everything = np.zeros(len(predictions)), np.ones(len(predictions))
+    mean = predictions - centre
+    terms = step_terms(members, Moments(mean, noise, noise.variance, nothing), everything, nothing)
+    totals = replace(terms.noise, response=members.wr + members.w * centre)
+    if settings.measures_scatter:
+        difference = terms.curve.difference
+        scatter = scatter_of_steps(members, difference, mean, everything, nothing, nothing)
+        totals = replace(totals, scatter=scatter)
+    return Terms(terms.curve, totals)

@@ -1,0 +1,96 @@
+"""A leg is consecutive steps of a curve, reduced to their totals and their two extremes.
+
+That is all that (12) and (13) need of them, so a curve never has to be in one place. A single step
+is a leg too, and the same code joins steps within a bucket and legs across buckets.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdspark.maths.paper.terms import CurveTerms, Terms
+from cdspark.maths.toolbox.records import Array, Record
+from cdspark.maths.toolbox.segments import first_true, running_sum, segment_ends, spread, sum_before
+
+# Extremes this close, as a share of the range, are one extreme reached twice. Taking the first
+# keeps rounding, and so the cuts between buckets, from choosing.
+SAME_EXTREME = 1e-11
+
+
+@dataclass(frozen=True)
+class Extreme(Record):
+    """The highest or lowest running difference, with the width up to it."""
+
+    value: Array
+    width: Array
+    score: Array
+    # NaN if the leg ends there.
+    next_score: Array
+
+
+@dataclass(frozen=True)
+class Legs(Record):
+    totals: Terms
+    first: Array
+    last: Array
+    high: Extreme
+    low: Extreme
+
+
+def extremes(
+    highs: Array, lows: Array, starts: Array
+) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    """Each segment's highest and lowest value, with the row that first reaches it."""
+    high, low = np.maximum.reduceat(highs, starts), np.minimum.reduceat(lows, starts)
+    slack = SAME_EXTREME * (np.maximum(high, 0) - np.minimum(low, 0))
+    return (
+        (high, first_true(highs >= spread(high - slack, starts, len(highs)), starts)),
+        (low, first_true(lows <= spread(low + slack, starts, len(lows)), starts)),
+    )
+
+
+def running_totals(curve: CurveTerms, starts: Array) -> CurveTerms:
+    return curve.map(lambda terms: running_sum(terms, starts))
+
+
+def _totals(terms: Terms, running: CurveTerms, starts: Array, ends: Array) -> Terms:
+    return Terms(
+        running.take(ends), terms.noise.map(lambda column: np.add.reduceat(column, starts))
+    )
+
+
+def _next_score(firsts: Array, rows: Array, ends: Array) -> Array:
+    return np.where(rows < ends, firsts[np.minimum(rows + 1, ends)], np.nan)
+
+
+def join_steps(scores: Array, terms: Terms, running: CurveTerms, starts: Array) -> Legs:
+    """One leg for each segment of steps."""
+    ends = segment_ends(starts, len(scores))
+    high, low = (
+        Extreme(value, running.width[rows], scores[rows], _next_score(scores, rows, ends))
+        for value, rows in extremes(running.difference, running.difference, starts)
+    )
+    return Legs(_totals(terms, running, starts, ends), scores[starts], scores[ends], high, low)
+
+
+def join_legs(legs: Legs, running: CurveTerms, starts: Array) -> Legs:
+    """One leg for each segment of consecutive legs."""
+    ends = segment_ends(starts, len(legs))
+    offset = sum_before(running.difference, starts)
+    width_before = sum_before(running.width, starts)
+
+    def overall(extreme: Extreme, value: Array, rows: Array) -> Extreme:
+        inside = extreme.next_score[rows]
+        following = np.where(np.isnan(inside), _next_score(legs.first, rows, ends), inside)
+        return Extreme(
+            value, width_before[rows] + extreme.width[rows], extreme.score[rows], following
+        )
+
+    high, low = extremes(offset + legs.high.value, offset + legs.low.value, starts)
+    return Legs(
+        _totals(legs.totals, running, starts, ends),
+        legs.first[starts],
+        legs.last[ends],
+        overall(legs.high, *high),
+        overall(legs.low, *low),
+    )

@@ -1,0 +1,186 @@
+"""Sums of powers of the weights w and responses r, from which the whole method follows.
+
+Every mean and variance in the paper is a ratio of such sums. Those of disjoint sets add up, which
+is what lets a bin span several buckets. `wr2` is Σ w·r², `w2r` is Σ w²·r, and so on.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdspark.maths.settings import Settings
+from cdspark.maths.toolbox.records import Array, Record
+from cdspark.maths.toolbox.segments import running_sum, segment_lengths, segment_sums, sum_before
+
+
+@dataclass(frozen=True)
+class Values(Record):
+    """The scaled and centred numbers of rows. A count or an amount is centred on its score."""
+
+    response: Array
+    weight: Array | None
+    frequency: Array | None
+    exposure: Array | None
+    # See `matching.balance` and `matching.widest`.
+    companions: tuple[Array, ...] = ()
+    deciles: tuple[Array, ...] = ()
+
+
+@dataclass(frozen=True)
+class Sums(Record):
+    w: Array
+    w2: Array
+    wr: Array
+    # Only where the method measures scatter.
+    w2r: Array | None
+    w2r2: Array | None
+    # Σ w·x for each companion.
+    wx: tuple[Array, ...]
+
+    def squares_about(self, centre: Array) -> Array:
+        """Σ w²·(r − centre)²."""
+        assert self.w2r is not None and self.w2r2 is not None
+        squares: Array = self.w2r2 - centre * (2 * self.w2r - centre * self.w2)
+        return squares
+
+
+@dataclass(frozen=True)
+class PopulationSums(Sums):
+    wr2: Array
+    wr3: Array
+    wr4: Array
+
+
+@dataclass(frozen=True)
+class MemberSums(Sums):
+    n: Array
+    # What multiplies a response's second, third and fourth cumulants: Σ w^k, where there is no
+    # exposure.
+    k2: Array
+    k3: Array
+    k4: Array
+    # Σ w·decile for each covariate.
+    deciles: tuple[Array, ...]
+
+
+class _Powers:
+    """Σ w^a·r^b over each segment of rows. Sums that must be equal are one array."""
+
+    def __init__(self, rows: Values, starts: Array, settings: Settings) -> None:
+        self._rows, self._starts, self._settings = rows, starts, settings
+        self._sums: dict[tuple[int, int], Array] = {}
+
+    def __call__(self, a: int, b: int = 0) -> Array:
+        key = (
+            (a if self._settings.weighted else 0),
+            (min(b, 1) if self._settings.sums_are_binary else b),
+        )
+        if key not in self._sums:
+            self._sums[key] = self._sum(*key)
+        return self._sums[key]
+
+    def _sum(self, a: int, b: int) -> Array:
+        rows = self._rows
+        given = [rows.frequency, *[rows.weight] * a, *[rows.response] * b]
+        factors = [factor for factor in given if factor is not None]
+        if not factors and len(self._starts) == len(rows):
+            return np.ones(len(rows))
+        if not factors:
+            return segment_lengths(self._starts, len(rows)).astype(np.float64)
+        term = factors[0]
+        for factor in factors[1:]:
+            term = term * factor
+        return segment_sums(term, self._starts)
+
+    def of_cumulant(self, order: int) -> Array:
+        """A rate's noise falls with its exposure t, which is part of w: Σ w^k / t^(k − 1)."""
+        rows = self._rows
+        if rows.exposure is None or rows.weight is None:
+            return self(order)
+        term, sampling = rows.weight, rows.weight / rows.exposure
+        for _ in range(order - 1):
+            term = term * sampling
+        return segment_sums(term if rows.frequency is None else term * rows.frequency, self._starts)
+
+    def weighted(self, columns: tuple[Array, ...]) -> tuple[Array, ...]:
+        """Σ w·x for each."""
+        for factor in (self._rows.frequency, self._rows.weight):
+            columns = columns if factor is None else tuple(factor * column for column in columns)
+        return tuple(
+            segment_sums(np.asarray(column, np.float64), self._starts) for column in columns
+        )
+
+    def common(self) -> tuple[Array, Array, Array, Array | None, Array | None, tuple[Array, ...]]:
+        w2r, w2r2 = (self(2, 1), self(2, 2)) if self._settings.measures_scatter else (None, None)
+        return self(1), self(2), self(1, 1), w2r, w2r2, self.weighted(self._rows.companions)
+
+
+def population_sums(rows: Values, starts: Array, settings: Settings) -> PopulationSums:
+    power = _Powers(rows, starts, settings)
+    return PopulationSums(*power.common(), wr2=power(1, 2), wr3=power(1, 3), wr4=power(1, 4))
+
+
+def member_sums(rows: Values, starts: Array, settings: Settings) -> MemberSums:
+    power = _Powers(rows, starts, settings)
+    k2, k3, k4 = map(power.of_cumulant, (2, 3, 4))
+    return MemberSums(*power.common(), power(0), k2, k3, k4, power.weighted(rows.deciles))
+
+
+def centres(responses: Array, starts: Array) -> Array:
+    """A typical response of each segment: the median of nine spread through it.
+
+    Subtracting it keeps the powers of the responses from cancelling. A mean would follow an
+    outlier and, not being one of the values, would turn exact integers into rounded fractions.
+    """
+    lengths = segment_lengths(starts, len(responses))
+    picks = starts[:, None] + lengths[:, None] * np.arange(1, 18, 2) // 18
+    typical: Array = np.median(responses[picks], axis=1)
+    return typical
+
+
+class PrefixSums:
+    """The sums between any two edges of consecutive sets, as accurate as if summed directly.
+
+    Each segment of sets has one more edge than it has sets: set i of segment s lies between
+    edges i + s and i + s + 1.
+    """
+
+    def __init__(self, sums: PopulationSums, starts: Array, settings: Settings) -> None:
+        first_edges = starts + np.arange(len(starts))
+        whole_numbers = [] if settings.weighted else [sums.w, *[sums.wr] * settings.sums_are_binary]
+
+        def accumulate(values: Array) -> Array:
+            padded = np.insert(values, starts, 0.0)
+            rounded = running_sum(padded, first_edges)
+            if any(values is exact for exact in whole_numbers):
+                return rounded
+            # Knuth's two-sum gives the exact rounding error of every addition. As the imaginary
+            # part it lies beside its sum, and one read from memory fetches both.
+            before = sum_before(rounded, first_edges)
+            added = rounded - before
+            errors = (before - (rounded - added)) + (padded - added)
+            paired = np.empty(len(rounded), np.complex128)
+            paired.real, paired.imag = rounded, running_sum(errors, first_edges)
+            return paired
+
+        self._running = sums.map(accumulate)
+
+    def between(self, lower: Array, upper: Array) -> PopulationSums:
+        return self._running.map(lambda running: _whole(running.take(upper) - running.take(lower)))
+
+    def between_neighbours(self, upper: Array, starts: Array, lower: Array) -> PopulationSums:
+        """Each set begins where the last ended, but those at `starts`, which begin at `lower`."""
+
+        def difference(running: Array) -> Array:
+            at_upper = running.take(upper)
+            change = np.empty_like(at_upper)
+            np.subtract(at_upper[1:], at_upper[:-1], out=change[1:])
+            change[starts] = at_upper[starts] - running.take(lower)
+            return _whole(change)
+
+        return self._running.map(difference)
+
+
+def _whole(sums: Array) -> Array:
+    """With their rounding errors added in."""
+    return sums.real + sums.imag if sums.dtype.kind == "c" else sums

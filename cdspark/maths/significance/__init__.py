@@ -1,0 +1,5 @@
+"""From the Kuiper statistic to a p-value. `docs/method.md` explains each correction.
+
+`testing` is the whole test. It takes its tail from `brownian`, allows for skew in `p_values`, and
+for more variance than expected in `scatter` (independent rows) or `units` (clusters).
+"""

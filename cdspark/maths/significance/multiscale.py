@@ -1,0 +1,56 @@
+"""The multiscale test, which also sees deviations that are narrow or that change sign often."""
+
+import numpy as np
+
+from cdspark.maths.significance.p_values import corrected_z, normal_quantile
+from cdspark.maths.significance.slices import Grid, SliceSums
+from cdspark.maths.toolbox.records import Array
+
+SCALES = (4, 8, 16, 32, 64)
+# The share of the level that Kuiper's test keeps. The windows and chi-squares share the rest.
+_KUIPER_SHARE = 0.6
+
+
+def _z(sums: SliceSums, effect: Array) -> Array:
+    scaled = sums.null_variance * effect, sums.kappa3 * effect**2, sums.kappa4 * effect**3
+    return corrected_z(np.abs(sums.difference), *scaled)
+
+
+def _log_chi_square_tail(value: Array, freedom: Array) -> Array:
+    from scipy.special import gammaincc, gammaln
+
+    a, x = freedom / 2, np.minimum(value, 1e300) / 2
+    tail, far = gammaincc(a, x), np.maximum(x, 2 * a)
+    # Where the tail underflows, its asymptotic form takes over.
+    log_far = (a - 1) * np.log(far) - far - gammaln(a) - np.log1p(-(a - 1) / far)
+    return np.where(tail > 1e-300, np.log(np.maximum(tail, 1e-300)), log_far)
+
+
+def log10_multiscale(
+    grid: Grid, log10_kuiper: Array, design_effect: Array, effective_units: Array | None
+) -> Array:
+    """A scale needs two slices to a window. With too few for any, this is Kuiper's test."""
+    # Imported here, since it slows a worker's start.
+    from scipy.special import fdtrc, log_ndtr
+
+    effect, logs = design_effect[:, None], []
+    scales = [scale for scale in SCALES if 2 * scale <= grid.first.shape[1]]
+    for scale in scales:
+        windows = grid.coarser(2 * scale).sums.map(lambda halves: halves[:, :-1] + halves[:, 1:])
+        z, varies = _z(windows, effect), windows.null_variance > 0
+        largest, squares = z.max(axis=1), (z[:, ::2] ** 2).sum(axis=1)
+        freedom = np.maximum(varies[:, ::2].sum(axis=1), 1)
+        of_squares = _log_chi_square_tail(squares, freedom)
+        if effective_units is not None:
+            # All windows rest on one design effect, which few units measure poorly.
+            largest = normal_quantile(largest, effective_units)
+            tail = fdtrc(freedom, np.maximum(effective_units - 1, 1), squares / freedom)
+            of_squares = np.maximum(
+                of_squares, np.log(tail, out=np.full(len(tail), -np.inf), where=tail > 0)
+            )
+        logs += [np.log(2 * np.maximum(varies.sum(axis=1), 1)) + log_ndtr(-largest), of_squares]
+    if not scales:
+        return log10_kuiper
+    of_windows = np.min(logs, axis=0) / np.log(10) + np.log10(len(logs) / (1 - _KUIPER_SHARE))
+    combined: Array = np.minimum(np.minimum(log10_kuiper - np.log10(_KUIPER_SHARE), of_windows), 0)
+    return combined

@@ -1,0 +1,76 @@
+"""A subpopulation's variance as its own residuals show it, when rows are independent.
+
+The members' mean deviation δ is taken out first, or a true deviation would pass for noise. It is
+known only once all steps are added up, so a step gives the coefficients of a quadratic in δ.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdspark.maths.paper.sums import MemberSums
+from cdspark.maths.toolbox.records import Array, Record
+from cdspark.maths.toolbox.segments import ratio
+
+
+@dataclass(frozen=True)
+class Scatter(Record):
+    """The variance is `constant` − 2δ·`linear` + δ²·`quadratic`."""
+
+    constant: Array
+    linear: Array
+    quadratic: Array
+    # Σ (w·(1 − p − q))² over the members, for their effective number.
+    overlap_squares: Array
+
+
+def scatter_of_steps(
+    members: MemberSums,
+    difference: Array,
+    mean: Array,
+    free_share: Array,
+    outside: Array,
+    leverage: Array,
+) -> Scatter:
+    """`outside` has the non-members' squared residuals, each times its squared share."""
+    free_square = free_share * free_share
+    overlap_squares = free_square * members.w2
+    # A lone member's difference is its residual, with the baseline's own noise already in it.
+    alone = Scatter(
+        difference * difference,
+        difference * members.w * free_share,
+        overlap_squares,
+        overlap_squares,
+    )
+    is_alone = members.n == 1
+    if is_alone.all():
+        return alone
+    assert members.w2r is not None
+    # Residuals about a mean that they are part of are too small. The cap guards uneven weights.
+    unbiasing = 1 / (1 - np.minimum(leverage, 0.5))
+    together = Scatter(
+        unbiasing * (free_square * members.squares_about(mean) + outside),
+        unbiasing * free_square * free_share * (members.w2r - mean * members.w2),
+        unbiasing * free_square * overlap_squares,
+        overlap_squares,
+    )
+
+    def choose(one: Array, several: Array) -> Array:
+        return np.where(is_alone, one, several)
+
+    return alone.map(choose, together)
+
+
+def small_sample_factor(effective_units: Array) -> Array:
+    """Makes up for the mean that was taken out. Below two units it stays at most 2."""
+    factor: Array = effective_units / np.maximum(effective_units - 1, 1)
+    return factor
+
+
+def own_variance(scatter: Scatter, difference: Array, overlap: Array) -> Array:
+    """S², from a whole subpopulation's sums."""
+    deviation = ratio(difference, overlap, otherwise=0.0)
+    squares = scatter.constant - deviation * (2 * scatter.linear - deviation * scatter.quadratic)
+    effective_rows = ratio(overlap * overlap, scatter.overlap_squares, otherwise=0.0)
+    variance: Array = np.maximum(squares, 0) * small_sample_factor(effective_rows)
+    return variance

@@ -1,0 +1,26 @@
+"""A dataset's scores in equal cells, within which the score counts as the same."""
+
+import numpy as np
+
+from cdspark.maths.toolbox.records import Array
+
+CELLS = 200
+# A smaller cell's mean would absorb the very effects that are measured about it.
+FEWEST_CELL_ROWS = 100
+
+
+def cell_counts(dataset_rows: Array, fewest_rows: int = FEWEST_CELL_ROWS) -> Array:
+    counts: Array = np.clip(dataset_rows // fewest_rows, 1, CELLS)
+    return counts
+
+
+def cells_of_levels(
+    rows: Array, so_far: Array, dataset_rows: Array, fewest_rows: int = FEWEST_CELL_ROWS
+) -> Array:
+    """For distinct scores with so many rows, and so many up to and including them.
+
+    It goes by mid-rank, in integers, so that no rounding and no cut can move a score.
+    """
+    twice_rank, total = (2 * so_far - rows).astype(np.int64), dataset_rows.astype(np.int64)
+    cells: Array = twice_rank * cell_counts(total, fewest_rows) // (2 * total)
+    return cells

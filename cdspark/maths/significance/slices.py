@@ -1,0 +1,122 @@
+"""Each subpopulation cut into equal shares of its weight, called slices.
+
+They show where a deviation is strongest, and are the windows of the multiscale test. A step lies in
+the slice that holds its middle, so sums of a slice add up across buckets.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdspark.maths.paper.terms import Terms
+from cdspark.maths.settings import Settings
+from cdspark.maths.toolbox.groups import Groups
+from cdspark.maths.toolbox.records import Array, Record
+from cdspark.maths.toolbox.segments import changes, segment_ends
+
+# The fewest rows for each slice, and the most slices.
+FOR_PEAKS, FOR_MULTISCALE = (100, 32), (12, 128)
+
+
+@dataclass(frozen=True)
+class SliceSums(Record):
+    width: Array
+    response: Array
+    difference: Array
+    null_variance: Array
+    kappa3: Array
+    kappa4: Array
+
+
+@dataclass(frozen=True)
+class Slices(Record):
+    """Parts of slices, in any order."""
+
+    id: Array
+    slice: Array
+    first: Array
+    last: Array
+    sums: SliceSums
+
+
+@dataclass(frozen=True)
+class Grid(Record):
+    """Whole slices: a row for each subpopulation, and a column for each slice."""
+
+    first: Array
+    last: Array
+    sums: SliceSums
+
+    def coarser(self, slices: int) -> "Grid":
+        def grouped(values: Array) -> Array:
+            return values.reshape(len(values), slices, -1)
+
+        sums = self.sums.map(lambda values: grouped(values).sum(axis=2))
+        return Grid(grouped(self.first).min(axis=2), grouped(self.last).max(axis=2), sums)
+
+
+def fineness(settings: Settings) -> tuple[int, int]:
+    return FOR_MULTISCALE if settings.test == "multiscale" else FOR_PEAKS
+
+
+def slice_counts(n: Array, fineness: tuple[int, int]) -> Array:
+    """Powers of two, so that a finer grid holds every coarser one."""
+    rows, most = fineness
+    counts: Array = 2 ** (np.frexp(np.clip(n // rows, 1, most))[1] - 1)
+    return counts
+
+
+def slice_of(weight: Array, so_far: Array, total: Array, counts: Array) -> Array:
+    """`so_far` includes the step's own weight."""
+    # The nudge keeps rounding from deciding the slice of a step that is exactly on an edge.
+    middle = np.clip((so_far - weight / 2) / total + 1e-11, 0, 1 - 1e-9)
+    return (middle * counts).astype(np.int32)
+
+
+def sums_of(terms: Terms) -> SliceSums:
+    curve, noise = terms.curve, terms.noise
+    return SliceSums(
+        curve.width,
+        noise.response,
+        curve.difference,
+        noise.null_variance,
+        noise.kappa3,
+        noise.kappa4,
+    )
+
+
+def cut(
+    ids: Array, numbers: Array, scores: Array, terms: Terms, starts: Array, kept: Array
+) -> Slices:
+    """The slices of steps that are in order within the segments that `starts` gives."""
+    begins = changes(numbers, kept)
+    begins[starts] = True
+    firsts = np.flatnonzero(begins)
+    slices = Slices(
+        ids[np.searchsorted(starts, firsts, side="right") - 1],
+        numbers[firsts],
+        scores[firsts],
+        scores[segment_ends(firsts, len(scores))],
+        sums_of(terms).map(lambda column: np.add.reduceat(column, firsts)),
+    )
+    return slices.take(np.flatnonzero(kept[firsts]))
+
+
+def grids(slices: Slices, ids: Array, counts: Array) -> Iterator[tuple[Array, Grid]]:
+    """For each number of slices above one: which of the ascending `ids` have it, and their grid."""
+    owner = np.searchsorted(ids, slices.id)
+    for count in np.unique(counts[counts > 1]).tolist():
+        chosen = np.flatnonzero(counts == count)
+        is_chosen = counts[owner] == count
+        with_count = slices.take(is_chosen)
+        groups = Groups.numbered(
+            np.searchsorted(chosen, owner[is_chosen]) * count + with_count.slice,
+            len(chosen) * count,
+        )
+        flat = Grid(
+            groups.lowest(with_count.first),
+            groups.highest(with_count.last),
+            with_count.sums.map(groups.sum),
+        )
+        yield chosen, flat.map(lambda values: values.reshape(-1, count))  # noqa: B023 - used at once

@@ -1,0 +1,192 @@
+"""A subpopulation's variance when its rows come in clusters, called units.
+
+It is the sandwich estimate: the sum of the squares of each unit's whole residual.
+
+A unit may have rows at any scores, so this takes three steps. A bucket gives each unit's `Shares`
+of each subpopulation. Whoever has all the shares of some units turns them into `UnitSums`. Those
+of all units add up, and give the `UnitVariance`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from cdspark.maths.significance.scatter import small_sample_factor
+from cdspark.maths.significance.score_cells import CELLS
+from cdspark.maths.toolbox.groups import Groups
+from cdspark.maths.toolbox.records import Array, Record
+from cdspark.maths.toolbox.segments import ratio
+
+# Stands for a grouping of all rows, where none of the user's covers them all.
+EVERYONE = -1
+# Odd multipliers that mix several keys into one.
+_ID_MIXER, _CELL_MIXER = 0x2545F4914F6CDD1D, 0x5851F42D4C957F2D
+
+
+@dataclass(frozen=True)
+class WeightedSums(Record):
+    """Σw and Σw·r over some rows. Once the baseline is taken out, r is the residual."""
+
+    weight: Array
+    response: Array
+
+
+@dataclass(frozen=True)
+class Cells(Record):
+    # A dataset's cells are numbered from its own number times `CELLS`.
+    cell: Array
+    totals: WeightedSums
+
+
+@dataclass(frozen=True)
+class Shares(Record):
+    """The rows that a unit has in a subpopulation and a cell."""
+
+    unit: Array
+    id: Array
+    cell: Array
+    rows: Array
+    totals: WeightedSums
+
+
+@dataclass(frozen=True)
+class UnitProducts(Record):
+    """Over units: W and E are the members' weight and residual, and T and A are everyone's."""
+
+    units: Array
+    w: Array
+    e: Array
+    ww: Array
+    we: Array
+    ee: Array
+    wa: Array
+    ea: Array
+    wt: Array
+
+
+@dataclass(frozen=True)
+class UnitSums(Record):
+    id: Array
+    dataset: Array
+    products: UnitProducts
+
+
+@dataclass(frozen=True)
+class DatasetSums(Record):
+    """Over all units, with members or not: their weight, A² and T²."""
+
+    dataset: Array
+    weight: Array
+    aa: Array
+    tt: Array
+
+
+@dataclass(frozen=True)
+class UnitVariance(Record):
+    id: Array
+    units: Array
+    effective_units: Array
+    # S².
+    variance: Array
+
+
+def add_up(shares: Shares) -> Shares:
+    groups = Groups(
+        shares.unit + shares.id * _ID_MIXER + shares.cell.astype(np.int64) * _CELL_MIXER
+    )
+    if groups.count == len(shares):
+        return shares
+    totals = shares.totals.map(groups.sum)
+    rows = totals.weight if shares.rows is shares.totals.weight else groups.sum(shares.rows)
+    return Shares(
+        groups.any(shares.unit), groups.any(shares.id), groups.any(shares.cell), rows, totals
+    )
+
+
+def cell_means(cells: Cells) -> Array:
+    """Each cell's mean response, by its number. A cell may come in several parts."""
+    weight = np.bincount(cells.cell, cells.totals.weight)
+    means: Array = np.bincount(cells.cell, cells.totals.response) / np.where(weight > 0, weight, 1)
+    return means
+
+
+def about_means(shares: Shares, means: Array) -> Shares:
+    """With residuals for responses. Each dataset then has a single cell."""
+    weight, response = shares.totals.weight, shares.totals.response
+    totals = WeightedSums(weight, response - weight * means[shares.cell])
+    return replace(shares, cell=shares.cell // CELLS * CELLS, totals=totals)
+
+
+def _copies(shares: Shares) -> Array:
+    """How many units each share stands for: rows with no cluster are each their own."""
+    return np.where(shares.unit & 1, shares.rows, 1.0)
+
+
+class Everyone:
+    """Each unit's whole residual, from shares that cover all of its rows."""
+
+    def __init__(self, shares: Shares) -> None:
+        groups = Groups(shares.unit)
+        self._units, self._totals = pd.Index(groups.keys), shares.totals.map(groups.sum)
+        self._shares, self._codes = shares, groups.codes
+        copies = np.where(groups.keys & 1, groups.sum(shares.rows), 1.0)
+        datasets = Groups(groups.any(shares.cell) // CELLS)
+        self.sums = DatasetSums(
+            datasets.keys,
+            datasets.sum(self._totals.weight),
+            datasets.sum(self._totals.response**2 / copies),
+            datasets.sum(self._totals.weight**2 / copies),
+        )
+
+    def totals_of(self, shares: Shares) -> WeightedSums:
+        is_chosen = shares is self._shares
+        return self._totals.take(self._codes if is_chosen else self._units.get_indexer(shares.unit))
+
+
+def unit_sums(shares: Shares, everyone: Everyone | None) -> UnitSums:
+    """From added-up residual shares of whole units. Predictions need no `everyone`."""
+    w, e, copies = shares.totals.weight, shares.totals.response, _copies(shares)
+    nothing = np.zeros(len(shares))
+    whole = WeightedSums(nothing, nothing) if everyone is None else everyone.totals_of(shares)
+    a, t = whole.response, whole.weight
+    w_each, e_each, ids = w / copies, e / copies, Groups(shares.id)
+    products = UnitProducts(
+        copies, w, e, w_each * w, w_each * e, e_each * e, w_each * a, e_each * a, w_each * t
+    )
+    return UnitSums(ids.keys, ids.any(shares.cell) // CELLS, products.map(ids.sum))
+
+
+def unit_variance(
+    parts: UnitSums, datasets: DatasetSums | None, limiting: Callable[[Array, Array], Array]
+) -> UnitVariance:
+    """S² = Σ U² with the square expanded, where U = E − π·A − (1 − π)·ē·W.
+
+    Both tables may list a key several times. Without `datasets`, π is 0. `limiting` has the
+    members' and the others' effective units, and gives those that the test rests on.
+    """
+    ids = Groups(parts.id)
+    sums = parts.products.map(ids.sum)
+    share: Array = np.zeros(len(sums))
+    aa: Array = share
+    effective = sums.w * sums.w / sums.ww
+    if datasets is not None:
+        dataset = ids.any(parts.dataset)
+        weight, aa, tt = (
+            np.bincount(datasets.dataset, values)[dataset]
+            for values in (datasets.weight, datasets.aa, datasets.tt)
+        )
+        share = sums.w / weight
+        # Rounding must not speak for others that are not there.
+        others = (weight - sums.w) * (share < 1 - 1e-9)
+        of_others = ratio(others * others, tt - 2 * sums.wt + sums.ww, otherwise=np.inf)
+        effective = limiting(effective, np.where(others > 0, of_others, 0))
+    centring = (1 - share) * sums.e / sums.w
+    squares = (
+        sums.ee
+        - centring * (2 * sums.we - centring * sums.ww)
+        - share * (2 * (sums.ea - centring * sums.wa) - share * aa)
+    )
+    variance = np.maximum(squares, 0) * small_sample_factor(effective)
+    return UnitVariance(ids.keys, sums.units, effective, variance)

@@ -1,0 +1,1 @@
+"""Fast operations on arrays: records of columns, segments, groups, sorting and searching."""

@@ -1,0 +1,69 @@
+"""Aggregating rows by a key, without sorting them."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from cdspark.maths.toolbox.records import Array
+
+
+class Groups:
+    """`codes` gives each row's group, and `keys` each group's key."""
+
+    def __init__(self, keys: Array, limit: int | None = None) -> None:
+        """Groups come in order of first appearance or, for keys from 0 to below `limit`, of key."""
+        self.codes: Array
+        self.keys: Array
+        if limit is None or limit > 4 * len(keys):
+            self.codes, self.keys = pd.factorize(keys, sort=limit is not None)
+        else:
+            occurs = np.zeros(limit, dtype=bool)
+            occurs[keys] = True
+            self.keys = np.flatnonzero(occurs)
+            self.codes = keys if len(self.keys) == limit else (np.cumsum(occurs) - 1).take(keys)
+
+    @classmethod
+    def numbered(cls, codes: Array, count: int) -> "Groups":
+        """Groups from 0 to below `count`, the empty ones too."""
+        groups = cls(codes[:0])
+        groups.codes, groups.keys = codes, np.arange(count)
+        return groups
+
+    @property
+    def count(self) -> int:
+        return len(self.keys)
+
+    def sum(self, values: Array | None) -> Array:
+        """Without values, the number of rows."""
+        return np.bincount(self.codes, values, self.count).astype(np.float64, copy=False)
+
+    def any(self, values: Array) -> Array:
+        """For values that are the same within each group, or of which any will do."""
+        chosen = np.empty(self.count, values.dtype)
+        chosen[self.codes] = values
+        return chosen
+
+    def lowest(self, values: Array) -> Array:
+        found = np.full(self.count, np.inf)
+        np.minimum.at(found, self.codes, values)
+        return found
+
+    def highest(self, values: Array) -> Array:
+        found = np.full(self.count, -np.inf)
+        np.maximum.at(found, self.codes, values)
+        return found
+
+
+def quantiles(values: Array, rows: Array, shares: ArrayLike) -> Array:
+    """Values that occur, for values that each stand for so many rows."""
+    order = np.argsort(values)
+    so_far = np.cumsum(rows[order])
+    return values[order[np.searchsorted(so_far, np.asarray(shares) * so_far[-1])]]
+
+
+def scrambled(keys: Array) -> Array:
+    """SplitMix64's finaliser: every bit of the 64-bit result depends on every bit of the key."""
+    mixed = keys.view(np.uint64)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        mixed = (mixed ^ (mixed >> np.uint64(shift))) * np.uint64(factor)
+    return (mixed ^ (mixed >> np.uint64(31))).view(np.int64)

@@ -1,0 +1,87 @@
+"""Responses that a score predicts, and how noisy they are if the prediction is right."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from cdspark.maths.census import Census
+from cdspark.maths.observations import Observations
+from cdspark.maths.paper.against_predictions import terms_against_predictions
+from cdspark.maths.paper.sums import MemberSums
+from cdspark.maths.paper.terms import Terms
+from cdspark.maths.settings import PERTURBATION, SIZE_OF_ZERO, Settings
+from cdspark.maths.significance.cumulants import Cumulants
+from cdspark.maths.significance.residual_noise import NotchSums
+from cdspark.maths.toolbox.records import Array, Columns
+from cdspark.outcomes.outcome import Outcome
+
+
+class Predicted(Outcome, ABC):
+    """A prediction that fixes its response's noise. A subclass needs only `cumulants`."""
+
+    options: ClassVar[tuple[str, ...]] = ()
+    vectors = "nothing"
+    may_be_binary = False
+    total = "{row.ratio}{row.excess} in all"
+    headings: ClassVar[Mapping[str, str]] = {"actual/expected": "actual_over_expected"}
+    # The range that scores and responses must keep to.
+    bounds: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
+
+    @abstractmethod
+    def cumulants(self, predictions: Array) -> Cumulants:
+        """Of responses with these means."""
+
+    def out_of_bounds(
+        self, census: Census, scores: Sequence[str], response: str
+    ) -> Iterator[tuple[str, str, float]]:
+        """The role, the name and an offending value of the score and of the response."""
+        for role, name in (("score", scores[0]), ("response", response)):
+            for value in census.ranges[role]:
+                if not self.bounds[0] <= value <= self.bounds[1]:
+                    yield role, name, value
+
+    def predictions(self, scores: Array, settings: Settings) -> Array:
+        """The scores, but put back where `ties="random"` moved them off zero or out of bounds."""
+        if settings.ties != "random":
+            return scores
+        was_zero = np.abs(scores) <= PERTURBATION * SIZE_OF_ZERO
+        return np.where(was_zero, 0.0, np.clip(scores, *self.bounds))
+
+    def centre(self, predictions: Array) -> Array:
+        """What is taken from the responses before they are summed, so that no digits cancel."""
+        return predictions
+
+    def notch_sums(self, rows: Observations, datasets: Array) -> NotchSums | None:
+        """What `noise` must know of whole datasets, if anything."""
+        return None
+
+    def noise(
+        self, predictions: Array, keys: Array, notches: NotchSums | None
+    ) -> Callable[[Array], Cumulants]:
+        """From positions among these predictions, which have these notches, to their noise."""
+        return lambda chosen: self.cumulants(predictions.take(chosen))
+
+    def terms(
+        self, members: MemberSums, predictions: Array, noise: Cumulants, settings: Settings
+    ) -> Terms:
+        centre = self.centre(predictions)
+        return terms_against_predictions(members, predictions, centre, noise, settings)
+
+    def columns(self, totals: Terms) -> Columns:
+        """The statistics that only this outcome has."""
+        return {}
+
+    def cell_values(self, rows: Observations) -> Array:
+        """For choosing findings: the values whose moments in a cell go to `cell_cumulants`."""
+        return rows.score
+
+    def cell_cumulants(self, *moments: Array) -> Cumulants:
+        return self.cumulants(moments[0])
+
+    def response_kinds(self, rows: Observations) -> Array:
+        """A whole number that is equal for rows which a bootstrap may take for each other."""
+        fraction, exponent = np.frexp(rows.response - rows.score)
+        return np.asarray(2 * exponent + (fraction > 0))

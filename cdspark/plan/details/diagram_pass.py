@@ -1,0 +1,181 @@
+"""The diagrams of some selections of a large table, in one pass over its dispatched rows.
+
+A selection that fits a task goes whole to a grouped pandas UDF, which draws it. A larger one keeps
+to the layout's buckets, and the UDF coarsens each into grains that the driver joins.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from cdspark.errors import SourceChangedError
+from cdspark.kernels import coarsening
+from cdspark.kernels.keyed_rows import Keyed
+from cdspark.maths.matching.matcher import Matcher
+from cdspark.maths.observations import Observations
+from cdspark.maths.paper.reliability import Grains
+from cdspark.maths.toolbox.records import Array, Columns, Record, concatenate
+from cdspark.plan.details.selections import DiagramRequest, Lines, Selection
+from cdspark.plan.pipeline import Dispatched
+from cdspark.plan.sizing.layout import Layout
+from cdspark.plan.wire import parcels, stamps
+from cdspark.plan.wire.parcels import Kind
+from cdspark.plan.wire.stamps import Stamp
+from cdspark.spark.failures import carried_to_driver
+
+_ROWS_AT_ONCE = 500_000
+
+
+@dataclass(frozen=True)
+class _Outline(Record):
+    """What one reader saw of a coarse selection: its rows below each bucket, and its range."""
+
+    rows_below: Array
+    lowest: Array
+    highest: Array
+
+
+def _in_slices(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[Keyed, Array] | pa.RecordBatch]:
+    """Rows with their tasks, and between them the stamps."""
+    pending: list[tuple[int, Columns]] = []
+
+    def joined() -> tuple[Keyed, Array]:
+        tasks = np.repeat(
+            [task for task, _ in pending], [len(columns["score"]) for _, columns in pending]
+        )
+        keyed = Keyed.from_columns(parcels.join_rows(columns for _, columns in pending))
+        pending.clear()
+        return keyed, tasks
+
+    size = 0
+    for batch in batches:
+        yield parcels.only(batch, Kind.STAMP)
+        for task, columns in parcels.unpack_rows(batch, Kind.ROWS):
+            pending.append((task, columns))
+            size += len(columns["score"])
+            if size >= _ROWS_AT_ONCE:
+                size = 0
+                yield joined()
+    if pending:
+        yield joined()
+
+
+@dataclass(frozen=True)
+class _Gathering:
+    """Address 0 is the stamps'. A selection then has one for each task, or uses only its first."""
+
+    wanted: Sequence[Selection]
+    request: DiagramRequest
+    layout: Layout
+    expected: Stamp
+    # If rows are drawn against its fit. `layout` is then not the one that dispatched them.
+    matcher: Matcher | None
+
+    def _first_address(self, selection: int) -> int:
+        return 1 + selection * len(self.layout.bucket_of_task)
+
+    def select(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        layout = self.layout
+        sizes = np.zeros((len(self.wanted), len(layout.uppers)))
+        spans = np.tile([np.inf, -np.inf], (len(self.wanted), 1))
+        for arrived in _in_slices(batches):
+            if not isinstance(arrived, tuple):
+                yield arrived
+                continue
+            keyed, tasks = arrived
+            if self.matcher:
+                keyed = Keyed(self.matcher.mark(keyed.rows).as_drawn(), keyed.keys)
+                tasks = layout.tasks(keyed, layout.buckets(keyed.rows))
+            numbers = Observations(
+                keyed.rows.score, keyed.rows.response, keyed.rows.weight, keyed.rows.frequency
+            )
+            for number, selection in enumerate(self.wanted):
+                mask = selection.mask(keyed)
+                chosen = slice(None) if mask.all() else np.flatnonzero(mask)
+                rows, their_tasks = numbers.take(chosen), tasks[chosen] * selection.is_coarse
+                if not len(rows):
+                    continue
+                sizes[number] += np.bincount(
+                    layout.bucket_of_task[their_tasks], rows.frequency, len(layout.uppers)
+                )
+                spans[number] = (
+                    min(spans[number, 0], rows.score.min()),
+                    max(spans[number, 1], rows.score.max()),
+                )
+                columns = rows.columns()
+                if self.request.method.binary:
+                    columns["response"] = rows.response.astype(np.uint8)
+                yield parcels.pack_rows(
+                    Kind.ROWS, self._first_address(number) + their_tasks, columns
+                )
+        for number, selection in enumerate(self.wanted):
+            if selection.is_coarse and sizes[number].any():
+                yield self._outline(number, sizes[number], *spans[number])
+
+    def _outline(self, number: int, sizes: Array, lowest: float, highest: float) -> pa.RecordBatch:
+        layout = self.layout
+        dataset = layout.dataset_of_bucket[sizes.argmax()]
+        tasks = np.flatnonzero(layout.dataset_of_bucket[layout.bucket_of_task] == dataset)
+        below = (np.cumsum(sizes) - sizes)[layout.bucket_of_task[tasks]]
+        outline = _Outline(below, np.full(len(tasks), lowest), np.full(len(tasks), highest))
+        return parcels.pack_rows(
+            Kind.OUTLINE, self._first_address(number) + tasks, outline.columns()
+        )
+
+    def reduce(self, group: pd.DataFrame) -> pd.DataFrame:
+        batch = pa.RecordBatch.from_pandas(
+            group, parcels.ARROW_SCHEMA, preserve_index=False, nthreads=1
+        )
+        with carried_to_driver():
+            stamps.check(stamps.unpack(batch), self.expected)
+        arrived = [columns for _, columns in parcels.unpack_rows(batch, Kind.ROWS)]
+        if not arrived:
+            return group.iloc[:0]
+        number = (int(group["address"].iloc[0]) - 1) // len(self.layout.bucket_of_task)
+        selection, rows = self.wanted[number], Keyed.from_columns(parcels.join_rows(arrived)).rows
+        found: object
+        if selection.is_coarse:
+            seen = _Outline.from_columns(
+                parcels.join_rows(
+                    outline for _, outline in parcels.unpack_rows(batch, Kind.OUTLINE)
+                )
+            )
+            span = float(seen.lowest.min()), float(seen.highest.max())
+            found = self.request.coarsen(selection, rows, span, int(seen.rows_below.sum()))
+        else:
+            found = self.request.draw_rows(selection, rows)
+        return parcels.pack(Kind.DRAWN, 0, (number, found)).to_pandas()
+
+
+def gather(
+    dispatched: Dispatched, wanted: Sequence[Selection], request: DiagramRequest
+) -> list[Lines | Grains]:
+    """For each selection its lines or, if it is coarse, its grains."""
+    by_fit = None if request.ranks else dispatched.sizes.fit_layout
+    layout, stamp = by_fit or dispatched.sizes.layout, stamps.stamp_of(dispatched.tally.census)
+    gathering = _Gathering(
+        wanted, request, layout, stamp, dispatched.rows.matcher if by_fit else None
+    )
+    selected = stamps.with_stamps(dispatched.parcels, Kind.ROWS).mapInArrow(
+        gathering.select, parcels.SCHEMA
+    )
+    partitions = min(
+        max(sum(selection.rows for selection in wanted) // (4 * _ROWS_AT_ONCE), 2),
+        layout.partitions,
+    )
+    groups = selected.repartition(partitions, "address").groupBy("address")
+    found = defaultdict(list)
+    for number, result in parcels.collect(
+        groups.applyInPandas(lambda group: gathering.reduce(group), parcels.SCHEMA)
+    ):
+        found[number].append(result)
+    if len(found) < len(wanted):
+        raise SourceChangedError()
+    return [
+        coarsening.joined(concatenate(found[number])) if selection.is_coarse else found[number][0]
+        for number, selection in enumerate(wanted)
+    ]

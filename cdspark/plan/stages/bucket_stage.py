@@ -1,0 +1,146 @@
+"""Each task sorts its bucket, and reduces all subpopulations at once to pieces for the merge."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from cdspark.kernels import in_memory
+from cdspark.kernels.bucket import reduce_grouping
+from cdspark.kernels.keyed_rows import Keyed, Membership
+from cdspark.kernels.method import Method
+from cdspark.kernels.pieces import (
+    BucketPlace,
+    BucketSums,
+    Crossings,
+    Pieces,
+    Spans,
+    split_pieces,
+)
+from cdspark.kernels.population import WholeDataset
+from cdspark.kernels.unit_residuals import Residuals
+from cdspark.maths.matching.matcher import Matcher
+from cdspark.maths.observations import Observations
+from cdspark.maths.significance.units import EVERYONE
+from cdspark.maths.toolbox.records import Array, Columns
+from cdspark.maths.toolbox.segments import rows_by_remainder
+from cdspark.plan.sizing.tasks import Sizes
+from cdspark.plan.stages import unit_stage
+from cdspark.plan.stages.dispatch_stage import Tally
+from cdspark.plan.wire import full_series, parcels, stamps
+from cdspark.plan.wire.parcels import Kind
+from cdspark.spark.failures import carried_to_driver
+from cdspark.spark.rows import Shape
+
+_NO_IDS, _NO_NUMBERS = np.empty(0, np.int64), np.empty(0)
+
+
+@dataclass(frozen=True)
+class BucketStage:
+    shape: Shape
+    method: Method
+    sizes: Sizes
+    tally: Tally
+    matcher: Matcher | None
+
+    def reduce_buckets(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        received: dict[int, dict[Kind, list[Columns]]] = defaultdict(lambda: defaultdict(list))
+        seen = []
+        for batch in batches:
+            seen += stamps.unpack(batch)
+            yield parcels.only(batch, Kind.LABELS)
+            for kind in (Kind.ROWS, Kind.CROSSINGS, Kind.SPANS):
+                for task, columns in parcels.unpack_rows(batch, kind):
+                    received[task][kind].append(columns)
+        batch = columns = None  # type: ignore[assignment]  # frees what arrived, once it is joined
+        with carried_to_driver():
+            stamps.check(seen, stamps.stamp_of(self.tally.census))
+        while received:
+            task, arrived = received.popitem()
+            joined = {kind: parcels.join_rows(arrived.pop(kind)) for kind in list(arrived)}
+            yield from self._reduce(int(self.sizes.layout.bucket_of_task[task]), joined)
+
+    def _reduce(self, bucket: int, received: dict[Kind, Columns]) -> Iterator[pa.RecordBatch]:
+        keyed = Keyed.from_columns(received[Kind.ROWS]) if Kind.ROWS in received else None
+        keyed = keyed and keyed.marked(self.matcher)
+        memberships = self.method.baseline.memberships(keyed, self.shape.groupings) if keyed else ()
+        if bucket != self.sizes.layout.packed_bucket:
+            yield from self._reduce_cut(bucket, keyed, memberships, received)
+        elif keyed:
+            for pieces, variance in in_memory.reduce_whole(keyed.rows, memberships, self.method):
+                yield from self._send(pieces)
+                if variance is not None:
+                    for address, rows in self._addresses(variance.id):
+                        yield parcels.pack(Kind.UNIT_VARIANCE, address, variance.take(rows))
+
+    def _addresses(self, ids: Array) -> Iterator[tuple[int, Array]]:
+        """Each merge task, and which of these ids are its own."""
+        return enumerate(rows_by_remainder(ids, self.sizes.merge_tasks))
+
+    def _reduce_cut(
+        self,
+        bucket: int,
+        keyed: Keyed | None,
+        memberships: Iterable[Membership],
+        received: dict[Kind, Columns],
+    ) -> Iterator[pa.RecordBatch]:
+        layout, tally, tasks = self.sizes.layout, self.tally, self.sizes.unit_tasks
+        number = int(layout.dataset_of_bucket[bucket])
+        siblings = layout.buckets_of_dataset(number)
+        whole = WholeDataset(
+            int(tally.rows[siblings].sum()),
+            float(layout.centres[number]),
+            not tally.not_binary[siblings].any(),
+            number,
+            tally.notches if keyed else None,
+        )
+        block = layout.buckets_of_block(layout.block_of_bucket[bucket])
+        place = BucketPlace(
+            bucket,
+            block_rows=float(tally.rows[block].sum()),
+            is_first=bucket == block[0],
+            is_last=bucket == block[-1],
+            is_shared=bool(layout.task_counts[bucket] > 1),
+            crossings=Crossings(
+                *received.get(Kind.CROSSINGS, {}).values() or (_NO_IDS, _NO_NUMBERS)
+            ),
+            spans=Spans(*received.get(Kind.SPANS, {}).values() or (_NO_IDS, *[_NO_NUMBERS] * 3)),
+        )
+        population = self.method.population(keyed.rows if keyed else self._nobody(), whole)
+        for sums in population.bucket_sums(place):
+            for address, rows in self._addresses(sums.crossings.id):
+                crossings = sums.crossings.take(rows)
+                yield parcels.pack(
+                    Kind.BUCKET_SUMS, address, BucketSums(bucket, sums.total, crossings)
+                )
+
+        residuals = None
+        if self.method.clustered and keyed:
+            residuals = Residuals(population, (number, *tally.place(layout, bucket)))
+            yield from unit_stage.send_cells(residuals.cells(), tasks)
+            if self.method.baseline.covering_grouping(self.shape.groupings) == EVERYONE:
+                yield from unit_stage.send_shares(EVERYONE, residuals.shares(), tasks)
+        for grouping, membership in enumerate(memberships):
+            pieces = reduce_grouping(population, membership, self.method, place)
+            if pieces is not None:
+                yield from self._send(pieces)
+                if residuals:
+                    yield from unit_stage.send_shares(
+                        grouping, residuals.shares(*membership), tasks
+                    )
+
+    def _nobody(self) -> Observations:
+        """An empty bucket still has to answer its crossings. A row that counts 0 times will do."""
+        zero = np.zeros(1)
+        weight, covariates = zero if self.method.weighted else None, len(self.shape.covariates)
+        return Observations(zero, zero, weight, zero, covariates=(zero,) * covariates, fitted=zero)
+
+    def _send(self, pieces: Pieces) -> Iterator[pa.RecordBatch]:
+        if self.method.series == "full":
+            pieces, inner = full_series.split_off_inner_points(pieces)
+            yield inner
+        for address, share in enumerate(split_pieces(pieces, self.sizes.merge_tasks)):
+            if len(share.closed) or len(share.open_steps):
+                yield parcels.pack(Kind.PIECES, address, share)

@@ -1,0 +1,55 @@
+"""Rows that stand for many: a `count` of identical rows, or events among `trials`."""
+
+from collections.abc import Mapping
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from cdspark import wording
+from cdspark.errors import InputError
+from cdspark.spark.failures import fail
+
+
+def with_counts(frame: DataFrame, shown: Mapping[str, str]) -> DataFrame:
+    """Leave a checked, positive or missing `count`, and no `trials`.
+
+    A row with trials becomes two: its events with the response 1, and the rest with 0. `shown` has
+    the user's name for each column, for the row that an error shows.
+    """
+
+    def refuse(problem: str) -> Column:
+        parts: list[str | Column] = []
+        for name, text in shown.items():
+            if name not in frame.columns:  # a comparison's two conditions have become one
+                continue
+            value = F.regexp_replace(F.col(name).cast("string"), r"^(-?\d+)\.0$", "$1")
+            parts += [", " * bool(parts) + f"{text} = ", F.coalesce(value, F.lit("null"))]
+        return fail(InputError, f"{problem}, in the row with ", *parts, ".")
+
+    def whole(name: str) -> Column:
+        value = F.col(name)
+        is_wrong = (value < 0) | (value % 1 != 0) | (value > wording.MOST_ROWS)
+        checked = F.when(is_wrong, refuse(wording.not_a_count(name, shown[name]))).otherwise(value)
+        return F.when(~F.isnan(value), checked)
+
+    count = whole("count") if "count" in shown else F.lit(1.0)
+    if "trials" not in shown:
+        counted = frame.withColumn("count", count)
+    else:
+        events, trials = whole("response"), whole("trials")
+        too_many = refuse(wording.too_many_events(shown["response"], shown["trials"]))
+        misses = F.when(events > trials, too_many).otherwise(trials - events)
+        is_known = (misses * count).isNotNull()
+        both = F.array(
+            F.struct(
+                F.lit(1.0).alias("response"),
+                F.when(is_known, events * count).otherwise(0.0).alias("count"),
+            ),
+            F.struct(
+                F.when(events.isNotNull() | trials.isNull(), 0.0).alias("response"),
+                (F.coalesce(misses, trials) * count).alias("count"),
+            ),
+        )
+        others = [name for name in frame.columns if name not in ("response", "count", "trials")]
+        counted = frame.select(*others, F.inline(both))
+    return counted.where(~F.col("count").eqNullSafe(0))

@@ -1,0 +1,226 @@
+"""From a source and a question to the plan's rows: open it, and select and convert its columns."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, NoReturn
+
+from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from cdspark import wording
+from cdspark.errors import InputError
+from cdspark.kernels.keyed_rows import IN_GROUP, Grouping
+from cdspark.options import Options, Source, secrets
+from cdspark.reading import sql_text
+from cdspark.reading.auto.choice_labels import pooled, ranged
+from cdspark.reading.care import Care
+from cdspark.reading.columns import responses
+from cdspark.reading.columns.classes import CLASS
+from cdspark.reading.columns.conversion import INTEGER_TYPES, Converter, to_condition, to_label
+from cdspark.reading.columns.evaluation import Evaluator
+from cdspark.reading.columns.frequencies import with_counts
+from cdspark.reading.columns.groupings import groupings
+from cdspark.reading.columns.positive import refuse_absent
+from cdspark.reading.columns.roles import Roles
+from cdspark.reading.sources.opening import open_source
+from cdspark.reading.text.headers import doubt_about
+from cdspark.spark.failures import fail
+from cdspark.spark.rows import Rows, key_of
+from cdspark.wording import Names
+
+
+@dataclass(frozen=True)
+class Prepared:
+    rows: Rows
+    names: Names
+    # What was detected, for the user to check.
+    notes: list[str]
+    is_costly: bool
+    seems_small: bool
+    # With `positive`: raises the error for a value that never occurs.
+    refuse_positive: Callable[[], NoReturn] | None
+    # By a score's name, those of its values that have a label.
+    labelled: Mapping[str, Collection[float]]
+
+
+class _Converted(NamedTuple):
+    frame: DataFrame
+    # What the user calls each column; the labels that are integers; the numbers that are times.
+    shown: dict[str, str]
+    integers: set[str]
+    times: set[str]
+    datasets: list[str]
+
+
+def prepare(
+    spark: SparkSession, source: Source, options: Options, care: Care, first_rows: int | None = None
+) -> Prepared:
+    """It takes conventions from the first rows, so reading the rest may call for more `care`.
+
+    With `first_rows`, nothing beyond so many rows is looked at.
+    """
+    words, located = _wanted_words(options), secrets.expanded(source)
+    opened = open_source(spark, located, words, options.as_of, in_order=care.in_order)
+    converter = Converter(opened, source.decimal, care.thorough)
+    evaluator = Evaluator(converter, options)
+    if options.filter is not None:
+        evaluator.keep(filter=options.filter)
+    if options.group is not None and options.against is not None:
+        evaluator.keep(group=options.group, against=options.against)
+    if first_rows is not None:
+        evaluator.space.frame = evaluator.space.frame.limit(first_rows)
+    roles = Roles(evaluator, options)
+    converted = _convert(evaluator, roles, options)
+
+    notes = list(dict.fromkeys(opened.notes + converter.notes)) + roles.notes
+    if opened.doubt and doubt_about([converted.shown[name] for name in roles.numbers], source):
+        notes.append(opened.doubt)
+    if options.classes == "each":
+        notes.append("Each class is a dataset, so a row is counted once for each class.")
+
+    def refuse_positive() -> NoReturn:
+        assert options.positive is not None
+        wanted = {"response": roles.numbers["response"]}
+        description = evaluator.describe(wanted)["response"]
+        refuse_absent(evaluator.evaluate(wanted)[0], options.positive, description)
+
+    by = [[evaluator.display(text) for text in cross] for cross in roles.by]
+    return Prepared(
+        _rows(converted, roles, by, options),
+        _names(converted, roles, by, options),
+        notes + care.notes,
+        is_costly=opened.is_costly or converter.parses_text,
+        seems_small=opened.seems_small(),
+        refuse_positive=None if options.positive is None else refuse_positive,
+        labelled={
+            converted.shown[name]: list(evaluator.value_labels(text))
+            for name, (_, text) in roles.scores.items()
+        },
+    )
+
+
+def check(spark: SparkSession, source: Source, options: Options) -> Prepared:
+    """Check the names and expressions against the source, reading at most its first rows."""
+    care = Care()
+    while True:
+        with care.raised_on_failure():
+            return prepare(spark, source, options, care, first_rows=1000)
+
+
+def _wanted_words(options: Options) -> set[str]:
+    """Those that may name a needed column, and `*` if any may."""
+    words = {"*"} if options.auto else set()
+    for expression in options.expressions():
+        if not isinstance(expression, str):
+            words.add("*")
+            continue
+        texts = [expression, *sql_text.split_at_commas(expression)]
+        words |= {*texts, *(sql_text.split_name(text)[0] for text in texts)}
+        words |= {*sql_text.names_in(expression), *map(".".join, sql_text.dotted_in(expression))}
+    return {word.strip().casefold() for word in words}
+
+
+def _advice(evaluator: Evaluator, roles: Roles, options: Options) -> dict[str, str]:
+    """For columns that hold text where numbers are wanted."""
+    advice = {
+        "response": "If it is one of two outcomes, name the one that counts as 1 with --positive."
+    }
+    return advice | {
+        name: f"If it names categories, {wording.use_within(evaluator.display(text))}"
+        for name, (_, text) in options.baseline.matched_on(list(roles.scores.items()))
+    }
+
+
+def _in_group(group: str, against: str) -> Column:
+    problem = f"A row is in both groups: it meets {group!r} and {against!r}. Make them disjoint."
+    in_both = F.col("group") & F.col("against")
+    return F.when(in_both, fail(InputError, problem)).otherwise(F.col("group").eqNullSafe(True))
+
+
+def _convert(evaluator: Evaluator, roles: Roles, options: Options) -> _Converted:
+    """Numbers become doubles, labels become strings or bigints, and conditions booleans."""
+    frame, types = responses.evaluate(evaluator, options, roles.wanted)
+    described = evaluator.describe(roles.wanted)
+    chosen = {roles.label_of[text]: choice for text, choice in roles.choices.items()}
+    ordered = [*roles.numbers, *(name for name, choice in chosen.items() if choice.is_ranged)]
+    doubles, times = evaluator.converter.to_doubles(
+        frame,
+        types,
+        {name: described[name] for name in ordered},
+        _advice(evaluator, roles, options),
+    )
+    columns, integers = {name: doubles[name] for name in roles.numbers}, set()
+    for name in roles.labels:
+        columns[name] = to_label(F.col(name), types[name], described[name])
+        if name in doubles:
+            columns[name] = ranged(doubles[name], chosen[name])
+        elif name in chosen and (kept := chosen[name].kept) is not None:
+            columns[name] = pooled(columns[name], kept)
+        elif types[name] in INTEGER_TYPES:
+            integers.add(name)
+    for name in roles.members:
+        is_met = to_condition(F.col(name), types[name], described[name])
+        columns[name] = F.coalesce(is_met, F.lit(False))
+
+    shown = {name: evaluator.display(text) for name, (_, text) in roles.wanted.items()}
+    shown |= responses.renamed(shown, options)
+    if roles.sides:
+        columns[IN_GROUP] = _in_group(shown["group"], shown["against"])
+    datasets = list(roles.datasets)
+    if options.classes == "each":
+        columns[CLASS], shown[CLASS] = F.col(CLASS), "class"
+        datasets.append(CLASS)
+    frame = frame.select(*(column.alias(name) for name, column in columns.items()))
+    return _Converted(frame, shown, integers, times, datasets)
+
+
+def _rows(converted: _Converted, roles: Roles, by: list[list[str]], options: Options) -> Rows:
+    counted, scores = "count" in roles.numbers or "trials" in roles.numbers, tuple(roles.scores)
+    frame = with_counts(converted.frame, converted.shown) if counted else converted.frame
+    if not scores:  # each stratum is then one tie
+        frame = frame.withColumn("score", F.lit(0.0))
+    if is_matched := bool(roles.within) or len(scores) > 1:
+        frame = frame.withColumn("stratum", key_of([*converted.datasets, *roles.within]))
+    by_labels = [
+        Grouping(",".join(shown), tuple(roles.label_of[text] for text in cross))
+        for shown, cross in zip(by, roles.by, strict=True)
+    ]
+    return Rows(
+        groupings(by_labels, options),
+        frame=frame,
+        scores=scores or ("score",),
+        weighted="weight" in roles.numbers,
+        datasets=tuple(converted.datasets),
+        integers=frozenset(converted.integers),
+        counted=counted,
+        clustered=bool(roles.cluster),
+        exposed="exposure" in roles.numbers,
+        sides=options.baseline.sides,
+        fixed_range=options.baseline.outcome.fixed_range,
+        within=tuple(roles.within),
+        covariates=scores * is_matched,
+    )
+
+
+def _names(converted: _Converted, roles: Roles, by: list[list[str]], options: Options) -> Names:
+    shown = converted.shown
+    return Names(
+        scores=[shown[name] for name in roles.scores],
+        response=shown["response"],
+        weight=shown.get("weight"),
+        datasets=[shown[name] for name in converted.datasets],
+        by={",".join(cross): cross for cross in by},
+        score_is_time="score" in converted.times,
+        cluster=shown.get("cluster"),
+        count=shown.get("count"),
+        trials=shown.get("trials"),
+        choices=list(roles.choices.values()),
+        command=options.command,
+        predicts=options.outcome,
+        exposure=shown.get("exposure"),
+        group=shown.get("group"),
+        against=shown.get("against"),
+        within=[shown[name] for name in roles.within],
+        adjusted=options.is_adjusted,
+        time_scores=[shown[name] for name in roles.scores if name in converted.times],
+    )

@@ -1,0 +1,123 @@
+"""The columns of the stored tables, with their Spark types. `docs/output.md` explains them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+# One row of the statistics.
+Row = Mapping[str, Any]
+Keys = tuple[str | None, ...]
+
+KEYS = ("dataset", "by", "subpopulation")
+_KEYS = dict.fromkeys(KEYS, "string")
+# The `by` of subpopulations that are defined by a condition.
+NAMED = "(named)"
+VALUES = ("dataset_values", "subpopulation_values")
+
+# What the choice of findings says of the flagged rows.
+MARKS = {"finding_rank": "int", "explained_by": "string", "explained_by_rank": "int"}
+# These belong to a whole screen, and not to one subpopulation by itself.
+OF_THE_SCREEN = ("q_value", "flagged", *MARKS)
+# The fields of an entry of `balance`, and of `widest`.
+STRUCTS = {
+    "balance": {"covariate": "string"}
+    | dict.fromkeys(("mean", "others_mean", "matched_mean", "matched_others_mean", "sd"), "double"),
+    "widest": {"stratum": "array<string>", "covariate": "string"}
+    | dict.fromkeys(("low", "high", "observed", "expected"), "double"),
+}
+
+
+def _list_of(name: str) -> str:
+    return f"array<struct<{','.join(map(':'.join, STRUCTS[name].items()))}>>"
+
+
+# Those that the first catalog tables lack. New columns go last, here.
+ADDED = {
+    "unmatched": "bigint",
+    "unmatched_against": "bigint",
+    "correction": "double",
+    "leans_on_fit": "boolean",
+    "balance": _list_of("balance"),
+    "widest": _list_of("widest"),
+}
+STATISTICS = (
+    _KEYS
+    | {
+        "n": "bigint",
+        "m": "bigint",
+        "kuiper": "double",
+        "kolmogorov_smirnov": "double",
+        "sigma": "double",
+        "kuiper_over_sigma": "double",
+        "kolmogorov_smirnov_over_sigma": "double",
+        "mean_deviation": "double",
+        "score_from": "double",
+        "score_to": "double",
+        "range_deviation": "double",
+        "p_value": "double",
+        "log10_p_value": "double",
+        "q_value": "double",
+        "flagged": "boolean",
+        "status": "string",
+        "dataset_values": "array<string>",
+        "subpopulation_values": "array<string>",
+        "overlap": "double",
+        "design_effect": "double",
+        "units": "bigint",
+        "effective_units": "double",
+        "observed": "double",
+        "expected": "double",
+        "excess": "double",
+        "peak_from": "double",
+        "peak_to": "double",
+        "peak_observed": "double",
+        "peak_expected": "double",
+    }
+    | MARKS
+    | {
+        "actual_over_expected": "double",
+        "dispersion": "double",
+        "n_against": "bigint",
+        "raw_observed": "double",
+        "raw_against": "double",
+        "raw_difference": "double",
+    }
+    | ADDED
+)
+OF_ONE_CURVE = tuple(name for name in STATISTICS if name not in (*KEYS, *VALUES, *OF_THE_SCREEN))
+# Of a catalog table.
+PUBLISHED = {"job": "string", "date": "date", "run_id": "string", "finding": "string"} | STATISTICS
+POINTS = {
+    "k": "bigint",
+    "score": "double",
+    "weight_fraction": "double",
+    "cumulative_difference": "double",
+    "stratum": "string",
+}
+SERIES = _KEYS | POINTS
+DIAGRAMS = _KEYS | {
+    "binning": "string",
+    "bins": "int",
+    "line": "string",
+    "replicate": "int",
+    "score": "array<double>",
+    "response": "array<double>",
+    "n": "array<bigint>",
+}
+
+
+def joined_label(values: Sequence[str | None]) -> str | None:
+    """Several values as one text, quoted as in CSV so that different values never read the same."""
+    if len(values) < 2:
+        return values[0] if values else None
+
+    def quoted(value: str | None) -> str:
+        if value is None:
+            return "null"
+        is_plain = value != "null" and "," not in value and '"' not in value
+        return value if is_plain else '"' + value.replace('"', '""') + '"'
+
+    return ",".join(map(quoted, values))
+
+
+def keys_of(row: Row) -> Keys:
+    return tuple(row[name] for name in KEYS)

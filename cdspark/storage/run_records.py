@@ -1,0 +1,108 @@
+"""Plain records of a run, which storage, the terminal, the JSON summary and the report share."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from cdspark import wording
+from cdspark.schema import Keys, Row, keys_of
+from cdspark.wording import Names
+
+
+def now() -> datetime.datetime:
+    return datetime.datetime.now(datetime.timezone.utc)
+
+
+@dataclass(frozen=True)
+class Run:
+    """The columns of `runs`. `run_id` is None until the run is written."""
+
+    run_id: str | None
+    format_version: int
+    cdspark_version: str
+    command: str
+    date: datetime.date
+    started_at: datetime.datetime
+    finished_at: datetime.datetime
+    source: dict[str, Any]
+    options: dict[str, Any]
+    names: Names
+    rows_read: int
+    rows_used: int
+    dropped: dict[str, int]
+    checksum: int
+    subpopulations: int
+    tested: int
+    flagged: int
+    notes: list[str]
+    # The distinct findings, and the flagged rows that were not examined. None in format version 1.
+    findings: int | None = None
+    unexamined: int | None = None
+    # Its name in a nightly file, and whether someone was to be told of it. None before version 3.
+    job: str | None = None
+    notifies: bool | None = None
+
+    def verdict(self) -> str:
+        return wording.verdict(
+            self.flagged, self.tested, self.options["alpha"], self.findings, self.unexamined
+        )
+
+
+@dataclass(frozen=True)
+class Counts:
+    new: int
+    continuing: int
+    gone: int
+
+    def __str__(self) -> str:
+        return f"{self.new:,} new, {self.continuing:,} continuing, {self.gone:,} gone"
+
+
+@dataclass(frozen=True)
+class Changes:
+    since: datetime.date
+    flagged: Counts
+    # See `storage.history` for when a finding is new. It is gone if it is not flagged now.
+    findings: Counts
+    # The first findings that are gone, as the earlier run had them, and that run's names.
+    gone_rows: list[Row]
+    names: Names
+    # The keys of those of the shown findings that are not new.
+    continued: set[Keys]
+
+    def label(self, row: Row) -> str:
+        return (
+            "" if not row["flagged"] else "continuing" if keys_of(row) in self.continued else "new"
+        )
+
+    def describe(self) -> str:
+        others = f" Among all flagged rows: {self.flagged}." * (self.flagged != self.findings)
+        return f"Since {self.since}: {self.findings}.{others}"
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What there is to say about a run."""
+
+    run: Run
+    # The first rows of the ranking, with the findings in front; and how many of them to present.
+    rows: list[Row]
+    top: int
+    # The flagged rows that each finding explains, by its rank.
+    explained: Mapping[int, list[Row]]
+    sort: str
+    # None without an earlier date.
+    changes: Changes | None
+    # Where its report was written.
+    report: str | None = None
+
+    @property
+    def leading(self) -> list[Row]:
+        return self.rows[: self.top]
+
+    @property
+    def findings(self) -> list[Row]:
+        """The leading ones. Where none were chosen, every flagged row counts as one."""
+        mark = "finding_rank" if self.run.findings is not None else "flagged"
+        return [row for row in self.leading if row[mark]]

@@ -1,0 +1,107 @@
+"""The gates on false flags, and that each of them fails without the correction that it guards."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import binom
+
+from benchmarks import false_flags
+from benchmarks.nights import narrow, running
+from cdspark.baselines import bins
+from cdspark.maths.paper import against_bins
+from cdspark.maths.significance import p_values, testing, units
+from cdspark.outcomes import amount, count
+
+pytestmark = pytest.mark.simulation
+LEVELS = (0.05, 0.005, 0.0005)
+
+
+def breaches(regime):
+    """Forty nights say little about a rate of 5%, so each of their p-values is judged too."""
+    nights = 400 if regime in narrow.QUIET else 40  # those tables are small
+    drawn, found = [false_flags.tested(regime, number)[1:] for number in range(nights)], []
+    for test, results in zip(("kuiper", "multiscale"), zip(*drawn, strict=True), strict=True):
+        if np.mean([night.flagged.any() for night in results]) > false_flags.most_allowed(nights):
+            found.append(f"{test}: nights")
+        p = pd.concat(results).p_value.dropna()
+        found += [
+            f"{test}: {level}"
+            for level in LEVELS
+            if (p <= level).sum() > binom.isf(0.002, len(p), level)
+        ]
+    return found
+
+
+# `make simulate` has the variants with weights or calibration alone, and ten times the nights.
+@pytest.mark.parametrize(
+    "regime",
+    [name for name in false_flags.QUIET if not name.endswith(("| weights", "| calibration"))],
+)
+def test_quiet_nights_rarely_raise_a_flag(regime):
+    assert not breaches(regime)
+
+
+def no_variance(*arguments, find=units.unit_variance):
+    found = find(*arguments)
+    return replace(found, variance=0 * found.variance)
+
+
+def poisson(self, notches):
+    ones = np.ones(len(notches))
+    return count.Cumulants(ones, ones, ones)
+
+
+SWITCHES = {
+    "skew": (p_values, "_shrinkage", lambda u, _: np.ones_like(u)),
+    "own scatter": (testing, "own_variance", lambda scatter, *_: 0 * scatter.constant),
+    "clusters": (units, "unit_variance", no_variance),
+    "few units": (testing, "normal_quantile", lambda t, _: t),
+    "the blend of ties": (bins, "needs_tied_rows", lambda *_: False),
+    "the noise of ties": (against_bins, "_with_noise_of_ties", lambda noise, *_: noise),
+    "overdispersion": (count.Count, "measure", poisson),
+    "the floor of amounts": (amount, "_LEAST_SHARE_OF_BLOCK", 0.0),
+}
+
+
+@pytest.mark.parametrize(
+    ("correction", "regime"),
+    [
+        ("skew", "Zipf sizes, Bernoulli(0.01·S)"),
+        ("skew", "S + Student t(3)"),
+        ("own scatter", "The same in 50 subpopulations of 20 rows"),
+        ("own scatter", "Two groups, 1:1, amounts, one twice as noisy | small"),
+        ("clusters", "5 rows a customer"),
+        ("few units", "100 rows a customer, so 8 customers each | both"),
+        ("the blend of ties", "Deciles, subpopulations confined to 1–7 or 8–10"),
+        ("the noise of ties", "A scorecard of 2,000 scores, by a feature"),
+        ("overdispersion", "Negative binomial, 5 a year, the same exposures | small"),
+        ("the floor of amounts", "Lognormal amounts, 95% of them zero | banded"),
+    ],
+)
+def test_a_gate_fails_with_its_correction_switched_off(monkeypatch, correction, regime):
+    monkeypatch.setattr(*SWITCHES[correction])
+    assert breaches(regime)
+
+
+def test_a_planted_deviation_is_usually_found():
+    regime = next(iter(false_flags.PLANTED))
+    # 74% is expected; 67% is over two standard errors below it.
+    assert false_flags.planted_nights(regime, 200).corrected > 0.67
+
+
+@pytest.mark.parametrize(
+    "regime",
+    [
+        "5 rows a customer | weights",
+        "A 5×4 tariff, by zone | both",
+        "Poisson, 100 a year, the same exposures | small",
+        "Two groups, 1:1, 20 rows a customer | small",
+    ],
+)
+def test_the_simulations_give_what_the_public_functions_give(spark, regime):
+    night = false_flags.draw_night(regime, 0)
+    found, expected = running.statistics(night, "kuiper"), running.through_spark(night, "kuiper")
+    assert found.p_value.notna().sum() > 4
+    pd.testing.assert_frame_equal(found, expected, rtol=1e-9)
