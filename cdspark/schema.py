@@ -38,6 +38,11 @@ ADDED = {
     "leans_on_fit": "boolean",
     "balance": _list_of("balance"),
     "widest": _list_of("widest"),
+    "deviation_low": "double",
+    "deviation_high": "double",
+    "actual_over_expected_low": "double",
+    "actual_over_expected_high": "double",
+    "detectable": "double",
 }
 STATISTICS = (
     _KEYS

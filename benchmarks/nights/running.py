@@ -61,4 +61,4 @@ def statistics(night: Night, test: str) -> pd.DataFrame:
     labels = one_task.name_subpopulations(chunk, shape, "none", options.max_subpopulations)
     method = method_of(options).fitted(chunk.census, shape.clustered)
     found = one_task.compute(chunk.keyed, labels, shape, method, None)
-    return _by_group(ranked(found, options.alpha, options.min_effect).select(COLUMNS).to_pandas())
+    return _by_group(ranked(found, method).select(COLUMNS).to_pandas())

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from cdspark import baselines, outcomes, wording
 from cdspark.errors import InputError
+from cdspark.maths.matching.tranches import tranche_bounds, tranche_labels
 from cdspark.maths.observations import Observations
 from cdspark.maths.toolbox.groups import Groups
 from cdspark.maths.toolbox.records import Array, concatenate
@@ -50,7 +51,7 @@ def numbers(values: Any, role: str, size: int | None = None, advice: str = "") -
     _check_shape(values, role, size)
     if np.ma.isMaskedArray(values):
         values = np.ma.filled(values.astype(np.float64), np.nan)
-    if is_time(values) and role == "scores":
+    if is_time(values) and role in ("scores", "values of along"):
         since = pd.Series(pd.to_datetime(values, utc=True)) - pd.Timestamp(0, tz="UTC")
         return np.asarray(since.dt.total_seconds())
     column = pd.Series(values)
@@ -113,6 +114,13 @@ def strata(within: Iterable[Any], size: int) -> tuple[Array, pa.Table]:
         numbers = Groups(numbers * size + encoded).codes
     rows = Groups(numbers).any(np.arange(size))
     return numbers, pa.table({str(index): text.take(rows) for index, text in enumerate(texts)})
+
+
+def tranches(along: Array, rows: Array) -> Array:
+    """Each row's label. `rows` has how many usable rows it stands for."""
+    seen = rows > 0
+    bounds = tranche_bounds(along[seen], rows[seen])
+    return np.array(tranche_labels(len(bounds) + 1), object)[bounds.searchsorted(along, "right")]
 
 
 def cluster_codes(cluster: Any, size: int) -> Array:

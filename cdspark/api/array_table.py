@@ -1,6 +1,7 @@
 """The arrays that were passed to `cumulative`, as one table with names."""
 
 import logging
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -28,6 +29,8 @@ _ARRAYS = (
     "against",
     "exposure",
     "within",
+    "along",
+    "challenger",
 )
 
 
@@ -39,6 +42,10 @@ class ArrayTable:
 
     def has(self, name: str) -> bool:
         return self._given[name] is not None
+
+    @property
+    def given(self) -> list[str]:
+        return list(filter(self.has, _ARRAYS))
 
     def _name(self, argument: str, otherwise: str) -> str | None:
         return name_of(self._given[argument], otherwise) if self.has(argument) else None
@@ -59,24 +66,30 @@ class ArrayTable:
             within=list(self.categories),
             adjusted=adjusted,
             time_scores=time_scores,
+            along=self._name("along", "along"),
+            along_is_time=array_input.is_time(self._given["along"]),
+            challenger=self._name("challenger", "challenger"),
         )
 
     def rows(self, baseline: Baseline) -> tuple[Keyed, pa.Table | None]:
         """With the members as the condition `IN_GROUP`; and for matched rows the strata's texts."""
         given = self._given
-        advice = " If they name categories, pass them as within."
-        advice *= bool(baseline.matched_on(list(self.scores)))
+        advice = " If they name categories, pass them as within." * baseline.matches
         covariates = [numbers(values, "scores", advice=advice) for values in self.scores.values()]
         size = len(covariates[0] if covariates else numbers(given["responses"], "responses"))
-        strata, labels = None, None
-        if is_matched := bool(self.categories) or len(covariates) > 1:
-            strata, labels = array_input.strata(self.categories.values(), size)
         if note := array_input.note_on_indexes(given, size):
             logging.getLogger("cdspark").warning("%s", note)
 
         def optional(name: str, role: str) -> Array | None:
             return numbers(given[name], role, size) if self.has(name) else None
 
+        along, categories = optional("along", "values of along"), list(self.categories.values())
+        if along is not None and baseline.matches:
+            counts = [optional("count", "counts"), optional("trials", "trials"), np.isfinite(along)]
+            rows_each = math.prod(count for count in counts if count is not None)
+            categories.insert(0, array_input.tranches(along, np.asarray(rows_each) * 1.0))
+        is_matched = bool(categories) or len(covariates) > 1
+        strata, labels = array_input.strata(categories, size) if is_matched else (None, None)
         is_member = np.ones(size, bool)
         if self.has("members"):
             is_member = array_input.mask(given["members"], size)
@@ -86,6 +99,8 @@ class ArrayTable:
             optional("weights", "weights"),
             optional("count", "counts"),
             exposure=optional("exposure", "exposures"),
+            challenger=optional("challenger", "challenger's predictions"),
+            along=along,
             stratum=strata,
             covariates=tuple(covariates) * is_matched,
         )

@@ -22,7 +22,15 @@ from cdspark.maths.matching import matcher
 from cdspark.maths.observations import Observations
 from cdspark.maths.paper import synthetic as examples
 from cdspark.options.checks import check_choice, check_number, check_whole
-from cdspark.options.question import ADJUSTMENTS, TESTS, TIES, check_ties, is_adjusted
+from cdspark.options.question import (
+    ADJUSTMENTS,
+    TESTS,
+    TIES,
+    check_confidence,
+    check_exposure,
+    check_ties,
+    is_adjusted,
+)
 from cdspark.plots.subject import Subject
 from cdspark.wording import Names
 
@@ -50,6 +58,9 @@ def cumulative(
     exposure: ArrayLike | None = None,
     within: ArrayLike | None = None,
     adjust: str = "auto",
+    along: ArrayLike | None = None,
+    challenger: ArrayLike | None = None,
+    confidence: float = 0.95,
 ) -> Curve:
     """The cumulative differences between a subpopulation and the full population.
 
@@ -64,7 +75,8 @@ def cumulative(
     scores, or on a score within strata, is corrected.
 
     With `against`, a second mask or indices, the members are compared with those rows alone. In
-    calibration, `outcome` may be "amount" or "count"; a count's score is a rate per `exposure`.
+    calibration, `outcome` may be "amount" or "count", and a `challenger` is a second prediction.
+    A response is a total over any `exposure`. `along` orders the curve in place of the score.
 
     Rows with the same `cluster` are not independent. Each row stands for `count` identical ones.
     With `trials`, a response is the number of events among them. `test="multiscale"` also sees
@@ -76,10 +88,11 @@ def cumulative(
     """
     table = ArrayTable(locals())
     names = _question(table, calibration, outcome, adjust)
-    method, seed = _method(names, ties, min_size, test), check_whole("seed", seed, 0)
+    check_ties(check_choice("ties", ties, TIES), len(names.scores), table.given)
+    method, seed = _method(names, ties, min_size, test, confidence), check_whole("seed", seed, 0)
     given, labels = table.rows(names.baseline)
     keyed, census = _usable(given, names, check_number("max_dropped", max_dropped, 0, 1))
-    names = replace(names, binary=method.fitted(census, clustered=False).binary)
+    names = replace(names, binary=method.fitted(census, False).binary, confidence=method.confidence)
     origin = _held(keyed, labels, names, method, seed)
     title = title or ("all rows" if members is None or against is not None else "the subpopulation")
     return Curve(Subject(title, names, *origin.compute()), origin)
@@ -95,30 +108,32 @@ def _question(table: ArrayTable, calibration: bool, outcome: str, adjust: str) -
         raise InputError("Give the subpopulation's members, or pass calibration=True.")
     if table.has("against") and calibration:
         raise InputError("Give either against or calibration=True.")
+    if table.has("challenger") and not calibration:
+        raise InputError("A challenger is a second prediction, and needs calibration=True.")
+    is_stratified = bool(table.categories) or (table.has("along") and not calibration)
     names = table.names(
         "calibrate" if calibration else "compare" if table.has("against") else "screen",
         check_choice("outcome", outcome, outcomes.NAMES),
-        is_adjusted(
-            check_choice("adjust", adjust, ADJUSTMENTS), len(table.scores), bool(table.categories)
-        ),
+        is_adjusted(check_choice("adjust", adjust, ADJUSTMENTS), len(table.scores), is_stratified),
     )
     taken, is_named = names.baseline.outcome.options, outcome != outcomes.NAMES[0]
     if (is_named and not calibration) or (table.has("trials") and "trials" not in taken):
         raise InputError(f"outcome={outcome!r} needs calibration=True, and takes no trials.")
-    if table.has("exposure") and "exposure" not in taken:
-        raise InputError("exposure applies only to outcome='count'.")
+    check_exposure(table.given, taken)
     return names
 
 
-def _method(names: Names, ties: str, min_size: int, test: str) -> Method:
-    check_ties(check_choice("ties", ties, TIES), len(names.scores))
+def _method(names: Names, ties: str, min_size: int, test: str, confidence: float) -> Method:
     return Method(
         names.baseline,
         ties=ties,
         series="full",
         min_size=check_whole("min_size", min_size, 0),
         test=check_choice("test", test, TESTS),
-        stratified=bool(names.within),
+        confidence=check_confidence("confidence", confidence),
+        is_along=bool(names.along),
+        is_row_by_row=bool(names.challenger or names.along) and not names.has_tranches,
+        stratified=bool(names.within) or names.has_tranches,
         adjusted=bool(names.adjusted),
     )
 
@@ -149,6 +164,7 @@ def _held(
         request = matcher.MatchRequest(names.scores, method.adjusted, seed)
         learnt = matcher.in_memory(_with_unit_keys(rows), labels, request)
         rows, legend = learnt.mark(learnt.number(in_memory.along_curve(rows))), learnt.legend
+        method = replace(method, tranches=learnt.tranches)
     if method.ties == "random":
         rows, members = in_memory.break_ties(rows, members, seed)
     return HeldSubpopulation(_with_unit_keys(rows), members, method, seed, legend)

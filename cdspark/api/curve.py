@@ -54,7 +54,7 @@ class Curve:
         The origin is left out.
         """
         frame = pd.DataFrame(vars(self._subject.series))
-        return frame if self._subject.names.within else frame.drop(columns="stratum")
+        return frame if self._subject.names.axis_is_strata else frame.drop(columns="stratum")
 
     def __getattr__(self, name: str) -> Any:
         if not name.startswith("_"):
@@ -73,11 +73,14 @@ class Curve:
 
         The steps keep their bins, and everything else is computed again for them alone. None
         leaves an end of the range open. A fraction takes the steps with k/n at most that. With
-        strata, the range applies in each of them.
+        strata, the range applies in each of them. With `along`, it is a range of that.
         """
         if (scores is None) == (fraction is None):
             raise InputError("Zoom needs either a range of scores or a fraction.")
-        if self._subject.names.within and (scores is None or not self._subject.names.scores):
+        names = self._subject.names
+        if names.has_tranches and scores is None:
+            raise InputError(f"The rows come in tranches of {names.axis}. Zoom to a range of it.")
+        if names.axis_is_strata and (scores is None or not names.scores):
             raise InputError(
                 "Strata lie end to end, so only a range of a score can be zoomed. To look at some "
                 "of the strata, run again on their rows alone."
@@ -91,7 +94,7 @@ class Curve:
         def bound(value: Any, otherwise: float) -> float:
             if value is None:
                 return otherwise
-            if self._subject.names.score_is_time and not isinstance(value, int | float):
+            if self._subject.names.axis_is_time and not isinstance(value, int | float):
                 return pd.Timestamp(value).value // 1000 / 1e6
             return float(value)
 

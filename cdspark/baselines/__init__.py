@@ -1,7 +1,7 @@
 """What responses are held against. Each command has one baseline, and nothing else asks which.
 
 `baseline` lists all that one must provide. `full_population`, `other_group` and `prediction` are
-the three.
+the three, and `challenger` is a kind of the last.
 """
 
 from functools import cache
@@ -16,8 +16,9 @@ COMMANDS = {"screen": "full_population", "calibrate": "prediction", "compare": "
 
 
 @cache
-def named(command: str, outcome: str) -> "Baseline":
-    """From the two names that a run stores."""
+def named(command: str, outcome: str, has_challenger: bool = False) -> "Baseline":
+    """From the names that a run stores."""
     # Imported on first use, so that `--help` needs no NumPy.
-    baseline: Baseline = import_module(f"{__name__}.{COMMANDS[command]}").for_outcome(outcome)
+    module = "challenger" if has_challenger else COMMANDS[command]
+    baseline: Baseline = import_module(f"{__name__}.{module}").for_outcome(outcome)
     return baseline

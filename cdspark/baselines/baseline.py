@@ -69,6 +69,23 @@ class Baseline(ABC):
     # The lines of a reliability diagram.
     lines: ClassVar[tuple[str, ...]]
     bootstrap_curves: ClassVar[int] = 0
+    # `observed` and `expected` are means of the response, and not of a loss.
+    levels_are_responses: ClassVar[bool] = True
+    # `--along` cuts its rows into tranches, within which they are matched.
+    matches: ClassVar[bool] = True
+
+    @property
+    def levels_may_be_rates(self) -> bool:
+        return self.levels_are_responses and self.outcome.may_be_binary
+
+    @property
+    def levels_are_counts(self) -> bool:
+        return self.levels_are_responses and self.outcome.is_counted
+
+    @property
+    def loss_name(self) -> str | None:
+        """What the levels are of, if not of the response."""
+        return None
 
     # Checks.
 
@@ -82,7 +99,7 @@ class Baseline(ABC):
 
     def matched_on(self, scores: Sequence[T]) -> Sequence[T]:
         """Those of the scores on which rows are matched with their neighbours."""
-        return scores
+        return scores if self.matches else ()
 
     # Its sums.
 

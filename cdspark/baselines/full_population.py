@@ -28,7 +28,8 @@ class FullPopulation(Baseline):
         phrase="in the full population",
         question="{names.quantity} among rows with {names.likeness}",
         direction="{names.quantity} is higher than in the full population",
-        claim="{row.observed} against {row.expected} expected at {names.likeness}, {row.total}",
+        claim="{row.observed} against {row.expected} expected at {names.likeness}{row.gap}, "
+        "{row.total}",
         levels=("observed", "expected"),
         lines=("subpopulation", "full population"),
     )

@@ -45,7 +45,7 @@ class OtherGroup(FullPopulation):
         "{names.likeness}",
         direction=f"{{names.quantity}} is higher for {_GROUP} than for {_OTHER}",
         claim=f"{{row.observed}} for {_GROUP} against {{row.expected}} for {_OTHER} at "
-        "{names.likeness} ({row.raw})",
+        "{names.likeness}{row.gap_or_raw}",
         aside="{row.raw}",
         levels=(_GROUP, _OTHER),
         # The space keeps a name that starts with _ in a legend.

@@ -9,7 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cdspark import outcomes
-from cdspark.baselines.baseline import Baseline, T, Words
+from cdspark.baselines.baseline import Baseline, Words
+from cdspark.baselines.row_by_row import Judged, RowByRowPopulation, terms_row_by_row
 from cdspark.kernels.coarsening import grain_kinds
 from cdspark.kernels.crossings import Buckets
 from cdspark.kernels.extents import Extents
@@ -36,7 +37,7 @@ class PredictedPopulation(Population):
     ) -> None:
         self._outcome = outcome
         super().__init__(rows, settings, whole)
-        self.dataset_is_binary &= outcome.may_be_binary
+
         numbers = np.arange(len(self.dataset_starts))
         notches = whole.notches if whole else None
         if whole is not None and notches is not None:
@@ -73,7 +74,7 @@ class Prediction(Baseline):
         phrase="predicted",
         question="Calibration of {names.score} against {names.quantity}",
         direction="{names.quantity} is higher than predicted",
-        claim="{row.observed} against {row.expected} predicted, {row.total}",
+        claim="{row.observed} against {row.expected} predicted{row.gap}, {row.total}",
         levels=("observed", "predicted"),
         lines=("observed", "ideal"),
     )
@@ -81,9 +82,11 @@ class Prediction(Baseline):
     default_groupings = (WHOLE_DATASET,)
     lines = ("subpopulation",)
     bootstrap_curves = 20
+    matches = False
 
-    def matched_on(self, scores: Sequence[T]) -> Sequence[T]:
-        return ()
+    def judged(self, rows: Observations) -> Judged:
+        predicted = rows.as_drawn()
+        return Judged(predicted, 1.0, predicted.score)
 
     def response_scale(self, census: Census) -> float:
         """The responses must stay in the units of their predictions."""
@@ -92,20 +95,23 @@ class Prediction(Baseline):
     def population(
         self, rows: Observations, settings: Settings, whole: WholeDataset | None
     ) -> Population:
+        if settings.is_row_by_row:
+            return RowByRowPopulation(rows, settings, whole, self.outcome, self.judged)
         return PredictedPopulation(rows, settings, whole, self.outcome)
 
     def terms(
         self, scores: Array, members: MemberSums, reference: Reference, settings: Settings
     ) -> Terms:
-        assert reference.noise is not None
+        if reference.noise is None:
+            return terms_row_by_row(members)
         predictions = self.outcome.predictions(scores, settings)
-        return self.outcome.terms(members, predictions, reference.noise, settings)
+        return self.outcome.terms(members, predictions, reference.noise)
 
     def columns(self, found: Columns, totals: Terms, owner: Owner, settings: Settings) -> Columns:
         return self.outcome.columns(totals)
 
     def notch_sums(self, rows: Observations, datasets: Array) -> NotchSums | None:
-        return self.outcome.notch_sums(rows, datasets)
+        return self.outcome.notch_sums(self.judged(rows).rows, datasets)
 
     def crossings(self, extents: Extents, block_of_bucket: Array) -> tuple[Crossings, Array]:
         return Crossings(extents.id[:0], extents.lowest[:0]), extents.bucket[:0]
@@ -119,6 +125,7 @@ class Prediction(Baseline):
         return None
 
     def band_values(self, rows: Observations, typical: float, settings: Settings) -> BandValues:
+        rows = rows.as_drawn()
         return BandValues(rows.response - rows.score, self.outcome.cell_values(rows))
 
     def contrasts(self, bands: Sequence[BandSums]) -> Contrasts:

@@ -115,6 +115,7 @@ def _entry(
         notes=notes,
         findings=findings if options.candidates else None,
         unexamined=totals.flagged - len(marks),
+        detectable=totals.detectable,
     )
 
 

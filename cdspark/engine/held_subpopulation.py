@@ -14,6 +14,7 @@ from cdspark.maths.observations import Observations
 from cdspark.maths.paper import reliability
 from cdspark.maths.paper.reliability import Diagram, DiagramKind
 from cdspark.maths.paper.statistics import Series
+from cdspark.maths.significance.power import Sensitivity
 from cdspark.maths.toolbox.records import Array, concatenate
 from cdspark.schema import OF_ONE_CURVE, Row
 
@@ -32,11 +33,13 @@ class HeldSubpopulation:
 
     def compute(self, zoom: tuple[float, float] | None = None) -> tuple[Row, Series]:
         method = replace(self.method, zoom=zoom)
-        if not method.in_zoom(self.rows.score[self.members]).any():
+        if not method.in_zoom(self.rows.score, self.rows.stratum)[self.members].any():
             raise InputError(NO_MEMBER_IN_ZOOM)
         membership = Membership(np.zeros(len(self.rows), dtype=np.int64), self.members)
         merged = in_memory.compute(self.rows, membership, method, self.legend)
-        values = {name: column.tolist()[0] for name, column in merged.statistics.items()}
+        detectable = Sensitivity.from_columns(merged.statistics).detectable(method.alpha, method)
+        columns = merged.statistics | {"detectable": detectable}
+        values = {name: column.tolist()[0] for name, column in columns.items()}
         # NaN alone differs from itself.
         known = {name: value for name, value in values.items() if value == value}
         return {name: known.get(name) for name in OF_ONE_CURVE}, merged.series

@@ -54,6 +54,7 @@ def load(prepared: Prepared, options: Options, caches: Caches, cached: bool) -> 
         if table.rows.matcher is None:
             checked(take_census(table.rows))
             raise SourceChangedError()
+        method = replace(method, tranches=table.rows.matcher.tranches)
     # Random ties are always drawn on Spark, so that they are the same at any size of task.
     if options.ties == "random" or (len(table.rows.scores) > 1 and not table.fits_one_task):
         census = census or checked(take_census(table.rows))
@@ -76,7 +77,12 @@ def method_of(options: Options) -> Method:
         series=options.series,
         min_size=options.min_size,
         test=options.test,
-        stratified=bool(options.within),
+        alpha=options.alpha,
+        min_effect=options.min_effect,
+        confidence=options.confidence,
+        is_along=options.along is not None,
+        is_row_by_row=options.is_row_by_row,
+        stratified=options.is_stratified,
         adjusted=options.is_adjusted,
     )
 

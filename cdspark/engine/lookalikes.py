@@ -114,7 +114,7 @@ def notes_on_lookalikes(statistics: AnyStatistics, names: Names) -> list[str]:
 def notes_on_strata(labels: pa.Table, names: Names) -> list[str]:
     """A stratum that is spelt in two ways is two, whose rows never meet."""
     notes = []
-    for name, column in zip(names.within, labels.columns, strict=True):
+    for name, column in zip(names.within, labels.columns[names.has_tranches :], strict=True):
         distinct = pc.unique(column).drop_null()
         if spaced := pc.min(
             distinct.filter(pc.match_substring_regex(distinct, STRAY_SPACES))

@@ -51,16 +51,16 @@ class Tables(NamedTuple):
     series: AnySeries
 
 
-def _held(spark: SparkSession, table: pa.Table, options: Options) -> HeldStatistics:
-    ranked = ranking.ranked(table, options.alpha, options.min_effect)
+def _held(spark: SparkSession, table: pa.Table, method: Method) -> HeldStatistics:
+    ranked = ranking.ranked(table, method)
     for column in arrow_schema(MARKS):
         ranked = ranked.append_column(column, pa.nulls(len(ranked), column.type))
     return HeldStatistics(spark, ranked.select(list(STATISTICS)))
 
 
-def _all_held(spark: SparkSession, table: pa.Table, options: Options) -> Tables:
+def _all_held(spark: SparkSession, table: pa.Table, method: Method) -> Tables:
     return Tables(
-        _held(spark, table, options), HeldSeries(spark, table.select(list(merged.PACKED_SERIES)))
+        _held(spark, table, method), HeldSeries(spark, table.select(list(merged.PACKED_SERIES)))
     )
 
 
@@ -89,7 +89,7 @@ class HeldRows(_Rows):
 
     def compute(self, caches: Caches) -> Tables:
         table = one_task.compute(self.keyed, self.labels, self.shape, self.method, self.legend)
-        return _all_held(self.spark, table, self.options)
+        return _all_held(self.spark, table, self.method)
 
     def intersections(self, contests: Sequence[Contest]) -> Intersections:
         return dict(intersections_of(self.keyed, contests, self.method))
@@ -130,20 +130,20 @@ class SparkRows(_Rows):
         return self.dispatched.rows.legend
 
     def compute(self, caches: Caches) -> Tables:
-        method, options, tasks = self.method, self.options, self.dispatched.sizes.merge_tasks
+        method, tasks = self.method, self.dispatched.sizes.merge_tasks
         is_full = method.series == "full"
         pieces = pipeline.reduce_buckets(self.dispatched, method)
         pieces = caches.keep(pieces) if is_full else pieces
         table = pipeline.merge_pieces(pieces, self.dispatched, method)
         # What a few merge tasks can hold, so can the driver.
         if tasks <= 2 and not is_full:
-            return _all_held(self.spark, fetch(table, merged.COLUMNS), options)
+            return _all_held(self.spark, fetch(table, merged.COLUMNS), method)
         table = caches.keep(table)
         series = SparkSeries(pipeline.series_of(table, pieces, method, self.legend), is_full)
         first = fetch(table.limit(statistics_table.MOST_HELD + 1), merged.UNRANKED)
         if len(first) <= statistics_table.MOST_HELD:
-            return Tables(_held(self.spark, first, options), series)
-        ranked = ranking.ranked_on_spark(table, options.alpha, options.min_effect, tasks)
+            return Tables(_held(self.spark, first, method), series)
+        ranked = ranking.ranked_on_spark(table, method, tasks)
         ranked = caches.keep(ranked)
         return Tables(SparkStatistics(ranked, snapshot(ranked)), series)
 

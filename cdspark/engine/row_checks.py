@@ -30,7 +30,12 @@ def check_rows(census: Census, names: Names, max_dropped: float) -> None:
             f"{wording.dropped_rows(dropped)} That is {lost / read:.1%} of {read:,}, more than "
             f"--max-dropped {max_dropped:g} allows."
         )
-    names.baseline.outcome.check(census, names.scores, names.response)
+    roles = {
+        "score": "".join(names.scores[:1]),
+        "challenger": names.challenger,
+        "response": names.response,
+    }
+    names.baseline.outcome.check(census, {role: name for role, name in roles.items() if name})
 
 
 def notes_on_rows(

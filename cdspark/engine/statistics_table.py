@@ -33,6 +33,8 @@ class Totals(NamedTuple):
     found: int
     tested: int
     flagged: int
+    # The median.
+    detectable: float | None
     notes: list[str]
 
 
@@ -79,7 +81,8 @@ class HeldStatistics:
         tested, flagged = (
             pc.sum(mask).as_py() or 0 for mask in (self._has("ok"), self.table.column("flagged"))
         )
-        return Totals(len(self.table), tested, flagged, _notes(doubtful))
+        median = pc.quantile(self.table.column("detectable"))[0].as_py()
+        return Totals(len(self.table), tested, flagged, median, _notes(doubtful))
 
     def ranked(self, limit: int, sort: str) -> list[Row]:
         shown = self.table.append_column("is_tested", self._has("ok")).filter(
@@ -158,16 +161,17 @@ class SparkStatistics:
 
     def totals(self) -> Totals:
         label = F.col("subpopulation")
-        found, tested, flagged, *doubtful = self.frame.select(
+        found, tested, flagged, median, *doubtful = self.frame.select(
             F.count("*"),
             F.count_if(F.col("status") == "ok"),
             F.count_if("flagged"),
+            F.median("detectable"),
             *(
                 F.min(F.when(label.rlike(pattern) & (F.col("n") <= most), label))
                 for pattern, most in _DOUBTS.values()
             ),
         ).collect()[0]
-        return Totals(found, tested, flagged, _notes(doubtful))
+        return Totals(found, tested, flagged, median, _notes(doubtful))
 
     def ranked(self, limit: int, sort: str) -> list[Row]:
         shown = self.frame.where(F.col("status") != "too_small").withColumn(

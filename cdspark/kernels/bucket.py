@@ -161,7 +161,7 @@ class _Batch:
         open_steps = OpenSteps(self._owner(opened), self.places[opened], members, so_far)
 
         # Steps outside a zoom form legs too, so that the merge can check every crossing.
-        shown = method.in_zoom(steps.scores)
+        shown = method.in_zoom(self.places)
         begins_leg = changes(is_open, shown)
         begins_leg[steps.starts] = True
         starts = np.flatnonzero(begins_leg)
@@ -186,7 +186,7 @@ class _Batch:
     def _by_slice(self, terms: Terms, is_closed: Array, position: _Position) -> slices.Slices:
         counts = self._for_steps(slices.slice_counts(position.n, slices.fineness(self.method)))
         numbers = slices.slice_of(terms.curve.weight, position.so_far, position.total, counts)
-        scores, starts = self.steps.scores, self.steps.starts
+        scores, starts = self.method.values_at(self.places), self.steps.starts
         return slices.cut(self.present.id, numbers, scores, terms, starts, is_closed & (counts > 1))
 
     def _by_decile(self, terms: Terms, is_closed: Array, n: Array) -> slices.Slices | None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cdspark.kernels.interval_columns import interval_columns
 from cdspark.kernels.method import Method
 from cdspark.kernels.pieces import Owner
 from cdspark.maths.findings.peaks import peaks_of_curves
@@ -12,6 +13,7 @@ from cdspark.maths.paper.statistics import Summaries
 from cdspark.maths.paper.terms import Terms
 from cdspark.maths.significance import testing
 from cdspark.maths.significance.multiscale import log10_multiscale
+from cdspark.maths.significance.power import sensitivity
 from cdspark.maths.significance.slices import Grid
 from cdspark.maths.significance.units import UnitVariance
 from cdspark.maths.toolbox.records import Array, Columns
@@ -41,16 +43,18 @@ def describe(
     overlap = np.clip(totals.noise.overlap / totals.curve.weight, 0, 1)
     status = _status(totals, owner, units, overlap, log10_p, method)
     log10_p = np.where(status == "ok", log10_p, np.nan)
-    peaks = peaks_of_curves(curves, grids, summaries.rises, effect)
-
-    columns = summaries.columns(method.response_scale) | _levels(totals, owner, method)
+    peaks = peaks_of_curves(curves, grids, summaries.rises, effect, method)
+    columns = summaries.columns(method) | _levels(totals, owner, method) | {"status": status}
+    columns |= interval_columns(columns, totals, owner, units, method)
+    follows_mean = owner.is_binary | method.baseline.levels_are_counts
+    columns |= sensitivity(totals, effect, units, follows_mean, method.response_scale).columns()
+    columns["chance_gap"][status != "ok"] = np.nan
     if units is not None:
         columns |= {"units": units.units.astype(np.int64), "effective_units": units.effective_units}
     return columns | {
         "m": owner.m.astype(np.int64),
         "p_value": 10.0**log10_p,
         "log10_p_value": log10_p,
-        "status": status,
         "overlap": overlap,
         "design_effect": effect,
         "peak_from": peaks.first,

@@ -43,7 +43,7 @@ def _fold(ids: Groups, parts: Extents) -> Extents:
 def extents_of_rows(rows: Observations, ids: Groups, bucket: Array, settings: Settings) -> Extents:
     members = np.ones(len(rows)) if rows.frequency is None else rows.frequency
     if settings.zoom:
-        members = members * settings.in_zoom(rows.score)
+        members = members * settings.in_zoom(rows.score, rows.stratum)
     weight = None if rows.weight is None else rows.weight * members
     return _fold(ids, Extents(ids.codes, bucket, rows.score, rows.score, members, weight))
 

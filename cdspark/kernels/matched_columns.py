@@ -132,19 +132,23 @@ class MatchedColumns:
 
     def columns(self, deciles: Slices | None, strata: StratumSums | None) -> Columns:
         plain, ids, size = self.plain, self.owner.id, len(self.owner)
-        rises, absent, found = plain["range_deviation"] >= 0, np.full(size, np.nan), []
-        balance = self._balance()
+        balance, tranches = self._balance(), self.settings.tranches
         changes = {"balance": _column(size, balance)} | self._correction(balance)
+        strata = None if strata is None else widest.whole_strata(strata)
+        if strata is not None and self.settings.zoom is None:
+            members, others = widest.unmatched_rows(strata, ids, self.owner.m)
+            changes["unmatched"] = members.astype(np.int64)
+            changes["unmatched_others"] = others.astype(np.int64)
+        if tranches is not None:
+            return changes | {
+                name: tranches.end_of(plain[name]) for name in ("score_to", "peak_to")
+            }
+        rises, absent, found = plain["range_deviation"] >= 0, np.full(size, np.nan), []
         if strata is not None:
             # A range of scores means nothing on an axis that starts again in each stratum.
             ranges = ("score_from", "score_to", "peak_from", "peak_to")
             changes |= dict.fromkeys((*ranges, "peak_observed", "peak_expected"), absent)
-            strata = widest.whole_strata(strata)
             found.append(widest.widest_strata(strata, ids, rises))
-            if self.settings.zoom is None:
-                members, others = widest.unmatched_rows(strata, ids, self.owner.m)
-                changes["unmatched"] = members.astype(np.int64)
-                changes["unmatched_others"] = others.astype(np.int64)
         count = len(self.legend.covariates)
         is_ranged = (plain["n"] >= widest.FEWEST_RANGED_ROWS) & bool(count)
         if deciles is not None:

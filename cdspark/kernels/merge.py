@@ -39,7 +39,7 @@ class Merged(NamedTuple):
     id: Array
     # What the series were divided by.
     width: Array
-    # The columns of `schema.STATISTICS` that these have. NaN marks a value that does not exist.
+    # The columns of `schema.STATISTICS` that these have, and of `Sensitivity`. NaN is no value.
     statistics: Columns
     # All series end to end, and how many of the points belong to each subpopulation.
     series: Series
@@ -67,7 +67,7 @@ def merge(
         pieces = _with_completed(pieces, more, open_steps.members, method) if legend else pieces
         closed, points = concatenate([closed, more]), concatenate([points, more_points])
     if method.zoom:
-        order = order[method.in_zoom(axis.scores_of(closed.legs.first[order]))]
+        order = order[method.in_zoom(closed.legs.first[order])]
     closed, points = take_closed(closed, points, order)
 
     starts = segment_starts(closed.owner.id)
@@ -77,7 +77,9 @@ def merge(
     if units is not None:
         units = units.take(pd.Index(units.id).get_indexer(owner.id))
     counts = slices.slice_counts(curves.totals.curve.n, slices.fineness(method))
-    completed = _slices(closed, running, starts, counts, np.flatnonzero(order >= never_open))
+    completed = _slices(
+        closed, running, starts, counts, np.flatnonzero(order >= never_open), method
+    )
     grids = list(slices.grids(concatenate([pieces.slices, completed]), owner.id, counts))
 
     statistics = describe(curves, owner, units, grids, method)
@@ -109,7 +111,7 @@ def _completed(
 
 def _with_completed(pieces: Pieces, steps: Closed, members: MemberSums, method: Method) -> Pieces:
     """With the steps that were open in the sums by decile and by stratum."""
-    shown = method.in_zoom(axis.scores_of(steps.legs.first))
+    shown = method.in_zoom(steps.legs.first)
     ids, sums = steps.owner.id[shown], slices.sums_of(steps.legs.totals).take(shown)
     deciles, strata = pieces.deciles, pieces.strata
     if deciles is not None:
@@ -135,7 +137,12 @@ def _of_whole_datasets(owner: Owner, buckets: Buckets | None) -> Owner:
 
 
 def _slices(
-    closed: Closed, running: CurveTerms, starts: Array, counts: Array, were_open: Array
+    closed: Closed,
+    running: CurveTerms,
+    starts: Array,
+    counts: Array,
+    were_open: Array,
+    method: Method,
 ) -> Slices:
     """Of the legs that were open steps, in the subpopulations that have several slices."""
     subpopulation = np.searchsorted(starts, were_open, side="right") - 1
@@ -148,7 +155,7 @@ def _slices(
         terms.curve.weight, running.weight[rows], total, counts[subpopulation]
     )
     each = np.arange(len(rows))
-    scores = axis.scores_of(steps.legs.first)
+    scores = method.values_at(steps.legs.first)
     return slices.cut(steps.owner.id, numbers, scores, terms, each, each >= 0)
 
 
@@ -163,10 +170,10 @@ def _series(
     width = np.repeat(divisor(running.width[ends]), counts)
     series = Series(
         k=total.n.astype(np.int64),
-        score=axis.scores_of(points.score),
+        score=method.values_at(points.score),
         weight_fraction=total.width / width,
         cumulative_difference=total.difference / width * method.response_scale,
-        stratum=axis.strata_of(points.score),
+        stratum=None if method.tranches else axis.strata_of(points.score),
     )
     if method.series != "thinned":
         return series, counts

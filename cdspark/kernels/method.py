@@ -16,17 +16,19 @@ class Method(Settings):
 
     def fitted(self, census: Census, clustered: bool) -> "Method":
         """With the settings that follow from the rows."""
-        ranges = census.ranges
+        ranges, (low, high) = census.ranges, census.ranges["response"]
         factors = [ranges[name][1] for name in ("weight", "exposure") if name in ranges]
         return replace(
             self,
             weighted=bool(factors),
             clustered=clustered,
-            binary=census.binary and self.baseline.outcome.may_be_binary,
-            is_share=ranges["response"][0] >= 0 and ranges["response"][1] <= 1,
+            binary=census.binary and self.baseline.levels_may_be_rates,
+            is_share=low >= 0 and high <= 1 and "exposure" not in ranges,
             weight_scale=scale_of(math.prod(factors)),
             response_scale=self.baseline.response_scale(census),
         )
 
     def population(self, rows: Observations, whole: WholeDataset | None = None) -> Population:
-        return self.baseline.population(rows, self, whole)
+        population = self.baseline.population(rows, self, whole)
+        population.dataset_is_binary &= self.baseline.levels_may_be_rates and rows.exposure is None
+        return population

@@ -25,7 +25,11 @@ class Residuals:
         self._cell = self._cells_of_levels(*ranks)[population.level_of_row]
         scores = population.scores[population.level_of_row]
         self._totals = WeightedSums(weight, weight * population.unit_responses(scores))
-        self._shown = population.settings.in_zoom(scores) & (self._rows > 0)
+        strata = population.strata
+        numbers = (
+            None if strata is None else strata.number[strata.of_level][population.level_of_row]
+        )
+        self._shown = population.settings.in_zoom(scores, numbers) & (self._rows > 0)
 
     def _cells_of_levels(self, number: int, rows_below: float, shared_rows: float | None) -> Array:
         population = self._population

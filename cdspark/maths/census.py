@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,10 +12,14 @@ from cdspark.maths.observations import Observations
 from cdspark.maths.toolbox.records import Array
 
 ROUNDING = 1e-6
+# The columns that are in the units of the response.
+_LEVELS = ("score", "response", "challenger")
 # In order of precedence.
 _REASONS = (
     "missing_score",
     "missing_response",
+    "missing_challenger",
+    "missing_along",
     "missing_weight",
     "zero_weight",
     "missing_exposure",
@@ -32,7 +36,7 @@ class Census:
     used: int = 0
     records: int = 0
     dropped: Mapping[str, int] = field(default_factory=dict)
-    # The lowest and highest usable `score` and `response`, and finite `weight` and `exposure`.
+    # The lowest and highest usable value of each of `_LEVELS`, and finite `weight` and `exposure`.
     ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     binary: bool = True
     has_whole_weights: bool = True
@@ -73,16 +77,21 @@ def is_binary(responses: Array) -> Array:
     return found
 
 
+def _named(rows: Observations, *names: str) -> dict[str, Any]:
+    """Those of these columns that the rows have."""
+    return {name: column for name in names if (column := getattr(rows, name)) is not None}
+
+
 def _clip_rounding(rows: Observations, low: float, high: float) -> tuple[Observations, int]:
     """Values that rounding has pushed out of their range, put back; and how many rows had one."""
-    changed, columns = np.zeros(len(rows), bool), {"score": rows.score, "response": rows.response}
+    changed, columns = np.zeros(len(rows), bool), _named(rows, *_LEVELS)
     for name, values in columns.items():
         if (is_outside := (values < low) | (values > high)).any():
             is_outside &= (values >= low - ROUNDING) & (values <= high + ROUNDING)
             columns[name] = np.where(is_outside, np.clip(values, low, high), values)
             changed |= is_outside
     clipped = changed.sum() if rows.frequency is None else np.nansum(rows.frequency[changed])
-    return replace(rows, score=columns["score"], response=columns["response"]), int(clipped)
+    return replace(rows, **columns), int(clipped)
 
 
 def take_census(rows: Observations) -> tuple[Census, Array]:
@@ -91,11 +100,10 @@ def take_census(rows: Observations) -> tuple[Census, Array]:
         "missing_score": ~np.logical_and.reduce(
             [np.isfinite(score) for score in rows.covariates or [rows.score]]
         ),
-        "missing_response": ~np.isfinite(rows.response),
     }
-    factors = {
-        name: column for name, column in rows.columns().items() if name in ("weight", "exposure")
-    }
+    for name, column in _named(rows, "response", "challenger", "along").items():
+        unusable[f"missing_{name}"] = ~np.isfinite(column)
+    factors = _named(rows, "weight", "exposure")
     for name, factor in factors.items():
         unusable |= {f"missing_{name}": ~np.isfinite(factor), f"zero_{name}": factor == 0}
     if rows.frequency is not None:
@@ -112,7 +120,7 @@ def take_census(rows: Observations) -> tuple[Census, Array]:
             dropped[reason] = lost
             usable &= ~is_unusable
     kept = rows.take(usable) if dropped else rows
-    seen = {"score": kept.score, "response": kept.response}
+    seen = _named(kept, *_LEVELS)
     seen |= {name: factor[np.isfinite(factor)] for name, factor in factors.items()}
     binary = bool(is_binary(kept.response).all())
     is_fraction = not binary and kept.response != np.floor(kept.response)
@@ -149,4 +157,4 @@ def usable_rows(
     met = {(name, True) for name, mask in conditions.items() if mask[kept].any()}
     met |= {(name, False) for name, mask in conditions.items() if not mask[kept].all()}
     census = replace(census, conditions_met=frozenset(met), clipped=clipped)
-    return Usable(given.take(kept).as_rates(), census, kept)
+    return Usable(given.take(kept).as_rates().on_axis(), census, kept)

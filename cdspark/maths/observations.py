@@ -20,6 +20,9 @@ class Observations(Record):
     # Equal within a cluster of one dataset, and even. An odd key marks rows that have no cluster.
     unit: Array | None = None
     exposure: Array | None = None
+    # A second prediction; and what to accumulate along, until `on_axis` has put it to use.
+    challenger: Array | None = None
+    along: Array | None = None
     # The rest is for rows with strata or several scores. `matching.matcher` turns `stratum` from a
     # key into a number, and adds what follows `covariates`.
     stratum: Array | None = None
@@ -27,7 +30,7 @@ class Observations(Record):
     deciles: tuple[Array, ...] = ()
     # The response to expect from its stratum and, if matches are corrected, from its covariates.
     fitted: Array | None = None
-    # The same, but for rates always within 0 and 1.
+    # The same, but for rates always within 0 and 1; or a prediction that is not the score.
     expected: Array | None = None
     # What multiplies its residual where the variance between units is measured.
     unit_scale: Array | None = None
@@ -36,8 +39,14 @@ class Observations(Record):
         """For a reliability diagram, whose rows are alike if the same is expected of them."""
         return self if self.expected is None else replace(self, score=self.expected)
 
+    def on_axis(self) -> "Observations":
+        """With `along` as the score. Matched rows keep theirs, and have tranches instead."""
+        if self.along is None or self.stratum is not None:
+            return self
+        return replace(self, score=self.along, expected=self.score, along=None)
+
     def as_rates(self) -> "Observations":
-        """Counts per unit of exposure, weighted by it. Only their noise then needs `exposure`."""
+        """Totals per unit of exposure, weighted by it. Only their noise then needs `exposure`."""
         if self.exposure is None:
             return self
         with np.errstate(over="ignore"):  # `check_rows` refuses such values

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from cdspark.maths.matching.tranches import Tranches
+from cdspark.maths.toolbox.axis import scores_of
 from cdspark.maths.toolbox.records import Array
 
 # `ties="random"` moves each score by up to this share of its size, as the paper's section 3.2 does.
@@ -18,14 +20,22 @@ class Settings:
     series: str = "thinned"
     min_size: int = 10
     test: str = "kuiper"
+    alpha: float = 0.05
+    min_effect: float = 0.0
+    confidence: float = 0.95
+    # The axis is another column than the score.
+    is_along: bool = False
+    # Rows at one place on the axis may have different predictions.
+    is_row_by_row: bool = False
     # Rows are matched only inside their stratum.
     stratified: bool = False
     # What is matched is each response less its fit.
     adjusted: bool = False
-    # Only the steps with scores in this closed range count; their bins are unchanged.
+    # Only the steps with values in this closed range count; their bins are unchanged.
     zoom: tuple[float, float] | None = None
 
     # These follow from the rows.
+    tranches: Tranches | None = None
     weighted: bool = False
     clustered: bool = False
     # All responses are 0 or 1; or lie between them.
@@ -42,16 +52,17 @@ class Settings:
     @property
     def sums_are_binary(self) -> bool:
         """What is summed is 0 or 1, so its powers are equal and are summed only once."""
-        return self.binary and not self.adjusted
+        return self.binary and not self.adjusted and not self.is_row_by_row
 
-    @property
-    def measures_scatter(self) -> bool:
-        """A 0/1 response's mean fixes its scatter, and clusters have a measure of their own."""
-        return not (self.sums_are_binary or self.clustered)
+    def values_at(self, places: Array) -> Array:
+        """What the axis reads at these places: their scores, or their tranches' values."""
+        return scores_of(places) if self.tranches is None else self.tranches.value_of(places.real)
 
-    def in_zoom(self, scores: Array) -> Array:
+    def in_zoom(self, places: Array, strata: Array | None = None) -> Array:
+        """Of places, or of scores with their strata."""
         low, high = self.zoom or (-math.inf, math.inf)
-        return (scores >= low) & (scores <= high)
+        values = self.values_at(places if strata is None or self.tranches is None else strata)
+        return (values >= low) & (values <= high)
 
 
 def scale_of(largest: float) -> float:

@@ -2,7 +2,7 @@
 
 import numbers
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import MISSING, dataclass
 from functools import partial
 from typing import TYPE_CHECKING, TypeAlias, cast
@@ -88,14 +88,34 @@ def _ranges(name: str, value: object) -> dict[str, tuple[float, ...] | None]:
     }
 
 
+def check_confidence(name: str, value: object) -> float:
+    return check_number(name, value, 0.5, 0.9999)
+
+
 def is_adjusted(adjust: str, scores: int, is_stratified: bool) -> bool:
     """One score with no strata finds close matches, and stays as the paper has it."""
     return adjust == "auto" and scores + is_stratified > 1
 
 
-def check_ties(ties: str, scores: int) -> None:
+def check_ties(ties: str, scores: int, given: Collection[str]) -> None:
+    for name in ("along", "challenger"):
+        if ties == "random" and name in given:
+            raise InputError(
+                f"Random ties reproduce the paper's plots, which have no {name}. Leave out one of "
+                "the two."
+            )
     if ties == "random" and not scores:
         raise InputError("Random ties need a score. Without one, each stratum is a single tie.")
+
+
+def check_exposure(given: Collection[str], taken: Collection[str]) -> None:
+    if "exposure" in given and "exposure" not in taken:
+        raise InputError(
+            "A probability has no exposure. If the score is a rate for each unit of it, give "
+            "--outcome count or --outcome amount."
+        )
+    if "exposure" in given and "trials" in given:
+        raise InputError("--exposure cannot be combined with --trials: each is a denominator.")
 
 
 _question = partial(option, group="the question (columns or Spark SQL expressions)")
@@ -134,7 +154,13 @@ class Options:
         outcomes.NAMES[0], "what the score predicts", outcomes.NAMES, commands=_CALIBRATE
     )
     exposure: "Expression | None" = _column(
-        None, "for counts: the score is a rate for each unit of this", commands=_CALIBRATE
+        None, "the response is a total over this much, and a prediction is for each unit of it"
+    )
+    along: "Expression | None" = _column(
+        None, "accumulate in the order of this number, date or time"
+    )
+    challenger: "Expression | None" = _column(
+        None, "a second prediction, whose loss is held against the first's", commands=_CALIBRATE
     )
     classes: str | None = _question(
         None,
@@ -211,6 +237,7 @@ class Options:
         partial(check_whole, high=2**31 - 1),
     )
     alpha: float = _method(0.05, "the false discovery rate", _share, "A", convert=float)
+    confidence: float = _method(0.95, "of the intervals", check_confidence, "C", convert=float)
     min_effect: float = _method(
         0.0,
         "flag only a Kuiper statistic of at least this",
@@ -237,7 +264,8 @@ class Options:
         if not (self.score or self.within):
             alternative = ", unless within is given" * ("within" in declared(Options, self.command))
             raise InputError(f"score is required{alternative}.")
-        check_ties(self.ties, len(self.score))
+        given = [name for name, value in vars(self).items() if value is not None]
+        check_ties(self.ties, len(self.score), given)
         if len(self.score) > most:
             wanted = f"one {self.outcome}" if most == 1 else f"1 to {most} columns"
             raise InputError(f"score must name {wanted}, not {len(self.score)}.")
@@ -247,12 +275,21 @@ class Options:
             )
         if self.exclude and not self.auto:
             raise InputError("exclude applies only to the columns that --auto chooses.")
-        given = [name for name, value in vars(self).items() if value is not None]
         self.baseline.check_options(given)
+        self._check_combinations(given)
+
+    def _check_combinations(self, given: Collection[str]) -> None:
         taken = self.baseline.outcome.options
-        if "exposure" in given and "exposure" not in taken:
+        check_exposure(given, taken)
+        if "challenger" in given and "classes" in given:
             raise InputError(
-                "exposure applies only to --outcome count. For amounts, give it as --weight."
+                "--challenger cannot be combined with --classes, since two models need not have "
+                "the same top class. Name one class in both, as in --score 'old[2]'."
+            )
+        if self.series == "full" and self.along is not None and self.baseline.matches:
+            raise InputError(
+                "--series full cannot be combined with --along here, since all the points of a "
+                "tranche have one value. Leave it out."
             )
         # Each of these says what the response is.
         kinds: list[str] = [name for name in ("classes", "positive", "trials") if name in given]
@@ -262,19 +299,27 @@ class Options:
 
     @property
     def baseline(self) -> "Baseline":
-        return baselines.named(self.command, self.outcome)
+        return baselines.named(self.command, self.outcome, self.challenger is not None)
 
     @property
     def chooses(self) -> bool:
         return self.auto or bool(self.ranges)
 
     @property
+    def is_stratified(self) -> bool:
+        return bool(self.within) or (self.along is not None and self.baseline.matches)
+
+    @property
+    def is_row_by_row(self) -> bool:
+        return not self.baseline.matches and (self.along is not None or self.challenger is not None)
+
+    @property
     def is_adjusted(self) -> bool:
-        return is_adjusted(self.adjust, len(self.score), bool(self.within))
+        return is_adjusted(self.adjust, len(self.score), self.is_stratified)
 
     def expressions(self) -> Iterator[Expression]:
         single = [self.response, self.weight, self.filter, self.cluster, self.count, self.trials]
-        single += [self.exposure, self.group, self.against]
+        single += [self.exposure, self.group, self.against, self.along, self.challenger]
         yield from self.score
         yield from self.within
         yield from (expression for expression in single if expression is not None)

@@ -16,13 +16,14 @@ _FEWEST_BLOCK_ROWS, _LEAST_SHARE_OF_BLOCK = 4000, 0.5
 
 
 def _moments(sums: NotchSums) -> list[Array]:
-    """The mean squared score, then the residuals' second, third and fourth moments about zero."""
+    """The mean exposure and squared score, then the residuals' second to fourth moments."""
     weight, *powers = sums.terms.T
     return [ratio(power, weight, otherwise=0.0) for power in powers]
 
 
 class Amount(Measured):
     name = "amount"
+    options = ("exposure",)
 
     def cumulants(self, predictions: Array) -> Cumulants:
         """The prediction says nothing of the noise."""
@@ -32,19 +33,20 @@ class Amount(Measured):
     def residual_terms(self, rows: Observations, weight: Array) -> list[Array]:
         # Squared weights make the variance right even where heavier rows are less noisy.
         residual, predicted = rows.response - rows.score, weight * rows.score
-        square = (weight * residual) ** 2
-        powers = [square, square * residual, square * residual * residual]
-        return [weight * weight, predicted * predicted, *powers]
+        exposure = 1.0 if rows.exposure is None else rows.exposure
+        square, total = (weight * residual) ** 2, residual * exposure
+        powers = [square, square * total, square * total * total]
+        return [weight * weight / exposure, weight * weight, predicted * predicted, *powers]
 
     def measure(self, notches: NotchSums) -> Cumulants:
-        size, *of_cell = _moments(notches.pooled())
-        block_size, *of_block = _moments(notches.pooled(_FEWEST_BLOCK_ROWS))
+        exposure, size, *of_cell = _moments(notches.pooled())
+        _, block_size, *of_block = _moments(notches.pooled(_FEWEST_BLOCK_ROWS))
         # Smaller predictions may well have smaller residuals.
         relative_size = np.minimum(ratio(size, block_size, otherwise=1.0), 1)
         scale = np.sqrt(_LEAST_SHARE_OF_BLOCK * relative_size)
         floor = [moment * scale**order for order, moment in enumerate(of_block, 2)]
         second, third, fourth = np.where(of_cell[0] < floor[0], floor, of_cell)
-        return Cumulants(second, third, fourth - 3 * second * second)
+        return Cumulants(second, third, fourth - 3 * second * second * exposure)
 
     def cell_values(self, rows: Observations) -> Array:
         return np.asarray(rows.response - rows.score)

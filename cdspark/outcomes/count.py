@@ -4,7 +4,7 @@ Its noise is Poisson's times an overdispersion φ, which is measured near each s
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import ClassVar
 
@@ -15,7 +15,6 @@ from cdspark.maths.census import Census
 from cdspark.maths.observations import Observations
 from cdspark.maths.paper.sums import MemberSums
 from cdspark.maths.paper.terms import Terms
-from cdspark.maths.settings import Settings
 from cdspark.maths.significance.cumulants import Cumulants
 from cdspark.maths.significance.residual_noise import NotchSums
 from cdspark.maths.significance.score_cells import FEWEST_CELL_ROWS
@@ -28,12 +27,27 @@ class Count(Measured):
     name = "count"
     options = ("exposure",)
     bounds = (0, math.inf)
+    is_counted = True
     less = "fewer"
+    loss_name = "deviance"
     headings: ClassVar[Mapping[str, str]] = {**Measured.headings, "dispersion": "dispersion"}
 
     def cumulants(self, predictions: Array) -> Cumulants:
         """All of Poisson's equal its mean."""
         return Cumulants(predictions, predictions, predictions)
+
+    def loss(self, predictions: Array, responses: Array) -> Array:
+        """Poisson's deviance."""
+        logs = np.log(np.where(responses > 0, responses, predictions) / predictions)
+        return np.asarray(2 * (responses * logs - (responses - predictions)))
+
+    def break_even(self, first: Array, second: Array) -> tuple[Array, Array]:
+        """At their logarithmic mean."""
+        with np.errstate(divide="ignore", invalid="ignore"):  # `check` refuses a rate of 0
+            logs = np.sign(first - second) * np.log1p(
+                abs(first - second) / np.minimum(first, second)
+            )
+            return np.where(logs != 0, (first - second) / logs, first), 2 * logs
 
     def residual_terms(self, rows: Observations, weight: Array) -> list[Array]:
         residual, predicted = weight * (rows.response - rows.score), weight * rows.score
@@ -51,10 +65,8 @@ class Count(Measured):
         phi = np.maximum(ratio(squares, predicted * (1 + bias), otherwise=1.0), 1)
         return Cumulants(phi, phi * (2 * phi - 1), phi * (1 + 6 * phi * (phi - 1)))
 
-    def terms(
-        self, members: MemberSums, predictions: Array, noise: Cumulants, settings: Settings
-    ) -> Terms:
-        terms = super().terms(members, predictions, noise, settings)
+    def terms(self, members: MemberSums, predictions: Array, noise: Cumulants) -> Terms:
+        terms = super().terms(members, predictions, noise)
         return Terms(terms.curve, replace(terms.noise, model_variance=members.k2 * predictions))
 
     def columns(self, totals: Terms) -> Columns:
@@ -62,19 +74,26 @@ class Count(Measured):
         assert noise.model_variance is not None
         return {"dispersion": ratio(noise.variance, noise.model_variance, otherwise=1.0)}
 
-    def check(self, census: Census, scores: Sequence[str], response: str) -> None:
-        for role, name, value in self.out_of_bounds(census, scores, response):
+    def check(self, census: Census, names: Mapping[str, str]) -> None:
+        for role, name, value in self.out_of_bounds(census, names):
             raise InputError(
                 f"With --outcome count, the {role} {name!r} cannot be negative, but it has the "
-                f"value {value!r}." + " If it is a logarithm, use exp(…)." * (role == "score")
+                f"value {value!r}." + " If it is a logarithm, use exp(…)." * (role != "response")
             )
+        for role in ("score", "challenger") if "challenger" in names else ():
+            if census.ranges[role][0] == 0:
+                raise InputError(
+                    f"The {role} {names[role]!r} has a rate of 0, whose deviance is infinite if "
+                    "any event occurs. Give it a floor, as in "
+                    f'--{role} "greatest({names[role]}, 1e-6)".'
+                )
         if census.fraction < math.inf:
             raise InputError(
-                f"With --outcome count, the response {response!r} must be a whole number of "
-                f"events, but it has the value {census.fraction!r}. If it is a rate, give the "
+                f"With --outcome count, the response {names['response']!r} must be a whole number "
+                f"of events, but it has the value {census.fraction!r}. If it is a rate, give the "
                 "count itself and --exposure. Otherwise use --outcome amount."
             )
-        super().check(census, scores, response)
+        super().check(census, names)
 
 
 OUTCOME = Count()

@@ -1,20 +1,18 @@
 """Predictions that do not fix their responses' noise, so that the residuals must show it."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from typing import ClassVar
 
 import numpy as np
 
-from cdspark.errors import InputError
 from cdspark.maths.census import Census
 from cdspark.maths.observations import Observations
 from cdspark.maths.significance.cumulants import Cumulants
 from cdspark.maths.significance.residual_noise import NotchSums, notch_keys
 from cdspark.maths.toolbox.records import Array
+from cdspark.outcomes.outcome import check_sizes
 from cdspark.outcomes.predicted import Predicted
-
-_LARGEST = 1e30
 
 
 class Measured(Predicted):
@@ -30,15 +28,8 @@ class Measured(Predicted):
     def measure(self, notches: NotchSums) -> Cumulants:
         """The factors for each notch."""
 
-    def check(self, census: Census, scores: Sequence[str], response: str) -> None:
-        """Noise is measured before any scale is known, so fourth powers must fit as they are."""
-        for role, ends in census.ranges.items():
-            largest = max(map(abs, ends))
-            if largest and not 1 / _LARGEST <= largest <= _LARGEST:
-                raise InputError(
-                    f"With --outcome {self.name}, the {role} must reach a size between "
-                    f"{1 / _LARGEST:g} and {_LARGEST:g}, not {largest:g}. Rescale it."
-                )
+    def check(self, census: Census, names: Mapping[str, str]) -> None:
+        check_sizes(census, census.ranges, f"--outcome {self.name}")
 
     def notch_sums(self, rows: Observations, datasets: Array) -> NotchSums:
         weight, frequency = (

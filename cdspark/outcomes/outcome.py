@@ -1,10 +1,13 @@
 """What every kind of response has: its checks, and the words for it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
+from cdspark.errors import InputError
 from cdspark.maths.census import Census
+
+_LARGEST = 1e30
 
 
 @dataclass(frozen=True)
@@ -12,19 +15,34 @@ class Outcome:
     """By itself, a response that nothing predicts: any number, whose noise its bins show."""
 
     # Those that it takes of `exposure`, `classes`, `positive` and `trials`.
-    options: ClassVar[tuple[str, ...]] = ("positive", "trials")
+    options: ClassVar[tuple[str, ...]] = ("exposure", "positive", "trials")
     # What a score that is a vector stands for: "second of two", "classes" or "nothing".
     vectors: ClassVar[str] = "second of two"
     # Diagrams span this, values just outside it are rounding error, and levels are percentages.
     fixed_range: ClassVar[tuple[float, float] | None] = None
     # Responses that are all 0 or 1 are taken for Bernoulli's, whose mean fixes their noise.
     may_be_binary: ClassVar[bool] = True
+    # Its variance is in proportion to its mean, which its interval allows for.
+    is_counted: ClassVar[bool] = False
 
     # The opposite of "more"; a finding's total, from `wording.Phrases`; and the statistics that
     # tables show for this outcome alone, by their headings.
     less: ClassVar[str] = "less"
-    total: ClassVar[str] = "{row.excess} in all"
+    total: ClassVar[str] = "{row.rate_ratio}{row.excess} in all"
     headings: ClassVar[Mapping[str, str]] = {}
 
-    def check(self, census: Census, scores: Sequence[str], response: str) -> None:
-        """Refuse rows that cannot be of this kind. The names are for the message."""
+    def check(self, census: Census, names: Mapping[str, str]) -> None:
+        """Refuse rows that cannot be of this kind. The names, by role, are for the message."""
+        if "exposure" in census.ranges:
+            check_sizes(census, ("response", "exposure"), "--exposure")
+
+
+def check_sizes(census: Census, roles: Iterable[str], option: str) -> None:
+    """For values whose fourth powers are taken before any scale is known."""
+    for role in roles:
+        largest = max(map(abs, census.ranges[role]))
+        if largest and not 1 / _LARGEST <= largest <= _LARGEST:
+            raise InputError(
+                f"With {option}, the {role} must reach a size between {1 / _LARGEST:g} and "
+                f"{_LARGEST:g}, not {largest:g}. Rescale it."
+            )

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -30,18 +30,29 @@ class Predicted(Outcome, ABC):
     # The range that scores and responses must keep to.
     bounds: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
 
+    # What `loss` is called.
+    loss_name: ClassVar[str] = "squared error"
+
     @abstractmethod
     def cumulants(self, predictions: Array) -> Cumulants:
         """Of responses with these means."""
 
     def out_of_bounds(
-        self, census: Census, scores: Sequence[str], response: str
+        self, census: Census, names: Mapping[str, str]
     ) -> Iterator[tuple[str, str, float]]:
-        """The role, the name and an offending value of the score and of the response."""
-        for role, name in (("score", scores[0]), ("response", response)):
+        """The role, the name and an offending value of any prediction and of the response."""
+        for role, name in names.items():
             for value in census.ranges[role]:
                 if not self.bounds[0] <= value <= self.bounds[1]:
                     yield role, name, value
+
+    def loss(self, predictions: Array, responses: Array) -> Array:
+        """What a challenger is judged by."""
+        return np.asarray((responses - predictions) ** 2)
+
+    def break_even(self, first: Array, second: Array) -> tuple[Array, Array]:
+        """The second's loss less the first's is c·(response − m). These are m and c."""
+        return first / 2 + second / 2, 2 * (first - second)
 
     def predictions(self, scores: Array, settings: Settings) -> Array:
         """The scores, but put back where `ties="random"` moved them off zero or out of bounds."""
@@ -64,11 +75,9 @@ class Predicted(Outcome, ABC):
         """From positions among these predictions, which have these notches, to their noise."""
         return lambda chosen: self.cumulants(predictions.take(chosen))
 
-    def terms(
-        self, members: MemberSums, predictions: Array, noise: Cumulants, settings: Settings
-    ) -> Terms:
+    def terms(self, members: MemberSums, predictions: Array, noise: Cumulants) -> Terms:
         centre = self.centre(predictions)
-        return terms_against_predictions(members, predictions, centre, noise, settings)
+        return terms_against_predictions(members, predictions, centre, noise)
 
     def columns(self, totals: Terms) -> Columns:
         """The statistics that only this outcome has."""

@@ -1,6 +1,6 @@
 """A probability: the paper's own case, in which each response is Bernoulli(S) (41)."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
@@ -19,8 +19,8 @@ def _remedy(role: str, name: str, low: float, high: float) -> str:
     if role == "response":
         return f"If it has two values, name the one that counts as 1 with --positive. {others}"
     column = name if name.isidentifier() else f"({name})"
-    percentages = f'For percentages, use --score "{column} / 100". ' * (low >= 0 and high <= 100)
-    return f'{percentages}For logits, use --score "1 / (1 + exp(-{column}))". {others}'
+    percentages = f'For percentages, use --{role} "{column} / 100". ' * (low >= 0 and high <= 100)
+    return f'{percentages}For logits, use --{role} "1 / (1 + exp(-{column}))". {others}'
 
 
 class Probability(Predicted):
@@ -29,13 +29,14 @@ class Probability(Predicted):
     bounds = fixed_range = (0, 1)
     may_be_binary = True
     total = Outcome.total
+    loss_name = "Brier score"
     headings: ClassVar[Mapping[str, str]] = {}
 
     def cumulants(self, predictions: Array) -> Cumulants:
         return of_bernoulli(predictions)
 
-    def check(self, census: Census, scores: Sequence[str], response: str) -> None:
-        for role, name, value in self.out_of_bounds(census, scores, response):
+    def check(self, census: Census, names: Mapping[str, str]) -> None:
+        for role, name, value in self.out_of_bounds(census, names):
             raise InputError(
                 f"Calibration needs the {role} {name!r} to lie in [0, 1], but it has the "
                 f"value {value!r}. {_remedy(role, name, *census.ranges[role])}"

@@ -24,6 +24,7 @@ from cdspark.spark.rows import Rows, key_of
 MOST_STRATA = 5_000_000
 # A draw aims at this many times its quota, so that a second one is rarely needed.
 _SURPLUS = 1.2
+_ENDS = {"lowest": F.min, "highest": F.max}
 
 
 class _Terms:
@@ -65,12 +66,14 @@ def _stratum_sums(terms: _Terms) -> tuple[DataFrame, list[str]]:
         "outside": F.count_if(~F.col("response").between(0, 1)).cast("double"),
     }
     sums |= {f"sum_{name}": F.sum(weight * (F.col(name) * SHRINK)) for name in rows.covariates}
+    ends = {name: end("along") for name, end in _ENDS.items() if "along" in rows.extras}
     if not rows.within or not rows.clustered:
-        return _aggregated(rows.frame, keys, sums), list(sums)
-    of_units = _aggregated(rows.frame, [*keys, "cluster"], sums)
+        return _aggregated(rows.frame, keys, sums | ends), [*sums, *ends]
+    of_units = _aggregated(rows.frame, [*keys, "cluster"], sums | ends)
     # Each row with no cluster is a unit of its own.
     square = F.when(F.isnull("cluster"), F.col("leverage")).otherwise(F.col("weight") ** 2)
     sums = {name: F.sum(name) for name in sums} | {"unit_leverage": F.sum(square)}
+    sums |= {name: _ENDS[name](name) for name in ends}
     return _aggregated(of_units, keys, sums), list(sums)
 
 
@@ -102,6 +105,7 @@ def _strata(terms: _Terms) -> tuple[Strata, pa.Table]:
         mean_square=sums["mean_square"] / total,
         is_share=sums["outside"] == 0,
         covariates=tuple(sums[f"sum_{name}"] / total for name in rows.covariates),
+        ends=tuple(sums[name] for name in _ENDS if name in sums),
     )
     labels = {name: as_text(table.column(name).combine_chunks()) for name in rows.within}
     return strata, pa.table(labels)
@@ -147,7 +151,7 @@ def _draw(terms: _Terms, strata: Strata, lottery: Lottery) -> Profiles:
 
 def learn(rows: Rows, request: MatchRequest) -> Matcher | None:
     """None if no row is usable."""
-    rows = rows.usable()
+    rows = rows.usable().as_rates()
     first = rows.frame.select("response", "weight" if rows.weighted else F.lit(1.0)).take(1)
     if not first:
         return None

@@ -77,7 +77,7 @@ def _draw_band(ax: Axes, subject: Subject, reach: float, effect: float) -> None:
 
 def _mark_stretch(ax: Axes, subject: Subject, scores: Array, across: Array, up: Array) -> None:
     row, names = subject.statistics, subject.names
-    if names.within:  # the scores start again in each stratum
+    if names.within or names.has_tranches:  # many steps may have one value
         ends = sorted([up.argmin(), up.argmax()])
     else:
         ends = [
@@ -85,7 +85,7 @@ def _mark_stretch(ax: Axes, subject: Subject, scores: Array, across: Array, up: 
             scores.searchsorted(row["score_to"], "right"),
         ]
     label = (
-        f"Kuiper stretch{'' if names.is_matched else ', ' + wording.where(row, names)}: slope "
+        f"Kuiper stretch{(', ' + wording.where(row, names)) * names.axis_has_ranges}: slope "
         f"{'+' * (row['range_deviation'] > 0)}{wording.number(row['range_deviation'])}"
     )
     ax.axvspan(*across[ends], color=style.ACCENT, alpha=0.06, linewidth=0)
@@ -105,11 +105,11 @@ def _mark_stretch(ax: Axes, subject: Subject, scores: Array, across: Array, up: 
 def _lower_axis(ax: Axes, subject: Subject) -> str:
     """Returns its label."""
     names = subject.names
-    if names.within:
+    if names.axis_is_strata:
         return strata_axis.draw(ax, subject)
-    if not names.is_matched:
+    if names.axis_has_ranges:
         _score_axis(ax, subject)
-        return f"{names.score} (minor ticks: equal steps)"
+        return f"{names.axis} (minor ticks: equal steps)"
     ax.set_xticks([])  # a position on the curve would mean nothing
     where = wording.where(subject.statistics, names)
     return names.score + f"; the gap is widest for {where}" * bool(where)
@@ -121,7 +121,7 @@ def _score_axis(ax: Axes, subject: Subject) -> None:
     for intervals in (10, 5, 4, 2, 1):
         places = np.linspace(0, 1, intervals + 1)
         shown = scores[np.minimum(np.searchsorted(across, places - 1e-12), len(scores) - 1)]
-        labels = style.score_labels(shown.tolist(), subject.names.score_is_time)
+        labels = style.score_labels(shown.tolist(), subject.names.axis_is_time)
         if style.labels_fit(labels, style.size_in_points(ax)[0]):
             break
     ax.set_xticks(places, labels)

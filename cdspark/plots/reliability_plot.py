@@ -45,7 +45,7 @@ def draw(ax: Axes, points: Diagram, names: Names, binning: str, title: str | Non
         ax,
         f"{wording.printable(title, 200)}: {heading}" if title else heading,
         names,
-        f"mean {names.quantity}",
+        f"mean {names.outcome_quantity}",
         shrink,
     )
     return ax
@@ -89,7 +89,7 @@ def _finish(
     marker_scale: float = 1.0,
 ) -> None:
     width = style.size_in_points(ax)[0]
-    if names.is_share:
+    if names.response_is_share:
         low, high = ax.get_ylim()
         margin = (high - low) / 50
         ax.set_ylim(max(low, -margin), min(high, 1 + margin))
@@ -107,7 +107,7 @@ def _finish(
     )
     for text in legend.get_texts():
         text.set(**style.literal(style.FONT_SIZE - 1))
-    style.label_heights(ax, as_percent=names.is_share)
+    style.label_heights(ax, as_percent=names.response_is_share)
     ax.set_title(
         style.wrapped(title, width, style.FONT_SIZE + 1),
         loc="left",
@@ -116,7 +116,7 @@ def _finish(
     )
     style.label_axes(ax, names.diagram_score, vertical)
 
-    (low, high), is_time = ax.get_xlim(), names.score_is_time and not names.within
+    (low, high), is_time = ax.get_xlim(), names.score_is_time and not names.is_matched
     unit = next((unit for unit in (_DAY, 3600, 60) if is_time and high - low > 4 * unit), 1)
     for intervals in (7, 5, 4, 3, 2, 1):
         locator = MaxNLocator(intervals, integer=is_time, min_n_ticks=1)

@@ -22,6 +22,7 @@ from cdspark.reading.columns.frequencies import with_counts
 from cdspark.reading.columns.groupings import groupings
 from cdspark.reading.columns.positive import refuse_absent
 from cdspark.reading.columns.roles import Roles
+from cdspark.reading.columns.tranche_column import TRANCHE, with_tranches
 from cdspark.reading.sources.opening import open_source
 from cdspark.reading.text.headers import doubt_about
 from cdspark.spark.failures import fail
@@ -179,8 +180,11 @@ def _rows(converted: _Converted, roles: Roles, by: list[list[str]], options: Opt
     frame = with_counts(converted.frame, converted.shown) if counted else converted.frame
     if not scores:  # each stratum is then one tie
         frame = frame.withColumn("score", F.lit(0.0))
-    if is_matched := bool(roles.within) or len(scores) > 1:
-        frame = frame.withColumn("stratum", key_of([*converted.datasets, *roles.within]))
+    within = tuple(roles.within)
+    if "along" in roles.extras and options.baseline.matches:
+        frame, within = with_tranches(frame, counted), (TRANCHE, *within)
+    if is_matched := bool(within) or len(scores) > 1:
+        frame = frame.withColumn("stratum", key_of([*converted.datasets, *within]))
     by_labels = [
         Grouping(",".join(shown), tuple(roles.label_of[text] for text in cross))
         for shown, cross in zip(by, roles.by, strict=True)
@@ -197,8 +201,9 @@ def _rows(converted: _Converted, roles: Roles, by: list[list[str]], options: Opt
         exposed="exposure" in roles.numbers,
         sides=options.baseline.sides,
         fixed_range=options.baseline.outcome.fixed_range,
-        within=tuple(roles.within),
+        within=within,
         covariates=scores * is_matched,
+        extras=tuple(roles.extras),
     )
 
 
@@ -223,4 +228,8 @@ def _names(converted: _Converted, roles: Roles, by: list[list[str]], options: Op
         within=[shown[name] for name in roles.within],
         adjusted=options.is_adjusted,
         time_scores=[shown[name] for name in roles.scores if name in converted.times],
+        along=shown.get("along"),
+        along_is_time="along" in converted.times,
+        challenger=shown.get("challenger"),
+        confidence=options.confidence,
     )

@@ -37,6 +37,8 @@ class Shape:
     within: tuple[str, ...] = ()
     # With strata or several scores: the scores as given, which stay when they become one.
     covariates: tuple[str, ...] = ()
+    # Those that it has of `challenger` and `along`.
+    extras: tuple[str, ...] = ()
 
     @property
     def is_matched(self) -> bool:
@@ -46,7 +48,7 @@ class Shape:
     def numbers(self) -> list[str]:
         optional = {"weight": self.weighted, "count": self.counted, "exposure": self.exposed}
         scores = dict.fromkeys((*self.scores, *self.covariates))
-        return [*scores, "response", *(name for name, has in optional.items() if has)]
+        return [*scores, "response", *(name for name, has in optional.items() if has), *self.extras]
 
     @property
     def labels(self) -> list[str]:
@@ -124,6 +126,15 @@ class Rows(Shape):
         kept = [F.abs(name) < float("inf") for name in self.numbers]  # NaN is above infinity
         kept += [F.col(name) != 0 for name in self.numbers if name in ("weight", "exposure")]
         return replace(self, frame=self.frame.where(reduce(operator.and_, kept)))
+
+    def as_rates(self) -> "Rows":
+        """As `Observations.as_rates`, for usable rows."""
+        if not self.exposed:
+            return self
+        exposure = F.col("exposure")
+        weight = F.col("weight") * exposure if self.weighted else exposure
+        frame = self.frame.withColumns({"response": F.col("response") / exposure, "weight": weight})
+        return replace(self, frame=frame, weighted=True)
 
     def _have(self, names: Sequence[str], values: Sequence[str | None]) -> Column:
         condition = F.lit(True)

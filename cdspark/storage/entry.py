@@ -40,6 +40,7 @@ COLUMNS = {
     "unexamined": "bigint",
     "job": "string",
     "notifies": "boolean",
+    "detectable": "double",
 }
 _JSON = ("source", "options", "names")
 _TIMES = ("started_at", "finished_at")

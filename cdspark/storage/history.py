@@ -21,7 +21,15 @@ def asked_alike(runs: Sequence[Run], run: Run) -> list[Run]:
     def question(other: Run) -> tuple[object, ...]:
         names = other.names
         kind = names.command, names.predicts, names.exposure, names.group, names.against
-        return *kind, names.scores, sorted(names.within), names.response, names.datasets
+        return (
+            *kind,
+            names.along,
+            names.challenger,
+            names.scores,
+            sorted(names.within),
+            names.response,
+            names.datasets,
+        )
 
     def adjusts_alike(other: Run) -> bool:
         """A run from before there was a choice goes with either, so its findings stay old."""

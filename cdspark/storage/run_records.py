@@ -42,11 +42,16 @@ class Run:
     # Its name in a nightly file, and whether someone was to be told of it. None before version 3.
     job: str | None = None
     notifies: bool | None = None
+    # The median of that column. None before version 4.
+    detectable: float | None = None
 
     def verdict(self) -> str:
-        return wording.verdict(
+        said = wording.verdict(
             self.flagged, self.tested, self.options["alpha"], self.findings, self.unexamined
         )
+        if self.flagged or self.detectable is None:
+            return said
+        return f"{said} {wording.what_would_be_found(self.detectable, self.tested, self.names)}"
 
 
 @dataclass(frozen=True)

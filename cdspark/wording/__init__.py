@@ -10,7 +10,7 @@ from cdspark.wording.formats import (
     probability,
     scores,
 )
-from cdspark.wording.levels import levels
+from cdspark.wording.levels import amount, gap, gap_heading, has_interval, levels, signed_gap
 from cdspark.wording.matched_rows import LEANS, balance, correction, means, use_within
 from cdspark.wording.names import Names
 from cdspark.wording.runs import (
@@ -21,6 +21,7 @@ from cdspark.wording.runs import (
     too_many_events,
     too_small,
     verdict,
+    what_would_be_found,
 )
 from cdspark.wording.sentences import (
     aside,
@@ -36,6 +37,7 @@ __all__ = [
     "LEANS",
     "MOST_ROWS",
     "Names",
+    "amount",
     "aside",
     "balance",
     "correction",
@@ -43,6 +45,9 @@ __all__ = [
     "evidence",
     "extra_columns",
     "figure",
+    "gap",
+    "gap_heading",
+    "has_interval",
     "label",
     "levels",
     "listed",
@@ -55,11 +60,13 @@ __all__ = [
     "rows_and_units",
     "scores",
     "sentence",
+    "signed_gap",
     "standing",
     "too_many_events",
     "too_small",
     "use_within",
     "verdict",
+    "what_would_be_found",
     "where",
     "who",
 ]

@@ -1,8 +1,10 @@
-"""Two levels of the response, side by side."""
+"""Two levels of the response side by side, and the gap between them."""
 
 import math
+from collections.abc import Sequence
 
-from cdspark.wording.formats import scores
+from cdspark.schema import Row
+from cdspark.wording.formats import number, scores
 from cdspark.wording.names import Names
 
 
@@ -25,3 +27,52 @@ def levels(
         for value in values
     )
     return first, second
+
+
+def to_precision(values: Sequence[float], precision: float) -> list[str]:
+    """All with the decimals that give `precision` two digits."""
+    size = max(map(abs, values))
+    if not (precision > 1e-5 and size < 1e12):
+        return scores(values, digits=2)
+    decimals = 1 - math.floor(math.log10(precision))
+    return [
+        f"{round(value, decimals) + 0.0:,.{max(decimals, 0)}f}".replace("-", "−")
+        for value in values
+    ]
+
+
+def amount(value: float, names: Names) -> str:
+    """A difference of levels."""
+    return f"{number(100 * value, 2)} points" if names.is_share else number(value, 2)
+
+
+def _with_limits(row: Row, names: Names, sign: int) -> list[str]:
+    """The mean deviation and its limits, times `sign`."""
+    scale = sign * (100 if names.is_share else 1)
+    low, high = sorted([row["deviation_low"] * scale, row["deviation_high"] * scale])
+    return to_precision([row["mean_deviation"] * scale, low, high], high - low)
+
+
+def has_interval(row: Row) -> bool:
+    return None not in (row.get("deviation_low"), row.get("deviation_high"))
+
+
+def gap(row: Row, names: Names) -> str:
+    """As in "4.6 points more (3.9 to 5.3)"."""
+    is_more = row["mean_deviation"] >= 0
+    size, low, high = _with_limits(row, names, 1 if is_more else -1)
+    level = "" if names.confidence == 0.95 else f" at {100 * names.confidence:g}% confidence"
+    unit = " points" * names.is_share
+    return f"{size}{unit} {'more' if is_more else 'less'} ({low} to {high}{level})"
+
+
+def signed_gap(row: Row, names: Names) -> str:
+    """For a table, as in "+4.6 (3.9 to 5.3)". Rates are in points."""
+    if not has_interval(row):
+        return ""
+    size, low, high = _with_limits(row, names, 1)
+    return f"{'+' * (row['mean_deviation'] > 0)}{size} ({low} to {high})"
+
+
+def gap_heading(names: Names) -> str:
+    return f"gap{', points' * names.is_share} ({100 * names.confidence:g}% interval)"

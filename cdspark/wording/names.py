@@ -41,10 +41,36 @@ class Names:
     adjusted: bool | None = None
     # Those of the scores that are dates or times.
     time_scores: list[str] = field(default_factory=list)
+    along: str | None = None
+    along_is_time: bool = False
+    challenger: str | None = None
+    confidence: float = 0.95
 
     @property
     def is_matched(self) -> bool:
-        return bool(self.within) or len(self.scores) > 1
+        return bool(self.within) or len(self.scores) > 1 or self.has_tranches
+
+    @property
+    def has_tranches(self) -> bool:
+        return bool(self.along) and self.baseline.matches
+
+    @property
+    def axis(self) -> str:
+        """What the curve runs along."""
+        return printable(self.along, 40) if self.along else self.score
+
+    @property
+    def axis_is_time(self) -> bool:
+        return self.along_is_time if self.along else self.score_is_time
+
+    @property
+    def axis_is_strata(self) -> bool:
+        return bool(self.within) and not self.along
+
+    @property
+    def axis_has_ranges(self) -> bool:
+        """A stretch of the curve is a range of one column."""
+        return bool(self.along) or not self.is_matched
 
     @property
     def score(self) -> str:
@@ -64,26 +90,39 @@ class Names:
     @property
     def likeness(self) -> str:
         """What the rows that are compared have in common."""
-        equal, similar = f"equal {self.strata}", f"similar {self.covariates}"
-        if not self.within or not self.scores:
+        near = self.scores + [str(self.along)] * self.has_tranches
+        equal, similar = f"equal {self.strata}", f"similar {_listed(near)}"
+        if not self.within or not near:
             return equal if self.within else similar
         return f"{equal}{',' * (len(self.within) > 1)} and {similar}"
 
     @property
     def diagram_score(self) -> str:
         """What a reliability diagram is drawn against."""
-        if not self.within and not self.adjusted:
-            return self.score
-        known = _listed(self.within + self.scores * bool(self.adjusted))
-        return f"{self.quantity} expected from {known}"
+        known = self.within + [str(self.along)] * self.has_tranches
+        known += self.scores * bool(self.adjusted)
+        return f"{self.quantity} expected from {_listed(known)}" if known else self.score
+
+    @property
+    def response_is_share(self) -> bool:
+        return self.binary or self.baseline.outcome.fixed_range is not None
 
     @property
     def is_share(self) -> bool:
-        return self.binary or self.baseline.outcome.fixed_range is not None
+        """The levels are percentages."""
+        return self.response_is_share and self.baseline.levels_are_responses
 
     @property
     def quantity(self) -> str:
         """What the levels are of."""
+        return self.baseline.loss_name or self.outcome_quantity
+
+    @property
+    def predictions(self) -> tuple[str, str]:
+        return self.score, printable(self.challenger or "", 40)
+
+    @property
+    def outcome_quantity(self) -> str:
         per = f" per {printable(self.exposure, 40)}" if self.exposure else ""
         return printable(self.response, 40) + per
 
@@ -93,7 +132,7 @@ class Names:
 
     @property
     def baseline(self) -> "Baseline":
-        return baselines.named(self.command, self.predicts)
+        return baselines.named(self.command, self.predicts, self.challenger is not None)
 
     def say(self, template: str, row: object = None) -> str:
         """One of the baseline's or the outcome's templates, filled in."""
@@ -105,4 +144,4 @@ class Names:
 
     @property
     def question(self) -> str:
-        return self.say(self.baseline.words.question)
+        return self.say(self.baseline.words.question) + f", along {self.axis}" * bool(self.along)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from cdspark.wording.formats import plural
+from cdspark.wording.levels import amount
 from cdspark.wording.names import Names
 
 # Counts are float64, which holds whole numbers exactly up to here.
@@ -10,6 +11,8 @@ MOST_ROWS = 2**53
 _DROP_REASONS = {
     "missing_score": "a missing or infinite score",
     "missing_response": "a missing or infinite response",
+    "missing_challenger": "a missing or infinite challenger",
+    "missing_along": "a missing or infinite value to accumulate along",
     "missing_weight": "a missing or infinite weight",
     "missing_count": "a missing count",
     "zero_weight": "a weight of zero",
@@ -58,6 +61,12 @@ def verdict(
         else ""
     )
     return f"{lead}Flagged {flagged:,} of {among}{rest}"
+
+
+def what_would_be_found(median: float, tested: int, names: Names) -> str:
+    """What an all-clear is worth."""
+    lead = "A gap" if tested == 1 else "In half of the subpopulations, a gap"
+    return f"{lead} of {amount(median, names)} would probably have been found."
 
 
 def extra_columns(names: Names) -> dict[str, str]:

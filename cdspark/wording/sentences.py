@@ -4,7 +4,7 @@ import math
 
 from cdspark.schema import NAMED, Row
 from cdspark.wording.formats import label, number, pairs, plural, probability, scores
-from cdspark.wording.levels import levels
+from cdspark.wording.levels import gap, has_interval, levels
 from cdspark.wording.matched_rows import LEANS, unmatched, widest, widest_places
 from cdspark.wording.names import Names
 
@@ -45,34 +45,42 @@ def evidence(row: Row) -> str:
 def _span(first: float | None, last: float | None, names: Names) -> str:
     if first is None or last is None:
         return ""
-    low, high = scores([first, last], names.score_is_time)
+    low, high = scores([first, last], names.axis_is_time)
     return f"at {low}" if low == high else f"from {low} to {high}"
 
 
 def where(row: Row, names: Names) -> str:
     """The Kuiper stretch or, with strata or several scores, where the gap is widest."""
-    if names.is_matched:
+    if not names.axis_has_ranges:
         return "".join(widest_places(row, names)[:1])
     return _span(row["score_from"], row["score_to"], names)
 
 
 def _peak(row: Row, names: Names) -> str:
-    if names.is_matched:
+    if not names.axis_has_ranges:
         return widest(row, names)
     span = _span(row["peak_from"], row["peak_to"], names)
     gaps = row["peak_observed"] - row["peak_expected"], row["observed"] - row["expected"]
     if not span:
         return ""
     if math.isclose(*gaps, rel_tol=0.05):
-        return f"; mostly for {names.score} {where(row, names)}"
+        return f"; mostly for {names.axis} {where(row, names)}"
     observed, expected = levels(row["peak_observed"], row["peak_expected"], names)
-    return f"; the gap is widest for {names.score} {span}: {observed} against {expected}"
+    return f"; the gap is widest for {names.axis} {span}: {observed} against {expected}"
 
 
-def _ratio(value: float) -> str:
-    """With the digits that tell it from 1."""
-    decimals = min(max(2, math.ceil(-math.log10(abs(value - 1) or 1)) + 1), 6)
-    return f"{value:.{decimals}f}" if 0.1 <= value < 100 else number(value)
+def _ratio(row: Row) -> str:
+    """With the digits that tell it from 1, and any limits."""
+    value, *limits = (row.get(f"actual_over_expected{end}") for end in ("", "_low", "_high"))
+    if not value or value < 0:
+        return ""
+    known = [limit for limit in limits if limit is not None]
+    distance = max(abs(value - 1), (max(known) - min(known)) / 2 if known else 0)
+    decimals = min(max(2, math.ceil(-math.log10(distance or 1)) + 1), 6)
+    shown, *ends = (
+        f"{one:.{decimals}f}" if 0.1 <= one < 100 else number(one) for one in (value, *known)
+    )
+    return f"{shown} ({' to '.join(ends)})" if len(ends) == 2 else shown
 
 
 class Phrases:
@@ -94,8 +102,33 @@ class Phrases:
 
     @property
     def ratio(self) -> str:
-        value = self._row["actual_over_expected"] or 0
-        return f"actual over expected {_ratio(value)}, " if value > 0 else ""
+        text = _ratio(self._row)
+        return text and f"actual over expected {text}, "
+
+    @property
+    def rate_ratio(self) -> str:
+        return self.ratio if self._names.exposure else ""
+
+    @property
+    def gap(self) -> str:
+        """Runs from before format version 4 have no interval, and keep their sentences."""
+        return f", {gap(self._row, self._names)}" if has_interval(self._row) else ""
+
+    @property
+    def gap_or_raw(self) -> str:
+        return f"{self.gap}; {self.raw}" if self.gap else f" ({self.raw})"
+
+    @property
+    def verdict(self) -> str:
+        """On a challenger, whose curve may cross."""
+        row = self._row
+        if not has_interval(row) or row["deviation_low"] <= 0 <= row["deviation_high"]:
+            return "not clearly better or worse"
+        return "worse" if row["mean_deviation"] > 0 else "better"
+
+    @property
+    def better(self) -> str:
+        return f", so {self._names.predictions[1]} is {self.verdict}"
 
     @property
     def total(self) -> str:
@@ -119,9 +152,9 @@ def _against_expected(row: Row, names: Names) -> str:
 def _slope(row: Row, names: Names) -> str:
     """For a run in format version 1, which has no levels."""
     deviation, span = row["range_deviation"], where(row, names)
-    place = f"for {names.score} {span}" if span else f"at {names.likeness}"
+    place = f"for {names.axis} {span}" if span else f"at {names.likeness}"
     direction = "higher" if deviation > 0 else "lower"
-    return f"{number(abs(deviation), 2)} {direction} than {names.baseline.words.phrase} {place}"
+    return f"{number(abs(deviation), 2)} {direction} than {names.say(names.baseline.words.phrase)} {place}"
 
 
 def rows_and_units(row: Row) -> str:
@@ -137,7 +170,7 @@ def rows_and_units(row: Row) -> str:
 
 
 def _why_untested(row: Row, names: Names) -> str:
-    if row["status"] == "no_overlap" and names.within:
+    if row["status"] == "no_overlap" and (names.within or names.has_tranches):
         return f"almost nobody else has {names.likeness}, so there is nothing to compare it with"
     if row["status"] == "too_small" and row.get("units") is not None:
         return "too few rows or independent units to test"
@@ -151,7 +184,7 @@ def sentence(row: Row, names: Names) -> str:
         return f"{who(row, names)}: {_why_untested(row, names)} ({size})"
     subject = f"{who(row, names)}: {names.quantity} is"
     if not row["range_deviation"]:
-        return f"{subject} the same as {names.baseline.words.phrase} ({size})"
+        return f"{subject} the same as {names.say(names.baseline.words.phrase)} ({size})"
     claim = _slope(row, names) if row.get("observed") is None else _against_expected(row, names)
     caveat = f"; this {LEANS}" if row.get("leans_on_fit") else ""
     return f"{subject} {claim} ({size}, {evidence(row)}){caveat}"

@@ -6,13 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdspark.maths.paper.legs import Legs
+from cdspark.maths.settings import Settings
 from cdspark.maths.significance.slices import FOR_PEAKS, Grid, slice_counts
-from cdspark.maths.toolbox.axis import scores_of
 from cdspark.maths.toolbox.records import Array, Record, concatenate
 from cdspark.maths.toolbox.segments import ratio
 
 # A range is judged by its slope less this many standard errors, or the steepest would be noise.
 _CAUTION = 3.0
+# The most caution, as a share of the best z. Along another column the question is when a deviation
+# begins and ends, and the range with the best z answers that.
+_MOST_CAUTION, _MOST_CAUTION_ALONG = 0.9, 0.99
 _LEAST_SHARE = 0.1
 _BATCH = 2000
 
@@ -26,12 +29,15 @@ class Peaks(Record):
     difference: Array
 
 
-def find_peaks(grid: Grid, rises: Array, design_effect: Array) -> Peaks:
+def find_peaks(grid: Grid, rises: Array, design_effect: Array, is_along: bool = False) -> Peaks:
     """The range of slices that deviates most in the direction of the Kuiper stretch."""
     if len(grid) > _BATCH:
         halves = slice(None, len(grid) // 2), slice(len(grid) // 2, None)
         return concatenate(
-            [find_peaks(grid.take(half), rises[half], design_effect[half]) for half in halves]
+            [
+                find_peaks(grid.take(half), rises[half], design_effect[half], is_along)
+                for half in halves
+            ]
         )
     start, stop = np.triu_indices(grid.first.shape[1] + 1, 1)
 
@@ -49,7 +55,10 @@ def find_peaks(grid: Grid, rises: Array, design_effect: Array) -> Peaks:
     is_allowed &= width >= (_LEAST_SHARE - 1e-9) * width.max(axis=1, keepdims=True)
     z = np.divide(gain, error, out=np.zeros_like(gain), where=is_allowed & (error > 0))
     # Weak evidence lowers the caution, which then picks about the range with the best z.
-    caution = np.minimum(_CAUTION, 0.9 * z.max(axis=1, keepdims=True, initial=0))
+    best_z = z.max(axis=1, keepdims=True, initial=0)
+    caution = (
+        _MOST_CAUTION_ALONG * best_z if is_along else np.minimum(_CAUTION, _MOST_CAUTION * best_z)
+    )
     merit = np.divide(
         gain - caution * error, width, out=np.full_like(gain, -np.inf), where=is_allowed
     )
@@ -68,18 +77,22 @@ def find_peaks(grid: Grid, rises: Array, design_effect: Array) -> Peaks:
 
 
 def peaks_of_curves(
-    curves: Legs, grids: Sequence[tuple[Array, Grid]], rises: Array, design_effect: Array
+    curves: Legs,
+    grids: Sequence[tuple[Array, Grid]],
+    rises: Array,
+    design_effect: Array,
+    settings: Settings,
 ) -> Peaks:
     """A subpopulation that is too small to slice has its whole range."""
     curve = curves.totals.curve
     means = (ratio(sums, curve.width) for sums in (curves.totals.noise.response, curve.difference))
-    peaks = Peaks(scores_of(curves.first).copy(), scores_of(curves.last).copy(), *means)
+    peaks = Peaks(*(settings.values_at(end).copy() for end in (curves.first, curves.last)), *means)
     counts = slice_counts(curve.n * (curve.width > 0), FOR_PEAKS)
     for rows, grid in grids:
         for count in np.unique(counts[rows][counts[rows] > 1]).tolist():
             chosen = rows[counts[rows] == count]
             coarser = grid.take(counts[rows] == count).coarser(count)
-            found = find_peaks(coarser, rises[chosen], design_effect[chosen])
+            found = find_peaks(coarser, rises[chosen], design_effect[chosen], settings.is_along)
             for name, values in found.columns().items():
                 getattr(peaks, name)[chosen] = values
     return peaks

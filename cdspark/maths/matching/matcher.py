@@ -14,6 +14,7 @@ from cdspark.maths.matching.fit import Fit, gains
 from cdspark.maths.matching.legend import Legend, cuts_of, deviation_of
 from cdspark.maths.matching.sampling import Lottery, Profiles, profiles_of
 from cdspark.maths.matching.strata import SHRINK, Strata
+from cdspark.maths.matching.tranches import Tranches
 from cdspark.maths.observations import Observations
 from cdspark.maths.toolbox.groups import Groups
 from cdspark.maths.toolbox.records import Array
@@ -42,6 +43,7 @@ class Matcher:
     fits: Sequence[Fit]
     is_share: Array
     unit_scale: Array | None
+    tranches: Tranches | None
 
     @cached_property
     def _numbers(self) -> pd.Index:
@@ -55,11 +57,11 @@ class Matcher:
             yield from zip(numbers.tolist(), np.split(order, starts[1:]), strict=True)
 
     def number(self, rows: Observations) -> Observations:
-        """With each `stratum` turned from a key into its number."""
+        """With each `stratum` turned from a key into its number, which also tells its tranche."""
         stratum = self._numbers.get_indexer(rows.stratum)
         if (stratum < 0).any():
             raise SourceChangedError()
-        return replace(rows, stratum=stratum.astype(np.int32))
+        return replace(rows, stratum=stratum.astype(np.int32), along=None)
 
     def mark(self, rows: Observations) -> Observations:
         """Numbered rows with all else that matching needs. It is cheaper to work out than to
@@ -155,6 +157,7 @@ def build(
         fits,
         np.array([strata.is_share[span].all() for span in spans]),
         _unit_scale(strata) if is_stratified else None,
+        Tranches.of(labels.column(0).to_numpy(), *strata.ends) if strata.ends else None,
     )
 
 

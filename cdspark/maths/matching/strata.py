@@ -40,6 +40,8 @@ class Strata(Record):
     is_share: Array
     # The shrunk covariates' means.
     covariates: tuple[Array, ...]
+    # With tranches, which are then the first label: its lowest and highest value along the axis.
+    ends: tuple[Array, ...] = ()
 
 
 def add_up(rows: Observations, centre: float) -> Strata:
@@ -72,6 +74,7 @@ def add_up(rows: Observations, centre: float) -> Strata:
         covariates=tuple(
             groups.sum(weight * (values * SHRINK)) / total for values in rows.covariates
         ),
+        ends=() if rows.along is None else (groups.lowest(rows.along), groups.highest(rows.along)),
     )
 
 
@@ -105,12 +108,12 @@ def _means_give_the_order(strata: Strata) -> bool:
 
 
 def axis_order(strata: Strata, labels: pa.Table) -> Array:
-    """By dataset; then by mean response, where that is safe; and then by label, as text."""
+    """By dataset; then, without tranches, by mean response if that is safe; and then by label."""
     keys = pa.table([strata.dataset, *labels.columns], ["dataset", *labels.column_names])
     columns = [(name, "ascending") for name in keys.column_names]
     order = pc.sort_indices(keys, sort_keys=columns).to_numpy().astype(np.int64)
     by_label = strata.take(order)
-    for span in dataset_spans(by_label) if labels.num_columns else ():
+    for span in dataset_spans(by_label) if labels.num_columns and not strata.ends else ():
         if _means_give_the_order(of_dataset := by_label.take(span)):
             order[span] = order[span][np.argsort(relative_means(of_dataset), kind="stable")]
     return np.asarray(order)

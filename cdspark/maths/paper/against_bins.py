@@ -5,7 +5,9 @@ breaks ties at random, which leaves only the two outermost members of a tie with
 their bins. So 2/|M| of the baseline comes from B here, and the rest from T.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -32,15 +34,22 @@ def terms_against_bins(
     """
     expected = in_bin = moments_of(binned, settings)
     p = both = members.w / binned.w
-    if tied is None:
-        others = p * p * (binned.w2 - members.w2)
-    else:
+    if tied is not None:
         share = np.minimum(1, 2 / members.n)
         expected = in_bin.map(lambda b, t: share * b + (1 - share) * t, moments_of(tied, settings))
         p = share * p
         both = p + (1 - share) * members.w / tied.w
-        others = both * both * (tied.w2 - members.w2) + p * p * (binned.w2 - tied.w2)
-    terms = step_terms(members, expected, 1 - both, np.maximum(others, 0))
+
+    def of_others(total: Callable[[Any], Array]) -> Array:
+        """Over the non-members, each times its squared share in the baseline."""
+        of_tie = total(members if tied is None else tied)
+        found = p * p * (total(binned) - of_tie)
+        return np.maximum(
+            found if tied is None else both * both * (of_tie - total(members)) + found, 0
+        )
+
+    others, free_share = of_others(lambda sums: sums.k2), 1 - both
+    terms = step_terms(members, expected, free_share, others)
     difference, noise = terms.curve.difference, terms.noise
 
     # Rounding error over a null variance of almost nothing would look like strong evidence.
@@ -50,16 +59,16 @@ def terms_against_bins(
 
     if tied is not None:
         noise = _with_noise_of_ties(noise, members, tied, binned, in_bin, share)
-    if settings.measures_scatter:
-        of_members = members.squares_about(mean)
-        of_tie = of_members if tied is None else tied.squares_about(mean)
-        of_bin = binned.squares_about(mean)
-        outside = both * both * (of_tie - of_members) + p * p * (of_bin - of_tie)
-        scatter = scatter_of_steps(
-            members, difference, mean, 1 - both, np.maximum(outside, 0), expected.leverage
-        )
-        noise = replace(noise, scatter=scatter)
-    return Terms(terms.curve, noise)
+    scatter = scatter_of_steps(
+        members,
+        difference,
+        mean,
+        free_share,
+        others if binned.exposed is None else of_others(lambda sums: sums.w2),
+        lambda: of_others(lambda sums: sums.squares_about(mean)),
+        expected.leverage,
+    )
+    return Terms(terms.curve, replace(noise, scatter=scatter))
 
 
 def _with_noise_of_ties(
@@ -71,7 +80,7 @@ def _with_noise_of_ties(
     share: Array,
 ) -> Noise:
     """The blend keeps the bias of the two outer members' bins, so it must keep their noise."""
-    floor = share * members.w2 * in_bin.unbiased_variance * (1 - members.w / binned.w) ** 2
+    floor = share * members.k2 * in_bin.unbiased_variance * (1 - members.w / binned.w) ** 2
     owns_tie = (members.n > 2) & (members.w >= tied.w * (1 - 1e-12))
     return replace(
         noise,
@@ -93,6 +102,10 @@ def with_balance(
     noise = terms.noise
     noise = replace(noise, balance=balance_of_steps(members, tied, binned, noise.overlap))
     if settings.adjusted:  # levels are of the responses, so the fit goes back in
-        fitted = members.wx[-1] / members.w * terms.curve.width
-        noise = replace(noise, response=noise.response + fitted)
+        fitted = members.wx[-1] / members.w
+        noise = replace(
+            noise,
+            response=noise.response + fitted * terms.curve.width,
+            compared_response=noise.compared_response + fitted * noise.overlap,
+        )
     return Terms(terms.curve, noise)

@@ -10,22 +10,21 @@ import numpy as np
 from cdspark.maths.paper.steps import Moments, step_terms
 from cdspark.maths.paper.sums import MemberSums
 from cdspark.maths.paper.terms import Terms
-from cdspark.maths.settings import Settings
 from cdspark.maths.significance.cumulants import Cumulants
 from cdspark.maths.significance.scatter import scatter_of_steps
 from cdspark.maths.toolbox.records import Array
 
 
 def terms_against_predictions(
-    members: MemberSums, predictions: Array, centre: Array, noise: Cumulants, settings: Settings
+    members: MemberSums, predictions: Array, centre: Array, noise: Cumulants
 ) -> Terms:
     """`centre` is what was taken from the responses before they were summed."""
     nothing, everything = np.zeros(len(predictions)), np.ones(len(predictions))
     mean = predictions - centre
     terms = step_terms(members, Moments(mean, noise, noise.variance, nothing), everything, nothing)
-    totals = replace(terms.noise, response=members.wr + members.w * centre)
-    if settings.measures_scatter:
-        difference = terms.curve.difference
-        scatter = scatter_of_steps(members, difference, mean, everything, nothing, nothing)
-        totals = replace(totals, scatter=scatter)
+    difference, response = terms.curve.difference, members.wr + members.w * centre
+    scatter = scatter_of_steps(
+        members, difference, mean, everything, nothing, lambda: nothing, nothing
+    )
+    totals = replace(terms.noise, response=response, compared_response=response, scatter=scatter)
     return Terms(terms.curve, totals)

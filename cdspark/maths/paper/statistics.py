@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdspark.maths.paper.legs import SAME_EXTREME, Extreme, Legs
-from cdspark.maths.toolbox.axis import scores_of
+from cdspark.maths.settings import Settings
 from cdspark.maths.toolbox.records import Array, Columns, Record
 from cdspark.maths.toolbox.segments import ratio
 
@@ -54,8 +54,9 @@ class Summaries:
             np.where(at_origin, self._curves.first, extreme.next_score),
         )
 
-    def columns(self, response_scale: float) -> Columns:
+    def columns(self, settings: Settings) -> Columns:
         curve, kuiper = self._curves.totals.curve, self.kuiper
+        response_scale, values_at = settings.response_scale, settings.values_at
 
         def normalised(values: Array) -> Array:
             # Adding zero turns -0.0 into 0.0.
@@ -71,7 +72,7 @@ class Summaries:
             "kuiper_over_sigma": ratio(kuiper, self.sigma),
             "kolmogorov_smirnov_over_sigma": ratio(self.kolmogorov_smirnov, self.sigma),
             "mean_deviation": normalised(curve.difference),
-            "score_from": np.where(kuiper > 0, scores_of(self._stretch_from), np.nan),
-            "score_to": np.where(kuiper > 0, scores_of(self._stretch_to), np.nan),
+            "score_from": np.where(kuiper > 0, values_at(self._stretch_from), np.nan),
+            "score_to": np.where(kuiper > 0, values_at(self._stretch_to), np.nan),
             "range_deviation": slope * response_scale,
         }

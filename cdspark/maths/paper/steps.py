@@ -4,11 +4,12 @@ The paper takes a step for each member, since it has no ties. Here a step is all
 one score.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from cdspark.maths.paper.sums import MemberSums, PopulationSums
+from cdspark.maths.paper.sums import ExposedSums, MemberSums, PopulationSums
 from cdspark.maths.paper.terms import CurveTerms, Noise, Terms
 from cdspark.maths.settings import Settings
 from cdspark.maths.significance import cumulants
@@ -41,6 +42,21 @@ def midpoints(lower: Array, upper: Array) -> Array:
     return np.where(middle < upper, middle, lower)
 
 
+def _per_exposure(sums: ExposedSums, weight: Array, mean: Array, variance: Array) -> Cumulants:
+    """A total's cumulants grow in proportion to its exposure. These are for one unit of it."""
+
+    def about_mean(powers: tuple[Array, ...]) -> Array:
+        order = len(powers) - 1
+        terms = (math.comb(order, k) * powers[k] * (-mean) ** (order - k) for k in range(order + 1))
+        return np.asarray(sum(terms) / sums.sampling)
+
+    exposure = weight / sums.sampling
+    second = variance * exposure
+    return Cumulants(
+        second, about_mean(sums.third), about_mean(sums.fourth) - 3 * second**2 * exposure
+    )
+
+
 def moments_of(sums: PopulationSums, settings: Settings) -> Moments:
     """Of some sets of rows. For a bin, the mean is R̃ (26) and the variance V (33)."""
     mean, leverage = sums.wr / sums.w, sums.w2 / (sums.w * sums.w)
@@ -53,8 +69,13 @@ def moments_of(sums: PopulationSums, settings: Settings) -> Moments:
         found = cumulants.of_moments(mean, second, sums.wr3 / sums.w, sums.wr4 / sums.w)
         varies = found.variance > _VARIANCE_NOISE * np.abs(second)
         found = found.map(lambda cumulant: cumulant * varies)
+    absorbed = leverage
+    if sums.exposed is not None:
+        per_exposure = _per_exposure(sums.exposed, sums.w, mean, found.variance)
+        found = per_exposure.map(lambda cumulant: cumulant * (found.variance > 0))
+        absorbed = sums.exposed.k2 / (sums.w * sums.exposed.sampling)
     # For a set of one row the divisor is 0, but so is the variance that it divides.
-    unbiased = found.variance / np.maximum(1 - leverage, _VARIANCE_NOISE)
+    unbiased = found.variance / np.maximum(1 - absorbed, _VARIANCE_NOISE)
     return Moments(mean, found, unbiased, leverage)
 
 
@@ -76,5 +97,6 @@ def step_terms(members: MemberSums, expected: Moments, free_share: Array, others
             kappa4=noise.fourth * (square * square) * members.k4,
             overlap=overlap,
             compared=overlap if members.n is members.w else members.n * free_share,
+            compared_response=members.wr * free_share,
         ),
     )

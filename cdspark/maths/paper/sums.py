@@ -4,6 +4,7 @@ Every mean and variance in the paper is a ratio of such sums. Those of disjoint 
 is what lets a bin span several buckets. `wr2` is Σ w·r², `w2r` is Σ w²·r, and so on.
 """
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,8 @@ class Values(Record):
     # See `matching.balance` and `matching.widest`.
     companions: tuple[Array, ...] = ()
     deciles: tuple[Array, ...] = ()
+    # The second, third and fourth, where each row has its own.
+    cumulants: tuple[Array, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -31,17 +34,27 @@ class Sums(Record):
     w: Array
     w2: Array
     wr: Array
-    # Only where the method measures scatter.
-    w2r: Array | None
-    w2r2: Array | None
+    w2r: Array
+    w2r2: Array
     # Σ w·x for each companion.
     wx: tuple[Array, ...]
 
     def squares_about(self, centre: Array) -> Array:
         """Σ w²·(r − centre)²."""
-        assert self.w2r is not None and self.w2r2 is not None
         squares: Array = self.w2r2 - centre * (2 * self.w2r - centre * self.w2)
         return squares
+
+
+@dataclass(frozen=True)
+class ExposedSums(Record):
+    """For rates over exposures t, which are part of w."""
+
+    # Σ w/t and Σ w²/t.
+    sampling: Array
+    k2: Array
+    # Σ w·t·r^k and Σ w·t²·r^k, for k from 0.
+    third: tuple[Array, ...]
+    fourth: tuple[Array, ...]
 
 
 @dataclass(frozen=True)
@@ -49,6 +62,12 @@ class PopulationSums(Sums):
     wr2: Array
     wr3: Array
     wr4: Array
+    exposed: ExposedSums | None
+
+    @property
+    def k2(self) -> Array:
+        """As in `MemberSums`."""
+        return self.w2 if self.exposed is None else self.exposed.k2
 
 
 @dataclass(frozen=True)
@@ -95,12 +114,28 @@ class _Powers:
     def of_cumulant(self, order: int) -> Array:
         """A rate's noise falls with its exposure t, which is part of w: Σ w^k / t^(k − 1)."""
         rows = self._rows
-        if rows.exposure is None or rows.weight is None:
+        if rows.exposure is None and not rows.cumulants:
             return self(order)
-        term, sampling = rows.weight, rows.weight / rows.exposure
-        for _ in range(order - 1):
-            term = term * sampling
-        return segment_sums(term if rows.frequency is None else term * rows.frequency, self._starts)
+        term = rows.cumulants[order - 2] if rows.cumulants else np.ones(len(rows))
+        if rows.weight is not None:
+            sampling = rows.weight if rows.exposure is None else rows.weight / rows.exposure
+            for _ in range(order - 1):
+                term = term * sampling
+        return self.weighted((term,))[0]
+
+    def exposed(self) -> ExposedSums | None:
+        exposure, response = self._rows.exposure, self._rows.response
+        if exposure is None:
+            return None
+
+        def powers(factor: Array, count: int) -> tuple[Array, ...]:
+            terms = itertools.accumulate([factor, *[response] * (count - 1)], np.multiply)
+            return tuple(self.weighted((term,))[0] for term in terms)
+
+        (sampling,) = self.weighted((1 / exposure,))
+        return ExposedSums(
+            sampling, self.of_cumulant(2), powers(exposure, 4), powers(exposure**2, 5)
+        )
 
     def weighted(self, columns: tuple[Array, ...]) -> tuple[Array, ...]:
         """Σ w·x for each."""
@@ -110,14 +145,14 @@ class _Powers:
             segment_sums(np.asarray(column, np.float64), self._starts) for column in columns
         )
 
-    def common(self) -> tuple[Array, Array, Array, Array | None, Array | None, tuple[Array, ...]]:
-        w2r, w2r2 = (self(2, 1), self(2, 2)) if self._settings.measures_scatter else (None, None)
-        return self(1), self(2), self(1, 1), w2r, w2r2, self.weighted(self._rows.companions)
+    def common(self) -> tuple[Array, Array, Array, Array, Array, tuple[Array, ...]]:
+        companions = self.weighted(self._rows.companions)
+        return self(1), self(2), self(1, 1), self(2, 1), self(2, 2), companions
 
 
 def population_sums(rows: Values, starts: Array, settings: Settings) -> PopulationSums:
     power = _Powers(rows, starts, settings)
-    return PopulationSums(*power.common(), wr2=power(1, 2), wr3=power(1, 3), wr4=power(1, 4))
+    return PopulationSums(*power.common(), power(1, 2), power(1, 3), power(1, 4), power.exposed())
 
 
 def member_sums(rows: Values, starts: Array, settings: Settings) -> MemberSums:

@@ -41,6 +41,8 @@ class Noise(Record):
     # The members' weight, and their rows, that have others to be compared with.
     overlap: Array
     compared: Array
+    # Their mean response times that overlap.
+    compared_response: Array
     scatter: Scatter | None = None
     # The variance if the outcome were not overdispersed.
     model_variance: Array | None = None

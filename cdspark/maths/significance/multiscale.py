@@ -8,7 +8,7 @@ from cdspark.maths.toolbox.records import Array
 
 SCALES = (4, 8, 16, 32, 64)
 # The share of the level that Kuiper's test keeps. The windows and chi-squares share the rest.
-_KUIPER_SHARE = 0.6
+KUIPER_SHARE = 0.6
 
 
 def _z(sums: SliceSums, effect: Array) -> Array:
@@ -51,6 +51,6 @@ def log10_multiscale(
         logs += [np.log(2 * np.maximum(varies.sum(axis=1), 1)) + log_ndtr(-largest), of_squares]
     if not scales:
         return log10_kuiper
-    of_windows = np.min(logs, axis=0) / np.log(10) + np.log10(len(logs) / (1 - _KUIPER_SHARE))
-    combined: Array = np.minimum(np.minimum(log10_kuiper - np.log10(_KUIPER_SHARE), of_windows), 0)
+    of_windows = np.min(logs, axis=0) / np.log(10) + np.log10(len(logs) / (1 - KUIPER_SHARE))
+    combined: Array = np.minimum(np.minimum(log10_kuiper - np.log10(KUIPER_SHARE), of_windows), 0)
     return combined

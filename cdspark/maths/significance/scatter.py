@@ -4,6 +4,7 @@ The members' mean deviation δ is taken out first, or a true deviation would pas
 known only once all steps are added up, so a step gives the coefficients of a quadratic in δ.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +23,10 @@ class Scatter(Record):
     quadratic: Array
     # Σ (w·(1 − p − q))² over the members, for their effective number.
     overlap_squares: Array
+    # The same for the others, by their shares in the members' baselines.
+    baseline_squares: Array
+    # Times δ², what a deviation adds to the others' residuals. The test leaves that in.
+    spill: Array
 
 
 def scatter_of_steps(
@@ -29,10 +34,11 @@ def scatter_of_steps(
     difference: Array,
     mean: Array,
     free_share: Array,
-    outside: Array,
+    baseline_squares: Array,
+    outside: Callable[[], Array],
     leverage: Array,
 ) -> Scatter:
-    """`outside` has the non-members' squared residuals, each times its squared share."""
+    """`outside` gives the non-members' squared residuals, each times its squared share."""
     free_square = free_share * free_share
     overlap_squares = free_square * members.w2
     # A lone member's difference is its residual, with the baseline's own noise already in it.
@@ -41,22 +47,26 @@ def scatter_of_steps(
         difference * members.w * free_share,
         overlap_squares,
         overlap_squares,
+        baseline_squares,
+        np.zeros(len(members)),
     )
     is_alone = members.n == 1
     if is_alone.all():
         return alone
-    assert members.w2r is not None
+
     # Residuals about a mean that they are part of are too small. The cap guards uneven weights.
     unbiasing = 1 / (1 - np.minimum(leverage, 0.5))
     together = Scatter(
-        unbiasing * (free_square * members.squares_about(mean) + outside),
+        unbiasing * (free_square * members.squares_about(mean) + outside()),
         unbiasing * free_square * free_share * (members.w2r - mean * members.w2),
         unbiasing * free_square * overlap_squares,
         overlap_squares,
+        baseline_squares,
+        unbiasing * (1 - free_share) ** 2 * baseline_squares,
     )
 
     def choose(one: Array, several: Array) -> Array:
-        return np.where(is_alone, one, several)
+        return one if one is several else np.where(is_alone, one, several)
 
     return alone.map(choose, together)
 
@@ -67,10 +77,15 @@ def small_sample_factor(effective_units: Array) -> Array:
     return factor
 
 
+def squares_about_deviation(scatter: Scatter, deviation: Array) -> Array:
+    return np.asarray(
+        scatter.constant - deviation * (2 * scatter.linear - deviation * scatter.quadratic)
+    )
+
+
 def own_variance(scatter: Scatter, difference: Array, overlap: Array) -> Array:
     """S², from a whole subpopulation's sums."""
-    deviation = ratio(difference, overlap, otherwise=0.0)
-    squares = scatter.constant - deviation * (2 * scatter.linear - deviation * scatter.quadratic)
+    squares = squares_about_deviation(scatter, ratio(difference, overlap, otherwise=0.0))
     effective_rows = ratio(overlap * overlap, scatter.overlap_squares, otherwise=0.0)
     variance: Array = np.maximum(squares, 0) * small_sample_factor(effective_rows)
     return variance

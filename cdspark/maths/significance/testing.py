@@ -17,7 +17,7 @@ from cdspark.maths.toolbox.segments import ratio
 
 # Heavy tails alone move S² by about √κ₄, and the p-value already pays for them. This much of that
 # is not counted twice. It is set by simulation: at 1, noisy skewed groups begin to raise flags.
-_TAIL_ALLOWANCE = 0.7
+TAIL_ALLOWANCE = 0.7
 
 
 def design_effect(totals: Terms, units: UnitVariance | None, mean_fixes_noise: Array) -> Array:
@@ -25,9 +25,9 @@ def design_effect(totals: Terms, units: UnitVariance | None, mean_fixes_noise: A
     noise, measured = totals.noise, np.zeros(len(totals.curve))
     if units is not None:
         measured = units.variance
-    elif noise.scatter is not None:
+    elif noise.scatter is not None and not mean_fixes_noise.all():
         measured = own_variance(noise.scatter, totals.curve.difference, noise.overlap)
-        measured -= _TAIL_ALLOWANCE * np.sqrt(np.maximum(noise.kappa4, 0))
+        measured -= TAIL_ALLOWANCE * np.sqrt(np.maximum(noise.kappa4, 0))
         measured[mean_fixes_noise] = 0
     return np.asarray(np.maximum(ratio(measured, noise.null_variance, otherwise=1.0), 1))
 

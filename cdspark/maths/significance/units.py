@@ -88,8 +88,9 @@ class UnitVariance(Record):
     id: Array
     units: Array
     effective_units: Array
-    # S².
+    # S², and the members' overlap if they met all others alike: W·(1 − π).
     variance: Array
+    overlap: Array
 
 
 def add_up(shares: Shares) -> Shares:
@@ -189,4 +190,4 @@ def unit_variance(
         - share * (2 * (sums.ea - centring * sums.wa) - share * aa)
     )
     variance = np.maximum(squares, 0) * small_sample_factor(effective)
-    return UnitVariance(ids.keys, sums.units, effective, variance)
+    return UnitVariance(ids.keys, sums.units, effective, variance, sums.w * (1 - share))

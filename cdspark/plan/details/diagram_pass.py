@@ -72,7 +72,8 @@ class _Gathering:
     request: DiagramRequest
     layout: Layout
     expected: Stamp
-    # If rows are drawn against its fit. `layout` is then not the one that dispatched them.
+    # Rows are drawn against what is expected. `layout` is then not the one that dispatched them.
+    is_redrawn: bool
     matcher: Matcher | None
 
     def _first_address(self, selection: int) -> int:
@@ -87,8 +88,8 @@ class _Gathering:
                 yield arrived
                 continue
             keyed, tasks = arrived
-            if self.matcher:
-                keyed = Keyed(self.matcher.mark(keyed.rows).as_drawn(), keyed.keys)
+            if self.is_redrawn:
+                keyed = Keyed(keyed.marked(self.matcher).rows.as_drawn(), keyed.keys)
                 tasks = layout.tasks(keyed, layout.buckets(keyed.rows))
             numbers = Observations(
                 keyed.rows.score, keyed.rows.response, keyed.rows.weight, keyed.rows.frequency
@@ -158,7 +159,7 @@ def gather(
     by_fit = None if request.ranks else dispatched.sizes.fit_layout
     layout, stamp = by_fit or dispatched.sizes.layout, stamps.stamp_of(dispatched.tally.census)
     gathering = _Gathering(
-        wanted, request, layout, stamp, dispatched.rows.matcher if by_fit else None
+        wanted, request, layout, stamp, by_fit is not None, dispatched.rows.matcher
     )
     selected = stamps.with_stamps(dispatched.parcels, Kind.ROWS).mapInArrow(
         gathering.select, parcels.SCHEMA

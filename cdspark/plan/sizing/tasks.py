@@ -17,6 +17,8 @@ _USUAL_BUCKET_ROWS = 1_000_000
 _BUCKET_BYTES = 520_000_000
 # What a matched row takes beyond others, and for each of its covariates.
 _MATCHED_BYTES, _COVARIATE_BYTES = 100, 80
+# What the sums of a row with an exposure take, and a row with a challenger or another axis.
+_EXPOSED_BYTES, _ROW_BY_ROW_BYTES = 280, 160
 # Each subpopulation costs a piece in each bucket, so many of them call for larger buckets.
 _ROWS_PER_PIECE = 30
 _CROSSING_EXTENTS = 2_000_000
@@ -28,7 +30,7 @@ MERGE_POINTS = 1_500_000
 @dataclass(frozen=True)
 class Sizes:
     layout: Layout
-    # Where diagrams are drawn against the fit, the layout that cuts along it.
+    # Where diagrams are not drawn against the axis, the layout that cuts along what is expected.
     fit_layout: Layout | None
     # The rows that the dispatch takes at once, and the tasks of each later stage.
     chunk_rows: int
@@ -41,6 +43,7 @@ def _most_bucket_rows(shape: Shape, binary: bool) -> int:
     """From a generous estimate of the memory that one row takes at the peak."""
     row_bytes = 250 + 18 * len(shape.columns) + 160 * (not binary or shape.is_matched)
     row_bytes += shape.is_matched * (_MATCHED_BYTES + _COVARIATE_BYTES * len(shape.covariates))
+    row_bytes += _EXPOSED_BYTES * shape.exposed + _ROW_BY_ROW_BYTES * bool(shape.extras)
     return _BUCKET_BYTES // (
         row_bytes + 130 * ((shape.weighted or shape.exposed) + shape.clustered)
     )
@@ -75,7 +78,7 @@ def size_up(rows: Rows, sample: Sample, options: Options, method: Method) -> Siz
     covering = method.baseline.covering_grouping(rows.groupings)
     return Sizes(
         layout,
-        None if seen.fitted is None else lay_out(sent.as_drawn(), bucket_rows),
+        None if seen.expected is None else lay_out(sent.as_drawn(), bucket_rows),
         chunk_rows,
         tasks(min(memberships, pieces * math.ceil(records / chunk_rows)), _CROSSING_EXTENTS),
         tasks(memberships + sent.table_rows * (covering == EVERYONE), _UNIT_SHARES),

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -135,7 +135,11 @@ class BucketStage:
         """An empty bucket still has to answer its crossings. A row that counts 0 times will do."""
         zero = np.zeros(1)
         weight, covariates = zero if self.method.weighted else None, len(self.shape.covariates)
-        return Observations(zero, zero, weight, zero, covariates=(zero,) * covariates, fitted=zero)
+        rows = Observations(zero, zero, weight, zero, covariates=(zero,) * covariates, fitted=zero)
+        one = zero + 1
+        return replace(
+            rows, exposure=one if self.shape.exposed else None, expected=one, challenger=one
+        )
 
     def _send(self, pieces: Pieces) -> Iterator[pa.RecordBatch]:
         if self.method.series == "full":

@@ -1,17 +1,23 @@
 """The merge's table: a row for each subpopulation, with its whole series in arrays."""
 
+from dataclasses import fields
+
 import numpy as np
 import pyarrow as pa
 
 from cdspark.kernels.merge import Merged
 from cdspark.maths.paper.statistics import Series
+from cdspark.maths.significance.power import Sensitivity
 from cdspark.plan.wire.labels import key_columns
 from cdspark.schema import KEYS, OF_THE_SCREEN, POINTS, STATISTICS
 from cdspark.spark.arrow import arrow_schema
 from cdspark.spark.rows import Shape
 
 # All that is known before the p-values are ranked.
-UNRANKED = {name: kind for name, kind in STATISTICS.items() if name not in OF_THE_SCREEN}
+SENSITIVITY = {field.name: "double" for field in fields(Sensitivity)}
+UNRANKED = {
+    name: kind for name, kind in STATISTICS.items() if name not in (*OF_THE_SCREEN, "detectable")
+} | SENSITIVITY
 PACKED_SERIES = dict.fromkeys(KEYS, "string") | {
     name: f"array<{kind}>" for name, kind in POINTS.items()
 }

@@ -33,6 +33,8 @@ class Chooser:
         space, left_out = self.evaluator.space, {}
         reasons: dict[str, str] = {}
         for role, text in (self.numbers | self.taken).values():
+            if role == "along" and not self.options.baseline.matches:
+                continue  # a model may well lack it
             for inner in self.evaluator.columns_behind(text):
                 reasons.setdefault(inner, f"behind the {role}")
         for name in self.options.exclude:

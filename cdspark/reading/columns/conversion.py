@@ -107,7 +107,7 @@ class Converter:
         styles = self._styles(frame, texts, set(texts))
         doubles, are_times = {}, set()
         for name, description in descriptions.items():
-            kind, may_be_time = types[name], name.startswith(("score", "label"))
+            kind, may_be_time = types[name], name.startswith(("score", "label", "along"))
             if name in styles and styles[name].is_time and may_be_time:
                 doubles[name] = numbers.to_seconds(name, description)
                 are_times.add(name)

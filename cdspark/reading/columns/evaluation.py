@@ -19,7 +19,16 @@ from cdspark.reading.columns.namespace import Namespace
 
 # For each of the plan's columns: its role, and the text that gives it.
 Wanted = dict[str, tuple[str, str]]
-_NUMBER_ROLES = ("score", "response", "weight", "count", "trials", "exposure")
+_NUMBER_ROLES = (
+    "score",
+    "response",
+    "weight",
+    "count",
+    "trials",
+    "exposure",
+    "along",
+    "challenger",
+)
 _LABEL_ROLES = ("grouping", "dataset", "stratum")
 
 

@@ -35,6 +35,11 @@ def evaluate(
         split = classes.Classes(evaluator, wanted, frame, types["response"]).split
         frame = split(options.classes, keeps_response=counts_events)
         types["response"] = types["response"] if counts_events else "double"
+    if "challenger" in wanted and meaning != "nothing" and classes.is_vector(types["challenger"]):
+        description = described["challenger"]
+        entries = classes.as_doubles(F.col("challenger"), types["challenger"], description)
+        frame = frame.withColumn("challenger", classes.second_of_two(entries, description))
+        types["challenger"] = "double"
     return frame, types
 
 

@@ -26,7 +26,9 @@ class Roles:
 
         scores = _numbered("score", "score", list(map(evaluator.text, options.score)))
         self.scores = {"score": scores["score_0"]} if len(scores) == 1 else scores
+        self.extras = given("challenger", "along")
         self.numbers = self.scores | given("response", "weight", "count", "trials", "exposure")
+        self.numbers |= self.extras
         self.sides = given("group", "against")
         self.datasets = _numbered("dataset", "dataset", evaluator.split(options.dataset))
         within = list(dict.fromkeys(evaluator.split(options.within)))

@@ -1,0 +1,58 @@
+"""The baseline of `calibrate --challenger`: the loss of the first prediction, on the same rows.
+
+Two losses differ by a multiple of the response less the value at which they break even. So this is
+a calibration of that value, in which each row counts by that multiple.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from cdspark import outcomes
+from cdspark.baselines.baseline import Baseline, Words
+from cdspark.baselines.prediction import Prediction
+from cdspark.baselines.row_by_row import Judged
+from cdspark.maths.findings.contrasts import Contrasts
+from cdspark.maths.findings.intersections import BandSums, BandValues
+from cdspark.maths.observations import Observations
+from cdspark.maths.settings import Settings
+
+_NEW, _OLD = "{names.predictions[1]}", "{names.predictions[0]}"
+
+
+@dataclass(frozen=True)
+class Challenger(Prediction):
+    words = Words(
+        phrase=f"for {_OLD}",
+        question=f"{_NEW} against {_OLD}, as predictions of {{names.outcome_quantity}}",
+        direction=f"{_NEW} has the greater loss",
+        claim=f"{{row.observed}} for {_NEW} against {{row.expected}} for {_OLD}{{row.gap}}"
+        f"{{row.better}}",
+        aside="{row.verdict}",
+        levels=(_NEW, _OLD),
+        lines=("observed", "ideal"),
+    )
+    levels_are_responses = False
+
+    @property
+    def loss_name(self) -> str:
+        return self.outcome.loss_name
+
+    def headings(self, has_strata: bool) -> dict[str, str]:
+        return {"loss ratio": "actual_over_expected"}
+
+    def judged(self, rows: Observations) -> Judged:
+        assert rows.challenger is not None
+        first = rows.as_drawn().score
+        even, factor = self.outcome.break_even(first, rows.challenger)
+        return Judged(replace(rows, score=even), factor, self.outcome.loss(first, rows.response))
+
+    def band_values(self, rows: Observations, typical: float, settings: Settings) -> BandValues:
+        difference = self.judged(rows).difference
+        return BandValues(difference, difference)
+
+    def contrasts(self, bands: Sequence[BandSums]) -> Contrasts:
+        return Contrasts(bands, centred=False)
+
+
+def for_outcome(name: str) -> Baseline:
+    return Challenger(outcomes.named(name))

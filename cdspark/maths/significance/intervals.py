@@ -1,0 +1,169 @@
+"""Confidence intervals for the mean deviation, and for actual over expected.
+
+A deviation is the difference of two weighted means: the members', and that of the rows which they
+are held against. Each mean gets limits of its own, and those are combined as Newcombe does for two
+proportions. The test needs the noise if there is no deviation, and this the noise around the one
+that was seen. `docs/method.md` has the formulas, under "Intervals".
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cdspark.maths.paper.terms import Terms
+from cdspark.maths.significance.scatter import Scatter, small_sample_factor, squares_about_deviation
+from cdspark.maths.significance.testing import TAIL_ALLOWANCE
+from cdspark.maths.significance.units import UnitVariance
+from cdspark.maths.toolbox.records import Array, Record
+from cdspark.maths.toolbox.segments import ratio
+
+# These three are set by simulation. The expansion for skew overshoots beyond this much of it,
+_MOST_SKEW = 1.5
+# and on the side of the short tail, which keeps at least this share of its reach.
+_LEAST_REACH = 0.85
+# Members may have missed every large value. So this much of √κ₄ always counts on the long side.
+_UNSEEN_TAIL = 0.3
+
+
+@dataclass(frozen=True)
+class Reach(Record):
+    """How far a true mean may lie below and above the one that was seen."""
+
+    below: Array
+    above: Array
+
+
+@dataclass(frozen=True)
+class Reaches(Record):
+    members: Reach
+    baseline: Reach
+
+    def of_difference(self) -> Reach:
+        ours, theirs = self.members, self.baseline
+        return Reach(np.hypot(ours.below, theirs.above), np.hypot(ours.above, theirs.below))
+
+    def limits_of_ratio(self, observed: Array, expected: Array, free: Array) -> tuple[Array, Array]:
+        """Fieller's, with these reaches. Of `expected`, the share `free` is not the members'."""
+
+        def root(ours: Array, theirs: Array) -> tuple[Array, Array, Array]:
+            seen, ours, theirs = (ratio(level, expected) for level in (observed, ours, theirs))
+            square = 1 - ((1 - free) * ours) ** 2 - (free * theirs) ** 2
+            half, constant = seen - (1 - free) * ours**2, seen**2 - ours**2
+            return square, half + np.sqrt(np.maximum(half**2 - square * constant, 0)), constant
+
+        square, larger, constant = root(self.members.below, self.baseline.above)
+        low = np.where((square > 0) | (constant >= 0), ratio(constant, larger, 0.0), np.nan)
+        square, larger, _ = root(self.members.above, self.baseline.below)
+        has_ratio = (observed >= 0) & (expected > 0)
+        return np.where(has_ratio, low, np.nan), np.where(has_ratio, ratio(larger, square), np.nan)
+
+
+def _score_reach(mean: Array, spread: Array, bound: float) -> Reach:
+    """Of μ with (mean − μ)² ≤ spread·μ·(1 − bound·μ): Wilson's or, with no bound, Poisson's."""
+    shift = spread * (0.5 - bound * mean)
+    half = np.sqrt(spread * mean * (1 - bound * mean) + spread * spread / 4)
+    return Reach(half - shift, half + shift).map(lambda reach: reach / (1 + bound * spread))
+
+
+@dataclass(frozen=True)
+class Estimates:
+    """Of whole subpopulations that have others to be compared with, in the units of the sums."""
+
+    totals: Terms
+    units: UnitVariance | None
+    confidence: float
+
+    @property
+    def _scatter(self) -> Scatter:
+        assert self.totals.noise.scatter is not None
+        return self.totals.noise.scatter
+
+    def _of_mean(self, squares: Array) -> Array:
+        """From a variance of the sum."""
+        return ratio(squares, self.totals.noise.overlap**2)
+
+    @cached_property
+    def gap(self) -> Array:
+        """The members' mean less the baseline's."""
+        return ratio(self.totals.curve.difference, self.totals.noise.overlap)
+
+    @cached_property
+    def _shares(self) -> tuple[Array, Array]:
+        """One over the effective rows of the members, and of the baseline: 0 for a prediction."""
+        scatter = self._scatter
+        return self._of_mean(scatter.overlap_squares), self._of_mean(scatter.baseline_squares)
+
+    @cached_property
+    def _effective_rows(self) -> Array:
+        return ratio(np.ones(len(self.gap)), np.maximum(*self._shares))
+
+    @cached_property
+    def _variance(self) -> Array:
+        """Of the gap, as the residuals show it."""
+        squares = squares_about_deviation(self._scatter, self.gap)
+        squares = np.maximum(squares - self.gap**2 * self._scatter.spill, 0)
+        of_rows = squares * small_sample_factor(self._effective_rows)
+        if self.units is None:
+            return self._of_mean(of_rows)
+        # Units are measured as if all rows met. Those that do have less than that in common.
+        met = np.minimum(ratio(self.totals.noise.overlap, self.units.overlap, otherwise=1.0), 1)
+        return self._of_mean(met * met * self.units.variance + (1 - met) * of_rows)
+
+    def _quantile(self, rows: Array | float = np.inf) -> Array:
+        """Student's, for a variance that rests on so many rows, and on any units."""
+        # Imported here, since it slows a worker's start.
+        from scipy.special import stdtrit
+
+        fewest = rows if self.units is None else np.minimum(rows, self.units.effective_units)
+        return np.asarray(stdtrit(np.clip(fewest - 1, 1, 1e12), (1 + self.confidence) / 2))
+
+    def of_numbers(self) -> Reaches:
+        """Student's interval, leant towards the long tail as Johnson's is."""
+        noise, (ours, theirs) = self.totals.noise, self._shares
+        quantile, null = self._quantile(self._effective_rows), self._of_mean(noise.null_variance)
+        # The baseline's skew takes away from the members'.
+        skew = ratio(noise.kappa3, noise.null_variance**1.5, 0.0) * (1 - ratio(theirs, ours) ** 2)
+        if self.units is not None:
+            skew *= np.minimum(ratio(null, self._variance, otherwise=1.0), 1) ** 1.5
+        normal = self._quantile()
+        lean = 1 + np.minimum(np.abs(skew), _MOST_SKEW) * (2 * normal**2 + 1) / (6 * normal)
+        reach = quantile * np.sqrt(self._variance)
+        unseen = self._of_mean(_UNSEEN_TAIL * np.sqrt(np.maximum(noise.kappa4, 0)))
+        long = np.maximum(reach * lean, normal * np.sqrt(np.minimum(unseen, null)))
+        short = reach * np.maximum(1 / lean, _LEAST_REACH)
+        below, above = np.where(skew < 0, long, short), np.where(skew < 0, short, long)
+        of_members, of_baseline = (np.sqrt(share / (ours + theirs)) for share in (ours, theirs))
+        return Reaches(
+            Reach(below * of_members, above * of_members),
+            Reach(above * of_baseline, below * of_baseline),
+        )
+
+    def of_rates(self, rate: Array, scale: float) -> Reaches:
+        """Wilson's intervals for 0/1 responses, which the sums have divided by `scale`."""
+        (ours, theirs), both = self._shares, np.add(*self._shares)
+        rates = np.clip([rate, rate - self.gap * scale], 0, 1)
+        pooled = (theirs * rates[0] + ours * rates[1]) / both
+        unbiasing = 1 / np.maximum(1 - ours * theirs / both, 0.5)
+        null = self._of_mean(self.totals.noise.null_variance) * scale * scale
+        binomial = ours * rates[0] * (1 - rates[0]) + theirs * rates[1] * (1 - rates[1])
+        # Scores that tell much leave less noise than the binomial's, and clusters add to it.
+        modelled = ratio(null, both * pooled * (1 - pooled) * unbiasing, otherwise=1.0)
+        measured = ratio(self._variance * scale * scale, binomial, otherwise=np.inf)
+        most = 1.0 if self.units is None else self._effective_rows / self.units.effective_units
+        spread = self._quantile() ** 2 * np.maximum(modelled, np.minimum(measured, most))
+        reaches = (
+            _score_reach(rates[0], spread * ours, 1),
+            _score_reach(rates[1], spread * theirs, 1),
+        )
+        return Reaches(*reaches).map(lambda reach: reach / scale)
+
+    def of_counts(self, rate: Array) -> Reaches:
+        """Poisson's score interval, widened by any overdispersion. The baseline is a prediction."""
+        noise, rate = self.totals.noise, np.maximum(rate, 0)
+        modelled = ratio(self._of_mean(noise.null_variance), rate - self.gap, otherwise=0.0)
+        by_chance = TAIL_ALLOWANCE * self._of_mean(np.sqrt(np.maximum(noise.kappa4, 0)))
+        measured = ratio(self._variance - by_chance, rate, otherwise=0.0)
+        spread = self._quantile() ** 2 * np.maximum(modelled, measured)
+        nothing = np.zeros(len(rate))
+        return Reaches(_score_reach(rate, spread, 0), Reach(nothing, nothing))
