@@ -10,17 +10,19 @@ from pyspark.sql import DataFrame
 
 from cdspark import wording
 from cdspark.api.curve import Curve
-from cdspark.engine import lookup, reporting
+from cdspark.engine import lookup, reporting, side_by_side
 from cdspark.engine.analysis import Analysis, RowOrigin
 from cdspark.engine.lookup import ANY
 from cdspark.engine.series_table import SparkSeries
+from cdspark.engine.source_rows import rows_behind
 from cdspark.engine.statistics_table import SparkStatistics
-from cdspark.report.pages import render_summary
+from cdspark.errors import InputError
 from cdspark.schema import STATISTICS, Row
 from cdspark.spark.failures import explained
 from cdspark.spark.session import get_spark
 from cdspark.storage.run_records import Run
 from cdspark.storage.store import Store
+from cdspark.wording.conditions import condition
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -98,9 +100,60 @@ class Result:
         Name it by column and value (tuples for a cross, None for null), or by its own name. With
         no arguments it is the whole dataset of a calibration or a comparison.
         """
+        return curves_of(self._analysis, [self._row(by, subpopulation, dataset)])[0]
+
+    def _row(self, by: By, subpopulation: object, dataset: object) -> Row:
         with explained():
-            row = lookup.find(self._analysis.statistics, self.run.names, by, subpopulation, dataset)
-        return curves_of(self._analysis, [row])[0]
+            return lookup.find(
+                self._analysis.statistics, self.run.names, by, subpopulation, dataset
+            )
+
+    def rows(
+        self,
+        by: By = None,
+        subpopulation: object = ANY,
+        *,
+        dataset: object = ANY,
+        widest: bool = False,
+        against: bool = False,
+    ) -> DataFrame:
+        """The source's rows that a subpopulation's `n` counts, with all of their columns.
+
+        It is named as for `curve`. `widest` keeps those where the gap is widest, and `against`
+        gives a comparison's other group. It is an error if the source has changed since the run.
+        """
+        row, prepared = (
+            self._row(by, subpopulation, dataset),
+            self._analysis.details.with_source_columns,
+        )
+        return rows_behind(prepared, row, widest=widest, against=against)
+
+    def condition(
+        self,
+        by: By = None,
+        subpopulation: object = ANY,
+        *,
+        dataset: object = ANY,
+        widest: bool = False,
+        against: bool = False,
+    ) -> str:
+        """The same as `rows`, as a condition in Spark SQL on the source's columns."""
+        row, run = self._row(by, subpopulation, dataset), self.run
+        sql = run.names.sql or self._analysis.details.with_source_columns.names.sql
+        assert sql is not None
+        return condition(row, run.names, sql, run.dropped, widest=widest, against=against)
+
+    def funnel(self, by: By = None, *, dataset: object = ANY, ax: "Axes | None" = None) -> "Axes":
+        """Draw each gap of one grouping against its size, between the limits of chance."""
+        from cdspark.plots import funnel_plot, style
+
+        names = self.run.names
+        name, wanted = lookup.grouping(names, by, dataset)
+        with explained():
+            peers = side_by_side.peers(self._analysis.statistics, names, wanted)
+        if not len(peers):
+            raise InputError(f"No subpopulation of {name} was tested.")
+        return funnel_plot.draw(ax or style.new_axes(), peers, name, names)
 
     def plot(
         self,
@@ -145,6 +198,12 @@ class Result:
         summary = self._analysis.summary(top, sort, reporting.TABLE_ROWS)
         return reporting.save_report(self._analysis, summary, path)
 
+    def html(self, *, top: int = 10, sort: str = "evidence") -> str:
+        """The report as text, for `displayHTML`, mail or MLflow's `log_text`."""
+        return reporting.page(
+            self._analysis, self._analysis.summary(top, sort, reporting.TABLE_ROWS)
+        )
+
     def __repr__(self) -> str:
         run = self.run
         return (
@@ -154,12 +213,7 @@ class Result:
         )
 
     def _repr_html_(self) -> str:
-        return render_summary(
-            self.run,
-            self._analysis.findings()[:10]
-            if self.run.findings
-            else self._analysis.ranked(10, "evidence"),
-        )
+        return reporting.notebook_page(self._analysis)
 
 
 def load(
@@ -167,7 +221,7 @@ def load(
 ) -> Result:
     """Open the latest finished run in an output folder, or the one with this id.
 
-    The latest is the last run of the latest date. Zooms and unsaved diagrams read the run's
+    The latest is the last run of the latest date. Rows, zooms and unsaved diagrams read the run's
     source again; pass `source` if it was a DataFrame or has moved.
     """
     return Result(Analysis.load(get_spark(), path, run_id, source))

@@ -41,8 +41,7 @@ class Words:
     # A finding's two levels, and what stands beside them in the report's chart.
     claim: str
     aside: str = "{row.excess}"
-    # The members and what they are held against: in that chart, in a diagram, and in the balance.
-    levels: tuple[str, str]
+    # The members and what they are held against: in a diagram, and in the balance.
     lines: tuple[str, str]
     sides: tuple[str, str] = ("subpopulation", "others")
     # To follow "fewer than 10 rows", and the label of the upper axis.
@@ -126,6 +125,10 @@ class Baseline(ABC):
     def is_own_baseline(self, n: Array, m: Array) -> Array:
         """Whether a subpopulation would be held against nothing but itself."""
         return np.zeros(len(n), bool)
+
+    def share_of_sigma(self, overlap: Array) -> Array:
+        """About how much of σ² is left in the difference, given the column `overlap`."""
+        return overlap
 
     def columns(self, found: Columns, totals: Terms, owner: Owner, settings: Settings) -> Columns:
         """The statistics that only this baseline has, given those found so far."""

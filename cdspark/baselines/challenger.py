@@ -28,7 +28,6 @@ class Challenger(Prediction):
         claim=f"{{row.observed}} for {_NEW} against {{row.expected}} for {_OLD}{{row.gap}}"
         f"{{row.better}}",
         aside="{row.verdict}",
-        levels=(_NEW, _OLD),
         lines=("observed", "ideal"),
     )
     levels_are_responses = False

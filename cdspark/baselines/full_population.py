@@ -30,7 +30,6 @@ class FullPopulation(Baseline):
         direction="{names.quantity} is higher than in the full population",
         claim="{row.observed} against {row.expected} expected at {names.likeness}{row.gap}, "
         "{row.total}",
-        levels=("observed", "expected"),
         lines=("subpopulation", "full population"),
     )
     # A position on the Hilbert curve has 52 bits, and each covariate needs at least 4 of them.

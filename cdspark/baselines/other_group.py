@@ -47,7 +47,6 @@ class OtherGroup(FullPopulation):
         claim=f"{{row.observed}} for {_GROUP} against {{row.expected}} for {_OTHER} at "
         "{names.likeness}{row.gap_or_raw}",
         aside="{row.raw}",
-        levels=(_GROUP, _OTHER),
         # The space keeps a name that starts with _ in a legend.
         lines=(f" {_GROUP}", f" {_OTHER}"),
         sides=(_GROUP, _OTHER),
@@ -93,6 +92,9 @@ class OtherGroup(FullPopulation):
     def is_own_baseline(self, n: Array, m: Array) -> Array:
         return np.zeros(len(n), bool)
 
+    def share_of_sigma(self, overlap: Array) -> Array:
+        return np.ones(len(overlap))
+
     def columns(self, found: Columns, totals: Terms, owner: Owner, settings: Settings) -> Columns:
         ours, theirs = (
             owner.levels(mean, settings) for mean in _raw_means(totals, owner, settings)
@@ -112,7 +114,6 @@ class OtherGroup(FullPopulation):
             **(unmatched if has_strata else {}),
             "overlap": "overlap",
             "raw difference": "raw_difference",
-            "like for like" if has_strata else "at equal scores": "mean_deviation",
         }
 
     def copies(self, keyed: Keyed, groupings: Sequence[Grouping]) -> Iterator[Copy]:

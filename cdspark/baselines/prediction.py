@@ -75,7 +75,6 @@ class Prediction(Baseline):
         question="Calibration of {names.score} against {names.quantity}",
         direction="{names.quantity} is higher than predicted",
         claim="{row.observed} against {row.expected} predicted{row.gap}, {row.total}",
-        levels=("observed", "predicted"),
         lines=("observed", "ideal"),
     )
     most_scores = 1

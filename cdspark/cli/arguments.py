@@ -117,9 +117,9 @@ def _add_plot(parser: argparse.ArgumentParser) -> None:
     _add_ranking(add, 5, "with no name, how many to draw")
     add(
         "--kind",
-        choices=("cumulative", "reliability", "drill-down"),
+        choices=("cumulative", "reliability", "drill-down", "funnel"),
         default="cumulative",
-        help="default: cumulative",
+        help="default: cumulative; a funnel shows all of --by",
     )
     add(
         "--bins",

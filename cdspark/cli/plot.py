@@ -92,14 +92,28 @@ def save_figures(
     return paths
 
 
+def _save_funnel(analysis: Analysis, arguments: argparse.Namespace) -> Path:
+    figure, folder = saving.blank_figure(), Path(arguments.output)
+    Result(analysis).funnel(arguments.by, dataset=_value(arguments.dataset), ax=figure.subplots())
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / f"{saving.file_stem(arguments.dataset, arguments.by)}-funnel.{arguments.format}"
+    saving.save(figure, path, arguments.format)
+    return path
+
+
 def command(arguments: argparse.Namespace) -> int:
     is_zoomed = arguments.zoom is not None or arguments.zoom_fraction is not None
     if is_zoomed and arguments.kind == "reliability":
         raise InputError(
             "A zoom applies to the cumulative plot. Reliability diagrams cover all scores."
         )
+    if arguments.kind == "funnel" and (is_zoomed or arguments.subpopulation):
+        raise InputError("A funnel shows all subpopulations of --by, over all scores.")
     start_spark(arguments)
     analysis = Analysis.load(get_spark(), arguments.folder, arguments.run, arguments.source)
+    if arguments.kind == "funnel":
+        print(_save_funnel(analysis, arguments))
+        return DONE
     for curve in _chosen(analysis, arguments):
         shown = (
             curve.zoom(scores=arguments.zoom, fraction=arguments.zoom_fraction)

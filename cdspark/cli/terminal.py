@@ -51,6 +51,7 @@ def _figures(rows: Sequence[Row], summary: Summary) -> str:
                 if names.cluster
                 else ()
             ),
+            wording.signed_gap(row, names),
             wording.number(row["kuiper"]),
             "" if row["kuiper_over_sigma"] is None else wording.number(row["kuiper_over_sigma"]),
             "" if row["q_value"] is None else wording.probability(row["q_value"]),
@@ -61,7 +62,15 @@ def _figures(rows: Sequence[Row], summary: Summary) -> str:
         for rank, row in enumerate(rows, 1)
     ]
     clusters = ("units", "design effect") if names.cluster else ()
-    figures = ("rows", *extras, *clusters, "kuiper", "kuiper/σ", "q-value")
+    figures = (
+        "rows",
+        *extras,
+        *clusters,
+        wording.gap_heading(names),
+        "kuiper",
+        "kuiper/σ",
+        "q-value",
+    )
     return table(
         ("#", "subpopulation", *figures, "status"), entries, {0, *range(2, 2 + len(figures))}
     )

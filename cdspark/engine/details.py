@@ -1,12 +1,15 @@
 """What a result needs beyond its statistics: saved diagrams, or else the source's rows again."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import replace
 from functools import cached_property
+from typing import TypeVar
 
 from pyspark.sql import SparkSession
+from pyspark.sql import functions as F
 
-from cdspark.engine.loading import Loaded, load
+from cdspark.engine.loading import load
 from cdspark.engine.routes import AnyRows
 from cdspark.errors import CdsparkError, InputError
 from cdspark.maths.paper.reliability import Diagram, DiagramKind
@@ -18,7 +21,7 @@ from cdspark.options.delivery import BIN_COUNTS, BINNINGS
 from cdspark.plan.details import selections
 from cdspark.plan.details.selections import Lines, Selection
 from cdspark.reading.care import Care
-from cdspark.reading.preparing import prepare
+from cdspark.reading.preparing import Prepared, prepare
 from cdspark.schema import KEYS, OF_THE_SCREEN, VALUES, Row, keys_of
 from cdspark.spark.caches import Caches
 from cdspark.spark.failures import CancelledError, explained
@@ -28,6 +31,7 @@ from cdspark.storage.diagrams import DiagramKey
 from cdspark.storage.run_records import Run
 from cdspark.storage.store import Store
 
+T = TypeVar("T")
 SAVED_KINDS = tuple((binning, bins) for binning in BINNINGS for bins in BIN_COUNTS)
 
 
@@ -66,38 +70,58 @@ class Details:
             raise InputError("It was a DataFrame.")
         return parse(Source, stored)
 
-    def _reopen(self) -> AnyRows:
-        run = self._run
+    def _options(self) -> Options:
+        run, settled = self._run, tuple(self._run.names.choices)
+        if self._rows is not None:
+            return replace(self._rows.options, settled=settled)
+        stored = {"adjust": "none"} | run.options  # as before format version 4
+        return parse(Options, stored, command=run.command, settled=settled)
+
+    def _read_again(self, finish: Callable[[Prepared, Care], T], carry: bool = False) -> T:
+        spark, care = self._spark, Care()
         try:
-            stored = {"adjust": "none"} | run.options  # as before format version 4
-            options = parse(Options, stored, command=run.command, settled=tuple(run.names.choices))
-            loaded = self._load(self._origin(), options)
-            if (loaded.census.used, loaded.census.checksum) != (run.rows_used, run.checksum):
-                raise InputError("Its rows have changed since the run.")
+            source = self._origin()
+            while True:
+                with (
+                    secrets.scrubbed_errors(source),
+                    care.raised_on_failure(),
+                    progress(spark, "Reading and checking the rows"),
+                ):
+                    return finish(prepare(spark, source, self._options(), care, carry=carry), care)
         except InputError as error:
             raise InputError(
                 f"This was not saved with the run, and needs the run's source. {error} "
                 "Give the same rows with --source, or with cdspark.load(path, source=...)."
             ) from None
+
+    def _loaded(self, prepared: Prepared, care: Care) -> AnyRows:
+        with self._caches.released_on_failure():
+            loaded = load(prepared, self._options(), self._caches, care.cached)
+        self._check_unchanged(loaded.census.used, loaded.census.checksum)
         return loaded.rows
 
-    def _load(self, source: Source, options: Options) -> Loaded:
-        spark, care, caches = self._spark, Care(), self._caches
-        while True:
-            with (
-                secrets.scrubbed_errors(source),
-                care.raised_on_failure(),
-                caches.released_on_failure(),
-                progress(spark, "Reading and checking the rows"),
-            ):
-                return load(prepare(spark, source, options, care), options, caches, care.cached)
+    def _check_unchanged(self, used: float, checksum: int) -> None:
+        if (used, checksum) != (self._run.rows_used, self._run.checksum):
+            raise InputError("Its rows have changed since the run.")
+
+    @cached_property
+    def with_source_columns(self) -> Prepared:
+        """The check reads every row, so it also meets any that call for more care."""
+
+        def checked(prepared: Prepared, _: Care) -> Prepared:
+            rows = prepared.rows.usable()
+            sums = rows.frame.agg(F.sum(rows.frequency()), F.sum(rows.checksum()))
+            self._check_unchanged(*sums.collect()[0])
+            return prepared
+
+        return self._read_again(checked, carry=True)
 
     def scrubbed(self) -> AbstractContextManager[None]:
         return secrets.scrubbed_errors(self._origin()) if self._rows else nullcontext()
 
     @contextmanager
     def _using_rows(self, what: str) -> Iterator[AnyRows]:
-        self._rows = self._rows or self._reopen()
+        self._rows = self._rows or self._read_again(self._loaded)
         with self.scrubbed(), explained(), progress(self._spark, what):
             yield self._rows
 

@@ -1,6 +1,7 @@
 """Finding a row of the statistics by the name that the user gives it."""
 
 from collections.abc import Sequence
+from typing import NoReturn
 
 from cdspark.engine.statistics_table import AnyStatistics, Wanted
 from cdspark.errors import InputError
@@ -23,6 +24,26 @@ def _is(name: str, value: object) -> Wanted:
     return {name: _text(value)}
 
 
+def _spelt(asked: str, names: Names) -> list[str]:
+    exact = [name for name in names.by if name == asked]
+    return exact or [name for name in names.by if name.casefold() == asked.casefold()]
+
+
+def _refuse_grouping(asked: str, names: Names) -> NoReturn:
+    raise InputError(f"The run did not group by {asked!r}.{suggestion(asked, names.by)}")
+
+
+def grouping(names: Names, by: str | Sequence[str] | None, dataset: object) -> tuple[str, Wanted]:
+    """Its name, and what selects its rows. A run's only grouping need not be named."""
+    if by is None and len(names.by) != 1:
+        raise InputError(
+            f"Say which grouping is wanted. The run has: {'; '.join(names.by) or 'none'}."
+        )
+    asked = ",".join([by] if isinstance(by, str) else by or names.by)
+    name = (_spelt(asked, names) or _refuse_grouping(asked, names))[0]
+    return name, {"by": name, **({} if dataset is ANY else _is("dataset", dataset))}
+
+
 def find(
     statistics: AnyStatistics,
     names: Names,
@@ -32,9 +53,7 @@ def find(
 ) -> Row:
     if by is not None:
         asked = by if isinstance(by, str) else ",".join(by)
-        matches = [name for name in names.by if name == asked] or [
-            name for name in names.by if name.casefold() == asked.casefold()
-        ]
+        matches = _spelt(asked, names)
         if subpopulation is ANY and matches:
             raise InputError(f"Say which value of {asked!r} is wanted.")
         if subpopulation is ANY:
@@ -42,7 +61,7 @@ def find(
         elif matches or asked == NAMED:
             by = matches[0] if matches else NAMED
         else:
-            raise InputError(f"The run did not group by {asked!r}.{suggestion(asked, names.by)}")
+            _refuse_grouping(asked, names)
     elif not names.baseline.default_groupings:
         raise InputError("Say which subpopulation is wanted: its column and value, or its name.")
 

@@ -5,12 +5,13 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from cdspark.engine import side_by_side
 from cdspark.engine.analysis import Analysis
 from cdspark.engine.details import SAVED_KINDS
 from cdspark.errors import CdsparkError
 from cdspark.options.delivery import BIN_COUNTS
 from cdspark.plots.subject import Subject
-from cdspark.report import pages
+from cdspark.report import notebook, pages
 from cdspark.schema import Keys, Row, keys_of
 from cdspark.spark.failures import CancelledError, explained
 from cdspark.storage import history
@@ -20,6 +21,9 @@ from cdspark.storage.run_records import Summary
 TABLE_ROWS = 2000
 _OVERVIEW_POINTS = 50_000
 _MOST_FIGURES = 40
+_FEWEST_IN_FUNNEL = 5
+# A notebook shows so many findings, and plots so many. If nothing is flagged, it shows a few rows.
+_NOTEBOOK_ROWS, _NOTEBOOK_PLOTS, _NEAR_MISSES = 50, 20, 3
 
 
 def _findings(analysis: Analysis, rows: Sequence[Row]) -> list[pages.Finding]:
@@ -49,24 +53,57 @@ def _findings(analysis: Analysis, rows: Sequence[Row]) -> list[pages.Finding]:
     return list(map(finding, rows, subjects))
 
 
-def _page(analysis: Analysis, summary: Summary) -> str:
+def _context(analysis: Analysis, summary: Summary) -> pages.Context:
+    statistics, names, findings = analysis.statistics, summary.run.names, summary.all_findings
+    # The funnel is of the grouping that ranks first.
+    first, funnel = next((row for row in summary.rows if row["by"] in names.by), None), None
+    if first is not None:
+        found = side_by_side.peers(
+            statistics, names, {key: first[key] for key in ("by", "dataset")}
+        )
+        funnel = (found, first["by"]) if len(found) >= _FEWEST_IN_FUNNEL else None
+    # A finding of all rows explains every other flag, and so would hide what a model lacks.
+    is_only_whole = bool(findings) and all(row["by"] is None for row in findings)
+    return pages.Context(
+        *statistics.overview(_OVERVIEW_POINTS / max(summary.run.tested, 1)),
+        funnel,
+        side_by_side.widest_spreads(statistics, names, findings[0]["dataset"])
+        if is_only_whole
+        else [],
+    )
+
+
+def page(analysis: Analysis, summary: Summary) -> str:
     featured = summary.findings[:_MOST_FIGURES]
     with explained():
         findings = _findings(analysis, featured)
-        overview = analysis.statistics.overview(_OVERVIEW_POINTS / max(summary.run.tested, 1))
+        context = _context(analysis, summary)
     logging.getLogger("cdspark").info("Drawing the report")
-    return pages.render_report(summary, findings, *overview)
+    return pages.render_report(summary, findings, context)
+
+
+def notebook_page(analysis: Analysis) -> str:
+    """It reads no source, so a run without series gets no plots."""
+    run = analysis.run
+    if run.findings:
+        rows = analysis.findings()[:_NOTEBOOK_ROWS]
+    else:
+        rows = analysis.ranked(
+            min(run.flagged, _NOTEBOOK_ROWS) or min(run.tested, _NEAR_MISSES), "evidence"
+        )
+    plotted = rows[:_NOTEBOOK_PLOTS] if run.options["series"] != "none" else []
+    return notebook.render_summary(run, rows, analysis.subjects(plotted))
 
 
 def save_report(analysis: Analysis, summary: Summary, path: str | os.PathLike[str]) -> Path:
     """As a file on this machine."""
-    page, target = _page(analysis, summary), Path(path)
+    text, target = page(analysis, summary), Path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
-    target.write_text(page, encoding="utf-8")
+    target.write_text(text, encoding="utf-8")
     return target
 
 
 def store_report(analysis: Analysis, summary: Summary) -> str:
     """Beside its stored run. Returns where."""
     assert analysis.store is not None
-    return analysis.store.folder.write_page(str(analysis.run.run_id), _page(analysis, summary))
+    return analysis.store.folder.write_page(str(analysis.run.run_id), page(analysis, summary))

@@ -13,7 +13,7 @@ from pyspark.sql import functions as F
 
 from cdspark.plots.subject import Overview
 from cdspark.schema import KEYS, MARKS, STATISTICS, Row, keys_of
-from cdspark.spark.arrow import arrow_schema, to_frame
+from cdspark.spark.arrow import arrow_schema, fetch, to_frame
 from cdspark.spark.literals import ddl, local_table
 
 # The most rows of statistics that the driver holds, at about 300 bytes each.
@@ -99,7 +99,7 @@ class HeldStatistics:
         first = pc.sort_indices(pa.table(keys), sort_keys=order)[:limit]
         return list(shown.take(first).select(list(STATISTICS)).to_pylist())
 
-    def where(self, wanted: Wanted, limit: int) -> list[Row]:
+    def _matching(self, wanted: Wanted) -> pa.Table:
         table = self.table
         for name, value in wanted.items():
             column = table.column(name)
@@ -111,7 +111,13 @@ class HeldStatistics:
                 table = table.filter(
                     pc.is_null(column) if value is None else pc.equal(column, value)
                 )
-        return list(table.slice(0, limit).to_pylist())
+        return table
+
+    def where(self, wanted: Wanted, limit: int) -> list[Row]:
+        return list(self._matching(wanted).slice(0, limit).to_pylist())
+
+    def columns(self, wanted: Wanted, names: Sequence[str]) -> pa.Table:
+        return self._matching(wanted).select(list(names))
 
     def marked(self, marks: Sequence[Row]) -> "HeldStatistics":
         by_keys, table = {keys_of(mark): mark for mark in marks}, self.table
@@ -183,7 +189,7 @@ class SparkStatistics:
             for row in shown.orderBy(*order).limit(limit).drop("is_tested").collect()
         ]
 
-    def where(self, wanted: Wanted, limit: int) -> list[Row]:
+    def _matching(self, wanted: Wanted) -> DataFrame:
         def literal(value: str | list[str | None] | None) -> Column:
             return (
                 F.array(*map(literal, value))
@@ -192,8 +198,13 @@ class SparkStatistics:
             )
 
         conditions = [F.col(name).eqNullSafe(literal(value)) for name, value in wanted.items()]
-        chosen = self.frame.where(reduce(lambda one, other: one & other, conditions))
-        return [row.asDict(recursive=True) for row in chosen.limit(limit).collect()]
+        return self.frame.where(reduce(lambda one, other: one & other, conditions))
+
+    def where(self, wanted: Wanted, limit: int) -> list[Row]:
+        return [row.asDict(recursive=True) for row in self._matching(wanted).limit(limit).collect()]
+
+    def columns(self, wanted: Wanted, names: Sequence[str]) -> pa.Table:
+        return fetch(self._matching(wanted), {name: STATISTICS[name] for name in names})
 
     def marked(self, marks: Sequence[Row]) -> "SparkStatistics":
         rows = [{"keys": keys_of(mark)} | {name: mark[name] for name in MARKS} for mark in marks]

@@ -9,8 +9,10 @@ from typing import Any
 from matplotlib import font_manager, rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from cdspark import wording
+from cdspark.maths.toolbox.records import Array
 
 ACCENT = "#c2410c"
 BAND = "#2563eb"
@@ -93,3 +95,38 @@ def label_heights(ax: Axes, *, as_percent: bool = False) -> None:
         ticks = [0.0 if abs(tick) < 1e-9 * step else tick for tick in ticks]
         labels = wording.scores([round(100 * tick, 12) for tick in ticks] if as_percent else ticks)
         ax.set_yticks(ticks, [label + "%" * as_percent for label in labels])
+
+
+def size_axis(ax: Axes, sizes: Array) -> tuple[float, float]:
+    """A logarithmic lower axis. Returns its ends."""
+    ax.set_xscale("log")
+    low, high = sizes.min() / 1.6, sizes.max() * 1.6
+    ax.set_xlim(low, high)
+    ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high / low < 1000 else (1,)))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: wording.number(value)))
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    return low, high
+
+
+def mark_flags(ax: Axes, across: Array, up: Array, flagged: Array) -> None:
+    """A point for each subpopulation."""
+    for chosen, colour, marker, label in (
+        (~flagged, GREY, "o", "not flagged"),
+        (flagged, ACCENT, "D", "flagged"),
+    ):
+        ax.plot(
+            across[chosen],
+            up[chosen],
+            marker,
+            color=colour,
+            markersize=2 if len(across) > 2000 else 4,
+            alpha=0.7,
+            markeredgewidth=0,
+            label=label,
+        )
+
+
+def legend_above(ax: Axes, columns: int) -> None:
+    ax.legend(
+        loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, frameon=False, fontsize=FONT_SIZE
+    )

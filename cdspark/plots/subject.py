@@ -18,6 +18,28 @@ class Overview(Record):
 
 
 @dataclass(frozen=True)
+class Peers(Record):
+    """The tested subpopulations of one grouping."""
+
+    label: Array
+    n: Array
+    gap: Array
+    flagged: Array
+    # The standard deviation of the gap if there is none.
+    chance: Array
+
+
+@dataclass(frozen=True)
+class Spread:
+    """How far the gaps of one column's values lie apart, over what chance gives."""
+
+    by: str
+    relative: float
+    tested: int
+    shown: list[Row]
+
+
+@dataclass(frozen=True)
 class Subject:
     title: str
     names: wording.Names

@@ -1,7 +1,7 @@
 """From a source and a question to the plan's rows: open it, and select and convert its columns."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, NoReturn
 
 from pyspark.sql import Column, DataFrame, SparkSession
@@ -22,12 +22,24 @@ from cdspark.reading.columns.frequencies import with_counts
 from cdspark.reading.columns.groupings import groupings
 from cdspark.reading.columns.positive import refuse_absent
 from cdspark.reading.columns.roles import Roles
+from cdspark.reading.columns.spelling import Speller
 from cdspark.reading.columns.tranche_column import TRANCHE, with_tranches
 from cdspark.reading.sources.opening import open_source
 from cdspark.reading.text.headers import doubt_about
 from cdspark.spark.failures import fail
 from cdspark.spark.rows import Rows, key_of
 from cdspark.wording import Names
+from cdspark.wording.source_sql import SourceSql
+
+
+class Carried(NamedTuple):
+    """Each of the source's rows once, with its own columns beside the plan's."""
+
+    frame: DataFrame
+    # The source's names, by those in the frame; and the plan's numbers there.
+    columns: Mapping[str, str]
+    numbers: Collection[str]
+    sql: SourceSql
 
 
 @dataclass(frozen=True)
@@ -42,6 +54,7 @@ class Prepared:
     refuse_positive: Callable[[], NoReturn] | None
     # By a score's name, those of its values that have a label.
     labelled: Mapping[str, Collection[float]]
+    carried: Carried | None
 
 
 class _Converted(NamedTuple):
@@ -51,16 +64,23 @@ class _Converted(NamedTuple):
     integers: set[str]
     times: set[str]
     datasets: list[str]
+    # The columns' types before they were converted.
+    types: dict[str, str]
 
 
 def prepare(
-    spark: SparkSession, source: Source, options: Options, care: Care, first_rows: int | None = None
+    spark: SparkSession,
+    source: Source,
+    options: Options,
+    care: Care,
+    first_rows: int | None = None,
+    carry: bool = False,
 ) -> Prepared:
     """It takes conventions from the first rows, so reading the rest may call for more `care`.
 
     With `first_rows`, nothing beyond so many rows is looked at.
     """
-    words, located = _wanted_words(options), secrets.expanded(source)
+    words, located = _wanted_words(options, carry), secrets.expanded(source)
     opened = open_source(spark, located, words, options.as_of, in_order=care.in_order)
     converter = Converter(opened, source.decimal, care.thorough)
     evaluator = Evaluator(converter, options)
@@ -71,7 +91,12 @@ def prepare(
     if first_rows is not None:
         evaluator.space.frame = evaluator.space.frame.limit(first_rows)
     roles = Roles(evaluator, options)
+    evaluator.carried = list(evaluator.table_columns()) * carry
     converted = _convert(evaluator, roles, options)
+    speller = Speller(evaluator, roles, options, converted.types, converted.shown, converted.times)
+    carried = Carried(
+        converted.frame, evaluator.table_columns(), roles.numbers, speller.of_converted()
+    )
 
     notes = list(dict.fromkeys(opened.notes + converter.notes)) + roles.notes
     if opened.doubt and doubt_about([converted.shown[name] for name in roles.numbers], source):
@@ -88,7 +113,7 @@ def prepare(
     by = [[evaluator.display(text) for text in cross] for cross in roles.by]
     return Prepared(
         _rows(converted, roles, by, options),
-        _names(converted, roles, by, options),
+        replace(_names(converted, roles, by, options), sql=speller.of_source()),
         notes + care.notes,
         is_costly=opened.is_costly or converter.parses_text,
         seems_small=opened.seems_small(),
@@ -97,6 +122,7 @@ def prepare(
             converted.shown[name]: list(evaluator.value_labels(text))
             for name, (_, text) in roles.scores.items()
         },
+        carried=carried if carry else None,
     )
 
 
@@ -108,9 +134,9 @@ def check(spark: SparkSession, source: Source, options: Options) -> Prepared:
             return prepare(spark, source, options, care, first_rows=1000)
 
 
-def _wanted_words(options: Options) -> set[str]:
+def _wanted_words(options: Options, carry: bool) -> set[str]:
     """Those that may name a needed column, and `*` if any may."""
-    words = {"*"} if options.auto else set()
+    words = {"*"} if options.auto or carry else set()
     for expression in options.expressions():
         if not isinstance(expression, str):
             words.add("*")
@@ -171,8 +197,10 @@ def _convert(evaluator: Evaluator, roles: Roles, options: Options) -> _Converted
     if options.classes == "each":
         columns[CLASS], shown[CLASS] = F.col(CLASS), "class"
         datasets.append(CLASS)
-    frame = frame.select(*(column.alias(name) for name, column in columns.items()))
-    return _Converted(frame, shown, integers, times, datasets)
+    frame = frame.select(
+        *(column.alias(name) for name, column in columns.items()), *evaluator.carried
+    )
+    return _Converted(frame, shown, integers, times, datasets, types)
 
 
 def _rows(converted: _Converted, roles: Roles, by: list[list[str]], options: Options) -> Rows:

@@ -1,4 +1,4 @@
-"""The report's first chart: each finding's observed level against its expected one."""
+"""Gaps with their intervals on one axis, as in a forest plot."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,33 +9,37 @@ from cdspark.wording import Names
 
 
 class Mark(NamedTuple):
-    # Percentages of the axis, and the levels as text.
-    observed: float
-    expected: float
-    texts: tuple[str, str]
+    """In percentages of the axis. A run that was stored without intervals has `low` at `high`."""
+
+    gap: float
+    low: float
+    high: float
 
 
 class Chart(NamedTuple):
+    rows: Sequence[Row]
     marks: list[Mark]
-    ends: tuple[str, str]
+    zero: float
+    ends: list[str]
 
 
-def lay_out(rows: Sequence[Row], names: Names) -> Chart | None:
-    """None for a run that was stored without levels."""
-    levels = [row[name] for row in rows for name in ("observed", "expected")]
-    if not levels or None in levels:
-        return None
-    low, high = min(levels), max(levels)
+def _gap_and_limits(row: Row) -> list[float]:
+    limits = (
+        ("deviation_low", "deviation_high") if wording.has_interval(row) else ["mean_deviation"] * 2
+    )
+    return [row[name] for name in ("mean_deviation", *limits)]
 
-    def place(level: float) -> float:
-        return round(100 * (level / 2 - low / 2) / (high / 2 - low / 2), 1) if high > low else 50.0
 
-    marks = [
-        Mark(
-            place(row["observed"]),
-            place(row["expected"]),
-            wording.levels(row["observed"], row["expected"], names, row["kuiper"] / 2),
-        )
-        for row in rows
-    ]
-    return Chart(marks, wording.levels(low, high, names))
+def lay_out(rows: Sequence[Row], names: Names) -> Chart:
+    values = list(map(_gap_and_limits, rows))
+    low, high = (
+        end([0.0, *(value for of_row in values for value in of_row)]) for end in (min, max)
+    )
+
+    def place(value: float) -> float:
+        return round(100 * (value / 2 - low / 2) / (high / 2 - low / 2), 1) if high > low else 50.0
+
+    marks = [Mark(*map(place, of_row)) for of_row in values]
+    return Chart(
+        rows, marks, place(0), [wording.amount(end, names) if end else "0" for end in (low, high)]
+    )

@@ -1,17 +1,17 @@
-"""Filling the templates. Jinja escapes every value, so labels stay text."""
+"""The HTML report, with its figures."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
-from importlib import resources
 
-import jinja2
-
-from cdspark import wording
+from cdspark.errors import InputError
 from cdspark.maths.paper.reliability import Diagram
-from cdspark.plots.subject import Overview, Subject
+from cdspark.plots.subject import Overview, Peers, Spread, Subject
 from cdspark.report import chart
+from cdspark.report.rendering import render
 from cdspark.schema import Row
 from cdspark.storage.run_records import Run, Summary
+from cdspark.wording.conditions import condition
 
 
 @dataclass(frozen=True)
@@ -25,38 +25,15 @@ class Finding:
     trend: Sequence[Row]
 
 
-def _source(name: str) -> str:
-    # Through `resources`, so that it also works from the zip that --py-files ships.
-    return (resources.files("cdspark.report") / "templates" / name).read_text(encoding="utf-8")
+@dataclass(frozen=True)
+class Context:
+    """What is shown of all subpopulations."""
 
-
-def _sortable(value: float | None) -> float:
-    """A finite number for the table's script. Untested rows sort after all others."""
-    return 1.0 if value is None else max(value, -1e300)
-
-
-def _render(template: str, run: Run, **values: object) -> str:
-    environment = jinja2.Environment(
-        loader=jinja2.FunctionLoader(_source),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters |= {
-        "number": wording.number,
-        "plural": wording.plural,
-        "printable": wording.printable,
-        "probability": wording.probability,
-        "sortable": _sortable,
-    }
-    return environment.get_template(template).render(
-        run=run, names=run.names, wording=wording, **values
-    )
-
-
-def render_summary(run: Run, rows: Sequence[Row]) -> str:
-    return _render("summary.html", run, rows=rows)
+    points: Overview
+    too_small: int
+    # Of one grouping, with its name.
+    funnel: tuple[Peers, str] | None
+    spreads: Sequence[Spread]
 
 
 def _figure(finding: Finding) -> str | None:
@@ -82,28 +59,47 @@ def _balance_figure(row: Row) -> str | None:
     return saving.as_data_uri(figure, "svg")
 
 
-def render_report(
-    summary: Summary, findings: Sequence[Finding], points: Overview, too_small: int
-) -> str:
+def _condition(row: Row, run: Run) -> str:
+    """Empty where it has no SQL text."""
+    with suppress(InputError):
+        return condition(row, run.names, run.names.sql, run.dropped) if run.names.sql else ""
+    return ""
+
+
+def _funnel(context: Context, run: Run) -> str | None:
+    from cdspark.plots import funnel_plot, saving
+
+    if context.funnel is None:
+        return None
+    figure = saving.blank_figure((7.5, 4.4))
+    funnel_plot.draw(figure.subplots(), *context.funnel, run.names)
+    return saving.as_data_uri(figure, "png")
+
+
+def render_report(summary: Summary, findings: Sequence[Finding], context: Context) -> str:
+    """`findings` are the first ones, which get figures."""
     from cdspark.plots import overview, saving
 
-    figure = None
+    run, points, figure = summary.run, context.points, None
     if len(points):
         blank = saving.blank_figure((7.5, 3.8))
         overview.draw(blank.subplots(), points)
         figure = saving.as_data_uri(blank, "png")
-    return _render(
+    return render(
         "report.html",
-        summary.run,
+        run,
         rows=summary.rows,
         explained=summary.explained,
-        chart=chart.lay_out([finding.row for finding in findings], summary.run.names),
+        chart=chart.lay_out(summary.all_findings, run.names),
+        conditions=[_condition(row, run) for row in summary.all_findings],
+        spreads=[(spread, chart.lay_out(spread.shown, run.names)) for spread in context.spreads],
+        funnel=_funnel(context, run),
         findings=findings,
         figures=[_figure(finding) for finding in findings],
         balance_figures=[_balance_figure(finding.row) for finding in findings],
         overview=figure,
         plotted=len(points),
-        too_small=too_small,
+        too_small=context.too_small,
         changes=summary.changes,
         sort=summary.sort,
     )

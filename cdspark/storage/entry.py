@@ -15,6 +15,7 @@ from cdspark.options.choices import Choice
 from cdspark.spark.arrow import arrow_schema
 from cdspark.storage.run_records import Run, now
 from cdspark.wording import Names
+from cdspark.wording.source_sql import SourceSql
 
 FORMAT_VERSION = 4
 
@@ -61,6 +62,8 @@ def _run(row: dict[str, Any]) -> Run:
     row |= {name: _EPOCH + datetime.timedelta(microseconds=row[name]) for name in _TIMES}
     choices = [Choice(**choice) for choice in row["names"].get("choices", ())]
     row["names"].pop("calibration", None)
+    if sql := row["names"].get("sql"):
+        row["names"]["sql"] = SourceSql.from_stored(sql)
     row["names"] = Names(**row["names"] | {"choices": choices, "command": row["command"]})
     return Run(**{field.name: row.get(field.name) for field in fields(Run)})  # type: ignore[arg-type]
 

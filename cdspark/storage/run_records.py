@@ -107,7 +107,11 @@ class Summary:
         return self.rows[: self.top]
 
     @property
-    def findings(self) -> list[Row]:
-        """The leading ones. Where none were chosen, every flagged row counts as one."""
+    def all_findings(self) -> list[Row]:
+        """Among the `rows`. Where none were chosen, every flagged row counts as one."""
         mark = "finding_rank" if self.run.findings is not None else "flagged"
-        return [row for row in self.leading if row[mark]]
+        return [row for row in self.rows if row[mark]]
+
+    @property
+    def findings(self) -> list[Row]:
+        return self.all_findings[: self.top]

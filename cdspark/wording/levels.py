@@ -69,7 +69,7 @@ def gap(row: Row, names: Names) -> str:
 def signed_gap(row: Row, names: Names) -> str:
     """For a table, as in "+4.6 (3.9 to 5.3)". Rates are in points."""
     if not has_interval(row):
-        return ""
+        return amount(row["mean_deviation"], names) * (row["status"] == "ok")
     size, low, high = _with_limits(row, names, 1)
     return f"{'+' * (row['mean_deviation'] > 0)}{size} ({low} to {high})"
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 from cdspark import baselines, outcomes
 from cdspark.options.choices import Choice
 from cdspark.wording.formats import listed, printable
+from cdspark.wording.source_sql import SourceSql
 
 if TYPE_CHECKING:
     from cdspark.baselines.baseline import Baseline
@@ -45,6 +46,8 @@ class Names:
     along_is_time: bool = False
     challenger: str | None = None
     confidence: float = 0.95
+    # None for arrays, and before format version 4.
+    sql: SourceSql | None = None
 
     @property
     def is_matched(self) -> bool:

@@ -141,8 +141,10 @@ class Phrases:
 
 
 def aside(row: Row, names: Names) -> str:
-    """What stands beside a finding's two levels."""
-    return names.say(names.baseline.words.aside, Phrases(row, names))
+    """What stands beside a finding's gap."""
+    phrases = Phrases(row, names)
+    said = names.say(names.baseline.words.aside, phrases)
+    return f"{phrases.observed} against {phrases.expected}, {said}"
 
 
 def _against_expected(row: Row, names: Names) -> str:
@@ -154,7 +156,8 @@ def _slope(row: Row, names: Names) -> str:
     deviation, span = row["range_deviation"], where(row, names)
     place = f"for {names.axis} {span}" if span else f"at {names.likeness}"
     direction = "higher" if deviation > 0 else "lower"
-    return f"{number(abs(deviation), 2)} {direction} than {names.say(names.baseline.words.phrase)} {place}"
+    phrase = names.say(names.baseline.words.phrase)
+    return f"{number(abs(deviation), 2)} {direction} than {phrase} {place}"
 
 
 def rows_and_units(row: Row) -> str:

@@ -5,6 +5,7 @@ A flag's threshold depends on the other subpopulations. So the merge leaves each
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -25,6 +26,12 @@ _OVERSHOOT = 0.5
 _ROUNDS = 12
 
 
+@lru_cache
+def _threshold(level: float) -> float:
+    """The z that has this p-value. It stays above 0, since it is divided by."""
+    return max(float(range_quantile(np.log10([max(level, 1e-300)]))[0]), 1e-3)
+
+
 @dataclass(frozen=True)
 class Sensitivity(Record):
     # The test's σ as a gap, or NaN if there is no test; and the same between any units.
@@ -42,7 +49,7 @@ class Sensitivity(Record):
     def detectable(self, level: float, settings: Settings) -> Array:
         """For a flag that needs a p-value of at most `level`."""
         level *= KUIPER_SHARE if settings.test == "multiscale" else 1
-        threshold = range_quantile(np.log10([max(level, 1e-300)]))[0] + 1e-3
+        threshold = _threshold(level)
         needed, ones = np.full(len(self), threshold), np.ones(len(self))
         for _ in range(_ROUNDS):
             needed *= threshold / corrected_z(needed, ones, self.skew, self.heaviness)

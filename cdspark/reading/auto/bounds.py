@@ -1,8 +1,6 @@
 """Readable bounds near the fifths of a numeric column, and a calendar period for dates."""
 
-import itertools
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -58,22 +56,3 @@ def period_of(seconds: Array, rows: Array) -> tuple[str, int]:
         if (last - first) / length <= _MOST_PERIODS and (has_clock or period != "hour"):
             return period, int((last - first) / length) + 1
     return "decade", int((last - first) / _PERIODS["year"] / 10) + 1
-
-
-def _shown(bound: float) -> str:
-    if bound and not 1e-6 <= abs(bound) < 1e15:
-        return repr(bound)
-    # With no comma below 10,000, years read as years.
-    return (
-        f"{bound:,}".removesuffix(".0")
-        if abs(bound) >= 10_000
-        else np.format_float_positional(bound, trim="-")
-    )
-
-
-def range_names(bounds: Sequence[float]) -> list[str]:
-    if not bounds:
-        return ["any"]
-    shown = [_shown(float(bound)) for bound in bounds]
-    inner = [f"{low} to under {high}" for low, high in itertools.pairwise(shown)]
-    return [f"under {shown[0]}", *inner, f"{shown[-1]} or more"]

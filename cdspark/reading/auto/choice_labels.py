@@ -4,7 +4,7 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 
 from cdspark.options.choices import Choice
-from cdspark.reading.auto.bounds import range_names
+from cdspark.wording.ranges import range_names
 
 # The years 1 and 9999, in seconds since 1970.
 _FIRST_SECOND, _LAST_SECOND = -62135596800, 253402300799

@@ -13,6 +13,7 @@ from cdspark import wording
 from cdspark.errors import InputError
 from cdspark.options.choices import Choice
 from cdspark.reading.auto import bounds
+from cdspark.wording.ranges import range_names
 
 # The budget.
 MOST_COLUMNS, MOST_PAIRED, MOST_PAIR_LABELS = 40, 12, 2500
@@ -105,7 +106,7 @@ def _described(choice: Choice) -> str:
     if choice.period:
         how = f"dates, by {choice.period}"
     elif choice.bounds is not None:
-        how = f"numbers: {'; '.join(bounds.range_names(choice.bounds))}"
+        how = f"numbers: {'; '.join(range_names(choice.bounds))}"
     elif choice.kept is not None:
         how = f"{wording.plural(len(choice.kept), 'common value')}, the rare ones pooled"
     else:

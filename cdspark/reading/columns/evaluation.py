@@ -74,6 +74,8 @@ class Evaluator:
         if added := added | qualified:
             frame = frame.select("*", *(column.alias(name) for name, column in added.items()))
         self.space = Namespace(frame, options.as_of, converter.opened.doubt)
+        # Inner names of columns that go along with all that is evaluated.
+        self.carried: list[str] = []
 
     def table_columns(self) -> dict[str, str]:
         """The source's own columns, by their inner names."""
@@ -88,6 +90,16 @@ class Evaluator:
 
     def display(self, text: str) -> str:
         return self._written.get(text) or self.space.display(text)
+
+    def as_sql(self, text: str) -> tuple[str | None, str | None]:
+        """None for a Column that is more than a name. With the type, if it is a plain column."""
+        if text in self._stand_ins.values():
+            text = self._written[text]
+            if self.space.names.count(text) != 1:
+                return None, None
+        inner = self.space.find(text)
+        sql = text if text in self._written else self.space.as_sql(text)
+        return sql, base_type(self.space.types[inner]) if inner else None
 
     def describe(self, wanted: Wanted) -> dict[str, str]:
         return {name: f"The {role} {self.display(text)!r}" for name, (role, text) in wanted.items()}
@@ -197,4 +209,5 @@ class Evaluator:
                 frame = view.select(*frame.columns, columns[name].alias(inner))
                 columns[name] = F.col(inner)
         view = space.view(texts, converted, frame)
-        return view.select(*(column.alias(name) for name, column in columns.items())), types
+        named = [column.alias(name) for name, column in columns.items()]
+        return view.select(*named, *self.carried), types

@@ -18,6 +18,25 @@ from cdspark.spark.failures import summary_of
 _NUMERIC_CAST = r"(?<!try_)cast\({}#\d+ as (tinyint|smallint|int|bigint|float|double|decimal)"
 
 
+# Words that Spark would not take for a column at the start of a condition.
+_NOT_NAMES = (
+    *(
+        "case",
+        "distinct",
+        "all",
+        "false",
+        "from",
+        "interval",
+        "not",
+        "null",
+        "select",
+        "true",
+        "user",
+    ),
+    *("current_date", "current_time", "current_timestamp", "current_user", "session_user", "when"),
+)
+
+
 class Namespace:
     """A table whose columns have been renamed on entry, so that any name is safe."""
 
@@ -87,6 +106,18 @@ class Namespace:
             if inner
             else F.expr(f"({sql_text.with_date(self._bare(text), self._as_of)}\n)")
         )
+
+    def as_sql(self, text: str) -> str:
+        """For the source as it was given."""
+        if inner := self.find(text):
+            name = self.names[self.inner.index(inner)]
+            is_plain = (
+                re.fullmatch(r"[a-z_]\w*", name, re.I | re.A) and name.lower() not in _NOT_NAMES
+            )
+            return name if is_plain else sql_text.quoted(name)
+        bare = sql_text.with_date(self._bare(text), self._as_of).strip()
+        # A comment ends with its line.
+        return "(" + bare + "\n" * ("--" in bare) + ")"
 
     def view(
         self, texts: list[str], converted: Mapping[str, Column], frame: DataFrame | None = None

@@ -15,7 +15,7 @@ from cdspark.errors import InputError
 from cdspark.reading.times import ISO_TIME, seconds_of_text
 from cdspark.spark.failures import MisfitError, fail
 
-_MISSING = ("", ".", "na", "n/a", "#n/a", "null", "nan", "none", "<na>", "nat", "\\n")
+MISSING = ("", ".", "na", "n/a", "#n/a", "null", "nan", "none", "<na>", "nat", "\\n")
 _INFINITE = tuple(sign + word for sign in ("", "+", "-") for word in ("inf", "infinity"))
 TRUE, FALSE = ("true", "yes", "t", "y"), ("false", "no", "f", "n")
 _SPACES = " \t\r\n\u00a0\u202f\u2009"
@@ -54,16 +54,16 @@ def stripped(text: Column) -> Column:
 
 
 def is_missing(text: Column) -> Column:
-    return text.isNull() | F.lower(stripped(text)).isin(*_MISSING)
+    return text.isNull() | F.lower(stripped(text)).isin(*MISSING)
 
 
 def spellings_of_missing(texts: Iterable[str]) -> set[str]:
-    return {text.strip().lower() for text in texts} & set(_MISSING)
+    return {text.strip().lower() for text in texts} & set(MISSING)
 
 
 def is_missing_unless(text: Column, named: set[str]) -> Column:
     """False for null, and for the spellings that are named."""
-    others = [spelling for spelling in _MISSING if spelling not in named]
+    others = [spelling for spelling in MISSING if spelling not in named]
     return F.lower(F.btrim(text, F.lit(_SPACES))).isin(others).eqNullSafe(True)
 
 
@@ -80,13 +80,13 @@ def examples(frame: DataFrame, names: Collection[str], *, thorough: bool) -> dic
             text = stripped(F.col(name))
             patterns = (*_GRAMMARS.values(), _INTEGER, _CODE, ISO_TIME, "[.]", ",")
             kind = [
-                F.lower(text).isin(*_MISSING, *_INFINITE),
+                F.lower(text).isin(*MISSING, *_INFINITE),
                 *(text.rlike(pattern) for pattern in patterns),
             ]
             found[name] = {row[-1] or "" for row in frame.groupBy(*kind).agg(F.min(text)).collect()}
     trimmed = {name: {value.strip(_SPACES) for value in values} for name, values in found.items()}
     return {
-        name: sorted(value for value in values if value.lower() not in _MISSING)
+        name: sorted(value for value in values if value.lower() not in MISSING)
         for name, values in trimmed.items()
     }
 
@@ -147,7 +147,7 @@ def _spelled_out(text: Column, style: Style, description: str, advice: str) -> C
     word, mark = F.lower(text), style.decimal or "."
     ignored = ("," if mark == "." else ".") + _GROUPERS
     plain = F.replace(F.translate(text, mark + "\u2212" + ignored, ".-"), F.lit("%"), F.lit("e-2"))
-    value = F.when(text.isNull() | word.isin(*_MISSING), F.lit(None).cast("double"))
+    value = F.when(text.isNull() | word.isin(*MISSING), F.lit(None).cast("double"))
     value = (
         value.when(word.isin(*TRUE), 1.0)
         .when(word.isin(*FALSE), 0.0)

@@ -1,0 +1,55 @@
+"""One grouping's subpopulations side by side: for a funnel, or to see which column matters."""
+
+import numpy as np
+
+from cdspark.engine.statistics_table import AnyStatistics, Wanted
+from cdspark.plots.subject import Peers, Spread
+from cdspark.schema import Row
+from cdspark.wording import Names
+from cdspark.wording.ranges import range_names
+
+_COLUMNS = ("subpopulation", "n", "mean_deviation", "flagged", "sigma", "overlap", "design_effect")
+_MOST_SPREADS, _MOST_SHOWN = 3, 12
+
+
+def peers(statistics: AnyStatistics, names: Names, wanted: Wanted) -> Peers:
+    """Those that were tested."""
+    table = statistics.columns({**wanted, "status": "ok"}, _COLUMNS)
+    label, n, gap, flagged, sigma, overlap, effect = (column.to_numpy() for column in table.columns)
+    chance = sigma * np.sqrt(names.baseline.share_of_sigma(overlap) * np.fmax(effect, 1))
+    return Peers(label, n, gap, flagged, chance).take(chance > 0)
+
+
+def _spread(found: Peers) -> tuple[float, float]:
+    """Cochran's Q over its degrees of freedom, and that as a normal z (Wilson and Hilferty)."""
+    common = np.average(found.gap, weights=(found.chance.min() / found.chance) ** 2)
+    freedom = len(found) - 1
+    relative = float(np.sum(((found.gap - common) / found.chance) ** 2) / freedom)
+    return relative, (relative ** (1 / 3) - 1 + 2 / (9 * freedom)) * np.sqrt(4.5 * freedom)
+
+
+def _in_order(rows: list[Row], by: str, names: Names) -> list[Row]:
+    """Ranges and periods as they ascend. Of other labels, those at both ends by their gap."""
+    choice = next((choice for choice in names.choices if choice.column == by), None)
+    if choice and choice.bounds is not None:
+        order = [*range_names(choice.bounds), None]
+        return sorted(rows, key=lambda row: order.index(row["subpopulation"]))
+    if choice and choice.period:
+        return sorted(rows, key=lambda row: row["subpopulation"] or "~")
+    rows = sorted(rows, key=lambda row: (row["mean_deviation"], row["subpopulation"] or ""))
+    return (
+        rows if len(rows) <= _MOST_SHOWN else rows[: _MOST_SHOWN // 2] + rows[-_MOST_SHOWN // 2 :]
+    )
+
+
+def widest_spreads(statistics: AnyStatistics, names: Names, dataset: str | None) -> list[Spread]:
+    """The single columns whose values' gaps differ most from each other."""
+    ranked = []
+    for by in (by for by, columns in names.by.items() if len(columns) == 1):
+        if len(found := peers(statistics, names, {"by": by, "dataset": dataset})) > 1:
+            ranked.append((*_spread(found), by, len(found)))
+    spreads = []
+    for relative, _, by, count in sorted(ranked, key=lambda entry: -entry[1])[:_MOST_SPREADS]:
+        rows = statistics.where({"by": by, "dataset": dataset, "status": "ok"}, count)
+        spreads.append(Spread(by, float(np.sqrt(relative)), count, _in_order(rows, by, names)))
+    return spreads

@@ -1,0 +1,29 @@
+"""The source's own rows behind one row of the statistics."""
+
+from dataclasses import replace
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from cdspark.reading.columns.classes import CLASS
+from cdspark.reading.preparing import Prepared
+from cdspark.schema import Row
+from cdspark.wording.conditions import condition
+
+
+def rows_behind(prepared: Prepared, row: Row, *, widest: bool, against: bool) -> DataFrame:
+    """They are chosen by the very labels and numbers that the run saw."""
+    names, carried = prepared.names, prepared.carried
+    assert carried is not None
+    by = {name: [f"by {column}" for column in columns] for name, columns in names.by.items()}
+    final = replace(names, by=by, choices=[])
+    chosen = carried.frame.where(
+        condition(row, final, carried.sql, (), widest=widest, against=against)
+    )
+    if CLASS in prepared.rows.datasets:
+        chosen = chosen.where(F.col(CLASS).eqNullSafe(row["dataset_values"][-1]))
+    for name in carried.numbers:
+        chosen = chosen.where(F.abs(name) < float("inf"))
+        if name in ("weight", "exposure", "count", "trials"):
+            chosen = chosen.where(F.col(name) != 0)
+    return chosen.select(*carried.columns).toDF(*carried.columns.values())

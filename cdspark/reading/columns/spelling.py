@@ -1,0 +1,123 @@
+"""Writing a run's columns down as SQL, so that its conditions need no source later."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+
+from cdspark.kernels.keyed_rows import IN_GROUP
+from cdspark.options import Options
+from cdspark.reading.columns import numbers
+from cdspark.reading.columns.conversion import INTEGER_TYPES
+from cdspark.reading.columns.evaluation import Evaluator
+from cdspark.reading.columns.roles import Roles
+from cdspark.wording.source_sql import SourceSql, Written, text_literal
+
+
+def _wrapped(written: Written, template: str, kind: str) -> Written:
+    return Written(written.name, written.sql and template.replace("{}", written.sql), kind)
+
+
+def _known(number: Written) -> Written:
+    template = "abs({}) < double('inf')" if number.may_be_nan else "{} IS NOT NULL"
+    return _wrapped(number, template, "boolean")
+
+
+def _all_of(parts: list[Written]) -> Written:
+    unwritten = [part for part in parts if part.sql is None]
+    return unwritten[0] if unwritten else replace(parts[0], sql=" AND ".join(map(str, parts)))
+
+
+@dataclass(frozen=True)
+class Speller:
+    evaluator: Evaluator
+    roles: Roles
+    options: Options
+    # By the plan's names: the types before conversion, the user's names, and the times.
+    types: Mapping[str, str]
+    shown: Mapping[str, str]
+    times: Collection[str]
+
+    def _written(self, name: str) -> Written:
+        sql, kind = self.evaluator.as_sql(self.roles.wanted[name][1])
+        return Written(self.shown[name], sql, kind or self.types[name])
+
+    def _label(self, name: str) -> Written:
+        written = self._written(name)
+        labels = self.evaluator.value_labels(self.roles.wanted[name][1])
+        if not labels:
+            return written
+        cases = "".join(
+            f" WHEN {code!r} THEN {text_literal(text)}" for code, text in labels.items()
+        )
+        return Written(written.name, f"CASE {written}{cases} END", "string")
+
+    def _number(self, name: str) -> Written:
+        written = self._written(name)
+        if written.kind == "boolean":
+            return _wrapped(written, "int({})", INTEGER_TYPES[0])
+        if written.kind != "string":
+            return written
+        kind = "timestamp_ntz" if name in self.times else "double"
+        return _wrapped(written, f"try_cast({{}} AS {kind})", kind)
+
+    def _usable(self) -> dict[str, Written]:
+        roles, found = self.roles, {}
+        if roles.scores:
+            found["missing_score"] = _all_of([_known(self._number(name)) for name in roles.scores])
+        for name in roles.numbers.keys() - roles.scores.keys():
+            found[f"missing_{name}"] = _known(number := self._number(name))
+            found[f"zero_{name}"] = _wrapped(number, "{} <> 0", "boolean")
+        if (response := self._written("response")).kind == "string":  # it may be yes and no
+            spellings = set(numbers.MISSING) - {str(self.options.positive).lower()}
+            listed = ", ".join(map(text_literal, sorted(spellings)))
+            found["missing_response"] = _wrapped(
+                response, f"lower(trim({{}})) NOT IN ({listed})", "boolean"
+            )
+        counts = [found[key] for key in ("missing_count", "missing_trials") if key in found]
+        return dict(sorted(found.items())) | ({"missing_count": _all_of(counts)} if counts else {})
+
+    def _ordered(self) -> list[str]:
+        roles = self.roles
+        ranged = [
+            roles.label_of[text] for text, choice in roles.choices.items() if choice.is_ranged
+        ]
+        return [*roles.scores, *roles.extras, *ranged]
+
+    def of_source(self) -> SourceSql:
+        roles, shown, evaluator = self.roles, self.shown, self.evaluator
+        by_role = {name: self._written(name) for name in roles.sides}
+        if self.options.filter is not None:
+            text = evaluator.text(self.options.filter)
+            by_role["filter"] = Written(
+                evaluator.display(text), evaluator.as_sql(text)[0], "boolean"
+            )
+        return SourceSql(
+            {shown[name]: self._label(name) for name in roles.labels if name not in roles.cluster},
+            {shown[name]: self._number(name) for name in self._ordered()},
+            dict(zip(self.options.subpopulation, map(self._written, roles.members), strict=True)),
+            by_role,
+            self._usable(),
+        )
+
+    def of_converted(self) -> SourceSql:
+        """For the plan's own columns, whose labels are final and whose rows are filtered."""
+        roles, shown = self.roles, self.shown
+
+        def written(name: str, kind: str, sql: str = "") -> Written:
+            return Written(shown[name], sql or name, kind)
+
+        def label(name: str) -> Written:
+            return written(name, "string", f"string({name})")
+
+        # A column can be both screened by its ranges and held equal by its values.
+        grouped = {f"by {shown[name]}": label(name) for name in roles.label_of.values()}
+        sides = {"group": IN_GROUP, "against": f"NOT {IN_GROUP}"}
+        return SourceSql(
+            {shown[name]: label(name) for name in (*roles.datasets, *roles.within)} | grouped,
+            {shown[name]: written(name, "double") for name in (*roles.scores, *roles.extras)},
+            {
+                given: written(name, "boolean")
+                for given, name in zip(self.options.subpopulation, roles.members, strict=True)
+            },
+            {name: written(name, "boolean", sides[name]) for name in roles.sides},
+            {},
+        )

@@ -1,0 +1,46 @@
+"""The labels of ranges of numbers and of calendar periods, and the way back from a period's."""
+
+import datetime
+import itertools
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+_HOURS = {"hour": 1, "day": 24, "week": 7 * 24}
+_MONTHS = {"month": 1, "quarter": 3, "year": 12, "decade": 120}
+
+
+def _shown(bound: float) -> str:
+    if bound and not 1e-6 <= abs(bound) < 1e15:
+        return repr(bound)
+    # With no comma below 10,000, years read as years.
+    return (
+        f"{bound:,}".removesuffix(".0")
+        if abs(bound) >= 10_000
+        else np.format_float_positional(bound, trim="-")
+    )
+
+
+def range_names(bounds: Sequence[float]) -> list[str]:
+    if not bounds:
+        return ["any"]
+    shown = [_shown(float(bound)) for bound in bounds]
+    inner = [f"{low} to under {high}" for low, high in itertools.pairwise(shown)]
+    return [f"under {shown[0]}", *inner, f"{shown[-1]} or more"]
+
+
+def period_ends(label: str, period: str) -> tuple[datetime.datetime, datetime.datetime]:
+    """Its first moment and the next one's, from a label of `reading.auto.choice_labels`."""
+    if period in _HOURS:
+        first = datetime.datetime.fromisoformat(label.removeprefix("week of "))
+        return first, first + datetime.timedelta(hours=_HOURS[period])
+    year, *part = map(int, re.findall(r"\d+", label))
+    start = 12 * year + (part[0] - 1) * _MONTHS[period] if part else 12 * year
+
+    def moment(months: int) -> datetime.datetime:
+        if months // 12 > datetime.MAXYEAR:
+            return datetime.datetime.max.replace(microsecond=0)
+        return datetime.datetime(max(months // 12, 1), months % 12 + 1, 1)
+
+    return moment(start), moment(start + _MONTHS[period])
