@@ -59,6 +59,7 @@ simulate: .venv/.dev
 	MALLOC_TRIM_THRESHOLD_=2000000000 MALLOC_MMAP_THRESHOLD_=2000000000 \
 	$(BIN)/python -m benchmarks.false_flags
 	$(BIN)/python -m benchmarks.planted_flights
+	$(BIN)/python -m benchmarks.intervals
 	$(BIN)/python -m benchmarks.like_with_like
 
 .venv/.run: pyproject.toml

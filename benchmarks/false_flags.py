@@ -11,7 +11,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from benchmarks.nights import clustered, coarse, compared, independent, narrow, noisy, outcomes
+from benchmarks.nights import (
+    axes,
+    clustered,
+    coarse,
+    compared,
+    independent,
+    narrow,
+    noisy,
+    outcomes,
+)
 from benchmarks.nights.night import Night
 from benchmarks.nights.running import statistics
 from cdspark.maths.significance.brownian import log10_range_tail
@@ -21,9 +30,9 @@ ALPHA = 0.05
 QUIET = independent.QUIET | coarse.QUIET | noisy.QUIET | clustered.QUIET | narrow.QUIET
 PLANTED = independent.PLANTED | noisy.PLANTED | clustered.PLANTED | narrow.PLANTED
 # These have a table of their own, with other variants.
-_OTHER_QUESTIONS = outcomes.QUIET | compared.QUIET
+_OTHER_QUESTIONS = outcomes.QUIET | compared.QUIET | axes.QUIET
 QUIET |= _OTHER_QUESTIONS
-PLANTED |= outcomes.PLANTED | compared.PLANTED
+PLANTED |= outcomes.PLANTED | compared.PLANTED | axes.PLANTED
 
 
 class Shares(NamedTuple):

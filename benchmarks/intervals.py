@@ -31,6 +31,8 @@ _MEANS = {
 _LARGEST_FACTOR = {"0/1": 1.5, "rare": 3, "real": 1.1, "skewed": 1.6, "count": 1.6}
 # A cluster's mean is off by up to this share.
 _CLUSTER_EFFECT = {"0/1": 0.3, "rare": 0.8, "real": 0.08, "skewed": 0.5, "count": 0.5}
+# So many draws of the responses share the rest of a table.
+_REDRAWS = 10
 _PREDICTED = {"real": "amount", "skewed": "amount", "count": "count"}
 
 
@@ -44,6 +46,7 @@ class Design:
     cluster: int = 0
     strata: int = 0
     scores: int = 1
+    responses: tuple[str, ...] = RESPONSES
 
 
 DESIGNS = {
@@ -57,7 +60,7 @@ DESIGNS = {
     "Comparison, 300 rows against 30": Design("compare", 300, 30),
     "Comparison, 200 strata and no score": Design("compare", 1000, 1000, strata=200, scores=0),
     "Comparison, 20 clusters each": Design("compare", 1000, 1000, cluster=50),
-    "Comparison, three scores": Design("compare", 500, 500, scores=3),
+    "Comparison, three scores": Design("compare", 500, 500, scores=3, responses=("real",)),
     "Calibration, 1,000 rows": Design("calibrate", 1000),
     "Calibration, with weights": Design("calibrate", 1000, weights=True),
     "Calibration, 30 of 2,000 rows": Design("calibrate", 30, 1970),
@@ -111,17 +114,18 @@ class Table:
         responses = responses + shift * self.members
         return cdspark.cumulative(responses=responses, members=self.members, **self.keywords)
 
-    def true_deviation(self, gap: Array) -> float:
-        """The gaps, averaged as the mean deviation averages its members."""
+    def truth(self) -> tuple[float, float]:
+        """The `mean_deviation` and `observed` of a gap that is the members' whole mean."""
         keywords = {name: value for name, value in self.keywords.items() if name != "cluster"}
         if self.design.command == "calibrate":
             weight = self.exposure * keywords.get("weights", 1)
-            return float(np.average(gap[self.members], weights=weight[self.members]))
-        totals = gap * self.members * self.exposure
+            mean = float(np.average(self.mean[self.members], weights=weight[self.members]))
+            return mean, mean
+        totals = self.mean * self.members * self.exposure
         curve = cdspark.cumulative(
             responses=totals, members=self.members, adjust="none", **keywords
         )
-        return float(curve.mean_deviation)
+        return curve.mean_deviation, curve.observed
 
 
 def _table(design: str, response: str, number: int) -> Table:
@@ -133,34 +137,32 @@ def _table(design: str, response: str, number: int) -> Table:
 class Coverage(NamedTuple):
     deviation: float
     ratio: float
-    too_low: float
 
 
 def coverage(design: str, response: str, draws: int, first: int = 0) -> Coverage:
     """Over gaps from none to large. A table that cannot be tested has no interval."""
     found = []
-    for number in range(first, first + draws):
+    for number in range(first, first + draws // _REDRAWS):
         table = _table(design, response, number)
-        factor = table.random.uniform(1, _LARGEST_FACTOR[response])
-        gap = table.mean * (factor - 1)
-        if (curve := table.curve(gap)).status != "ok":
-            continue
-        truth, ratio = table.true_deviation(gap), factor
-        if table.design.command == "screen":  # the members are part of what is expected
-            ratio = factor / (1 + (factor - 1) * (1 - curve.overlap))
-        low, high = curve.actual_over_expected_low, curve.actual_over_expected_high
-        holds_ratio = (low or 0) <= ratio <= (np.inf if high is None else high)
-        is_too_low = curve.deviation_high < truth
-        found.append([curve.deviation_low <= truth and not is_too_low, holds_ratio, is_too_low])
+        deviation, level = table.truth()
+        for factor in table.random.uniform(1, _LARGEST_FACTOR[response], _REDRAWS):
+            if (curve := table.curve(table.mean * (factor - 1))).status != "ok":
+                continue
+            gap = deviation * (factor - 1)
+            ratio = factor * level / (factor * level - gap)
+            low, high = curve.actual_over_expected_low, curve.actual_over_expected_high
+            holds_ratio = (low or 0) <= ratio <= (np.inf if high is None else high)
+            found.append([curve.deviation_low <= gap <= curve.deviation_high, holds_ratio])
     return Coverage(*np.mean(found, axis=0))
 
 
 def power(design: str, response: str, draws: int, first: int = 0) -> float:
-    """A quiet table names the gap, which a second draw of its responses then gets."""
+    """A quiet table names the gap, which two more draws of its responses then get."""
     flagged = []
-    for number in range(first, first + draws):
+    for number in range(first, first + draws // 2):
         table = _table(design, response, number)
-        if (size := table.curve(0.0).detectable) is not None:
+        size = table.curve(0.0).detectable
+        for _ in range(0 if size is None else 2):
             curve = table.curve(0.0, size) if response == "skewed" else table.curve(size)
             flagged.append(curve.status == "ok" and curve.p_value <= 0.05)
     return float(np.mean(flagged))
@@ -178,28 +180,26 @@ def main() -> int:
     arguments, failures = parser.parse_args(), []
     with ProcessPoolExecutor() as pool:
         rows = {
-            design: [
-                pool.submit(_cell, design, response, arguments.draws, arguments.first)
-                for response in RESPONSES
-            ]
-            for design in DESIGNS
-            if re.search(arguments.only, design)
+            name: {
+                response: pool.submit(_cell, name, response, arguments.draws, arguments.first)
+                for response in design.responses
+            }
+            for name, design in DESIGNS.items()
+            if re.search(arguments.only, name)
         }
         print("Each cell has the coverage of the gap, that of the ratio, and the power.\n")
         print("| Table |", *(f"{response} |" for response in RESPONSES))
         print("|---" * (1 + len(RESPONSES)) + "|")
-        for design, futures in rows.items():
-            cells = [future.result() for future in futures]
-            texts = (
-                f"{100 * held.deviation:.1f}, {100 * held.ratio:.1f}, {100 * found:.0f} |"
-                for held, found in cells
-            )
-            print(f"| {design} |", *texts, flush=True)
-            failures += [
-                f"{design}, {response}"
-                for response, (held, found) in zip(RESPONSES, cells, strict=True)
-                if held.deviation < 0.93 or not 0.7 <= found <= 0.9
-            ]
+        for name, futures in rows.items():
+            texts = dict.fromkeys(RESPONSES, "|")
+            for response, future in futures.items():
+                held, found = future.result()
+                texts[response] = (
+                    f"{100 * held.deviation:.1f}, {100 * held.ratio:.1f}, {100 * found:.0f} |"
+                )
+                if held.deviation < 0.93 or not 0.7 <= found <= 0.9:
+                    failures.append(f"{name}, {response}")
+            print(f"| {name} |", *texts.values(), flush=True)
     for failure in failures:
         print(f"Out of bounds: {failure}", file=sys.stderr)
     return int(bool(failures))

@@ -2,7 +2,7 @@
 
 `through_spark` is the public function. It takes about a second, and a simulation needs a hundred
 thousand. So `statistics` hands the same code the table that Spark would have fetched, and a test
-holds the two equal.
+holds the two equal. Tranches are made while reading, so those nights go through `cumulative`.
 """
 
 import numpy as np
@@ -23,6 +23,9 @@ from cdspark.spark.rows import Shape
 COLUMNS = ["subpopulation", "n", "kuiper_over_sigma", "p_value", "flagged"]
 
 
+_EXTRAS = ("challenger", "along")
+
+
 def _table(night: Night) -> dict[str, np.ndarray]:
     sides = {} if night.in_group is None else {IN_GROUP: night.in_group}
     return night.rows.columns() | {"label": night.groups} | sides
@@ -30,7 +33,11 @@ def _table(night: Night) -> dict[str, np.ndarray]:
 
 def _keywords(night: Night, test: str) -> dict[str, object]:
     table = _table(night)
-    keywords = {name: name for name in ("score", "response", "weight", "exposure") if name in table}
+    keywords = {
+        name: name
+        for name in ("score", "response", "weight", "exposure", *_EXTRAS)
+        if name in table
+    }
     keywords |= {"cluster": "unit"} if "unit" in table else {}
     keywords |= {"group": IN_GROUP, "against": f"NOT {IN_GROUP}"} if IN_GROUP in table else {}
     return {**keywords, **night.options, "by": "label", "test": test, "series": "none"}
@@ -46,7 +53,19 @@ def through_spark(night: Night, test: str) -> pd.DataFrame:
     return _by_group(result.statistics.select(*COLUMNS).toPandas())
 
 
+def _through_arrays(night: Night, test: str) -> pd.DataFrame:
+    """Of a screen's first subpopulation, or of a comparison's whole dataset."""
+    rows, is_screen = night.rows, night.in_group is None
+    members = night.groups == 0 if is_screen else night.in_group
+    keywords = {"along": rows.along, "test": test, "against": None if is_screen else ~members}
+    curve = cdspark.cumulative(rows.score, rows.response, members, rows.weight, **keywords)
+    row = curve.statistics | {"subpopulation": "0" if is_screen else None}
+    return _by_group(pd.DataFrame([row | {"flagged": curve.p_value <= 0.05}], columns=COLUMNS))
+
+
 def statistics(night: Night, test: str) -> pd.DataFrame:
+    if night.rows.along is not None and night.command != "calibrate":
+        return _through_arrays(night, test)
     table = _table(night)
     _, options = split_keywords({"input": "night"} | _keywords(night, test), night.command)
     shape = Shape(
@@ -54,6 +73,7 @@ def statistics(night: Night, test: str) -> pd.DataFrame:
         weighted="weight" in table,
         clustered="unit" in table,
         exposed="exposure" in table,
+        extras=tuple(name for name in _EXTRAS if name in table),
         sides=options.baseline.sides,
         fixed_range=options.baseline.outcome.fixed_range,
     )

@@ -13,7 +13,7 @@ from cdspark.maths.paper.statistics import Summaries
 from cdspark.maths.paper.terms import Terms
 from cdspark.maths.significance import testing
 from cdspark.maths.significance.multiscale import log10_multiscale
-from cdspark.maths.significance.power import sensitivity
+from cdspark.maths.significance.power import Growth, sensitivity
 from cdspark.maths.significance.slices import Grid
 from cdspark.maths.significance.units import UnitVariance
 from cdspark.maths.toolbox.records import Array, Columns
@@ -35,7 +35,8 @@ def describe(
     method: Method,
 ) -> Columns:
     totals, summaries = curves.totals, Summaries(curves)
-    effect = testing.design_effect(totals, units, owner.is_binary & (not method.adjusted))
+    mean_fixes_noise = owner.is_binary & (not method.adjusted)
+    effect = testing.design_effect(totals, units, mean_fixes_noise)
     log10_p = testing.log10_kuiper_p(summaries.kuiper, totals, effect, units)
     for rows, grid in grids if method.test == "multiscale" else ():
         effective_units = None if units is None else units.effective_units[rows]
@@ -46,8 +47,11 @@ def describe(
     peaks = peaks_of_curves(curves, grids, summaries.rises, effect, method)
     columns = summaries.columns(method) | _levels(totals, owner, method) | {"status": status}
     columns |= interval_columns(columns, totals, owner, units, method)
-    follows_mean = owner.is_binary | method.baseline.levels_are_counts
-    columns |= sensitivity(totals, effect, units, follows_mean, method.response_scale).columns()
+    growth = Growth.of(columns["expected"], owner.is_binary, method.counts_events)
+    is_measured = ~mean_fixes_noise | method.clustered
+    columns |= sensitivity(
+        totals, effect, units, growth, is_measured, method.response_scale
+    ).columns()
     columns["chance_gap"][status != "ok"] = np.nan
     if units is not None:
         columns |= {"units": units.units.astype(np.int64), "effective_units": units.effective_units}

@@ -41,6 +41,8 @@ class Settings:
     # All responses are 0 or 1; or lie between them.
     binary: bool = False
     is_share: bool = False
+    # A response adds up events or their amounts, so more of them make more noise.
+    counts_events: bool = False
     # Divisors that keep fourth powers in range. Powers of two, so dividing is exact.
     weight_scale: float = 1.0
     response_scale: float = 1.0

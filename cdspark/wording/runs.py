@@ -65,6 +65,8 @@ def verdict(
 
 def what_would_be_found(median: float, tested: int, names: Names) -> str:
     """What an all-clear is worth."""
+    if names.is_share and median >= 1:
+        return "The rows are too few for even the largest gap to be found with any certainty."
     lead = "A gap" if tested == 1 else "In half of the subpopulations, a gap"
     return f"{lead} of {amount(median, names)} would probably have been found."
 

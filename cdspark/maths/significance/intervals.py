@@ -21,7 +21,7 @@ from cdspark.maths.toolbox.segments import ratio
 # These three are set by simulation. The expansion for skew overshoots beyond this much of it,
 _MOST_SKEW = 1.5
 # and on the side of the short tail, which keeps at least this share of its reach.
-_LEAST_REACH = 0.85
+_LEAST_REACH = 0.95
 # Members may have missed every large value. So this much of √κ₄ always counts on the long side.
 _UNSEEN_TAIL = 0.3
 

@@ -23,13 +23,30 @@ _POWER = 0.8416
 # The range of a walk that drifts by x exceeds its end by 1/x if it has many steps, and by nothing
 # if it has one.
 _OVERSHOOT = 0.5
-_ROUNDS = 12
+# How much heavy tails unsettle a variance that is measured. It is set by simulation.
+_UNSETTLED = 0.04
+_ROUNDS = 16
 
 
 @lru_cache
 def _threshold(level: float) -> float:
     """The z that has this p-value. It stays above 0, since it is divided by."""
     return max(float(range_quantile(np.log10([max(level, 1e-300)]))[0]), 1e-3)
+
+
+@dataclass(frozen=True)
+class Growth(Record):
+    """A gap g multiplies the members' variance by 1 + slope·g − bend·g², as it does a rate's."""
+
+    slope: Array
+    bend: Array
+
+    @classmethod
+    def of(cls, level: Array, is_rate: Array, is_count: bool) -> "Growth":
+        """In the direction in which the variance grows, where a gap is harder to see."""
+        ones = np.ones(len(level))
+        bend = ratio(ones, level * (1 - level) * is_rate, otherwise=0.0)
+        return cls(bend * np.abs(1 - 2 * level) + ratio(ones, level * is_count, 0.0), bend)
 
 
 @dataclass(frozen=True)
@@ -41,54 +58,88 @@ class Sensitivity(Record):
     # κ₃/σ³ and κ₄/σ⁴.
     skew: Array
     heaviness: Array
-    # 1 where a response's noise moves with its mean, as a rate's does, and otherwise 0.
-    follows_mean: Array
+    # `Growth`, for a gap of one σ; and the members' share of σ².
+    slope: Array
+    bend: Array
+    members_share: Array
+    # 1 where the test also goes by the members' own scatter, and otherwise 0.
+    is_measured: Array
     # A gap over the mean deviation that it makes.
     dilution: Array
 
-    def detectable(self, level: float, settings: Settings) -> Array:
-        """For a flag that needs a p-value of at most `level`."""
-        level *= KUIPER_SHARE if settings.test == "multiscale" else 1
-        threshold = _threshold(level)
-        needed, ones = np.full(len(self), threshold), np.ones(len(self))
-        for _ in range(_ROUNDS):
-            needed *= threshold / corrected_z(needed, ones, self.skew, self.heaviness)
-        needed -= _OVERSHOOT / (needed + _POWER)
-        drift, bend = needed, (self.heaviness - self.skew**2) / 2
-        for _ in range(_ROUNDS):
-            growth = self.follows_mean * drift * (np.abs(self.skew) + np.minimum(bend, 0) * drift)
-            drift = needed + _POWER * np.sqrt(np.maximum(1 + growth, 0))
-        with np.errstate(over="ignore"):
-            by_effect = settings.min_effect * self.dilution + _POWER * self.chance_gap
-            found = np.maximum(drift * self.chance_gap, by_effect)
-            return np.maximum(found, self._between_units(threshold))
+    def _variances(self, drift: Array) -> tuple[Array, Array]:
+        """Over σ², for a gap of so many σ: the true variance, and what the bins then show."""
 
-    def _between_units(self, threshold: float) -> Array:
+        def grown(gap: Array) -> Array:
+            return np.maximum(1 + gap * (self.slope - self.bend * gap), 0.1)
+
+        others = 1 - self.members_share
+        return self.members_share * grown(drift) + others, grown(drift * others)
+
+    def _for_rows(self, threshold: float) -> Array:
+        """In units of σ. The gap changes the noise that it must overcome, so this iterates."""
+        drift = needed = np.full(len(self), threshold)
+        unsettled = self.is_measured * _UNSETTLED * np.clip(self.heaviness, 0, 1)
+        for _ in range(_ROUNDS):
+            true, null = self._variances(drift)
+            effect = np.maximum(self.is_measured * true / null, 1)
+            noise = null * effect, self.skew * null * effect**2, self.heaviness * null * effect**3
+            needed = needed * threshold / corrected_z(needed, *noise)
+            spread = np.sqrt(true + unsettled * needed * needed)
+            drift = _with_margin(needed, spread)
+        return drift
+
+    def _for_units(self, threshold: float, drift: Array) -> Array:
         if not self.unit_gap.any():
             return self.unit_gap
         from scipy.special import ndtr, stdtrit
 
         needed = -stdtrit(self.unit_freedom, ndtr(-threshold))
         spread = np.sqrt(1 + needed * needed / (2 * self.unit_freedom))
-        return np.asarray(
-            (needed - _OVERSHOOT / (needed + _POWER) + _POWER * spread) * self.unit_gap
-        )
+        noise = self.unit_gap * np.sqrt(self._variances(drift)[0])
+        return np.asarray(_with_margin(needed, spread) * noise)
+
+    def detectable(self, level: float, settings: Settings) -> Array:
+        """For a flag that needs a p-value of at most `level`."""
+        threshold = _threshold(level * (KUIPER_SHARE if settings.test == "multiscale" else 1))
+        with np.errstate(all="ignore"):  # the untested have no noise to go by
+            drift = self._for_rows(threshold)
+            by_effect = settings.min_effect * self.dilution + _POWER * self.chance_gap
+            found = np.maximum(drift * self.chance_gap, by_effect)
+            found = np.maximum(found, self._for_units(threshold, drift))
+        return np.where(np.isfinite(found), found, np.nan)
+
+
+def _with_margin(needed: Array, spread: Array) -> Array:
+    """The drift at which a curve's range passes `needed` four times in five."""
+    drift = needed + _POWER * spread
+    return np.asarray(drift - _OVERSHOOT / np.maximum(drift, 1))
 
 
 def sensitivity(
-    totals: Terms, effect: Array, units: UnitVariance | None, follows_mean: Array, scale: float
+    totals: Terms,
+    effect: Array,
+    units: UnitVariance | None,
+    growth: Growth,
+    is_measured: Array,
+    scale: float,
 ) -> Sensitivity:
     noise, nothing = totals.noise, np.zeros(len(effect))
-    variance = noise.null_variance * effect
-    with np.errstate(over="ignore"):
+    variance, scatter = noise.null_variance * effect, noise.scatter
+    assert scatter is not None
+    with np.errstate(over="ignore", invalid="ignore"):
+        chance = ratio(np.sqrt(variance), noise.overlap) * scale
         return Sensitivity(
-            ratio(np.sqrt(variance), noise.overlap) * scale,
+            chance,
             nothing
             if units is None
             else ratio(np.sqrt(units.variance), noise.overlap, 0.0) * scale,
             nothing + 1 if units is None else np.maximum(units.effective_units - 1, 1),
             ratio(noise.kappa3 * effect**2, variance**1.5, otherwise=0.0),
             ratio(noise.kappa4 * effect**3, variance**2, otherwise=0.0),
-            follows_mean * 1.0,
+            growth.slope * chance,
+            growth.bend * chance * chance,
+            ratio(scatter.overlap_squares, scatter.overlap_squares + scatter.baseline_squares),
+            is_measured * 1.0,
             ratio(totals.curve.width, noise.overlap),
         )
