@@ -16,6 +16,7 @@ def policies(seed=0, size=900):
     rng = np.random.default_rng(seed)
     table = pd.DataFrame({"age": rng.integers(18, 60, size), "years": rng.uniform(0.02, 2, size)})
     table["day"] = pd.Timestamp("2024-01-01") + pd.to_timedelta(rng.integers(0, 366, size), "D")
+    table["day"] = table.day.astype("datetime64[us]")
     table["rate"] = 20 / table.age * rng.uniform(0.9, 1.1, size)
     table["new"] = table.rate * rng.lognormal(0, 0.3, size)
     table["claims"] = rng.poisson(table.rate * table.years)
@@ -170,7 +171,7 @@ def test_a_screen_along_few_values_holds_each_of_them_equal():
         (within.mean_deviation, within.sigma)
     )
     assert along.score.tolist() == sorted(along.score) and set(along.score) == {1, 2, 3}
-    with pytest.raises(cdspark.InputError, match="tranches of k. Zoom to a range"):
+    with pytest.raises(cdspark.InputError, match=r"tranches of k\. Zoom to a range"):
         along.zoom(fraction=0.5)
     assert along.zoom(scores=(2, 3)).n == (given[2] & (table.k > 1)).sum()
 

@@ -14,6 +14,7 @@ from cdspark.maths.settings import Settings
 from cdspark.maths.significance.brownian import range_quantile
 from cdspark.maths.significance.multiscale import KUIPER_SHARE
 from cdspark.maths.significance.p_values import corrected_z
+from cdspark.maths.significance.testing import TAIL_ALLOWANCE
 from cdspark.maths.significance.units import UnitVariance
 from cdspark.maths.toolbox.records import Array, Record
 from cdspark.maths.toolbox.segments import ratio
@@ -22,9 +23,9 @@ from cdspark.maths.toolbox.segments import ratio
 _POWER = 0.8416
 # The range of a walk that drifts by x exceeds its end by 1/x if it has many steps, and by nothing
 # if it has one.
-_OVERSHOOT = 0.5
-# How much heavy tails unsettle a variance that is measured. It is set by simulation.
-_UNSETTLED = 0.04
+_OVERSHOOT = 0.6
+# How much heavy tails unsettle the variance of plain numbers. It is set by simulation.
+_UNSETTLED = 0.15
 _ROUNDS = 16
 
 
@@ -79,10 +80,11 @@ class Sensitivity(Record):
     def _for_rows(self, threshold: float) -> Array:
         """In units of σ. The gap changes the noise that it must overcome, so this iterates."""
         drift = needed = np.full(len(self), threshold)
-        unsettled = self.is_measured * _UNSETTLED * np.clip(self.heaviness, 0, 1)
+        unsettled = (self.slope + self.bend == 0) * _UNSETTLED * np.clip(self.heaviness, 0, 1)
         for _ in range(_ROUNDS):
             true, null = self._variances(drift)
-            effect = np.maximum(self.is_measured * true / null, 1)
+            measured = true - TAIL_ALLOWANCE * np.sqrt(np.maximum(self.heaviness * null, 0))
+            effect = np.maximum(self.is_measured * measured / null, 1)
             noise = null * effect, self.skew * null * effect**2, self.heaviness * null * effect**3
             needed = needed * threshold / corrected_z(needed, *noise)
             spread = np.sqrt(true + unsettled * needed * needed)
