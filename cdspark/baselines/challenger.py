@@ -40,8 +40,8 @@ class Challenger(Prediction):
         return {"loss ratio": "actual_over_expected"}
 
     def judged(self, rows: Observations) -> Judged:
-        assert rows.challenger is not None
-        first = rows.as_drawn().score
+        first = rows.expected
+        assert first is not None and rows.challenger is not None
         even, factor = self.outcome.break_even(first, rows.challenger)
         return Judged(replace(rows, score=even), factor, self.outcome.loss(first, rows.response))
 

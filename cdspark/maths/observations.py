@@ -40,10 +40,17 @@ class Observations(Record):
         return self if self.expected is None else replace(self, score=self.expected)
 
     def on_axis(self) -> "Observations":
-        """With `along` as the score. Matched rows keep theirs, and have tranches instead."""
-        if self.along is None or self.stratum is not None:
+        """With `along` as the score. Matched rows keep theirs, and have tranches instead.
+
+        Two predictions go by their mean. In the order of one, that one would seem worse at both
+        ends, where its errors put it.
+        """
+        axis = self.along
+        if axis is None and self.challenger is not None:
+            axis = self.score / 2 + self.challenger / 2
+        if axis is None or self.stratum is not None:
             return self
-        return replace(self, score=self.along, expected=self.score, along=None)
+        return replace(self, score=axis, expected=self.score, along=None)
 
     def as_rates(self) -> "Observations":
         """Totals per unit of exposure, weighted by it. Only their noise then needs `exposure`."""

@@ -70,6 +70,10 @@ def _widest(row: Row, names: Names, sql: SourceSql) -> Iterable[str]:
     """The first place that the row's sentence names."""
     if names.axis_has_ranges and row["peak_from"] is not None:
         axis = sql.numbers[names.along or names.scores[0]]
+        if names.challenger and not names.along:
+            axis = Written(
+                names.axis, f"{axis} / 2 + {sql.numbers[names.challenger]} / 2", "double"
+            )
         return [axis.compared(">=", row["peak_from"]), axis.compared("<=", row["peak_to"])]
     if not row["widest"]:
         raise InputError("No place stands out as where its gap is widest. Leave out widest=True.")

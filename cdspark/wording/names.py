@@ -60,7 +60,9 @@ class Names:
     @property
     def axis(self) -> str:
         """What the curve runs along."""
-        return printable(self.along, 40) if self.along else self.score
+        if self.along:
+            return printable(self.along, 40)
+        return f"the mean of {listed(self.predictions)}" if self.challenger else self.score
 
     @property
     def axis_is_time(self) -> bool:

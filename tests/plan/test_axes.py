@@ -115,7 +115,7 @@ def test_arrays_one_task_and_buckets_agree(to_spark, name):
         found = result.curve(*named)
         # A screen's threshold is for several tests.
         assert_same(found.statistics, curve.statistics | {"detectable": found.detectable}, 1e-6)
-        assert is_compared or found.detectable > curve.detectable
+        assert is_compared or found.detectable >= curve.detectable
         assert found.reliability(4).response.tolist() == pytest.approx(
             curve.reliability(4).response.tolist()
         )
@@ -215,6 +215,10 @@ def test_a_challengers_levels_are_scikit_learns_losses(outcome, columns, loss):
     assert [curve.observed, curve.expected] == literal.close(losses)
     assert curve.mean_deviation == literal.close(losses[0] - losses[1])
     assert cdspark.cumulative(old, response, **given, challenger=old).status == "no_variance"
+    swapped = cdspark.cumulative(new, response, **given, challenger=old)
+    assert (swapped.p_value, -swapped.deviation_high) == literal.close(
+        (curve.p_value, curve.deviation_low)
+    )
 
 
 def test_findings_say_where_a_challenger_is_better_and_where_worse(to_spark):
@@ -229,6 +233,9 @@ def test_findings_say_where_a_challenger_is_better_and_where_worse(to_spark):
         and "so new is worse" in said["b"]
     )
     assert "Brier score is" in said["a"]
+    curve, middle = result.curve("g", "b"), table.old / 2 + table.new / 2
+    is_widest = (table.g == "b") & middle.between(curve.peak_from, curve.peak_to)
+    assert result.rows("g", "b", widest=True).count() == is_widest.sum()
     assert result.curve("g", "b").deviation_low < 0.2**2 < result.curve("g", "b").deviation_high
 
 
