@@ -40,7 +40,7 @@ def test_a_comparison_of_two_carriers(tmp_path):
     unpack_flights(tmp_path)
     printed = run_printed("docs/comparing.md", "compare", tmp_path).stdout
     raw = pd.read_csv(tmp_path / "flights.csv").groupby("carrier").late.mean()
-    assert "1. all rows: late is" in printed and f"(raw: {raw.MQ:.1%} against" in printed
+    assert "1. all rows: late is" in printed and f"; raw: {raw.MQ:.1%} against" in printed
 
 
 def test_the_pay_equity_review(tmp_path):
@@ -59,7 +59,7 @@ def test_a_calibration_of_claims(tmp_path):
     table["claims"] = rng.poisson(table.rate * table.years * (1 + 0.5 * (table.region == "east")))
     table.to_parquet(tmp_path / "policies.parquet")
     printed, east = (
-        run_printed("docs/calibration.md", "calibrate", tmp_path).stdout,
+        run_printed("docs/calibration.md", "calibrate policies", tmp_path).stdout,
         table.query("region == 'east'"),
     )
     assert "1. region = east: claims per years is" in printed
@@ -89,3 +89,33 @@ def test_an_outcome_is_one_file_and_one_line(tmp_path):
     )
     page = next(tmp_path.glob("out/reports/*")).read_text()
     assert f"actual over expected {slow.wait.sum() / slow['mean'].sum():.2f}" in page
+
+
+def test_a_calibration_along_age(tmp_path):
+    rng, size = np.random.default_rng(0), 50_000
+    table = pd.DataFrame({"rate": rng.gamma(4, 0.1, size), "years": rng.random(size)})
+    table["age"] = rng.integers(18, 80, size)
+    table["claims"] = rng.poisson(table.rate * table.years * (1 + 0.8 * (table.age < 26)))
+    table.to_parquet(tmp_path / "policies.parquet")
+    assert (
+        "widest for age from 18 to 25" in run_printed("docs/along.md", "calibrate", tmp_path).stdout
+    )
+
+
+def test_a_screen_along_the_months(tmp_path):
+    unpack_flights(tmp_path)
+    printed = run_printed("docs/along.md", "screen", tmp_path).stdout
+    assert re.search(r"carrier = MQ: .* at similar dep_delay and month, .* for month from", printed)
+
+
+def test_a_challenger(tmp_path):
+    rng, size = np.random.default_rng(0), 20_000
+    table = pd.DataFrame(
+        {"new": rng.uniform(0.1, 0.7, size), "region": rng.choice(list("nsew"), size)}
+    )
+    table = table.assign(
+        y=rng.random(size) < table.new, old=table.new + 0.2 * (table.region == "e")
+    )
+    table.to_csv(tmp_path / "scored.csv", index=False)
+    printed = run_printed("docs/calibration.md", "calibrate scored", tmp_path).stdout
+    assert re.search(r"1\. region = e: Brier score is .*, so new is better", printed)
