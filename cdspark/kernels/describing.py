@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cdspark.kernels.interval_columns import interval_columns
 from cdspark.kernels.method import Method
 from cdspark.kernels.pieces import Owner
 from cdspark.maths.findings.peaks import peaks_of_curves
@@ -46,7 +45,7 @@ def describe(
     log10_p = np.where(status == "ok", log10_p, np.nan)
     peaks = peaks_of_curves(curves, grids, summaries.rises, effect, method)
     columns = summaries.columns(method) | _levels(totals, owner, method) | {"status": status}
-    columns |= interval_columns(columns, totals, owner, units, method)
+
     growth = Growth.of(columns["expected"], owner.is_binary, method.counts_events)
     is_measured = ~mean_fixes_noise | method.clustered
     columns |= sensitivity(

@@ -4,6 +4,9 @@ import numpy as np
 
 from cdspark.kernels.method import Method
 from cdspark.kernels.pieces import Owner
+from cdspark.maths.matching.fit import share_fitted_by_chance
+from cdspark.maths.matching.legend import Legend
+from cdspark.maths.matching.strata import SHRINK
 from cdspark.maths.paper.terms import Terms
 from cdspark.maths.significance.intervals import Estimates, Reaches
 from cdspark.maths.significance.units import UnitVariance
@@ -23,13 +26,42 @@ def _reaches(estimates: Estimates, owner: Owner, method: Method) -> Reaches:
     return estimates.of_rates(level, method.response_scale).map(by_kind, estimates.of_numbers())
 
 
+def _absorbed(totals: Terms, owner: Owner, legend: Legend | None, method: Method) -> Array | float:
+    """About the share of a true gap that the fit takes up, since it never sees the groups.
+
+    It takes some by chance, with each of its columns, and some where a covariate tells members
+    from others and is still unequal after matching.
+    """
+    sums, everyone, weight = totals.noise.balance, owner.everyone, totals.curve.weight
+    if legend is None or sums is None or everyone is None or not method.adjusted:
+        return 0.0
+    share = share_fitted_by_chance(len(legend.covariates), owner.m)
+    deviations = np.array(legend.deviations)[legend.dataset[owner.stratum]] * SHRINK
+    for number, deviation in enumerate(deviations.T):
+        before = sums.members[number] / weight - everyone.wx[number] / everyone.w
+        after = sums.difference[number] / totals.noise.overlap
+        share += weight / everyone.w * ratio(before, deviation, 0.0) * ratio(after, deviation, 0.0)
+    return np.clip(share, 0, 0.5)
+
+
 def interval_columns(
-    found: Columns, totals: Terms, owner: Owner, units: UnitVariance | None, method: Method
+    found: Columns,
+    totals: Terms,
+    owner: Owner,
+    units: UnitVariance | None,
+    legend: Legend | None,
+    method: Method,
 ) -> Columns:
     """Given the columns `found` so far."""
     # Each kind is worked out for all rows, even the untested ones, and most results are unused.
     with np.errstate(all="ignore"):
-        reaches = _reaches(Estimates(totals, units, method.confidence), owner, method)
+        estimates, absorbed = (
+            Estimates(totals, units, method.confidence),
+            _absorbed(totals, owner, legend, method),
+        )
+        reaches = _reaches(estimates, owner, method).stretched(
+            estimates.gap * absorbed / (1 - absorbed)
+        )
         reaches = reaches.map(lambda reach: reach * method.response_scale)
         free, gap = ratio(totals.noise.overlap, totals.curve.width), reaches.of_difference()
         low, high = reaches.limits_of_ratio(found["observed"], found["expected"], free)

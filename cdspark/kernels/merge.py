@@ -9,6 +9,7 @@ import pandas as pd
 from cdspark.kernels import thinning
 from cdspark.kernels.crossings import Buckets, add_shared_parts
 from cdspark.kernels.describing import describe
+from cdspark.kernels.interval_columns import interval_columns
 from cdspark.kernels.matched_columns import MatchedColumns
 from cdspark.kernels.method import Method
 from cdspark.kernels.pieces import Closed, OpenSteps, Owner, Pieces, Points, take_closed
@@ -83,6 +84,7 @@ def merge(
     grids = list(slices.grids(concatenate([pieces.slices, completed]), owner.id, counts))
 
     statistics = describe(curves, owner, units, grids, method)
+    statistics |= interval_columns(statistics, curves.totals, owner, units, legend, method)
     series, lengths = _series(closed, points, running, starts, method)
     if legend is not None:
         matched = MatchedColumns(statistics, curves.totals, owner, legend, method)

@@ -197,6 +197,11 @@ class Fit:
         return total
 
 
+def share_fitted_by_chance(covariates: int, rows: Array) -> Array:
+    """About its columns over its rows."""
+    return np.asarray(np.minimum(_MOST_KNOTS * covariates / rows, 1 / _PROFILES_PER_COLUMN))
+
+
 def gains(profiles: Profiles, predicted: Array, levels: Array) -> Array:
     """What multiplies the fit in each stratum, as a function of the strata's `levels`.
 

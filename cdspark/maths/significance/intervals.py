@@ -43,6 +43,13 @@ class Reaches(Record):
         ours, theirs = self.members, self.baseline
         return Reach(np.hypot(ours.below, theirs.above), np.hypot(ours.above, theirs.below))
 
+    def stretched(self, by: Array) -> "Reaches":
+        """For a gap that may be so much higher than it seems or, if that is negative, lower."""
+        ours = self.members
+        return Reaches(
+            Reach(ours.below - np.minimum(by, 0), ours.above + np.maximum(by, 0)), self.baseline
+        )
+
     def limits_of_ratio(self, observed: Array, expected: Array, free: Array) -> tuple[Array, Array]:
         """Fieller's, with these reaches. Of `expected`, the share `free` is not the members'."""
 

@@ -82,12 +82,13 @@ class Sensitivity(Record):
         drift = needed = np.full(len(self), threshold)
         unsettled = (self.slope + self.bend == 0) * _UNSETTLED * np.clip(self.heaviness, 0, 1)
         for _ in range(_ROUNDS):
-            true, null = self._variances(drift)
-            measured = true - TAIL_ALLOWANCE * np.sqrt(np.maximum(self.heaviness * null, 0))
+            # The test sees the gap as it came out, which at the edge of a flag is `needed`.
+            seen, null = self._variances(needed)
+            measured = seen - TAIL_ALLOWANCE * np.sqrt(np.maximum(self.heaviness * null, 0))
             effect = np.maximum(self.is_measured * measured / null, 1)
             noise = null * effect, self.skew * null * effect**2, self.heaviness * null * effect**3
             needed = needed * threshold / corrected_z(needed, *noise)
-            spread = np.sqrt(true + unsettled * needed * needed)
+            spread = np.sqrt(self._variances(drift)[0] + unsettled * needed * needed)
             drift = _with_margin(needed, spread)
         return drift
 
