@@ -39,7 +39,6 @@ def lay_out(rows: Sequence[Row], names: Names) -> Chart:
     def place(value: float) -> float:
         return round(100 * (value / 2 - low / 2) / (high / 2 - low / 2), 1) if high > low else 50.0
 
+    scale = 100 if names.is_share else 1
     marks = [Mark(*map(place, of_row)) for of_row in values]
-    return Chart(
-        rows, marks, place(0), [wording.amount(end, names) if end else "0" for end in (low, high)]
-    )
+    return Chart(rows, marks, place(0), [wording.number(end * scale, 2) for end in (low, high)])

@@ -10,7 +10,7 @@ from cdspark.wording.formats import (
     probability,
     scores,
 )
-from cdspark.wording.levels import amount, gap, gap_heading, has_interval, levels, signed_gap
+from cdspark.wording.levels import gap_heading, has_interval, levels, signed_gap
 from cdspark.wording.matched_rows import LEANS, balance, correction, means, use_within
 from cdspark.wording.names import Names
 from cdspark.wording.runs import (
@@ -37,7 +37,6 @@ __all__ = [
     "LEANS",
     "MOST_ROWS",
     "Names",
-    "amount",
     "aside",
     "balance",
     "correction",
@@ -45,7 +44,6 @@ __all__ = [
     "evidence",
     "extra_columns",
     "figure",
-    "gap",
     "gap_heading",
     "has_interval",
     "label",

@@ -69,10 +69,13 @@ def gap(row: Row, names: Names) -> str:
 def signed_gap(row: Row, names: Names) -> str:
     """For a table, as in "+4.6 (3.9 to 5.3)". Rates are in points."""
     if not has_interval(row):
-        return amount(row["mean_deviation"], names) * (row["status"] == "ok")
+        return number(row["mean_deviation"] * (100 if names.is_share else 1), 2) * (
+            row["status"] == "ok"
+        )
     size, low, high = _with_limits(row, names, 1)
     return f"{'+' * (row['mean_deviation'] > 0)}{size} ({low} to {high})"
 
 
-def gap_heading(names: Names) -> str:
-    return f"gap{', points' * names.is_share} ({100 * names.confidence:g}% interval)"
+def gap_heading(names: Names, has_intervals: bool = True) -> str:
+    interval = f" ({100 * names.confidence:g}% interval)" * has_intervals
+    return f"gap{', points' * names.is_share}{interval}"

@@ -184,6 +184,14 @@ def test_a_run_from_before_conditions_were_stored_reads_them_from_its_source(spa
     assert_counts(result, spark.read.csv(str(folder / "source.csv"), header=True, inferSchema=True))
 
 
+def test_decimal_commas_and_words_as_responses(spark, tmp_path):
+    table, path = planted_table(size=300), tmp_path / "rows.csv"
+    table["r"] = np.where(table.index % 20, table.r.map({0: "no", 1: "yes"}), "N/A")
+    table.to_csv(path, index=False, sep=";", decimal=",")
+    result = cdspark.screen(path, score="s", response="r", ranges={"s": [0.5]})
+    assert_counts(result, spark.read.csv(str(path), header=True, sep=";"))
+
+
 def test_value_labels_stand_for_their_codes(spark, tmp_path):
     table = planted_table(size=300).assign(g=lambda rows: rows.index % 3)
     table.to_stata(

@@ -272,4 +272,6 @@ def test_a_run_in_format_version_4_opens_whole(spark, tmp_path):
     assert (result.run.format_version, set(curve.stratum)) == (4, set(rows.job))
     assert curve.zoom(scores=(None, 5)).n == ((rows.sex == "F") & (rows.tenure <= 5)).sum()
     page = result.report(tmp_path / "report.html").read_text()
+    assert curve.deviation_low < curve.mean_deviation < curve.deviation_high
+    assert result.run.detectable > 0 and result.condition() == "(sex = 'F')"
     assert "at equal job and similar tenure" in page and "the gap is widest for job = " in page

@@ -33,6 +33,8 @@ class Converter:
     thorough: bool
     notes: list[str] = field(default_factory=list)
     parses_text: bool = False
+    # Of the text columns that have been made doubles.
+    styles: dict[str, numbers.Style] = field(default_factory=dict)
 
     def _styles(
         self, frame: DataFrame, descriptions: Mapping[str, str], numeric: set[str]
@@ -105,6 +107,7 @@ class Converter:
         for text that is no number."""
         texts = {name: descriptions[name] for name in descriptions if types[name] == "string"}
         styles = self._styles(frame, texts, set(texts))
+        self.styles |= styles
         doubles, are_times = {}, set()
         for name, description in descriptions.items():
             kind, may_be_time = types[name], name.startswith(("score", "label", "along"))

@@ -57,7 +57,10 @@ class Speller:
         if written.kind != "string":
             return written
         kind = "timestamp_ntz" if name in self.times else "double"
-        return _wrapped(written, f"try_cast({{}} AS {kind})", kind)
+        style, text = self.evaluator.converter.styles.get(name), "{}"
+        if style and style.decimal == ",":
+            text = "translate({}, ',.', '.')"
+        return _wrapped(written, f"try_cast({text} AS {kind})", kind)
 
     def _usable(self) -> dict[str, Written]:
         roles, found = self.roles, {}
@@ -66,7 +69,9 @@ class Speller:
         for name in roles.numbers.keys() - roles.scores.keys():
             found[f"missing_{name}"] = _known(number := self._number(name))
             found[f"zero_{name}"] = _wrapped(number, "{} <> 0", "boolean")
-        if (response := self._written("response")).kind == "string":  # it may be yes and no
+        response, style = self._written("response"), self.evaluator.converter.styles.get("response")
+        is_number = self.options.positive is None and style is not None and style.is_numeric
+        if response.kind == "string" and not is_number:  # such as yes and no
             spellings = set(numbers.MISSING) - {str(self.options.positive).lower()}
             listed = ", ".join(map(text_literal, sorted(spellings)))
             found["missing_response"] = _wrapped(
