@@ -72,6 +72,7 @@ class OtherGroup(FullPopulation):
     def _weighed(self, terms: Terms, members: MemberSums, binned: PopulationSums) -> Terms:
         """A step's difference is its overlap times the whole difference between the groups."""
         noise = terms.noise
+        assert noise.scatter is not None
         is_compared = noise.overlap > _OVERLAP_NOISE * members.w
         overlap, variance = noise.overlap * is_compared, noise.null_variance * is_compared
         return Terms(
@@ -82,6 +83,7 @@ class OtherGroup(FullPopulation):
                 variance=variance,
                 null_variance=variance,
                 overlap=overlap,
+                scatter=replace(noise.scatter, width_squares=noise.scatter.overlap_squares),
                 raw=RawSums(members.wr, binned.w - members.w, binned.wr - members.wr),
             ),
         )

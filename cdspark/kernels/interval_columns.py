@@ -64,7 +64,9 @@ def interval_columns(
         )
         reaches = reaches.map(lambda reach: reach * method.response_scale)
         free, gap = ratio(totals.noise.overlap, totals.curve.width), reaches.of_difference()
-        low, high = reaches.limits_of_ratio(found["observed"], found["expected"], free)
+        low, high = reaches.limits_of_ratio(
+            found["observed"], found["expected"], free, estimates.common_share
+        )
         columns = {
             "deviation_low": found["mean_deviation"] - free * gap.below,
             "deviation_high": found["mean_deviation"] + free * gap.above,

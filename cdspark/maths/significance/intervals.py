@@ -50,10 +50,16 @@ class Reaches(Record):
             Reach(ours.below - np.minimum(by, 0), ours.above + np.maximum(by, 0)), self.baseline
         )
 
-    def limits_of_ratio(self, observed: Array, expected: Array, free: Array) -> tuple[Array, Array]:
-        """Fieller's, with these reaches. Of `expected`, the share `free` is not the members'."""
+    def limits_of_ratio(
+        self, observed: Array, expected: Array, free: Array, common: Array
+    ) -> tuple[Array, Array]:
+        """Fieller's, with these reaches. Of `expected`, the share `free` is not the members'.
+
+        Of their variance, the share `common` moves `observed`, and the rest only `expected`.
+        """
 
         def root(ours: Array, theirs: Array) -> tuple[Array, Array, Array]:
+            ours, theirs = ours * np.sqrt(common), np.hypot(theirs, ours * np.sqrt(1 - common))
             seen, ours, theirs = (ratio(level, expected) for level in (observed, ours, theirs))
             square = 1 - ((1 - free) * ours) ** 2 - (free * theirs) ** 2
             half, constant = seen - (1 - free) * ours**2, seen**2 - ours**2
@@ -94,6 +100,12 @@ class Estimates:
     def gap(self) -> Array:
         """The members' mean less the baseline's."""
         return ratio(self.totals.curve.difference, self.totals.noise.overlap)
+
+    @property
+    def common_share(self) -> Array:
+        """Members count by their weight in their level, but by their overlap in the gap."""
+        of_level = ratio(self._scatter.width_squares, self.totals.curve.width**2)
+        return np.minimum(ratio(of_level, self._shares[0]), 1)
 
     @cached_property
     def _shares(self) -> tuple[Array, Array]:

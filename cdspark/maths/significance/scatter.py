@@ -27,6 +27,8 @@ class Scatter(Record):
     baseline_squares: Array
     # Times δ², what a deviation adds to the others' residuals. The test leaves that in.
     spill: Array
+    # Σ w² of the members, by what they count for in their level.
+    width_squares: Array
 
 
 def scatter_of_steps(
@@ -49,6 +51,7 @@ def scatter_of_steps(
         overlap_squares,
         baseline_squares,
         np.zeros(len(members)),
+        members.w2,
     )
     is_alone = members.n == 1
     if is_alone.all():
@@ -63,6 +66,7 @@ def scatter_of_steps(
         overlap_squares,
         baseline_squares,
         unbiasing * (1 - free_share) ** 2 * baseline_squares,
+        members.w2,
     )
 
     def choose(one: Array, several: Array) -> Array:
