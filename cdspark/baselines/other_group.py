@@ -73,7 +73,10 @@ class OtherGroup(FullPopulation):
         """A step's difference is its overlap times the whole difference between the groups."""
         noise = terms.noise
         assert noise.scatter is not None
-        is_compared = noise.overlap > _OVERLAP_NOISE * members.w
+        is_compared, squares = (
+            noise.overlap > _OVERLAP_NOISE * members.w,
+            noise.scatter.overlap_squares,
+        )
         overlap, variance = noise.overlap * is_compared, noise.null_variance * is_compared
         return Terms(
             replace(terms.curve, width=overlap, difference=terms.curve.difference * is_compared),
@@ -83,7 +86,7 @@ class OtherGroup(FullPopulation):
                 variance=variance,
                 null_variance=variance,
                 overlap=overlap,
-                scatter=replace(noise.scatter, width_squares=noise.scatter.overlap_squares),
+                scatter=replace(noise.scatter, width_squares=squares, width_overlap=squares),
                 raw=RawSums(members.wr, binned.w - members.w, binned.wr - members.wr),
             ),
         )

@@ -63,7 +63,7 @@ def interval_columns(
             estimates.gap * absorbed / (1 - absorbed)
         )
         reaches = reaches.map(lambda reach: reach * method.response_scale)
-        free, gap = ratio(totals.noise.overlap, totals.curve.width), reaches.of_difference()
+        free, gap = estimates.parts.free, reaches.of_difference()
         low, high = reaches.limits_of_ratio(
             found["observed"], found["expected"], free, estimates.common_share
         )

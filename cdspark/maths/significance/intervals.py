@@ -8,6 +8,7 @@ that was seen. `docs/method.md` has the formulas, under "Intervals".
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,6 +35,16 @@ class Reach(Record):
     above: Array
 
 
+class MembersParts(NamedTuple):
+    """In a screen, members count by weight in their level, but by overlap in the gap."""
+
+    # The share of `expected` that is not theirs.
+    free: Array
+    # Over their variance in the gap: that in their level, and the covariance of the two.
+    of_level: Array
+    shared: Array
+
+
 @dataclass(frozen=True)
 class Reaches(Record):
     members: Reach
@@ -51,18 +62,17 @@ class Reaches(Record):
         )
 
     def limits_of_ratio(
-        self, observed: Array, expected: Array, free: Array, common: Array
+        self, observed: Array, expected: Array, parts: MembersParts
     ) -> tuple[Array, Array]:
-        """Fieller's, with these reaches. Of `expected`, the share `free` is not the members'.
-
-        Of their variance, the share `common` moves `observed`, and the rest only `expected`.
-        """
+        """Fieller's, with these reaches."""
+        free, of_level, shared = parts
 
         def root(ours: Array, theirs: Array) -> tuple[Array, Array, Array]:
-            ours, theirs = ours * np.sqrt(common), np.hypot(theirs, ours * np.sqrt(1 - common))
             seen, ours, theirs = (ratio(level, expected) for level in (observed, ours, theirs))
-            square = 1 - ((1 - free) * ours) ** 2 - (free * theirs) ** 2
-            half, constant = seen - (1 - free) * ours**2, seen**2 - ours**2
+            in_expected = of_level - 2 * shared * free + free * free
+            square = 1 - in_expected * ours**2 - (free * theirs) ** 2
+            half = seen - (of_level - shared * free) * ours**2
+            constant = seen**2 - of_level * ours**2
             return square, half + np.sqrt(np.maximum(half**2 - square * constant, 0)), constant
 
         square, larger, constant = root(self.members.below, self.baseline.above)
@@ -102,10 +112,13 @@ class Estimates:
         return ratio(self.totals.curve.difference, self.totals.noise.overlap)
 
     @property
-    def common_share(self) -> Array:
-        """Members count by their weight in their level, but by their overlap in the gap."""
-        of_level = ratio(self._scatter.width_squares, self.totals.curve.width**2)
-        return np.minimum(ratio(of_level, self._shares[0]), 1)
+    def parts(self) -> MembersParts:
+        scatter, width, overlap = self._scatter, self.totals.curve.width, self.totals.noise.overlap
+        free = ratio(overlap, width)
+        of_level = ratio(scatter.width_squares * free * free, scatter.overlap_squares)
+        return MembersParts(
+            free, of_level, ratio(scatter.width_overlap * free, scatter.overlap_squares)
+        )
 
     @cached_property
     def _shares(self) -> tuple[Array, Array]:

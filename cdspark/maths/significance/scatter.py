@@ -27,8 +27,9 @@ class Scatter(Record):
     baseline_squares: Array
     # Times δ², what a deviation adds to the others' residuals. The test leaves that in.
     spill: Array
-    # Σ w² of the members, by what they count for in their level.
+    # Over the members: the squares of what they count for in their level, and that times overlap.
     width_squares: Array
+    width_overlap: Array
 
 
 def scatter_of_steps(
@@ -42,7 +43,7 @@ def scatter_of_steps(
 ) -> Scatter:
     """`outside` gives the non-members' squared residuals, each times its squared share."""
     free_square = free_share * free_share
-    overlap_squares = free_square * members.w2
+    overlap_squares, width_overlap = free_square * members.w2, free_share * members.w2
     # A lone member's difference is its residual, with the baseline's own noise already in it.
     alone = Scatter(
         difference * difference,
@@ -52,6 +53,7 @@ def scatter_of_steps(
         baseline_squares,
         np.zeros(len(members)),
         members.w2,
+        width_overlap,
     )
     is_alone = members.n == 1
     if is_alone.all():
@@ -67,6 +69,7 @@ def scatter_of_steps(
         baseline_squares,
         unbiasing * (1 - free_share) ** 2 * baseline_squares,
         members.w2,
+        width_overlap,
     )
 
     def choose(one: Array, several: Array) -> Array:
