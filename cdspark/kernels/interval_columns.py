@@ -64,9 +64,7 @@ def interval_columns(
         )
         reaches = reaches.map(lambda reach: reach * method.response_scale)
         free, gap = estimates.parts.free, reaches.of_difference()
-        low, high = reaches.limits_of_ratio(
-            found["observed"], found["expected"], free, estimates.common_share
-        )
+        low, high = reaches.limits_of_ratio(found["observed"], found["expected"], estimates.parts)
         columns = {
             "deviation_low": found["mean_deviation"] - free * gap.below,
             "deviation_high": found["mean_deviation"] + free * gap.above,

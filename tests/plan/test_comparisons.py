@@ -101,7 +101,7 @@ def test_one_cause_is_one_finding_with_its_whole_difference(to_spark, bucket_row
     assert result.run.flagged > 4 and (finding.by, finding.subpopulation) == ("b", "2")
     assert finding.mean_deviation == pytest.approx(0.2, abs=0.03)
     assert f"{finding.n:,} rows against {finding.n_against:,}, overlap" in finding.finding
-    assert f"(raw: {100 * finding.raw_observed:.1f}% against" in finding.finding
+    assert f"; raw: {100 * finding.raw_observed:.1f}% against" in finding.finding
 
 
 @pytest.mark.parametrize("bucket_rows", [None, 300])
@@ -127,7 +127,7 @@ def test_groups_that_do_not_meet_are_not_tested(to_spark, bucket_rows, tmp_path)
         ({"group": "a = 'Y'", "against": "a = 'X'"}, "meets group .* or against"),
         ({"group": "a"}, "must be true or false"),
         ({"against": None}, "needs both"),
-        ({"exposure": "b"}, "exposure is an option of calibrate, not of compare"),
+        ({"challenger": "b"}, "challenger is an option of calibrate, not of compare"),
     ],
 )
 def test_bad_groups_are_errors_that_say_so(to_spark, changes, message):

@@ -154,7 +154,7 @@ def test_one_cause_is_one_finding_with_its_ratio(to_spark, outcome, bucket_rows)
         ({"y": [0.25, 1]}, {"outcome": "count"}, "whole number of events.*0.25"),
         ({"t": [1, -1]}, {"outcome": "count", "exposure": "t"}, "exposure 't' has the negative"),
         ({"y": [1e200, 1]}, {"outcome": "amount"}, "Rescale"),
-        ({}, {"outcome": "amount", "exposure": "t"}, "only to --outcome count"),
+        ({}, {"exposure": "t"}, "A probability has no exposure"),
         ({}, {"outcome": "count", "trials": "t"}, "--trials cannot be combined"),
         ({}, {"outcome": "price"}, "outcome must be one of"),
     ],
