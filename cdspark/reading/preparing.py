@@ -232,6 +232,7 @@ def _rows(converted: _Converted, roles: Roles, by: list[list[str]], options: Opt
         within=within,
         covariates=scores * is_matched,
         extras=tuple(roles.extras),
+        has_bins=options.baseline.matches,
     )
 
 

@@ -39,6 +39,8 @@ class Shape:
     covariates: tuple[str, ...] = ()
     # Those that it has of `challenger` and `along`.
     extras: tuple[str, ...] = ()
+    # The baseline's `matches`.
+    has_bins: bool = True
 
     @property
     def is_matched(self) -> bool:

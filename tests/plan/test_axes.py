@@ -125,6 +125,25 @@ def test_arrays_one_task_and_buckets_agree(to_spark, name):
             )
 
 
+@pytest.mark.parametrize(
+    ("command", "question"),
+    [
+        ("screen", {"score": ["age", "p"], "along": "day", "exposure": "years", "cluster": "c"}),
+        ("calibrate", {"score": "rate", "challenger": "new", "along": "k", "outcome": "count"}),
+    ],
+)
+def test_they_work_with_datasets_and_the_multiscale_test(to_spark, command, question):
+    frame = to_spark(policies(size=1500))
+    question = question | {"response": "claims", "dataset": "d", "by": "g", "test": "multiscale"}
+    whole, cut = (
+        rows_of(getattr(cdspark, command)(frame, **question, bucket_rows=rows))
+        for rows in (None, 120)
+    )
+    assert whole.keys() == cut.keys() and all(row["status"] == "ok" for row in whole.values())
+    for keys, row in whole.items():
+        assert_same(cut[keys], row, 1e-6)
+
+
 def test_along_adds_up_the_residuals_in_its_order(to_spark):
     table = policies()
     result = cdspark.calibrate(

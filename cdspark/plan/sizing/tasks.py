@@ -17,7 +17,7 @@ _USUAL_BUCKET_ROWS = 1_000_000
 _BUCKET_BYTES = 520_000_000
 # What a matched row takes beyond others, and for each of its covariates.
 _MATCHED_BYTES, _COVARIATE_BYTES = 100, 80
-# What the sums of a row with an exposure take, and a row with a challenger or another axis.
+# What an exposure adds where there are bins; and a challenger or another axis where there are none.
 _EXPOSED_BYTES, _ROW_BY_ROW_BYTES = 280, 160
 # Each subpopulation costs a piece in each bucket, so many of them call for larger buckets.
 _ROWS_PER_PIECE = 30
@@ -43,7 +43,9 @@ def _most_bucket_rows(shape: Shape, binary: bool) -> int:
     """From a generous estimate of the memory that one row takes at the peak."""
     row_bytes = 250 + 18 * len(shape.columns) + 160 * (not binary or shape.is_matched)
     row_bytes += shape.is_matched * (_MATCHED_BYTES + _COVARIATE_BYTES * len(shape.covariates))
-    row_bytes += _EXPOSED_BYTES * shape.exposed + _ROW_BY_ROW_BYTES * bool(shape.extras)
+    row_bytes += (
+        _EXPOSED_BYTES * shape.exposed if shape.has_bins else _ROW_BY_ROW_BYTES * bool(shape.extras)
+    )
     return _BUCKET_BYTES // (
         row_bytes + 130 * ((shape.weighted or shape.exposed) + shape.clustered)
     )
