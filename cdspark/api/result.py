@@ -124,7 +124,7 @@ class Result:
         """
         row, prepared = (
             self._row(by, subpopulation, dataset),
-            self._analysis.details.with_source_columns,
+            self._analysis.details.with_source_columns(),
         )
         return rows_behind(prepared, row, widest=widest, against=against)
 
@@ -139,7 +139,7 @@ class Result:
     ) -> str:
         """The same as `rows`, as a condition in Spark SQL on the source's columns."""
         row, run = self._row(by, subpopulation, dataset), self.run
-        sql = run.names.sql or self._analysis.details.with_source_columns.names.sql
+        sql = run.names.sql or self._analysis.details.with_source_columns().names.sql
         assert sql is not None
         return condition(row, run.names, sql, run.dropped, widest=widest, against=against)
 

@@ -104,9 +104,8 @@ class Details:
         if (used, checksum) != (self._run.rows_used, self._run.checksum):
             raise InputError("Its rows have changed since the run.")
 
-    @cached_property
     def with_source_columns(self) -> Prepared:
-        """The check reads every row, so it also meets any that call for more care."""
+        """Checked at each call. That reads every row, so it meets any that call for more care."""
 
         def checked(prepared: Prepared, _: Care) -> Prepared:
             rows = prepared.rows.usable()

@@ -173,6 +173,8 @@ def test_a_loaded_run_needs_its_unchanged_source_for_rows_but_not_for_conditions
         cdspark.load(tmp_path / "out", source=moved).rows("g", "c").count()
         == loaded.curve("g", "c").n
     )
+    shutil.copy(moved, path)
+    assert loaded.rows("g", "c").columns == ["s", "r", "g"]
     table[:-1].to_csv(path, index=False)
     with pytest.raises(cdspark.InputError, match="rows have changed"):
         loaded.rows("g", "c")
