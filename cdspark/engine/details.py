@@ -1,7 +1,7 @@
 """What a result needs beyond its statistics: saved diagrams, or else the source's rows again."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import TypeVar
@@ -11,7 +11,7 @@ from pyspark.sql import functions as F
 
 from cdspark.engine.loading import load
 from cdspark.engine.routes import AnyRows
-from cdspark.errors import CdsparkError, InputError
+from cdspark.errors import CdsparkError, InputError, SourceChangedError
 from cdspark.maths.paper.reliability import Diagram, DiagramKind
 from cdspark.maths.paper.statistics import Series
 from cdspark.maths.toolbox.records import concatenate
@@ -52,6 +52,7 @@ class Details:
         self._rows, self._store = rows, store
         # Each dataset is drawn once, however many of its subpopulations are.
         self._lines: dict[Selection, Lines] = {}
+        self._carrying: Prepared | None = None
 
     @cached_property
     def diagrams(self) -> dict[DiagramKey, Diagram]:
@@ -104,16 +105,22 @@ class Details:
         if (used, checksum) != (self._run.rows_used, self._run.checksum):
             raise InputError("Its rows have changed since the run.")
 
+    def _checked(self, prepared: Prepared) -> Prepared:
+        rows = prepared.rows.usable()
+        sums = rows.frame.agg(F.sum(rows.frequency()), F.sum(rows.checksum()))
+        self._check_unchanged(*sums.collect()[0])
+        return prepared
+
     def with_source_columns(self) -> Prepared:
         """Checked at each call. That reads every row, so it meets any that call for more care."""
-
-        def checked(prepared: Prepared, _: Care) -> Prepared:
-            rows = prepared.rows.usable()
-            sums = rows.frame.agg(F.sum(rows.frequency()), F.sum(rows.checksum()))
-            self._check_unchanged(*sums.collect()[0])
-            return prepared
-
-        return self._read_again(checked, carry=True)
+        if self._carrying is not None:
+            with (
+                suppress(InputError, SourceChangedError),
+                explained(),
+            ):  # opening it afresh names the cause
+                return self._checked(self._carrying)
+        self._carrying = self._read_again(lambda prepared, _: self._checked(prepared), carry=True)
+        return self._carrying
 
     def scrubbed(self) -> AbstractContextManager[None]:
         return secrets.scrubbed_errors(self._origin()) if self._rows else nullcontext()
