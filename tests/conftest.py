@@ -86,7 +86,7 @@ def to_spark(spark, tmp_path_factory):
 
     def convert(table):
         path = tmp_path_factory.mktemp("table") / "rows.parquet"
-        table.to_parquet(path, index=False)
+        table.to_parquet(path, index=False, coerce_timestamps="us")
         return spark.read.parquet(str(path))
 
     return convert

@@ -83,7 +83,6 @@ def test_ranges_periods_pooled_values_and_typed_labels(to_spark):
     table["at"] = pd.Timestamp("2024-01-30", tz="UTC") + pd.to_timedelta(
         rng.integers(0, 24 * 20, size), "h"
     )
-    table["at"] = table["at"].astype("datetime64[us, UTC]")
     frame = to_spark(table).withColumn(
         "x", F.expr("CASE WHEN s < 0.05 THEN double('nan') WHEN s > 0.1 THEN x END")
     )

@@ -16,7 +16,6 @@ def policies(seed=0, size=900):
     rng = np.random.default_rng(seed)
     table = pd.DataFrame({"age": rng.integers(18, 60, size), "years": rng.uniform(0.02, 2, size)})
     table["day"] = pd.Timestamp("2024-01-01") + pd.to_timedelta(rng.integers(0, 366, size), "D")
-    table["day"] = table.day.astype("datetime64[us]")
     table["rate"] = 20 / table.age * rng.uniform(0.9, 1.1, size)
     table["new"] = table.rate * rng.lognormal(0, 0.3, size)
     table["claims"] = rng.poisson(table.rate * table.years)
