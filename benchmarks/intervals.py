@@ -133,7 +133,6 @@ class Table:
 
 
 def _table(design: str, response: str, number: int) -> Table:
-    logging.getLogger("cdspark").setLevel(logging.ERROR)
     random = np.random.default_rng([zlib.crc32(f"{design} {response}".encode()), number])
     return Table(DESIGNS[design], response, random)
 
@@ -173,6 +172,7 @@ def power(design: str, response: str, draws: int, first: int = 0) -> float:
 
 
 def _cell(design: str, response: str, draws: int, first: int) -> tuple[Coverage, float]:
+    logging.getLogger("cdspark").setLevel(logging.ERROR)
     return coverage(design, response, draws, first), power(design, response, draws * 2 // 5, first)
 
 
