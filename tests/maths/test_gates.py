@@ -16,11 +16,13 @@ from cdspark.outcomes import amount, count
 
 pytestmark = pytest.mark.simulation
 LEVELS = (0.05, 0.005, 0.0005)
+# Forty p-values are too few to judge, and these are quick.
+WITH_ONE_SMALL_TEST = {*narrow.QUIET, "Along: a screen | small", "Along: a comparison | small"}
 
 
 def breaches(regime):
     """Forty nights say little about a rate of 5%, so each of their p-values is judged too."""
-    nights = 400 if regime in narrow.QUIET else 40  # those tables are small
+    nights = 400 if regime in WITH_ONE_SMALL_TEST else 40
     drawn, found = [false_flags.tested(regime, number)[1:] for number in range(nights)], []
     for test, results in zip(("kuiper", "multiscale"), zip(*drawn, strict=True), strict=True):
         if np.mean([night.flagged.any() for night in results]) > false_flags.most_allowed(nights):
