@@ -100,17 +100,17 @@ def _night(kind: Kind, size: int = _SIZE, banded: bool = False, effect: float = 
 
 # With any planted effect, and the power to reach.
 _KINDS: dict[str, tuple[Kind, float, float]] = {
-    "Exposure: a screen of claims": (_claims("screen"), 0.3, 0.0),
-    "Exposure: a comparison of claims": (_claims("compare"), 0.35, 0.0),
-    "Exposure: losses, 90% of them zero": (_claims("calibrate", losses=True), 0.5, 0.0),
-    "Along: a calibration": (_along("calibrate"), 0.1, 0.0),
+    "Exposure: a screen of claims": (_claims("screen"), 0.3, 0.7),
+    "Exposure: a comparison of claims": (_claims("compare"), 0.35, 0.7),
+    "Exposure: losses, 90% of them zero": (_claims("calibrate", losses=True), 0.5, 0.85),
+    "Along: a calibration": (_along("calibrate"), 0.1, 0.95),
     "Along: a calibration of a 2% outcome": (_along("calibrate", -4.4), 0.0, 0.0),
-    "Along: a screen": (_along("screen"), 0.05, 0.0),
-    "Along: a comparison": (_along("compare"), 0.05, 0.0),
-    "Challenger: probabilities": (_challenger("probability"), 1.2, 0.0),
+    "Along: a screen": (_along("screen"), 0.05, 0.68),
+    "Along: a comparison": (_along("compare"), 0.05, 0.56),
+    "Challenger: probabilities": (_challenger("probability"), 1.2, 0.64),
     "Challenger: a 3% outcome, opposite errors": (_challenger("probability", -3.6, True), 0.0, 0.0),
-    "Challenger: counts": (_challenger("count"), 0.8, 0.0),
-    "Challenger: amounts": (_challenger("amount", 5), 0.6, 0.0),
+    "Challenger: counts": (_challenger("count"), 0.8, 0.6),
+    "Challenger: amounts": (_challenger("amount", 5), 0.6, 0.67),
 }
 QUIET = {
     name + variant: draw
@@ -130,5 +130,5 @@ PLANTED = {
     if effect
 }
 PLANTED["Exposure: the same losses against the premium times the years: 0.5"] = Planted(
-    _night(_claims("calibrate", losses=True, as_total=True), effect=0.5), 1, 0.05, 0.0
+    _night(_claims("calibrate", losses=True, as_total=True), effect=0.5), 1, 0.05, 0.85
 )
