@@ -70,7 +70,7 @@ class Baseline(ABC):
     bootstrap_curves: ClassVar[int] = 0
     # `observed` and `expected` are means of the response, and not of a loss.
     levels_are_responses: ClassVar[bool] = True
-    # `--along` cuts its rows into tranches, within which they are matched.
+    # Rows are matched with their neighbours, and not held against a prediction.
     matches: ClassVar[bool] = True
 
     @property

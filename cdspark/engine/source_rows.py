@@ -8,6 +8,7 @@ from pyspark.sql import functions as F
 from cdspark.reading.columns.classes import CLASS
 from cdspark.reading.preparing import Prepared
 from cdspark.schema import Row
+from cdspark.spark.rows import is_usable
 from cdspark.wording.conditions import condition
 
 
@@ -22,8 +23,5 @@ def rows_behind(prepared: Prepared, row: Row, *, widest: bool, against: bool) ->
     )
     if CLASS in prepared.rows.datasets:
         chosen = chosen.where(F.col(CLASS).eqNullSafe(row["dataset_values"][-1]))
-    for name in carried.numbers:
-        chosen = chosen.where(F.abs(name) < float("inf"))
-        if name in ("weight", "exposure", "count", "trials"):
-            chosen = chosen.where(F.col(name) != 0)
+    chosen = chosen.where(is_usable(carried.numbers))
     return chosen.select(*carried.columns).toDF(*carried.columns.values())

@@ -94,9 +94,10 @@ def prepare(
     evaluator.carried = list(evaluator.table_columns()) * carry
     converted = _convert(evaluator, roles, options)
     speller = Speller(evaluator, roles, options, converted.types, converted.shown, converted.times)
-    carried = Carried(
-        converted.frame, evaluator.table_columns(), roles.numbers, speller.of_converted()
-    )
+    carried = None
+    if carry:
+        columns = evaluator.table_columns()
+        carried = Carried(converted.frame, columns, roles.numbers, speller.of_converted())
 
     notes = list(dict.fromkeys(opened.notes + converter.notes)) + roles.notes
     if opened.doubt and doubt_about([converted.shown[name] for name in roles.numbers], source):
@@ -122,7 +123,7 @@ def prepare(
             converted.shown[name]: list(evaluator.value_labels(text))
             for name, (_, text) in roles.scores.items()
         },
-        carried=carried if carry else None,
+        carried=carried,
     )
 
 

@@ -1,7 +1,7 @@
 """The rows that reading produces, and that the plan starts from."""
 
 import operator
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import reduce
 
@@ -75,6 +75,13 @@ class Shape:
         )
 
 
+def is_usable(numbers: Collection[str]) -> Column:
+    """Whether a row's numbers are finite, and it counts for anything."""
+    kept = [F.abs(name) < float("inf") for name in numbers]  # NaN is above infinity
+    factors = "weight", "exposure", "count", "trials"
+    return reduce(operator.and_, kept + [F.col(name) != 0 for name in numbers if name in factors])
+
+
 def key_of(labels: Sequence[str]) -> Column:
     if not labels:
         return F.lit(0).cast("long")
@@ -125,9 +132,7 @@ class Rows(Shape):
 
     def usable(self) -> "Rows":
         """The rows that `maths.census` keeps, for the steps that run in SQL."""
-        kept = [F.abs(name) < float("inf") for name in self.numbers]  # NaN is above infinity
-        kept += [F.col(name) != 0 for name in self.numbers if name in ("weight", "exposure")]
-        return replace(self, frame=self.frame.where(reduce(operator.and_, kept)))
+        return replace(self, frame=self.frame.where(is_usable(self.numbers)))
 
     def as_rates(self) -> "Rows":
         """As `Observations.as_rates`, for usable rows."""

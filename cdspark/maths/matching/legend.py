@@ -8,18 +8,14 @@ import pyarrow as pa
 
 from cdspark.maths.matching.strata import SHRINK
 from cdspark.maths.matching.widest import DECILES
-from cdspark.maths.toolbox.groups import quantiles
+from cdspark.maths.toolbox.groups import equal_cuts
 from cdspark.maths.toolbox.records import Array
 from cdspark.schema import joined_label
 
 
 def cuts_of(values: Array, rows: Array) -> Array:
-    """The lowest value of each decile but the first. Equal values share a decile."""
-    distinct = np.unique(values)
-    last_below = quantiles(values, rows, np.arange(1, DECILES) / DECILES)
-    following = np.unique(np.searchsorted(distinct, last_below, side="right"))
-    # A common highest value has nothing after it, and begins a decile of its own.
-    return distinct[np.unique(np.minimum(following, len(distinct) - 1))][: len(distinct) - 1]
+    """The lowest value of each decile but the first."""
+    return equal_cuts(values, rows, DECILES)
 
 
 def deviation_of(values: Array, weight: Array) -> float:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cdspark.maths.toolbox.groups import Groups, quantiles
+from cdspark.maths.toolbox.groups import Groups, equal_cuts
 from cdspark.maths.toolbox.records import Array
 from cdspark.maths.toolbox.segments import segment_starts
 
@@ -18,12 +18,7 @@ def tranche_bounds(values: Array, rows: Array) -> Array:
     """The lowest value of each tranche but the first, from a sample. Few values stay apart."""
     count = int(np.clip(rows.sum() // _FEWEST_TRANCHE_ROWS, 2, _MOST_TRANCHES))
     distinct = np.unique(values)
-    if len(distinct) <= count:
-        return distinct[1:]
-    highest = quantiles(values, rows, np.arange(1, count) / count)
-    return distinct[
-        np.unique(np.minimum(distinct.searchsorted(highest, "right"), len(distinct) - 1))
-    ]
+    return distinct[1:] if len(distinct) <= count else equal_cuts(values, rows, count)
 
 
 def tranche_labels(count: int) -> list[str]:

@@ -61,6 +61,15 @@ def quantiles(values: Array, rows: Array, shares: ArrayLike) -> Array:
     return values[order[np.searchsorted(so_far, np.asarray(shares) * so_far[-1])]]
 
 
+def equal_cuts(values: Array, rows: Array, parts: int) -> Array:
+    """The lowest value of each equally full part but the first. Equal values share a part."""
+    distinct = np.unique(values)
+    last_below = quantiles(values, rows, np.arange(1, parts) / parts)
+    following = np.searchsorted(distinct, last_below, side="right")
+    # A common highest value has nothing after it, and begins a part of its own.
+    return distinct[np.unique(np.minimum(following, len(distinct) - 1))][: len(distinct) - 1]
+
+
 def scrambled(keys: Array) -> Array:
     """SplitMix64's finaliser: every bit of the 64-bit result depends on every bit of the key."""
     mixed = keys.view(np.uint64)

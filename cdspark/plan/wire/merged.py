@@ -13,8 +13,8 @@ from cdspark.schema import KEYS, OF_THE_SCREEN, POINTS, STATISTICS
 from cdspark.spark.arrow import arrow_schema
 from cdspark.spark.rows import Shape
 
-# All that is known before the p-values are ranked.
 SENSITIVITY = {field.name: "double" for field in fields(Sensitivity)}
+# All that is known before the p-values are ranked.
 UNRANKED = {
     name: kind for name, kind in STATISTICS.items() if name not in (*OF_THE_SCREEN, "detectable")
 } | SENSITIVITY
