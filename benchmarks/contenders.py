@@ -4,12 +4,15 @@ The two SQL versions assume distinct scores and no weights, and compute nothing 
 """
 
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import duckdb
 from pyspark.sql import SparkSession
 
 import cdspark
+from benchmarks.measuring import in_turn
 
 Kuipers = dict[str, float]
 
@@ -52,8 +55,17 @@ at_edges AS (
 """
 
 
-def sort(spark: SparkSession, path: str) -> None:
-    spark.read.parquet(path).orderBy("score").write.format("noop").mode("overwrite").save()
+def _sort(spark: SparkSession, path: str, partitions: int) -> None:
+    rows = spark.read.parquet(path).repartitionByRange(partitions, "score")
+    rows.sortWithinPartitions("score").write.format("noop").mode("overwrite").save()
+
+
+def best_sort(spark: SparkSession, path: str) -> Callable[[], None]:
+    """Spark's sort, with the number of partitions that is quickest here."""
+    sorts = {f"sort in {count}": partial(_sort, spark, path, count) for count in (8, 16, 64)}
+    next(iter(sorts.values()))()  # the first is cold
+    tried = in_turn(sorts, dict.fromkeys(sorts, 1))
+    return sorts[min(tried, key=lambda name: tried[name].median)]
 
 
 def window_sql(spark: SparkSession, path: str) -> Kuipers:
@@ -62,7 +74,7 @@ def window_sql(spark: SparkSession, path: str) -> Kuipers:
 
 
 def duck(path: str, cores: int) -> Kuipers:
-    with duckdb.connect(config={"threads": cores}) as connection:
+    with duckdb.connect(config={"threads": cores, "preserve_insertion_order": False}) as connection:
         connection.execute("SET enable_progress_bar = false")
         connection.read_parquet(f"{path}/*.parquet").create_view("t")
         return {str(group): kuiper for group, kuiper in connection.execute(_DUCKDB).fetchall()}

@@ -79,6 +79,16 @@ def _strata(random: Generator, size: int) -> Table:
     }
 
 
+def _wide(random: Generator, size: int) -> Table:
+    """Twelve columns of 2 to 30 values, with a cause in one pair."""
+    counts = 2, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 30
+    codes = {f"g{count}": random.integers(0, count, size) for count in counts}
+    score, planted = random.uniform(0.05, 0.85, size), (codes["g5"] == 1) & (codes["g8"] == 2)
+    response = (random.random(size) < score + 0.02 * planted).astype(np.int32)
+    labels = {name: _LABELS.take(column) for name, column in codes.items()}
+    return {"score": score, "response": response, "g": labels.pop("g30")} | labels
+
+
 def _zipf(random: Generator, size: int) -> Table:
     shares = 1 / np.arange(1, 1001)
     return {"g": random.choice(1000, size, p=shares / shares.sum()).astype(np.int32)}
@@ -108,6 +118,7 @@ CASES: dict[str, Callable[[Generator, int], Table]] = {
     "base": lambda random, size: {},
     "text": _text,
     "planted": _planted,
+    "wide": _wide,
     "two": _groups(2),
     "many": _groups(100_000),
     "ten": lambda random, size: {

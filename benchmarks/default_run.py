@@ -33,12 +33,12 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=20_000_000)
     path, spark = data.table("text", parser.parse_args().rows), plain_session()
     runs = {
-        "sort": partial(contenders.sort, spark, path),
+        "sort": contenders.best_sort(spark, path),
         "written": partial(contenders.written, spark, path),
         "statistics": partial(contenders.screen, spark, path),
         "DuckDB": partial(contenders.duck, path, CORES),
     }
-    in_turn(runs, {"sort": 1, "written": 1, "statistics": 0, "DuckDB": 0})
+    in_turn(runs, {"sort": 0, "written": 1, "statistics": 0, "DuckDB": 0})
     found = in_turn(runs, dict.fromkeys(runs, 3))
     contenders.check_agreement(found["statistics"].value, found["DuckDB"].value)
     sort, written, alone, duck = (measured.median for measured in found.values())
@@ -47,8 +47,8 @@ def main() -> None:
     )
     print(
         "| Measure | Found | Bound |\n|---|---|---|\n"
-        f"| A screen and its write, over Spark's sort | {written / sort:.2f} | ≤ 3 |\n"
-        f"| With no series and no write, over the sort | {alone / sort:.2f} | ≤ 2.2 |\n"
+        f"| A screen and its write, over Spark's sort | {written / sort:.2f} | ≤ 2 |\n"
+        f"| With no series and no write, over the sort | {alone / sort:.2f} | |\n"
         f"| That, in speed over DuckDB | {duck / alone:.2f} | ≥ 1.15 |\n"
         f"| Jobs to screen 100,000 rows, then to zoom | {screening}, {zooming} | ≤ 4, 0 |\n\n"
         + ", ".join(f"{name} {measured.median:.1f} s" for name, measured in found.items())

@@ -16,6 +16,7 @@ from benchmarks.nights import (
     clustered,
     coarse,
     compared,
+    days,
     independent,
     narrow,
     noisy,
@@ -30,9 +31,9 @@ ALPHA = 0.05
 QUIET = independent.QUIET | coarse.QUIET | noisy.QUIET | clustered.QUIET | narrow.QUIET
 PLANTED = independent.PLANTED | noisy.PLANTED | clustered.PLANTED | narrow.PLANTED
 # These have a table of their own, with other variants.
-_OTHER_QUESTIONS = outcomes.QUIET | compared.QUIET | axes.QUIET
+_OTHER_QUESTIONS = outcomes.QUIET | compared.QUIET | days.QUIET | axes.QUIET
 QUIET |= _OTHER_QUESTIONS
-PLANTED |= outcomes.PLANTED | compared.PLANTED | axes.PLANTED
+PLANTED |= outcomes.PLANTED | compared.PLANTED | days.PLANTED | axes.PLANTED
 
 
 class Shares(NamedTuple):

@@ -76,7 +76,7 @@ def _peak_since_last_look(process: psutil.Process) -> int:
     return peak * 1024
 
 
-def _shuffled_so_far() -> int:
+def shuffled_so_far() -> int:
     spark = SparkSession.getActiveSession()
     if spark is None:
         return 0
@@ -96,11 +96,11 @@ def in_turn(
                 stop = threading.Event()
                 watcher = threading.Thread(target=_watch, args=(found[name], stop), daemon=True)
                 watcher.start()
-                shuffled, start = _shuffled_so_far(), time.perf_counter()
+                shuffled, start = shuffled_so_far(), time.perf_counter()
                 found[name].value = run()
                 found[name].seconds.append(time.perf_counter() - start)
                 stop.set()
                 watcher.join()
-                found[name].shuffled_bytes = _shuffled_so_far() - shuffled
+                found[name].shuffled_bytes = shuffled_so_far() - shuffled
                 print(f"  {name}: {found[name].seconds[-1]:.1f} s", file=sys.stderr, flush=True)
     return found

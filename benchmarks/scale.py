@@ -10,12 +10,12 @@ from benchmarks.measuring import CORES, in_turn, session
 RATIOS = [
     ("Time over Spark's sort", "base", "sort", "≤ 2.5"),
     ("Speed over window SQL", "window SQL", "base", "≥ 5"),
-    ("Speed over DuckDB", "DuckDB", "base", "≥ 1"),
+    ("Speed over DuckDB", "DuckDB", "base", "≥ 1.3"),
     ("Thinned series, written, over none", "thinned", "base", "≤ 1.4"),
     ("The same with ten saved diagrams", "diagrams", "base", ""),
     ("2 subpopulations over 1,000", "two", "base", "≤ 2"),
     ("100,000 subpopulations over 1,000", "many", "base", "≤ 2"),
-    ("Ten `--by` columns over one", "ten", "base", "≤ 5"),
+    ("Ten `--by` columns over one", "ten", "base", "≤ 4"),
     ("Zipf sizes over the base", "zipf", "base", "≤ 2"),
     ("10,000 datasets over the base", "datasets", "base", "≤ 2"),
     ("1,000 scores, one with 60% of the rows, over the base", "tied", "base", "≤ 0.7"),
@@ -32,23 +32,27 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=20_000_000)
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--only", nargs="+", help="these contenders, beside the sort and the base")
     arguments, spark = parser.parse_args(), session()
     screen, base = partial(contenders.screen, spark), data.table("base", arguments.rows)
     runs = {
-        "sort": partial(contenders.sort, spark, base),
+        "sort": contenders.best_sort(spark, base),
         "DuckDB": partial(contenders.duck, base, CORES),
         "thinned": partial(screen, base, series="thinned", diagrams=0),
     }
-    cases = [case for case in data.CASES if case not in ("text", "planted")]
+    cases = [case for case in data.CASES if case not in ("text", "planted", "wide")]
+    wanted = arguments.only and {"sort", "base", *arguments.only}
+    cases = [case for case in cases if not wanted or case in wanted]
     runs |= {case: partial(screen, data.table(case, arguments.rows)) for case in cases}
     runs["diagrams"] = partial(screen, base, series="thinned", diagrams=10)
     runs["window SQL"] = partial(contenders.window_sql, spark, base)
-    runs["tenfold"] = partial(screen, data.table("base", 10 * arguments.rows))
+    if not wanted or "tenfold" in wanted:
+        runs["tenfold"] = partial(screen, data.table("base", 10 * arguments.rows))
+    runs = {name: run for name, run in runs.items() if not wanted or name in wanted}
 
-    contenders.sort(spark, base)
     screen(base, series="thinned", diagrams=0)
     found = in_turn(runs, {name: arguments.repeats if name in _REPEATED else 1 for name in runs})
-    for name in ("DuckDB", "window SQL", "thinned"):
+    for name in found.keys() & {"DuckDB", "window SQL", "thinned"}:
         contenders.check_agreement(found["base"].value, found[name].value)
 
     print("| Contender | Median seconds | Worker peak, MB | Driver peak, MB |\n|---|---|---|---|")
@@ -58,9 +62,11 @@ def main() -> None:
         print(f"| {name} | {measured.median:.1f} | {shown[0]} | {shown[1]} |")
     print("\n| Measure | Ratio | Bound |\n|---|---|---|")
     for label, numerator, denominator, bound in RATIOS:
-        print(f"| {label} | {found[numerator].median / found[denominator].median:.2f} | {bound} |")
+        if numerator in found and denominator in found:
+            ratio = found[numerator].median / found[denominator].median
+            print(f"| {label} | {ratio:.2f} | {bound} |")
     print("\n| Case | Bytes shuffled for each row |\n|---|---|")
-    for case in ("base", "thinned", "weighted", "ten", "many", "tied"):
+    for case in filter(found.get, ("base", "thinned", "weighted", "ten", "many", "tied")):
         print(f"| {case} | {found[case].shuffled_bytes / arguments.rows:.1f} |")
 
 

@@ -9,6 +9,7 @@ from cdspark.version import __version__
 if TYPE_CHECKING:
     from cdspark.api.arrays import cumulative, synthetic
     from cdspark.api.curve import Curve
+    from cdspark.api.nights import history
     from cdspark.api.result import Result, load
     from cdspark.api.tables import calibrate, compare, screen
     from cdspark.maths.significance.brownian import log10_max_abs_tail, log10_range_tail
@@ -23,6 +24,7 @@ __all__ = [
     "calibrate",
     "compare",
     "cumulative",
+    "history",
     "load",
     "log10_max_abs_tail",
     "log10_range_tail",
@@ -31,7 +33,7 @@ __all__ = [
 ]
 
 # Imported on first use, so that `import cdspark` is quick and arrays need no Spark.
-_WITH_SPARK = dict.fromkeys(("Result", "load"), "result") | dict.fromkeys(
+_WITH_SPARK = {"Result": "result", "load": "result", "history": "nights"} | dict.fromkeys(
     ("calibrate", "compare", "screen"), "tables"
 )
 _HOMES = {name: f"api.{module}" for name, module in _WITH_SPARK.items()} | {

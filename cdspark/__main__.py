@@ -1,5 +1,5 @@
 import sys
 
-from cdspark.cli.main import main
+from cdspark.cli.main import program
 
-sys.exit(main())
+sys.exit(program())

@@ -40,6 +40,8 @@ comparisons:
     input: warehouse.flights
     group: day = :as_of
     against: day BETWEEN :as_of - 28 AND :as_of - 1
+    # Days differ by nature, so this one must stand out among the others.
+    cluster: day
     score: dep_delay
     response: arr_delay >= 15 AS late
     by: [carrier]

@@ -17,7 +17,7 @@ class Night(NamedTuple):
     groups: Array
     command: str = "screen"
     # The command's keywords that name no column.
-    options: Mapping[str, str] = {}
+    options: Mapping[str, object] = {}
     # For a comparison.
     in_group: Array | None = None
 

@@ -5,6 +5,8 @@ thousand. So `statistics` hands the same code the table that Spark would have fe
 holds the two equal. Tranches are made while reading, so those nights go through `cumulative`.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -13,6 +15,7 @@ import cdspark
 from benchmarks.nights.night import Night
 from cdspark.engine.loading import method_of
 from cdspark.kernels.keyed_rows import IN_GROUP, Grouping
+from cdspark.maths.significance.borrowing import choose_borrower
 from cdspark.options import split_keywords
 from cdspark.plan import one_task
 from cdspark.plan.stages.ranking import ranked
@@ -20,9 +23,10 @@ from cdspark.plan.wire.chunks import decode
 from cdspark.reading.columns.groupings import groupings
 from cdspark.spark.rows import Shape
 
-COLUMNS = ["subpopulation", "n", "kuiper_over_sigma", "p_value", "flagged"]
-
-
+COLUMNS = [
+    *("subpopulation", "n", "kuiper", "kuiper_over_sigma", "p_value", "flagged"),
+    *("mean_deviation", "deviation_low", "deviation_high", "detectable"),
+]
 _EXTRAS = ("challenger", "along")
 
 
@@ -80,5 +84,8 @@ def statistics(night: Night, test: str) -> pd.DataFrame:
     chunk = decode(pa.table(table | {"checksum": np.zeros(len(night.rows), np.int32)}), shape)
     labels = one_task.name_subpopulations(chunk, shape, "none", options.max_subpopulations)
     method = method_of(options).fitted(chunk.census, shape.clustered)
+    if shape.clustered and shape.sides:
+        units = (len(set(night.rows.unit[side])) for side in (night.in_group, ~night.in_group))
+        method = replace(method, borrower=choose_borrower(*units))
     found = one_task.compute(chunk.keyed, labels, shape, method, None)
     return _by_group(ranked(found, method).select(COLUMNS).to_pandas())

@@ -3,6 +3,7 @@
 import logging
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 from numpy.typing import ArrayLike
@@ -21,6 +22,7 @@ from cdspark.maths.census import Census, usable_rows
 from cdspark.maths.matching import matcher
 from cdspark.maths.observations import Observations
 from cdspark.maths.paper import synthetic as examples
+from cdspark.maths.significance.borrowing import choose_borrower
 from cdspark.options.checks import check_choice, check_number, check_whole
 from cdspark.options.question import (
     ADJUSTMENTS,
@@ -167,7 +169,11 @@ def _held(
         method = replace(method, tranches=learnt.tranches)
     if method.ties == "random":
         rows, members = in_memory.break_ties(rows, members, seed)
-    return HeldSubpopulation(_with_unit_keys(rows), members, method, seed, legend)
+    rows = _with_unit_keys(rows)
+    if rows.unit is not None and names.baseline.sides:
+        units = (len(np.unique(rows.unit[side])) for side in (members, ~members))
+        method = replace(method, borrower=choose_borrower(*units))
+    return HeldSubpopulation(rows, members, method, seed, legend)
 
 
 def synthetic(name: str, *, seed: int = 0) -> pd.DataFrame:

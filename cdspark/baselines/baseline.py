@@ -3,13 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, TypeVar
+from typing import ClassVar, TypeVar
 
 import numpy as np
 
 from cdspark.kernels.crossings import Buckets
 from cdspark.kernels.extents import Extents
-from cdspark.kernels.keyed_rows import Grouping, Keyed, Members, Membership
+from cdspark.kernels.keyed_rows import Grouping, Keyed, Membership
 from cdspark.kernels.pieces import Closed, Crossings, OpenSteps, Owner, Reference
 from cdspark.kernels.population import Population, WholeDataset
 from cdspark.maths.census import Census
@@ -22,6 +22,7 @@ from cdspark.maths.paper.sums import MemberSums
 from cdspark.maths.paper.terms import Terms
 from cdspark.maths.settings import Settings
 from cdspark.maths.significance.residual_noise import NotchSums
+from cdspark.maths.significance.units import UnitVariance
 from cdspark.maths.toolbox.records import Array, Columns
 from cdspark.outcomes.outcome import Outcome
 from cdspark.schema import Row
@@ -47,13 +48,6 @@ class Words:
     # To follow "fewer than 10 rows", and the label of the upper axis.
     counted_where: str = ""
     axis_note: str = ""
-
-
-class Copy(NamedTuple):
-    """Rows as the buckets get them, and the numbers of the groupings that they serve."""
-
-    keyed: Keyed
-    groupings: Sequence[int]
 
 
 @dataclass(frozen=True)
@@ -122,6 +116,12 @@ class Baseline(ABC):
         """From the rows or the units of both, the number that the test rests on."""
         return members
 
+    def completed_units(
+        self, units: UnitVariance, totals: Terms, owner: Owner, settings: Settings
+    ) -> UnitVariance:
+        """With whatever their variance needs of the whole curve."""
+        return units
+
     def is_own_baseline(self, n: Array, m: Array) -> Array:
         """Whether a subpopulation would be held against nothing but itself."""
         return np.zeros(len(n), bool)
@@ -140,16 +140,13 @@ class Baseline(ABC):
 
     # On a table that is cut into buckets.
 
-    def copies(self, keyed: Keyed, groupings: Sequence[Grouping]) -> Iterator[Copy]:
-        yield Copy(keyed, range(len(groupings)))
+    def copies(self, keyed: Keyed, groupings: Sequence[Grouping]) -> Iterator[Keyed]:
+        """The rows as the buckets get them."""
+        yield keyed
 
     def memberships(self, copy: Keyed, groupings: Sequence[Grouping]) -> Iterator[Membership]:
         """Who the members are in a copy, for each of the groupings that it serves."""
         return map(copy.membership, groupings)
-
-    def members_of_copy(self, copy: Keyed, of_grouping: Members) -> Members:
-        """As `memberships`, for a grouping whose members in the source are already known."""
-        return of_grouping
 
     def notch_sums(self, rows: Observations, datasets: Array) -> NotchSums | None:
         """What `population` must be told of a cut dataset's residuals, if anything."""

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cdspark.baselines.baseline import Baseline, Copy, T, Words
+from cdspark.baselines.baseline import Baseline, T, Words
 from cdspark.baselines.full_population import FullPopulation
 from cdspark.errors import InputError
 from cdspark.kernels.keyed_rows import (
@@ -17,7 +17,6 @@ from cdspark.kernels.keyed_rows import (
     WHOLE_DATASET,
     Grouping,
     Keyed,
-    Members,
     Membership,
 )
 from cdspark.kernels.pieces import Owner
@@ -27,7 +26,8 @@ from cdspark.maths.findings.intersections import BandSums
 from cdspark.maths.paper.sums import MemberSums, PopulationSums
 from cdspark.maths.paper.terms import RawSums, Terms
 from cdspark.maths.settings import Settings
-from cdspark.maths.significance.units import EVERYONE
+from cdspark.maths.significance.borrowing import spread_growth
+from cdspark.maths.significance.units import EVERYONE, UnitVariance
 from cdspark.maths.toolbox.records import Array, Columns
 from cdspark.maths.toolbox.segments import ratio
 from cdspark.outcomes.outcome import Outcome
@@ -94,6 +94,20 @@ class OtherGroup(FullPopulation):
     def limiting(self, members: Array, others: Array) -> Array:
         return np.asarray(np.minimum(members, others))
 
+    def completed_units(
+        self, units: UnitVariance, totals: Terms, owner: Owner, settings: Settings
+    ) -> UnitVariance:
+        """A borrowed spread is moved to the lender's level at the scores that are compared."""
+        if not units.is_borrowed.any():
+            return units
+        curve, group_borrows = totals.curve, settings.borrower == "group"
+        compared = ratio(totals.noise.response - curve.difference * group_borrows, curve.width)
+        overall = _raw_means(totals, owner, settings)[group_borrows]
+        there, usual = (owner.levels(mean, settings) for mean in (compared, overall))
+        growth = spread_growth(there, usual, settings)
+        moved = units.variance * growth**2 + units.missing_noise * totals.noise.null_variance
+        return replace(units, variance=np.where(units.is_borrowed, moved, units.variance))
+
     def is_own_baseline(self, n: Array, m: Array) -> Array:
         return np.zeros(len(n), bool)
 
@@ -121,15 +135,16 @@ class OtherGroup(FullPopulation):
             "raw difference": "raw_difference",
         }
 
-    def copies(self, keyed: Keyed, groupings: Sequence[Grouping]) -> Iterator[Copy]:
+    def copies(self, keyed: Keyed, groupings: Sequence[Grouping]) -> Iterator[Keyed]:
         """Bins are within each subpopulation, so a grouping gets a copy with those as datasets.
 
         The copy for whole datasets keeps their keys and all labels. Details are read from it.
         """
         # With this taken off its key, a copy's whole dataset has the id of the subpopulation.
         offset = WHOLE_DATASET.first_id()
-        for number, grouping in enumerate(groupings):
-            ids, included = keyed.membership(grouping)
+        for grouping in groupings:
+            ids = keyed.ids(grouping)
+            included = keyed.keys[grouping.member] if grouping.member else None
             keys = dict(keyed.keys)
             if grouping != WHOLE_DATASET:
                 keys |= {name: np.zeros_like(keys[name]) for name in keys if name != IN_GROUP}
@@ -137,13 +152,10 @@ class OtherGroup(FullPopulation):
             unit = None if keyed.rows.unit is None else keyed.rows.unit ^ (ids & -2)
             copy = Keyed(replace(keyed.rows, dataset=ids ^ offset, unit=unit), keys)
             if included is None or included.any():
-                yield Copy(copy if included is None else copy.take(included), [number])
+                yield copy if included is None else copy.take(included)
 
     def memberships(self, copy: Keyed, groupings: Sequence[Grouping]) -> Iterator[Membership]:
-        yield Membership(copy.ids(WHOLE_DATASET), copy.keys[IN_GROUP])
-
-    def members_of_copy(self, copy: Keyed, of_grouping: Members) -> Members:
-        return next(self.memberships(copy, ())).members()
+        yield copy.membership(WHOLE_DATASET).among(copy.keys[IN_GROUP])
 
     def covering_grouping(self, groupings: Sequence[Grouping]) -> int:
         return EVERYONE

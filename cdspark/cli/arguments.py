@@ -40,7 +40,7 @@ class _Once(argparse.Action):
         value: Any,
         flag: str | None = None,
     ) -> None:
-        if hasattr(namespace, self.dest):
+        if getattr(namespace, self.dest, None) is not None:
             parser.error(f"{flag} can be given only once")
         setattr(namespace, self.dest, value)
 
@@ -99,13 +99,12 @@ def _add_stored_run(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_plot(parser: argparse.ArgumentParser) -> None:
-    _add_stored_run(parser)
+def _add_name(parser: argparse.ArgumentParser, action: str | type[argparse.Action]) -> None:
     add = parser.add_argument
     add("--by", metavar="COL[,COL]", help="the grouping of --subpopulation")
     add(
         "--subpopulation",
-        action="append",
+        action=action,
         metavar="NAME",
         help="a value of --by, a named subpopulation, or COL=VALUE; (null) is the null value",
     )
@@ -114,6 +113,12 @@ def _add_plot(parser: argparse.ArgumentParser) -> None:
         metavar="VALUE",
         help="the dataset of --subpopulation; alone, a whole calibrated or compared dataset",
     )
+
+
+def _add_plot(parser: argparse.ArgumentParser) -> None:
+    _add_stored_run(parser)
+    _add_name(parser, action="append")
+    add = parser.add_argument
     _add_ranking(add, 5, "with no name, how many to draw")
     add(
         "--kind",
@@ -157,13 +162,33 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     add("--to", dest="last", metavar="DATE", help="the last of those dates (default: yesterday)")
     add("--table", metavar="NAME", help="in place of every job's table")
     add("--notify", metavar="URL", help="in place of every job's notify")
+    add("--notify-after", type=int, metavar="N", help="in place of every job's notify_after")
     add(
         "--dry-run",
         action="store_true",
         help="check the file, columns and expressions, and write nothing",
     )
     add("--summary", metavar="FILE", help="also write the JSON summary here")
-    add("--fail-on-flag", action="store_true", help="exit with status 3 if anything is flagged")
+    add("--fail-on-flag", action="store_true", help=declared(Delivery)["fail_on_flag"].help)
+
+
+def _add_acknowledge(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", help="an output folder")
+    _add_name(parser, action=_Once)
+    add = parser.add_argument
+    add("--reason", metavar="TEXT", help="reports show it beside the finding")
+    add("--until", metavar="DATE", help="the last date on which it stays quiet")
+    other = parser.add_mutually_exclusive_group().add_argument
+    other("--list", action="store_true", help="list what is acknowledged")
+    other("--withdraw", action="store_true", help="end the named one's acknowledgement now")
+
+
+def _add_publish(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", metavar="DIR", help="an output folder")
+    add("--table", required=True, metavar="NAME")
+    add("--run", metavar="ID", help="default: every finished run")
+    add("--job", metavar="NAME", help="default: the name in the nightly file, or else DIR's")
 
 
 def _add_spark(parser: argparse.ArgumentParser) -> None:
@@ -220,6 +245,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_run(command("run", "run the jobs of a YAML file"))
     _add_plot(command("plot", "draw chosen subpopulations of a stored run"))
 
+    _add_acknowledge(command("acknowledge", "keep a known finding quiet until a date"))
     report = command("report", "write one HTML file about a stored run")
     _add_stored_run(report)
     report.add_argument(
@@ -227,12 +253,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _add_ranking(report.add_argument, 10, "how many findings get a figure")
 
-    add = command("publish", "add stored runs to a catalog table, unless it has them").add_argument
-    add("folder", metavar="DIR", help="an output folder")
-    add("--table", required=True, metavar="NAME")
-    add("--run", metavar="ID", help="default: every finished run")
-    add("--job", metavar="NAME", help="default: the name in the nightly file, or else DIR's")
-
+    _add_publish(command("publish", "add stored runs to a catalog table, unless it has them"))
     command("history", "list the runs in an output folder").add_argument("folder", metavar="DIR")
     command("demo", "screen a sample of real flights").add_argument(
         "--output", default="cdspark-demo", metavar="DIR", help="default: cdspark-demo"

@@ -22,5 +22,5 @@ def start_spark_for(jobs: Collection[Job], arguments: argparse.Namespace) -> Non
 def status_of_attempt(attempt: Attempt) -> int:
     if attempt.error:
         return status_of(attempt.error)
-    has_flags = attempt.summary and attempt.summary.run.flagged
+    has_flags = attempt.summary and attempt.summary.has_open_flags
     return FLAGGED if has_flags and attempt.job.delivery.fail_on_flag else DONE

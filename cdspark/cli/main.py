@@ -14,6 +14,7 @@ from cdspark.cli.arguments import build_parser
 from cdspark.cli.progress_lines import ProgressHandler
 from cdspark.cli.status import FAILED, INTERRUPTED, status_of
 from cdspark.errors import CdsparkError
+from cdspark.spark.memory import keep_freed_memory
 from cdspark.wording import printable
 
 _MODULES = dict.fromkeys(COMMANDS, "questions") | {"run": "nightly", "history": "run_list"}
@@ -67,6 +68,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         return status_of(error) if isinstance(error, CdsparkError) else FAILED
     except KeyboardInterrupt:
         return INTERRUPTED
+
+
+def program() -> int:
+    """The entry point of a process that is cdspark's own."""
+    keep_freed_memory()
+    return main()
 
 
 def task() -> None:

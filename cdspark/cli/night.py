@@ -12,9 +12,16 @@ from cdspark.cli.jobs import status_of_attempt
 from cdspark.cli.status import BAD_INPUT, DONE, FAILED, FLAGGED
 from cdspark.engine import alerting
 from cdspark.engine.job import Attempt, Job
+from cdspark.storage.known import Acknowledged
 from cdspark.storage.run_records import Summary
 
 _log = logging.getLogger("cdspark")
+
+
+def _acknowledged(found: Acknowledged | None) -> dict[str, str] | None:
+    if found is None or found.change:
+        return None
+    return {"until": str(found.acknowledgement.until), "reason": found.acknowledgement.reason}
 
 
 def _details(summary: Summary) -> dict[str, Any]:
@@ -33,6 +40,7 @@ def _details(summary: Summary) -> dict[str, Any]:
             | {
                 "change": changes and changes.label(row),
                 "finding": wording.sentence(row, run.names),
+                "acknowledged": _acknowledged(summary.acknowledgement_of(row)),
             }
             for row in summary.leading
             if row["flagged"]

@@ -63,6 +63,8 @@ def command(arguments: argparse.Namespace) -> int:
     given = {name: vars(arguments)[name] for name in ("table", "notify", "fail_on_flag")}
     given["as_of"] = arguments.as_of and date
     overrides = {name: value for name, value in given.items() if value}
+    if arguments.notify_after is not None:
+        overrides["notify_after"] = arguments.notify_after
     if dates:
         overrides["notify"] = None
     jobs = list(load_jobs(arguments.config, overrides, date).values())

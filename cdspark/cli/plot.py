@@ -8,52 +8,24 @@ from matplotlib.figure import Figure
 
 from cdspark.api.curve import Curve
 from cdspark.api.result import Result, curves_of
+from cdspark.cli import naming
 from cdspark.cli.spark import start_spark
 from cdspark.cli.status import DONE
 from cdspark.engine.analysis import Analysis
-from cdspark.engine.lookup import ANY
 from cdspark.errors import InputError
 from cdspark.options.delivery import BIN_COUNTS
 from cdspark.plots import saving
 from cdspark.spark.session import get_spark
 
 
-def _value(text: str | None) -> object:
-    return ANY if text is None else None if text == "(null)" else text
-
-
-def _named(result: Result, by: str | None, name: str, dataset: object) -> Curve:
-    if by is None and name not in result.run.options["subpopulation"]:
-        groupings = list(result.run.names.by)
-        by = next(
-            (
-                grouping
-                for grouping in groupings
-                if name.casefold().startswith(f"{grouping.casefold()}=")
-            ),
-            None,
-        )
-        if by is not None:
-            name = name[len(by) + 1 :]
-        elif len(groupings) == 1:
-            by = groupings[0]
-        elif groupings:
-            raise InputError(
-                f"Say with --by which grouping {name!r} is in: {'; '.join(groupings)}."
-            )
-    return (
-        result.curve(name, dataset=dataset)
-        if by is None
-        else result.curve(by, _value(name), dataset=dataset)
-    )
-
-
 def _chosen(analysis: Analysis, arguments: argparse.Namespace) -> list[Curve]:
-    result, dataset = Result(analysis), _value(arguments.dataset)
-    if arguments.subpopulation:
-        return [_named(result, arguments.by, name, dataset) for name in arguments.subpopulation]
-    if arguments.by or arguments.dataset:
-        return [result.curve(arguments.by, dataset=dataset)]
+    if arguments.subpopulation or arguments.by or arguments.dataset:
+        names = (
+            naming.parse(analysis.run, arguments.by, name, arguments.dataset)
+            for name in arguments.subpopulation or [None]
+        )
+        result = Result(analysis)
+        return [result.curve(name.by, name.subpopulation, dataset=name.dataset) for name in names]
     rows = analysis.leading(arguments.top, arguments.sort)
     if not rows:
         raise InputError("No subpopulation is large enough to rank. Name one with --subpopulation.")
@@ -94,7 +66,9 @@ def save_figures(
 
 def _save_funnel(analysis: Analysis, arguments: argparse.Namespace) -> Path:
     figure, folder = saving.blank_figure(), Path(arguments.output)
-    Result(analysis).funnel(arguments.by, dataset=_value(arguments.dataset), ax=figure.subplots())
+    Result(analysis).funnel(
+        arguments.by, dataset=naming.value(arguments.dataset), ax=figure.subplots()
+    )
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / f"{saving.file_stem(arguments.dataset, arguments.by)}-funnel.{arguments.format}"
     saving.save(figure, path, arguments.format)

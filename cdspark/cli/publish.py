@@ -20,7 +20,7 @@ def command(arguments: argparse.Namespace) -> int:
     runs = (not arguments.run and store.runs()) or [store.find(arguments.run)]
     with explained():
         present = catalog.published_rows(store.spark, table, runs)
-        missing = [run for run in runs if present.get(run.run_id) != run.subpopulations]
+        missing = [run for run in runs if not catalog.is_whole(present.get(run.run_id), run)]
         for run in missing:
             job = arguments.job or catalog.job_name(run, store)
             catalog.publish(store.read("statistics", run), run, table, job)

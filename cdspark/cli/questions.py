@@ -6,11 +6,14 @@ from cdspark.cli import terminal
 from cdspark.cli.jobs import start_spark_for, status_of_attempt
 from cdspark.engine import alerting
 from cdspark.engine.job import KEYS, Job
+from cdspark.errors import InputError
 
 
 def command(arguments: argparse.Namespace) -> int:
     keywords = {key: value for key, value in vars(arguments).items() if key in KEYS}
     job = Job.from_keywords(keywords, arguments.command)
+    if job.delivery.notify_after > 1 and not job.delivery.notify:
+        raise InputError("--notify-after delays an alert, and needs --notify.")
     start_spark_for([job], arguments)
     attempt = job.attempt()
     if attempt.summary:

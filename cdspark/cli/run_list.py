@@ -5,7 +5,6 @@ import argparse
 from cdspark.cli import terminal
 from cdspark.cli.spark import start_spark
 from cdspark.cli.status import DONE
-from cdspark.errors import InputError
 from cdspark.spark.session import get_spark
 from cdspark.storage.history import current_runs
 from cdspark.storage.store import Store
@@ -13,9 +12,7 @@ from cdspark.storage.store import Store
 
 def command(arguments: argparse.Namespace) -> int:
     start_spark(arguments)
-    runs = Store(get_spark(), arguments.folder).runs()
-    if not runs:
-        raise InputError(f"There is no finished run in {arguments.folder}.")
+    runs = Store(get_spark(), arguments.folder).required_runs()
     current = {run.run_id for run in current_runs(runs)}
     rows = [
         (

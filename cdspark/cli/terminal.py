@@ -31,6 +31,8 @@ def _finding(rank: int, row: Row, summary: Summary) -> str:
     names, explained = summary.run.names, summary.explained.get(row["finding_rank"], [])
     line = f"{rank:>2}. {wording.sentence(row, names)}"
     line += "".join(f"\n    {remark}" for remark in wording.balance(row, names))
+    if acknowledged := summary.acknowledgement_of(row):
+        line += f"\n    {acknowledged.describe()}"
     if explained:
         others = wording.plural(len(explained), "other flag")
         line += f"\n    Explains {others}, such as {wording.who(explained[0], names)}."
@@ -102,7 +104,7 @@ def describe(summary: Summary, output: str) -> str:
         lines += ["", *findings]
     if rows := summary.findings or summary.leading:
         lines += ["", _figures(rows, summary)]
-    lines += ["", f"Run {run.run_id} is in {output}"]
+    lines += ["", f"Run {run.run_id} is in {output}{summary.whose}"]
     if summary.report:
-        lines.append(f"Report: {summary.report}")
+        lines.append(f"Report: {summary.report}{summary.whose}")
     return "\n".join(lines)

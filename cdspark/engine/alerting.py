@@ -1,99 +1,100 @@
-"""Telling each receiver, in one message, about its jobs' new findings and failures."""
+"""Telling each receiver about its jobs' new findings and failures, and recording what was told."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from cdspark import wording
-from cdspark.engine import notifying
 from cdspark.engine.job import Attempt, Job
-from cdspark.engine.notifying import inert
+from cdspark.engine.messages import MOST_SENTENCES, Paragraph, compose
+from cdspark.engine.notifying import Receiver, inert
 from cdspark.errors import CdsparkError
 from cdspark.options import secrets
 from cdspark.spark.failures import explained
 from cdspark.storage import alerts
+from cdspark.storage.known import Known
 
-_MOST_SENTENCES = 10
 _log = logging.getLogger("cdspark")
 
 
-@dataclass(frozen=True)
-class _Paragraph:
+class _Alert(NamedTuple):
     job: Job
     # What it is recorded under, once it is told.
     key: str
-    # Empty if there is nothing to tell.
-    text: str
-    findings: int = 0
-    failures: int = 0
+    # None if there is nothing to tell.
+    paragraph: Paragraph | None
+    known: Iterable[Known] | None = None
 
 
-def _of_findings(attempt: Attempt) -> list[_Paragraph]:
-    job, summary, new = attempt.job, attempt.summary, attempt.untold
-    if summary is None or new is None:
-        return []
-    run = summary.run
-    lines = [f"{inert(job.label)}, {run.date}: {wording.plural(len(new), 'new finding')}"]
-    lines += [
-        f"{rank}. {inert(wording.sentence(row, run.names))}"
-        for rank, row in enumerate(new[:_MOST_SENTENCES], 1)
-    ]
-    lines += [f"And {len(new) - _MOST_SENTENCES:,} more."] * (len(new) > _MOST_SENTENCES)
+def _of_findings(attempt: Attempt) -> Iterator[_Alert]:
+    job, summary, sifted = attempt.job, attempt.summary, attempt.sifted
+    if summary is None or sifted is None:
+        return
+    run, news = summary.run, sifted.news
     where = summary.report or secrets.expand(job.delivery.output)
     place = "Report:" if summary.report else f"Run {run.run_id} is in"
-    lines.append(f"{place} {secrets.hide_in_url(where)}")
-    return [_Paragraph(job, str(run.run_id), "\n".join(lines) * bool(new), findings=len(new))]
+    paragraph = Paragraph(
+        f"{inert(job.label)}, {run.date}: {wording.plural(len(news), 'new finding')}",
+        [
+            f"Has {change}: " * bool(change) + inert(wording.sentence(row, run.names))
+            for row, change in news[:MOST_SENTENCES]
+        ],
+        f"{place} {secrets.hide_in_url(where)}",
+        findings=len(news),
+    )
+    yield _Alert(job, str(run.run_id), paragraph if news else None, sifted.known.values())
 
 
-def _of_failure(attempt: Attempt, has_spark: bool) -> list[_Paragraph]:
+def _of_failure(attempt: Attempt, has_spark: bool) -> Iterator[_Alert]:
     job = attempt.job
     if attempt.error is None:
-        return []
+        return
     key = alerts.failure_key(str(job.date), str(attempt.error))
     with suppress(CdsparkError, OSError), explained():  # the folder may be what failed
         if has_spark and alerts.was_told(job.store(), key):
-            return []
+            return
     text = f"{job.label}, {job.date} failed: {wording.printable(str(attempt.error), 600)}"
-    return [_Paragraph(job, key, inert(text), failures=1)]
+    yield _Alert(job, key, Paragraph(inert(text), failures=1))
 
 
-def _send(url: str, paragraphs: Sequence[_Paragraph]) -> None:
-    findings, failures = (
-        sum(paragraph.findings for paragraph in paragraphs),
-        sum(paragraph.failures for paragraph in paragraphs),
-    )
-    counts = {"new finding": findings, "failed job": failures}
-    title = ", ".join(wording.plural(number, noun) for noun, number in counts.items() if number)
-    body = "\n\n".join(paragraph.text for paragraph in paragraphs)
-    notifying.send(url, f"cdspark: {title}", body, is_failure=bool(failures))
-    _log.info("Sent an alert: %s", title)
+def _record(alert: _Alert, text: str) -> None:
+    try:
+        with explained():
+            alerts.record(alert.job.store(), alert.key, text, alert.known)
+    except (CdsparkError, OSError) as error:
+        _log.warning("The alert was not recorded, and may be repeated: %s", error)
+
+
+def _send(url: str, owed: Sequence[_Alert], has_spark: bool) -> dict[str, str]:
+    """It stops at the first message that fails."""
+    receiver, left = Receiver(url), dict(enumerate(owed))
+    try:
+        for message in compose([one.paragraph for one in owed if one.paragraph], receiver.takes):
+            receiver.send(message.title, message.body, is_failure=message.is_failure)
+            _log.info("Sent an alert: %s", message.title.removeprefix("cdspark: "))
+            for place, paragraph in message.paragraphs.items():
+                alert = left.pop(place)
+                if has_spark:
+                    _record(alert, paragraph.text)
+    except CdsparkError as error:
+        _log.error("The alert was not sent. %s The next run tells what is still so.", error)
+    failed = {alert.job.label for alert in left.values()}
+    return {one.job.label: "failed" if one.job.label in failed else "sent" for one in owed}
 
 
 def tell(attempts: Sequence[Attempt], *, has_spark: bool = True) -> dict[str, str]:
     """Returns "sent" or "failed" by the jobs' labels. It never fails a job."""
-    by_url: dict[str, list[_Paragraph]] = {}
+    by_url: dict[str, list[_Alert]] = {}
     for attempt in attempts:
-        if attempt.job.delivery.notify:
-            paragraphs = by_url.setdefault(secrets.expand(attempt.job.delivery.notify), [])
-            paragraphs += _of_findings(attempt) + _of_failure(attempt, has_spark)
+        if not attempt.job.delivery.notify:
+            continue
+        for alert in (*_of_findings(attempt), *_of_failure(attempt, has_spark)):
+            if alert.paragraph:
+                by_url.setdefault(secrets.expand(attempt.job.delivery.notify), []).append(alert)
+            else:
+                _record(alert, "")
     states: dict[str, str] = {}
-    for url, paragraphs in by_url.items():
-        state, told = "sent", [paragraph for paragraph in paragraphs if paragraph.text]
-        try:
-            if told:
-                _send(url, told)
-        except CdsparkError as error:
-            state, paragraphs = (
-                "failed",
-                [paragraph for paragraph in paragraphs if not paragraph.text],
-            )
-            _log.error("The alert was not sent. %s The next run tells what is still so.", error)
-        states |= {paragraph.job.label: state for paragraph in told}
-        for paragraph in paragraphs if has_spark else ():
-            try:
-                with explained():
-                    alerts.record(paragraph.job.store(), paragraph.key, paragraph.text)
-            except (CdsparkError, OSError) as error:
-                _log.warning("The alert was not recorded, and may be repeated: %s", error)
+    for url, owed in by_url.items():
+        states |= _send(url, owed, has_spark)
     return states

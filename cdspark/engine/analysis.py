@@ -5,6 +5,7 @@ import os
 import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
@@ -25,7 +26,7 @@ from cdspark.spark.arrow import arrow_schema
 from cdspark.spark.caches import Caches
 from cdspark.spark.failures import explained
 from cdspark.spark.progress import progress
-from cdspark.storage import catalog, diagrams, entry, history
+from cdspark.storage import acknowledgements, catalog, diagrams, entry, history, known
 from cdspark.storage.run_records import Run, Summary
 from cdspark.storage.store import Store
 
@@ -104,6 +105,9 @@ class Analysis:
             key=lambda row: row["finding_rank"],
         )
 
+    def flags(self) -> known.Flags:
+        return known.Flags(self.findings(), list(chain(*self._explained().values())))
+
     def _explained(self) -> dict[int, list[Row]]:
         """By the rank of their finding. Those that share a label with it come first."""
 
@@ -135,7 +139,7 @@ class Analysis:
             with self.details.scrubbed(), explained():
                 series = self.series.of(rows)
         else:
-            series = [self.details.zoom(row, float("-inf"), float("inf"))[1] for row in rows]
+            series = self.details.series(rows)
         names = self.run.names
         return [
             Subject(wording.who(row, names), names, row, points)
@@ -193,6 +197,13 @@ class Analysis:
     def earlier_runs(self) -> list[Run]:
         return history.earlier_runs(self.recent_runs(), self.run)
 
+    def acknowledgements(self) -> list[known.Acknowledgement]:
+        """Those in force. They are read afresh, since someone may add one at any time."""
+        if self.store is None or not self.run.flagged:
+            return []
+        with explained():
+            return acknowledgements.in_force(self.store, self.run)
+
     def publish(self, table: str, job: str | None = None) -> None:
         """A table gets it once, whether that was before it was written or after."""
         if self.run.run_id is None:
@@ -206,14 +217,16 @@ class Analysis:
 
     def summary(self, top: int, sort: str, rows: int = 0) -> Summary:
         """With at least `rows` rows of the ranking."""
+        run, store = self.run, self.store
         ranked = self.leading(max(check_whole("top", top), rows), sort)
         earlier, changes = self.earlier_runs(), None
-        if earlier and self.store:
+        if earlier and store:
             with explained():
-                changes = history.compare(
-                    self.store, self.run, earlier[-1], ranked, max(top, _GONE_ROWS)
-                )
-        return Summary(self.run, ranked, top, self._explained(), sort, changes)
+                changes = history.compare(store, run, earlier[-1], ranked, max(top, _GONE_ROWS))
+        in_force = self.acknowledgements()
+        acknowledged = known.acknowledged(self.flags(), in_force) if in_force else {}
+        whose = store.whose_run(run) if store else ""
+        return Summary(run, ranked, top, self._explained(), sort, changes, acknowledged, whose)
 
 
 def _stored_tables(store: Store, run: Run) -> Tables:

@@ -25,6 +25,7 @@ from cdspark.reading.columns.evaluation import text_of
 from cdspark.reading.preparing import prepare
 from cdspark.schema import Row
 from cdspark.spark.caches import Caches
+from cdspark.spark.connect import with_package
 from cdspark.spark.progress import progress
 from cdspark.spark.session import get_spark
 from cdspark.storage.entry import FORMAT_VERSION
@@ -39,7 +40,7 @@ _ENOUGH_TO_TEST = 10
 def analyse(source: Source, options: Options) -> Analysis:
     """Answer one question about one table. Every command and function starts here."""
     is_frame = hasattr(type(source.input), "sparkSession")
-    spark: SparkSession = source.input.sparkSession if is_frame else get_spark()
+    spark: SparkSession = with_package(source.input.sparkSession) if is_frame else get_spark()
     care, caches = Care(), Caches()
     while True:
         with (
@@ -49,7 +50,7 @@ def analyse(source: Source, options: Options) -> Analysis:
         ):
             started = now()
             with progress(spark, "Reading and checking the rows"):
-                prepared = prepare(spark, source, options, care)
+                prepared = prepare(spark, source, options, care, caches=caches)
                 loaded = load(prepared, options, caches, care.cached)
 
             rows = wording.plural(loaded.census.used, "row")

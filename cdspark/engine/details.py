@@ -1,5 +1,6 @@
 """What a result needs beyond its statistics: saved diagrams, or else the source's rows again."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import replace
@@ -133,9 +134,16 @@ class Details:
 
     def zoom(self, row: Row, low: float, high: float) -> tuple[Row, Series]:
         with self._using_rows("Zooming") as rows:
-            found, series = rows.zoom(row, low, high)
+            ((found, series),) = rows.zoom([row], low, high)
         kept = {name: value for name, value in found.items() if name not in OF_THE_SCREEN}
         return kept | {name: row[name] for name in (*KEYS, *VALUES)}, series
+
+    def series(self, wanted: Sequence[Row]) -> list[Series]:
+        """For a run that kept none."""
+        if not wanted:
+            return []
+        with self._using_rows("Computing the series") as rows:
+            return [series for _, series in rows.zoom(wanted, -math.inf, math.inf)]
 
     def score_at_rank(self, row: Row, rank: int) -> tuple[float, int]:
         with self._using_rows("Finding the end of the zoom") as rows:

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from cdspark.errors import InputError
 from cdspark.kernels import in_memory
 from cdspark.kernels.keyed_rows import Membership
@@ -35,7 +33,7 @@ class HeldSubpopulation:
         method = replace(self.method, zoom=zoom)
         if not method.in_zoom(self.rows.score, self.rows.stratum)[self.members].any():
             raise InputError(NO_MEMBER_IN_ZOOM)
-        membership = Membership(np.zeros(len(self.rows), dtype=np.int64), self.members)
+        membership = Membership.of_one(self.members)
         merged = in_memory.compute(self.rows, membership, method, self.legend)
         detectable = Sensitivity.from_columns(merged.statistics).detectable(method.alpha, method)
         columns = merged.statistics | {"detectable": detectable}

@@ -23,10 +23,10 @@ from cdspark.options import (
 from cdspark.options.checks import suggestion
 from cdspark.options.declaration import parse
 from cdspark.reading import preparing
-from cdspark.schema import Row
 from cdspark.spark.failures import explained
 from cdspark.spark.session import get_spark
 from cdspark.storage import alerts, catalog, history
+from cdspark.storage.known import Sifted
 from cdspark.storage.run_records import Summary, now
 from cdspark.storage.store import Store
 
@@ -45,7 +45,7 @@ class Job:
         secrets.expanded(self.source)  # an unset variable is found before any work
         secrets.expand(self.delivery.output)
         if self.delivery.notify:
-            notifying.receiver(secrets.expand(self.delivery.notify))
+            notifying.Receiver(secrets.expand(self.delivery.notify))
 
     @classmethod
     def from_keywords(
@@ -102,8 +102,9 @@ class Job:
             attempt.summary = summary
             if delivery.notify:
                 with explained():
-                    findings = analysis.findings()
-                    attempt.untold = alerts.untold(store, run, findings, analysis.recent_runs())
+                    past = analysis.recent_runs(), analysis.acknowledgements()
+                    flags, dates = analysis.flags(), delivery.notify_after
+                    attempt.sifted = alerts.news(store, run, flags, *past, dates)
             if delivery.report:
                 attempt.summary = replace(summary, report=reporting.store_report(analysis, summary))
             try:
@@ -144,6 +145,6 @@ class Attempt:
     job: Job
     # Once its run is stored.
     summary: Summary | None = None
-    # With `notify`, the findings that nobody has been told of.
-    untold: list[Row] | None = None
+    # With `notify`, what is news and what is known.
+    sifted: Sifted | None = None
     error: CdsparkError | None = None

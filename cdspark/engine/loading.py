@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from cdspark import wording
 from cdspark.engine.lookalikes import notes_on_strata
 from cdspark.engine.routes import AnyRows, choose_route, measure
 from cdspark.engine.row_checks import check_rows, notes_on_rows
@@ -9,6 +10,7 @@ from cdspark.errors import InputError, SourceChangedError
 from cdspark.kernels.method import Method
 from cdspark.maths.census import Census
 from cdspark.maths.matching.matcher import MatchRequest
+from cdspark.maths.significance.borrowing import choose_borrower
 from cdspark.options import Options
 from cdspark.plan import matching
 from cdspark.plan.scoring.covariates import order_along_curve
@@ -46,6 +48,8 @@ def load(prepared: Prepared, options: Options, caches: Caches, cached: bool) -> 
     table = measure(prepared.rows, options, method, seems_small, keep_in)
     census = table.chunk and checked(table.chunk.census)
 
+    if table.rows.clustered and table.rows.sides:
+        method = replace(method, borrower=choose_borrower(*table.rows.units_of_sides()))
     if table.rows.is_matched:
         request = MatchRequest(prepared.names.scores, method.adjusted, options.seed)
         table = replace(
@@ -106,4 +110,6 @@ def _notes(rows: AnyRows, census: Census, prepared: Prepared) -> list[str]:
     if len(empty) == len(groupings):
         raise InputError(empty[0])
     notes = notes_on_rows(rows.keyed, census, names, prepared.labelled) + empty
+    if rows.method.borrower:
+        notes.append(wording.borrowed_spread(rows.method.borrower == "group", names))
     return notes + (notes_on_strata(rows.legend.labels, names) if rows.legend else [])

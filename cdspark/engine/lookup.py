@@ -1,7 +1,7 @@
 """Finding a row of the statistics by the name that the user gives it."""
 
 from collections.abc import Sequence
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 from cdspark.engine.statistics_table import AnyStatistics, Wanted
 from cdspark.errors import InputError
@@ -11,6 +11,14 @@ from cdspark.wording import Names, printable
 
 # Stands for an argument that was left out, since None names the null value.
 ANY: object = type("Any", (), {"__repr__": lambda _: "ANY"})()
+
+
+class Name(NamedTuple):
+    """The last arguments of `find`."""
+
+    by: str | None
+    subpopulation: object
+    dataset: object
 
 
 def _text(value: object) -> str | None:

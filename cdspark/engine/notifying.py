@@ -1,17 +1,28 @@
 """Sending a message through Apprise. The URL is a secret, and is in nothing that is shown."""
 
 import importlib.util
+import json
 import logging
 import re
 import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 from urllib.parse import urlsplit
 
 from cdspark.errors import CdsparkError, InputError
 
-LONGEST_WAIT = 20.0
+# In seconds: for an answer, and before another try.
+LONGEST_WAIT, LONGEST_PAUSE = 20.0, 60.0
+_TRIES = 4
+_BUSY = (429, 503)
+# After these a POST is repeated as a GET with no body, which then seems to succeed.
+_LOSES_THE_BODY = (301, 302, 303)
+# Teams takes about 24 KB with the card around the text, and far more than Apprise says.
+_TEAMS_BYTES = 20_000
+# Services for shorter texts, such as SMS, divide a message themselves.
+_FEWEST_BYTES = 1000
 # Where a mention, a link or a bare domain could form.
 _ACTIVE = re.compile(
     r"(?<=[@#&])(?=\w)|(?<=\])(?=[(\[])|(?<=:)(?=[^\s\d])|(?<=\w\.)(?=[^\W\d_]{2})"
@@ -23,27 +34,40 @@ def inert(text: str) -> str:
     return _ACTIVE.sub("\u200b", re.sub(r"<(?=[^\s=>])", "‹", text))
 
 
-class _Log(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__()
-        self.text = ""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.text += record.getMessage() + "\n"
-
-
 @contextmanager
-def _library_log() -> Iterator[_Log]:
-    """Their messages may quote the URL, so they go nowhere else meanwhile."""
-    log, loggers = _Log(), [logging.getLogger(name) for name in ("apprise", "urllib3")]
+def _silent_libraries() -> Iterator[None]:
+    """Their messages may quote the URL."""
+    loggers = [logging.getLogger(name) for name in ("apprise", "urllib3")]
     before = [(logger.handlers, logger.propagate) for logger in loggers]
     for logger in loggers:
-        logger.handlers, logger.propagate = [log], False
+        logger.handlers, logger.propagate = [logging.NullHandler()], False
     try:
-        yield log
+        yield
     finally:
         for logger, (handlers, propagates) in zip(loggers, before, strict=True):
             logger.handlers, logger.propagate = handlers, propagates
+
+
+@contextmanager
+def _answers_to(thread: threading.Thread, follows_any_redirect: bool) -> Iterator[list[Any]]:
+    """The HTTP answers that this thread gets. Apprise shows no status and no header."""
+    from requests.adapters import HTTPAdapter
+
+    send, answers = HTTPAdapter.send, []
+
+    def watched(adapter: Any, request: Any, *arguments: Any, **keywords: Any) -> Any:
+        answer = send(adapter, request, *arguments, **keywords)
+        if threading.current_thread() is thread:
+            answers.append(answer)
+            if answer.status_code in _LOSES_THE_BODY and request.body and not follows_any_redirect:
+                answer.headers.pop("location", None)
+        return answer
+
+    HTTPAdapter.send = watched  # type: ignore[method-assign,assignment]
+    try:
+        yield answers
+    finally:
+        HTTPAdapter.send = send  # type: ignore[method-assign]
 
 
 def _as_webhook(url: str) -> str:
@@ -53,42 +77,91 @@ def _as_webhook(url: str) -> str:
     return f"json{parts.scheme[4:]}://{parts.netloc}{parts.path}" + f"?{query}" * bool(query)
 
 
-def receiver(url: str) -> Any:
-    if importlib.util.find_spec("apprise") is None:
-        raise InputError("notify needs Apprise. Install cdspark with its `notify` extra.")
-    import apprise
+def _pause_after(answer: Any, tries: int) -> float:
+    from urllib3.exceptions import InvalidHeader
+    from urllib3.util import Retry
 
-    asset = apprise.AppriseAsset(
-        app_id="cdspark", image_url_mask="", async_mode=False, service_timeout=0
+    with suppress(KeyError, InvalidHeader):
+        return float(Retry().parse_retry_after(answer.headers["Retry-After"]))
+    return float(2**tries)
+
+
+def _failure(status: int | None) -> CdsparkError:
+    if status is None or status < 300:
+        return CdsparkError("The receiver could not be reached, or did not answer in time.")
+    advice = " That redirect would drop the message, so give the address that it leads to."
+    return CdsparkError(
+        f"The receiver answered with HTTP status {status}." + advice * (status in _LOSES_THE_BODY)
     )
-    found = apprise.Apprise(asset=asset)
-    with _library_log():
-        if not found.add(url) and re.match(r"https?://[\w.-]", url):
-            found.add(_as_webhook(url))
-    if not found:
-        raise InputError(
-            "The notify URL is not one that Apprise knows. Give a webhook of Slack or Teams, or "
-            "an https:// address that takes JSON."
+
+
+class Receiver:
+    def __init__(self, url: str) -> None:
+        if importlib.util.find_spec("apprise") is None:
+            raise InputError("notify needs Apprise. Install cdspark with its `notify` extra.")
+        import apprise
+
+        asset = apprise.AppriseAsset(
+            app_id="cdspark", image_url_mask="", async_mode=False, service_timeout=0
         )
-    return found
+        self.services = apprise.Apprise(asset=asset)
+        with _silent_libraries():
+            if not self.services.add(url) and re.match(r"https?://[\w.-]", url):
+                self.services.add(_as_webhook(url))
+        if not self.services:
+            raise InputError(
+                "The notify URL is not one that Apprise knows. Give a webhook of Slack or Teams, "
+                "or an https:// address that takes JSON."
+            )
+        for service in self.services:
+            service.socket_read_timeout = service.socket_connect_timeout = LONGEST_WAIT
+        self._follows_any_redirect = re.search(r"[?&]redirect=yes\b", url) is not None
+        self._is_teams = any(type(one).__name__ == "NotifyWorkflows" for one in self.services)
 
+    def _laid_out(self, body: str) -> str:
+        """Teams breaks a line only at a blank one."""
+        return re.sub(r"\n+", "\n\n", body) if self._is_teams else body
 
-def send(url: str, title: str, body: str, *, is_failure: bool) -> None:
-    service, results = receiver(url), []
+    def takes(self, title: str, body: str) -> bool:
+        """Whether the message is short enough, once it is escaped for the service."""
+        from apprise.conversion import text_to_markdown
 
-    def deliver() -> None:
-        kind = "failure" if is_failure else "warning"
-        results.append(bool(service.notify(body, title, notify_type=kind, body_format="text")))
-
-    # A receiver that trickles its answer never meets a socket's timeout.
-    thread = threading.Thread(target=deliver, daemon=True)
-    with _library_log() as log:
-        thread.start()
-        thread.join(LONGEST_WAIT)
-    if not any(results):
-        status = re.search(r"error=(\d{3})", log.text)
-        raise CdsparkError(
-            f"The receiver answered with HTTP status {status[1]}."
-            if status
-            else "The receiver could not be reached, or did not answer in time."
+        text = f"{title}\r\n{self._laid_out(body)}"
+        if self._is_teams:
+            return len(json.dumps(text_to_markdown(text))) <= _TEAMS_BYTES
+        return all(
+            len((text if one.resolve_format("text") == "text" else text_to_markdown(text)).encode())
+            <= max(one.body_maxlen, _FEWEST_BYTES)
+            for one in self.services
         )
+
+    def _try(self, title: str, body: str, kind: str) -> tuple[bool, Any]:
+        """Whether it arrived, and the last answer."""
+        results = []
+
+        def deliver() -> None:
+            sent = self.services.notify(body, title, notify_type=kind, body_format="text")
+            results.append(bool(sent))
+
+        # A receiver that trickles its answer never meets a socket's timeout.
+        thread = threading.Thread(target=deliver, daemon=True)
+        with _silent_libraries(), _answers_to(thread, self._follows_any_redirect) as answers:
+            thread.start()
+            thread.join(LONGEST_WAIT)
+        return any(results), answers[-1] if answers else None
+
+    def send(self, title: str, body: str, *, is_failure: bool) -> None:
+        """Only a receiver that says it is busy is tried again: any other may have the message."""
+        for tries in range(_TRIES):
+            arrived, answer = self._try(
+                title, self._laid_out(body), "failure" if is_failure else "warning"
+            )
+            if arrived:
+                return
+            status = None if answer is None else answer.status_code
+            if status not in _BUSY or tries == _TRIES - 1:
+                break
+            if (pause := _pause_after(answer, tries)) > LONGEST_PAUSE:
+                break
+            time.sleep(pause)
+        raise _failure(status)

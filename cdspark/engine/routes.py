@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import pyarrow as pa
 from pyspark.sql import SparkSession
-from pyspark.sql import functions as F
 
 from cdspark.engine import statistics_table
 from cdspark.engine.held_subpopulation import NO_MEMBER_IN_ZOOM, HeldSubpopulation
 from cdspark.engine.series_table import AnySeries, HeldSeries, SparkSeries
 from cdspark.engine.statistics_table import AnyStatistics, HeldStatistics, SparkStatistics
-from cdspark.errors import InputError, SourceChangedError
+from cdspark.errors import InputError
 from cdspark.kernels.in_memory import along_curve
 from cdspark.kernels.keyed_rows import Keyed
 from cdspark.kernels.method import Method
@@ -38,9 +37,9 @@ from cdspark.plan.details.selections import DiagramRequest, Lines, Selection
 from cdspark.plan.sizing.sample import draw_sample
 from cdspark.plan.sizing.tasks import size_up, usual_bucket_rows
 from cdspark.plan.stages import ranking
-from cdspark.plan.wire import merged, stamps
+from cdspark.plan.wire import merged
 from cdspark.plan.wire.chunks import Chunk
-from cdspark.schema import MARKS, STATISTICS, Row
+from cdspark.schema import MARKS, STATISTICS, Row, keys_of
 from cdspark.spark.arrow import arrow_schema, fetch
 from cdspark.spark.caches import Caches, snapshot
 from cdspark.spark.rows import Rows, Shape
@@ -107,8 +106,8 @@ class HeldRows(_Rows):
             self.legend,
         )
 
-    def zoom(self, row: Row, low: float, high: float) -> tuple[Row, Series]:
-        return self._subpopulation(row).zoom(low, high)
+    def zoom(self, rows: Sequence[Row], low: float, high: float) -> list[tuple[Row, Series]]:
+        return [self._subpopulation(row).zoom(low, high) for row in rows]
 
     def score_at_rank(self, row: Row, rank: int) -> tuple[float, int]:
         return self._subpopulation(row).score_at_rank(rank)
@@ -127,14 +126,14 @@ class SparkRows(_Rows):
 
     @property
     def legend(self) -> Legend | None:
-        return self.dispatched.rows.legend
+        return self.dispatched.work.legend
 
     def compute(self, caches: Caches) -> Tables:
-        method, tasks = self.method, self.dispatched.sizes.merge_tasks
-        is_full = method.series == "full"
-        pieces = pipeline.reduce_buckets(self.dispatched, method)
+        method, work = self.method, self.dispatched.work
+        is_full, tasks = method.series == "full", work.sizes.merge_tasks
+        pieces = pipeline.reduce_buckets(self.dispatched)
         pieces = caches.keep(pieces) if is_full else pieces
-        table = pipeline.merge_pieces(pieces, self.dispatched, method)
+        table = pipeline.merge_pieces(pieces, work)
         # What a few merge tasks can hold, so can the driver.
         if tasks <= 2 and not is_full:
             return _all_held(self.spark, fetch(table, merged.COLUMNS), method)
@@ -148,25 +147,22 @@ class SparkRows(_Rows):
         return Tables(SparkStatistics(ranked, snapshot(ranked)), series)
 
     def intersections(self, contests: Sequence[Contest]) -> Intersections:
-        return gather_intersections(self.dispatched, contests, self.method)
+        return gather_intersections(self.dispatched, contests)
 
-    def zoom(self, row: Row, low: float, high: float) -> tuple[Row, Series]:
-        """Run the plan on one dataset, for one subpopulation."""
-        rows, caches = self.dispatched.rows, Caches()
-        method = replace(self.unfitted, series="thinned", zoom=(low, high))
-        try:
-            table = measure(rows.only(row), self.options, method)
-            zoomed = choose_route(table, self.options, method, caches)
-            seen = rows.usable().frame.agg(F.count("*"), F.sum(rows.checksum())).collect()[0]
-            if tuple(seen) != stamps.stamp_of(self.census):
-                raise SourceChangedError()
-            tables = zoomed.compute(caches)
-            found = tables.statistics.where({"by": ""}, 1)
-            if not found:
-                raise InputError(NO_MEMBER_IN_ZOOM)
-            return found[0], tables.series.of(found)[0]
-        finally:
-            caches.release()
+    def zoom(self, rows: Sequence[Row], low: float, high: float) -> list[tuple[Row, Series]]:
+        """All in one run of the later stages, on the dispatched rows."""
+        method = replace(self.method, series="thinned", zoom=(low, high))
+        wanted = selections.ids_by_grouping(
+            [selections.members_of(row, self.shape) for row in rows]
+        )
+        asked = self.dispatched.asked(method, wanted)
+        table = pipeline.merge_pieces(pipeline.reduce_buckets(asked), asked.work)
+        tables = _all_held(self.spark, fetch(table, merged.COLUMNS), method)
+        found = {keys_of(row): row for row in tables.statistics.where({}, len(rows))}
+        if any(keys_of(row) not in found for row in rows):
+            raise InputError(NO_MEMBER_IN_ZOOM)
+        zoomed = [found[keys_of(row)] for row in rows]
+        return list(zip(zoomed, tables.series.of(zoomed), strict=True))
 
     def score_at_rank(self, row: Row, rank: int) -> tuple[float, int]:
         selection = replace(selections.members_of(row, self.shape), is_coarse=True)

@@ -29,7 +29,7 @@ from cdspark.maths.toolbox import axis
 from cdspark.maths.toolbox.records import Array, Record
 from cdspark.maths.toolbox.segments import (
     changes,
-    group_stably,
+    group_codes,
     running_sum,
     segment_ends,
     segment_lengths,
@@ -39,7 +39,7 @@ from cdspark.maths.toolbox.segments import (
 )
 
 # Few enough steps for their arrays to stay in the processor's cache.
-_BATCH_STEPS = 32_768
+_BATCH_STEPS = 65_536
 
 
 @dataclass(frozen=True)
@@ -70,15 +70,14 @@ def reduce_grouping(
 
     `membership` follows the rows as they were given to `Population`. An id belongs to one dataset.
     """
-    sorted_ids = membership.ids.take(population.order)
-    if membership.included is None:
-        rows, starts, distinct = group_stably(sorted_ids)
-    else:
+    codes, members = membership.codes.take(population.order), None
+    if membership.included is not None:
         members = np.flatnonzero(membership.included[population.order])
         if not len(members):
             return None
-        order, starts, distinct = group_stably(sorted_ids[members])
-        rows = members[order]
+        codes = codes.take(members)
+    rows, starts, occurring = group_codes(codes, len(membership.ids))
+    rows, distinct = rows if members is None else members.take(rows), membership.ids[occurring]
     present = _present(population, distinct, population.level_of_row[rows[starts]], place)
     batches = (
         _Batch(population, present.take(some), rows[span], starts[some] - span.start, method, place)

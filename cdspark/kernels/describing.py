@@ -10,7 +10,7 @@ from cdspark.maths.findings.peaks import peaks_of_curves
 from cdspark.maths.paper.legs import Legs
 from cdspark.maths.paper.statistics import Summaries
 from cdspark.maths.paper.terms import Terms
-from cdspark.maths.significance import testing
+from cdspark.maths.significance import borrowing, testing
 from cdspark.maths.significance.multiscale import log10_multiscale
 from cdspark.maths.significance.power import Growth, sensitivity
 from cdspark.maths.significance.slices import Grid
@@ -18,8 +18,6 @@ from cdspark.maths.significance.units import UnitVariance
 from cdspark.maths.toolbox.records import Array, Columns
 from cdspark.maths.toolbox.segments import ratio
 
-# With fewer effective units, their scatter says too little about the variance.
-_FEWEST_UNITS = 4
 # There is next to no overlap below both of these. A share alone would refuse a subpopulation that
 # is nearly all of a large table, and a number of rows alone would refuse every small one.
 _LEAST_OVERLAP, _FEWEST_COMPARED = 0.05, 5
@@ -40,6 +38,9 @@ def describe(
     for rows, grid in grids if method.test == "multiscale" else ():
         effective_units = None if units is None else units.effective_units[rows]
         log10_p[rows] = log10_multiscale(grid, log10_p[rows], effect[rows], effective_units)
+    tested_effect = effect
+    if units is not None:
+        log10_p, effect = testing.with_borrowed_spread(log10_p, effect, totals, units)
     overlap = np.clip(totals.noise.overlap / totals.curve.weight, 0, 1)
     status = _status(totals, owner, units, overlap, log10_p, method)
     log10_p = np.where(status == "ok", log10_p, np.nan)
@@ -49,7 +50,7 @@ def describe(
     growth = Growth.of(columns["expected"], owner.is_binary, method.counts_events)
     is_measured = ~mean_fixes_noise | method.clustered
     columns |= sensitivity(
-        totals, effect, units, growth, is_measured, method.response_scale
+        totals, tested_effect, units, growth, is_measured, method.response_scale
     ).columns()
     columns["chance_gap"][status != "ok"] = np.nan
     if units is not None:
@@ -101,7 +102,7 @@ def _status(
     n, baseline = totals.curve.n, method.baseline
     is_small = baseline.limiting(n, owner.m - n) < method.min_size
     if units is not None:
-        is_small |= units.effective_units < _FEWEST_UNITS * (1 - 1e-9)
+        is_small |= borrowing.are_too_few(units.effective_units)
     reasons = {
         "too_small": is_small,
         "whole_population": baseline.is_own_baseline(n, owner.m),

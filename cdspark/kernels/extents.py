@@ -1,9 +1,11 @@
 """Where each subpopulation lies in each bucket, and what that means for the other buckets."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from cdspark.kernels.keyed_rows import Membership
 from cdspark.kernels.pieces import Crossings, Spans
 from cdspark.maths.observations import Observations
 from cdspark.maths.paper.steps import midpoints
@@ -27,8 +29,34 @@ class Extents(Record):
     weight: Array | None = None
 
 
-def _fold(ids: Groups, parts: Extents) -> Extents:
-    buckets = int(parts.bucket.max()) + 1
+def extents_of_rows(
+    rows: Observations,
+    memberships: Iterable[Membership],
+    bucket: int,
+    settings: Settings,
+    has_bins: bool,
+) -> Iterator[Extents]:
+    """Of one bucket, for each grouping. Only bins need the scores."""
+    members = rows.frequency
+    if settings.zoom:
+        members = settings.in_zoom(rows.score, rows.stratum) * (1.0 if members is None else members)
+    weight = rows.weight if rows.weight is None or members is None else rows.weight * members
+    for membership in memberships:
+        groups, of_members = membership.groups(), membership.of_members
+        records, scores = groups.sum(None), of_members(rows.score)
+        yield Extents(
+            membership.ids,
+            np.full(groups.count, bucket, np.int32),
+            groups.lowest(scores) if has_bins else np.zeros(groups.count),
+            groups.highest(scores) if has_bins else np.zeros(groups.count),
+            records if members is None else groups.sum(of_members(members)),
+            None if weight is None else groups.sum(of_members(weight)),
+        ).take(records > 0)
+
+
+def fold(parts: Extents) -> Extents:
+    """One row for each subpopulation and bucket, since several tasks may share a bucket."""
+    ids, buckets = Groups(parts.id), int(parts.bucket.max()) + 1
     groups = Groups(ids.codes * buckets + parts.bucket, ids.count * buckets)
     return Extents(
         ids.keys[groups.keys // buckets],
@@ -38,19 +66,6 @@ def _fold(ids: Groups, parts: Extents) -> Extents:
         groups.sum(parts.members),
         None if parts.weight is None else groups.sum(parts.weight),
     )
-
-
-def extents_of_rows(rows: Observations, ids: Groups, bucket: Array, settings: Settings) -> Extents:
-    members = np.ones(len(rows)) if rows.frequency is None else rows.frequency
-    if settings.zoom:
-        members = members * settings.in_zoom(rows.score, rows.stratum)
-    weight = None if rows.weight is None else rows.weight * members
-    return _fold(ids, Extents(ids.codes, bucket, rows.score, rows.score, members, weight))
-
-
-def fold(parts: Extents) -> Extents:
-    """One row for each subpopulation and bucket."""
-    return _fold(Groups(parts.id), parts)
 
 
 def crossings_of(extents: Extents, block_of_bucket: Array) -> tuple[Crossings, Array]:

@@ -37,9 +37,9 @@ def reduce_whole(
         if pieces is None:
             continue
         if method.clustered:
-            shares = units.add_up(units.about_means(residuals.shares(*membership), means))
+            shares = units.add_up(units.about_means(residuals.shares(membership), means))
             sums, datasets = units.unit_sums(shares, everyone), everyone.sums if everyone else None
-            variance = units.unit_variance(sums, datasets, baseline.limiting)
+            variance = units.unit_variance(sums, datasets, baseline.limiting, method.borrower)
         yield pieces, variance
 
 

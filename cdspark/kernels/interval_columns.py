@@ -20,8 +20,11 @@ def _reaches(estimates: Estimates, owner: Owner, method: Method) -> Reaches:
     if method.baseline.levels_are_counts:
         return estimates.of_counts(level)
 
+    # A borrowed spread is of the other group's level, so it must not grow with this one's rate.
+    is_rate = owner.is_binary & (estimates.units is None or ~estimates.units.is_borrowed)
+
     def by_kind(of_rates: Array, of_numbers: Array) -> Array:
-        return np.where(owner.is_binary, of_rates, of_numbers)
+        return np.where(is_rate, of_rates, of_numbers)
 
     return estimates.of_rates(level, method.response_scale).map(by_kind, estimates.of_numbers())
 

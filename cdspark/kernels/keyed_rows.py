@@ -7,6 +7,7 @@ and its labels' hashes.
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ import pandas as pd
 
 from cdspark.maths.matching.matcher import Matcher
 from cdspark.maths.observations import Observations
+from cdspark.maths.toolbox.factors import Factor, crossed
 from cdspark.maths.toolbox.groups import Groups, scrambled
 from cdspark.maths.toolbox.records import Array
 
@@ -36,26 +38,47 @@ class Grouping:
         digest = hashlib.sha256(repr((self.by, self.name)).encode()).digest()
         return int.from_bytes(digest[:8], "big", signed=True)
 
+    def ids(self, count: int, datasets: Array | None, labels: Sequence[Array]) -> Array:
+        """From the hashes of any datasets, and of each of its labels."""
+        ids = np.full(count, self.first_id(), dtype=np.int64)
+        if datasets is not None:
+            ids ^= datasets
+        for turn, label in enumerate(labels, 1):
+            key = label.view(np.uint64)
+            ids ^= ((key << np.uint64(turn)) | (key >> np.uint64(64 - turn))).view(np.int64)
+        return ids
+
 
 WHOLE_DATASET = Grouping(None)
 
 
-class Members(NamedTuple):
-    """The rows that are in a subpopulation, and their ids."""
-
-    ids: Groups
-    rows: Array | slice
-
-
 class Membership(NamedTuple):
-    """Disjoint subpopulations: each row's id, and which rows have one, if not all."""
+    """Disjoint subpopulations: each row's place among their ids, and which rows count, if not all.
 
+    Some ids may have no row. Those of one dataset are consecutive.
+    """
+
+    codes: Array
     ids: Array
     included: Array | None = None
 
-    def members(self) -> Members:
-        rows = slice(None) if self.included is None else np.flatnonzero(self.included)
-        return Members(Groups(self.ids[rows]), rows)
+    @classmethod
+    def of_one(cls, included: Array) -> "Membership":
+        return cls(np.zeros(len(included), np.uint8), np.zeros(1, np.int64), included)
+
+    def of_members(self, values: Array) -> Array:
+        return values if self.included is None else values[self.included]
+
+    def groups(self) -> Groups:
+        """Of the members, with one for each id."""
+        return Groups.numbered(self.of_members(self.codes).astype(np.intp), len(self.ids))
+
+    def only(self, ids: Array) -> "Membership":
+        return self.among(np.isin(self.ids, ids).take(self.codes))
+
+    def among(self, rows: Array) -> "Membership":
+        included = rows if self.included is None else rows & self.included
+        return Membership(self.codes, self.ids, included)
 
 
 def label_keys(texts: Sequence[str | None] | Array) -> Array:
@@ -89,18 +112,26 @@ class Keyed:
         return Keyed(matcher.mark(self.rows), self.keys) if matcher else self
 
     def ids(self, grouping: Grouping) -> Array:
-        ids = np.full(len(self.rows), grouping.first_id(), dtype=np.int64)
-        if self.rows.dataset is not None:
-            ids ^= self.rows.dataset
-        for turn, label in enumerate(grouping.labels, 1):
-            key = self.keys[label].view(np.uint64)
-            ids ^= ((key << np.uint64(turn)) | (key >> np.uint64(64 - turn))).view(np.int64)
-        return ids
+        labels = [self.keys[label] for label in grouping.labels]
+        return grouping.ids(len(self.rows), self.rows.dataset, labels)
+
+    @cached_property
+    def _factors(self) -> dict[str | None, Factor]:
+        """Each column is coded once, however many groupings it is in. None is the dataset."""
+        return {}
+
+    def _factor(self, label: str | None, keys: Array) -> Factor:
+        if label not in self._factors:
+            self._factors[label] = Factor.of(keys)
+        return self._factors[label]
 
     def membership(self, grouping: Grouping) -> Membership:
-        return Membership(
-            self.ids(grouping), self.keys[grouping.member] if grouping.member else None
-        )
+        datasets = [] if self.rows.dataset is None else [self._factor(None, self.rows.dataset)]
+        labels = [self._factor(label, self.keys[label]) for label in grouping.labels]
+        codes, keys = crossed([*datasets, *labels], len(self.rows))
+        count, dataset = len(keys[0]) if keys else 1, keys.pop(0) if datasets else None
+        included = self.keys[grouping.member] if grouping.member else None
+        return Membership(codes, grouping.ids(count, dataset, keys), included)
 
     def columns(self) -> dict[str, Array]:
         return self.rows.columns() | dict(self.keys)

@@ -77,6 +77,7 @@ def merge(
     owner = _of_whole_datasets(closed.owner.take(starts), buckets)
     if units is not None:
         units = units.take(pd.Index(units.id).get_indexer(owner.id))
+        units = method.baseline.completed_units(units, curves.totals, owner, method)
     counts = slices.slice_counts(curves.totals.curve.n, slices.fineness(method))
     completed = _slices(
         closed, running, starts, counts, np.flatnonzero(order >= never_open), method

@@ -24,6 +24,7 @@ class Method(Settings):
             clustered=clustered,
             binary=census.binary and self.baseline.levels_may_be_rates,
             is_share=low >= 0 and high <= 1 and "exposure" not in ranges,
+            is_never_negative=low >= 0,
             counts_events=self.baseline.levels_are_responses
             and (self.baseline.levels_are_counts or ("exposure" in ranges and low >= 0)),
             weight_scale=scale_of(math.prod(factors)),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cdspark.kernels.keyed_rows import Membership
 from cdspark.kernels.population import Population
 from cdspark.maths.significance.score_cells import CELLS, cells_of_levels
 from cdspark.maths.significance.units import Cells, Shares, WeightedSums, add_up
@@ -46,11 +47,12 @@ class Residuals:
         totals = self._totals.map(lambda values: segment_sums(values, starts))
         return Cells(self._cell[starts], self._population.left_to_centre(totals))
 
-    def shares(self, ids: Array | None = None, included: Array | None = None) -> Shares:
-        """The arguments are those of `reduce_grouping`. With no ids, everyone is a member."""
+    def shares(self, membership: Membership | None = None) -> Shares:
+        """With no membership, everyone is a member."""
         order, units = self._population.order, self._population.units
         assert units is not None
-        sorted_ids = np.zeros(len(order), np.int64) if ids is None else ids[order]
+        codes, ids, included = membership or Membership.of_one(np.ones(len(order), bool))
+        sorted_ids = ids.take(codes.take(order))
         shares = Shares(units, sorted_ids, self._cell, self._rows, self._totals)
         chosen = self._shown if included is None else self._shown & included[order]
         return add_up(shares if chosen.all() else shares.take(np.flatnonzero(chosen)))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 from cdspark.maths.matching.tranches import Tranches
 from cdspark.maths.toolbox.axis import scores_of
@@ -11,6 +12,9 @@ from cdspark.maths.toolbox.records import Array
 PERTURBATION = 1e-8
 # Zero has no size to take a share of, so it moves by a share of this.
 SIZE_OF_ZERO = 1e-290
+
+
+Borrower = Literal["group", "against"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,9 +42,12 @@ class Settings:
     tranches: Tranches | None = None
     weighted: bool = False
     clustered: bool = False
-    # All responses are 0 or 1; or lie between them.
+    # In a comparison, a group with so few units that it goes by the other's spread.
+    borrower: Borrower | None = None
+    # All responses are 0 or 1; lie between them; or are at least 0.
     binary: bool = False
     is_share: bool = False
+    is_never_negative: bool = False
     # A response adds up events or their amounts, so more of them make more noise.
     counts_events: bool = False
     # Divisors that keep fourth powers in range. Powers of two, so dividing is exact.

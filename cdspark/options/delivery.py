@@ -11,6 +11,8 @@ SORTS = ("evidence", "effect")
 BINNINGS = ("width", "count", "norm")
 # The diagrams that a run saves, and that a drill-down shows.
 BIN_COUNTS = (10, 50)
+# How far back a run's history is read.
+RECENT_DATES = 30
 
 
 def _folder(name: str, value: object) -> str:
@@ -45,8 +47,15 @@ class Delivery:
         "URL",
         form="once",
     )
+    notify_after: int = _output(
+        1,
+        "tell a finding once it has stood for N dates in a row",
+        partial(check_whole, low=1, high=RECENT_DATES),
+        "N",
+        convert=int,
+    )
     fail_on_flag: bool = _output(
-        False, "exit with status 3 if anything is flagged", check_switch, form="switch"
+        False, "exit with status 3 if a flag is not acknowledged", check_switch, form="switch"
     )
     top: int = _output(10, "how many findings to show", check_whole, "N", convert=int)
     sort: str = _output("evidence", "rank flagged rows by p-value or by Kuiper statistic", SORTS)

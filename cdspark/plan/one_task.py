@@ -45,13 +45,13 @@ def name_subpopulations(chunk: Chunk, shape: Shape, series: str, limit: int) -> 
     """Their labels, or None if they or their series are too many for the driver."""
     named, sizes, points = [], {}, 0.0
     for number, grouping in enumerate(shape.groupings):
-        members = chunk.keyed.membership(grouping).members()
-        sizes[grouping] = members.ids.count
+        examples = labels.examples_of(chunk, shape, grouping)
+        sizes[grouping] = len(examples)
         most = {"none": 0, "thinned": MOST_POINTS, "full": len(chunk.keyed.rows)}[series]
-        points += np.minimum(members.ids.sum(None), most).sum()
+        points += np.minimum(chunk.keyed.membership(grouping).groups().sum(None), most).sum()
         if sum(sizes.values()) > MERGE_PIECES or points > 2 * MERGE_POINTS:
             return None
-        named.append(labels.labels_of(chunk, shape, number, members))
+        named.append(labels.labels_of(chunk, shape, number, examples))
     if sum(sizes.values()) > limit:
         raise too_many(f"{sum(sizes.values()):,}", limit, max(sizes, key=sizes.__getitem__).by)
     return pa.concat_tables(named)
@@ -64,7 +64,7 @@ def compute(
     baseline, groupings = method.baseline, shape.groupings
     return pa.concat_tables(
         merged.to_table(merge(pieces, method, units=variance, legend=legend), named, shape)
-        for copy, _ in baseline.copies(keyed, groupings)
+        for copy in baseline.copies(keyed, groupings)
         for pieces, variance in in_memory.reduce_whole(
             copy.rows, baseline.memberships(copy, groupings), method
         )

@@ -1,21 +1,22 @@
 """The stages in order, from a large table's rows to its statistics and series."""
 
-import operator
-from dataclasses import dataclass
-from functools import reduce
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 
-import numpy as np
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from cdspark.kernels.keyed_rows import Grouping
 from cdspark.kernels.method import Method
-from cdspark.maths.census import Census
 from cdspark.maths.matching.legend import Legend
+from cdspark.maths.toolbox.records import Array
 from cdspark.plan.sizing.tasks import Sizes
 from cdspark.plan.stages import merge_stage, unit_stage
 from cdspark.plan.stages.bucket_stage import BucketStage
 from cdspark.plan.stages.crossing_stage import CrossingStage
-from cdspark.plan.stages.dispatch_stage import DispatchStage, Tally, add_tallies
+from cdspark.plan.stages.dispatch_stage import DispatchStage
+from cdspark.plan.stages.survey_stage import SurveyStage, Tally
+from cdspark.plan.stages.work import Work
 from cdspark.plan.wire import chunks, full_series, merged, parcels, stamps
 from cdspark.plan.wire.parcels import Kind, deliver
 from cdspark.schema import KEYS, POINTS, SERIES
@@ -24,56 +25,71 @@ from cdspark.spark.caches import Caches
 from cdspark.spark.literals import ddl
 from cdspark.spark.rows import Rows
 
-# With more buckets, one task adds up the tallies before they go to the driver.
-_FEW_BUCKETS = 500
-
 
 @dataclass(frozen=True)
 class Dispatched:
-    rows: Rows
-    sizes: Sizes
-    parcels: DataFrame
+    work: Work
+    # After the one shuffle of the rows; and what the survey made of them.
+    delivered: DataFrame
+    surveyed: DataFrame
     tally: Tally
+
+    @property
+    def parcels(self) -> DataFrame:
+        return parcels.opened(self.delivered)
+
+    def asked(self, method: Method, wanted: Mapping[Grouping, Array]) -> "Dispatched":
+        """The same rows, for another question about a few of their subpopulations."""
+        sizes = replace(self.work.sizes, crossing_tasks=1, merge_tasks=1)
+        return self.redone(replace(self.work, method=method, sizes=sizes, wanted=wanted))
+
+    def redone(self, work: Work) -> "Dispatched":
+        """It must keep the layout."""
+        return replace(self, work=work, surveyed=_survey(self.delivered, work))
+
+
+def _survey(delivered: DataFrame, work: Work) -> DataFrame:
+    return parcels.opened(delivered).mapInArrow(SurveyStage(work).__call__, parcels.SCHEMA)
+
+
+def delivered_rows(rows: Rows, work: Work) -> DataFrame:
+    sent = chunks.for_python(rows).mapInArrow(DispatchStage(work).__call__, parcels.SCHEMA)
+    return parcels.shuffled(stamps.with_blank(sent), work.sizes.layout.partitions)
 
 
 def dispatch(rows: Rows, sizes: Sizes, method: Method, caches: Caches) -> Dispatched:
     """Read the source. This runs at once, since every later stage needs its tally."""
-    stage = DispatchStage(rows.shape, method, sizes, rows.matcher)
-    sent = caches.keep(
-        chunks.for_python(rows).mapInArrow(stage.__call__, parcels.SCHEMA), on_disk=True
-    )
-    tallies, buckets = parcels.of_kind(sent, Kind.TALLY), len(sizes.layout.uppers)
-    if buckets > _FEW_BUCKETS:
-        tallies = tallies.repartition(1).mapInArrow(add_tallies, parcels.SCHEMA)
-    nothing = Tally(Census(), np.zeros(buckets), np.zeros(buckets))
+    work = Work(rows.shape, method, sizes, rows.matcher)
+    delivered = caches.keep(delivered_rows(rows, work), on_disk=True)
+    surveyed = caches.keep(_survey(delivered, work), on_disk=True)
     with hints.unmeasured_batches(rows.frame):
-        return Dispatched(
-            rows, sizes, sent, reduce(operator.add, parcels.collect(tallies), nothing)
+        tally = Tally.of(parcels.collect(parcels.of_kind(surveyed, Kind.TALLY)), sizes.layout)
+    fitted = method.fitted(tally.census, rows.clustered) if tally.census.used else method
+    return Dispatched(replace(work, method=fitted), delivered, surveyed, tally)
+
+
+def reduce_buckets(dispatched: Dispatched) -> DataFrame:
+    work, tally, rows = dispatched.work, dispatched.tally, dispatched.parcels
+    if work.sizes.layout.longest > 1:
+        extents = parcels.of_kind(dispatched.surveyed, Kind.EXTENTS, Kind.STAMP)
+        crossings = CrossingStage(work, stamps.stamp_of(tally.census))
+        notes = deliver(extents, work.sizes.crossing_tasks).mapInArrow(
+            crossings.__call__, parcels.SCHEMA
         )
+        rows = parcels.beside(dispatched.delivered, notes, work.sizes.layout.partitions)
+    return rows.mapInArrow(BucketStage(work, tally).reduce_buckets, parcels.SCHEMA)
 
 
-def reduce_buckets(dispatched: Dispatched, method: Method) -> DataFrame:
-    sizes, tally = dispatched.sizes, dispatched.tally
-    crossings = CrossingStage(method, sizes, stamps.stamp_of(tally.census))
-    extents = stamps.with_stamps(dispatched.parcels, Kind.EXTENTS, Kind.LABELS)
-    notes = deliver(extents, sizes.crossing_tasks).mapInArrow(crossings.__call__, parcels.SCHEMA)
-    buckets = BucketStage(dispatched.rows.shape, method, sizes, tally, dispatched.rows.matcher)
-    rows = stamps.with_stamps(dispatched.parcels, Kind.ROWS).union(notes)
-    return deliver(rows, sizes.layout.partitions).mapInArrow(buckets.reduce_buckets, parcels.SCHEMA)
-
-
-def merge_pieces(pieces: DataFrame, dispatched: Dispatched, method: Method) -> DataFrame:
+def merge_pieces(pieces: DataFrame, work: Work) -> DataFrame:
     """The table of `wire.merged`."""
-    sizes, shape = dispatched.sizes, dispatched.rows.shape
+    sizes, method = work.sizes, work.method
     if method.series == "full":
         pieces = pieces.where(F.col("kind") != int(Kind.INNER_POINTS))
     if method.clustered and sizes.layout.is_cut:
-        gather = unit_stage.UnitStage(
-            method.baseline.covering_grouping(shape.groupings), sizes.merge_tasks
-        )
+        gather = unit_stage.UnitStage(work.covering_grouping, sizes.merge_tasks)
         in_order = deliver(pieces, sizes.unit_tasks).sortWithinPartitions("kind")
         pieces = in_order.mapInArrow(gather.__call__, parcels.SCHEMA)
-    stage = merge_stage.MergeStage(shape, method, sizes.layout, dispatched.rows.legend)
+    stage = merge_stage.MergeStage(work.shape, method, sizes.layout, work.legend)
     return deliver(pieces, sizes.merge_tasks).mapInArrow(stage.__call__, ddl(merged.COLUMNS))
 
 

@@ -1,6 +1,7 @@
 """From a source and a question to the plan's rows: open it, and select and convert its columns."""
 
-from collections.abc import Callable, Collection, Mapping
+import shlex
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple, NoReturn
 
@@ -17,6 +18,7 @@ from cdspark.reading.care import Care
 from cdspark.reading.columns import responses
 from cdspark.reading.columns.classes import CLASS
 from cdspark.reading.columns.conversion import INTEGER_TYPES, Converter, to_condition, to_label
+from cdspark.reading.columns.dated_groups import day_behind
 from cdspark.reading.columns.evaluation import Evaluator
 from cdspark.reading.columns.frequencies import with_counts
 from cdspark.reading.columns.groupings import groupings
@@ -26,6 +28,7 @@ from cdspark.reading.columns.spelling import Speller
 from cdspark.reading.columns.tranche_column import TRANCHE, with_tranches
 from cdspark.reading.sources.opening import open_source
 from cdspark.reading.text.headers import doubt_about
+from cdspark.spark.caches import Caches
 from cdspark.spark.failures import fail
 from cdspark.spark.rows import Rows, key_of
 from cdspark.wording import Names
@@ -75,21 +78,21 @@ def prepare(
     care: Care,
     first_rows: int | None = None,
     carry: bool = False,
+    caches: Caches | None = None,
 ) -> Prepared:
     """It takes conventions from the first rows, so reading the rest may call for more `care`.
 
     With `first_rows`, nothing beyond so many rows is looked at.
     """
-    words, located = _wanted_words(options, carry), secrets.expanded(source)
+    words, located = _wanted_words(options, options.auto or carry), secrets.expanded(source)
     opened = open_source(spark, located, words, options.as_of, in_order=care.in_order)
     converter = Converter(opened, source.decimal, care.thorough)
     evaluator = Evaluator(converter, options)
-    if options.filter is not None:
-        evaluator.keep(filter=options.filter)
-    if options.group is not None and options.against is not None:
-        evaluator.keep(group=options.group, against=options.against)
-    if first_rows is not None:
-        evaluator.space.frame = evaluator.space.frame.limit(first_rows)
+    _keep_rows(evaluator, options, first_rows)
+    # Choosing the columns takes two more reads.
+    is_cached = bool(caches and opened.is_query and options.chooses)
+    if caches and is_cached:
+        evaluator.space.frame = caches.keep(_needed_columns(evaluator, options))
     roles = Roles(evaluator, options)
     evaluator.carried = list(evaluator.table_columns()) * carry
     converted = _convert(evaluator, roles, options)
@@ -102,8 +105,7 @@ def prepare(
     notes = list(dict.fromkeys(opened.notes + converter.notes)) + roles.notes
     if opened.doubt and doubt_about([converted.shown[name] for name in roles.numbers], source):
         notes.append(opened.doubt)
-    if options.classes == "each":
-        notes.append("Each class is a dataset, so a row is counted once for each class.")
+    notes += _notes_on_question(evaluator, roles, options)
 
     def refuse_positive() -> NoReturn:
         assert options.positive is not None
@@ -116,7 +118,7 @@ def prepare(
         _rows(converted, roles, by, options),
         replace(_names(converted, roles, by, options), sql=speller.of_source()),
         notes + care.notes,
-        is_costly=opened.is_costly or converter.parses_text,
+        is_costly=(opened.is_costly and not is_cached) or converter.parses_text,
         seems_small=opened.seems_small(),
         refuse_positive=None if options.positive is None else refuse_positive,
         labelled={
@@ -135,9 +137,45 @@ def check(spark: SparkSession, source: Source, options: Options) -> Prepared:
             return prepare(spark, source, options, care, first_rows=1000)
 
 
-def _wanted_words(options: Options, carry: bool) -> set[str]:
+def _keep_rows(evaluator: Evaluator, options: Options, first_rows: int | None) -> None:
+    if options.filter is not None:
+        evaluator.keep(filter=options.filter)
+    if options.group is not None and options.against is not None:
+        evaluator.keep(group=options.group, against=options.against)
+    if first_rows is not None:
+        evaluator.space.frame = evaluator.space.frame.limit(first_rows)
+
+
+def _needed_columns(evaluator: Evaluator, options: Options) -> DataFrame:
+    """The others are null, so that they are not fetched."""
+    space, words = evaluator.space, _wanted_words(options, wants_all=False)
+    excluded = {space.find(name) for name in options.exclude}
+
+    def is_needed(inner: str) -> bool:
+        is_named = bool({"*", space.name_of(inner).casefold()} & words)
+        return is_named or (options.auto and inner not in excluded)
+
+    return space.frame.select(
+        *(
+            F.col(inner) if is_needed(inner) else F.lit(None).cast(field.dataType).alias(inner)
+            for inner, field in zip(space.inner, space.fields, strict=True)
+        )
+    )
+
+
+def _notes_on_question(evaluator: Evaluator, roles: Roles, options: Options) -> Iterator[str]:
+    if options.cluster is None and (unit := day_behind(evaluator, roles.sides)):
+        yield (
+            "The groups are dates. If the rows of a day share anything, such as its weather or a "
+            f"campaign, ordinary days will be flagged. Add --cluster {shlex.quote(unit)}"
+        )
+    if options.classes == "each":
+        yield "Each class is a dataset, so a row is counted once for each class."
+
+
+def _wanted_words(options: Options, wants_all: bool) -> set[str]:
     """Those that may name a needed column, and `*` if any may."""
-    words = {"*"} if options.auto or carry else set()
+    words = {"*"} if wants_all else set()
     for expression in options.expressions():
         if not isinstance(expression, str):
             words.add("*")

@@ -59,6 +59,16 @@ def _balance_figure(row: Row) -> str | None:
     return saving.as_data_uri(figure, "svg")
 
 
+def _trend_figure(finding: Finding, run: Run) -> str | None:
+    from cdspark.plots import saving, trend_plot
+
+    if not finding.trend:
+        return None
+    figure = saving.blank_figure(trend_plot.SIZE)
+    trend_plot.draw(figure.subplots(), finding.trend, run.names)
+    return saving.as_data_uri(figure, "svg")
+
+
 def _condition(row: Row, run: Run) -> str:
     """Empty where it has no SQL text."""
     with suppress(InputError):
@@ -97,6 +107,8 @@ def render_report(summary: Summary, findings: Sequence[Finding], context: Contex
         findings=findings,
         figures=[_figure(finding) for finding in findings],
         balance_figures=[_balance_figure(finding.row) for finding in findings],
+        trend_figures=[_trend_figure(finding, run) for finding in findings],
+        acknowledgement_of=summary.acknowledgement_of,
         overview=figure,
         plotted=len(points),
         too_small=context.too_small,

@@ -1,13 +1,37 @@
 """Spark's caches, which may speed things up but are never relied on."""
 
+import re
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import ClassVar
 
 from pyspark import StorageLevel
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
+
+_REFUSAL = re.compile(
+    r"NOT_SUPPORTED_WITH_SERVERLESS|(cach|persist|checkpoint).* not supported", re.I
+)
+
+
+def _unless_refused(keep: Callable[[DataFrame], DataFrame], frame: DataFrame) -> DataFrame | None:
+    """Some compute refuses, in words that vary. Some runs the plan at once, and meets its errors.
+
+    So an error that does not say it is a refusal counts as one only if a single row gets it too.
+    """
+    try:
+        return keep(frame)
+    except Exception as error:
+        if _REFUSAL.search(str(error).partition("\n")[0]):
+            return None
+        try:
+            probe = keep(frame.sparkSession.range(1))
+        except Exception:
+            return None
+        with suppress(Exception):
+            probe.unpersist()
+        raise
 
 
 def snapshot(frame: DataFrame) -> DataFrame | None:
@@ -16,11 +40,9 @@ def snapshot(frame: DataFrame) -> DataFrame | None:
     Spark drops a cache when it writes to the cached source. A copy survives that, but unlike a
     cache it cannot be computed again if an executor is lost.
     """
-    try:
-        copy = frame.localCheckpoint(eager=False)
-    except Exception:  # as in `Caches.keep`
-        return None
-    copy.count()
+    copy = _unless_refused(lambda rows: rows.localCheckpoint(eager=False), frame)
+    if copy is not None:
+        copy.count()
     return copy
 
 
@@ -38,12 +60,10 @@ class Caches:
         # Spark matches caches by plan. The mark keeps a later read of the same source from
         # being answered with these rows.
         marked = frame.withColumn("cache_mark", F.lit(uuid.uuid4().int >> 65))
-        try:
-            self._frames.append(
-                marked.persist(StorageLevel.DISK_ONLY) if on_disk else marked.persist()
-            )
-        except Exception:  # serverless compute refuses, with errors that vary by release
+        level = [StorageLevel.DISK_ONLY] * on_disk
+        if (kept := _unless_refused(lambda rows: rows.persist(*level), marked)) is None:
             return frame
+        self._frames.append(kept)
         return marked.drop("cache_mark")
 
     @contextmanager

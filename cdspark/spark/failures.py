@@ -35,6 +35,9 @@ _BAD_INPUT = re.compile(
     r"|INCONSISTENT_BEHAVIOR_CROSS_VERSION|FAILED_READ_FILE|CANNOT_READ_FILE_FOOTER"
     r"|UNRESOLVED_COLUMN)[^\n]*"
 )
+_MISSING_MODULE = re.compile(
+    r"No module named '(cdspark|numpy|pandas|pyarrow|scipy|sklearn|threadpoolctl)'"
+)
 _CAUSE = re.compile(r"^(?:Caused by: |: )?[\w.$]+(?:Exception|Error): (.+)$", re.MULTILINE)
 
 
@@ -86,10 +89,13 @@ def _explain(error: BaseException) -> CdsparkError:
         return CancelledError("The Spark job was cancelled.")
     if _CHANGED_FILES.search(text):
         return SourceChangedError()
-    if "No module named 'cdspark'" in text:
+    if missing := _MISSING_MODULE.search(text):
+        name = {"sklearn": "scikit-learn"}.get(missing[1], missing[1])
+        can_be_sent = name == "cdspark" and "connect" not in type(error).__module__
         return CdsparkError(
-            "The executors cannot import cdspark. Install it on the cluster, or pass "
-            "--py-files dist/cdspark.zip to spark-submit."
+            f"Spark's workers cannot import {name}. Install it on the cluster"
+            + ", or pass --py-files dist/cdspark.zip to spark-submit" * can_be_sent
+            + "."
         )
     bad_input = _BAD_INPUT.findall(text)
     if bad_input:

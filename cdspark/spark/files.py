@@ -14,7 +14,7 @@ from pyspark.errors import AnalysisException
 from pyspark.sql import SparkSession
 
 from cdspark.errors import InputError
-from cdspark.spark import paths
+from cdspark.spark import connect, paths
 
 _MARKERS = re.compile(
     r"\..*|_(SUCCESS|started_.*|committed_.*|(common_)?metadata|temporary|\w+_log|spark_metadata)"
@@ -114,4 +114,5 @@ def find_files(spark: SparkSession, path: str) -> list[File]:
         raise InputError(f"{path} is empty, so there are no rows.")
     is_hidden = not here and os.path.basename(path).startswith(("_", "."))
     advice = " Spark skips files whose names start with _ or a dot: rename it." * is_hidden
-    raise InputError(f"There is no file or folder with data at {path}.{advice}")
+    place = path + connect.on_the_server(spark, path)
+    raise InputError(f"There is no file or folder with data at {place}.{advice}")

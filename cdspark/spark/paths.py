@@ -79,6 +79,14 @@ def _disks_are_the_default(spark: SparkSession) -> bool:
     return str(_hadoop_settings(spark).get("fs.defaultFS", "file:")).startswith("file:")
 
 
+def as_if_here(path: str) -> str | None:
+    """The absolute path on this machine, unless its scheme names another file system."""
+    if split_scheme(path)[0]:
+        named = _ON_A_DISK.fullmatch(path)
+        return os.path.normpath(named[1]) if named else None
+    return os.path.abspath(os.path.expanduser(path))
+
+
 def on_a_disk(spark: SparkSession, path: str) -> str | None:
     """The absolute path, if each machine looks for it on its own disk and this one is the driver.
 
@@ -86,11 +94,8 @@ def on_a_disk(spark: SparkSession, path: str) -> str | None:
     """
     if _context(spark) is None:
         return None
-    if split_scheme(path)[0]:
-        named = _ON_A_DISK.fullmatch(path)
-        return os.path.normpath(named[1]) if named else None
-    plain = os.path.abspath(os.path.expanduser(path))
-    if _disks_are_the_default(spark):
+    plain = as_if_here(path)
+    if split_scheme(path)[0] or _disks_are_the_default(spark):
         return plain
     if not runs_here(spark):
         return None

@@ -13,6 +13,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from pyspark.sql import SparkSession
 
+from cdspark.spark.connect import is_remote
+
 if TYPE_CHECKING:
     from pyspark.sql.connect.shell.progress import StageInfo
 
@@ -55,10 +57,10 @@ def _watch(what: str, running: Callable[[], list[_Stage]], stop: threading.Event
 
 @contextmanager
 def _running_stages(spark: SparkSession) -> Iterator[Callable[[], list[_Stage]]]:
-    if "connect" not in type(spark).__module__:
-        tracker = spark.sparkContext.statusTracker()
+    if not is_remote(spark):
 
         def running() -> list[_Stage]:
+            tracker = spark.sparkContext.statusTracker()
             found = map(tracker.getStageInfo, tracker.getActiveStageIds())
             return [
                 _Stage(stage.stageId, stage.numCompletedTasks, stage.numTasks)

@@ -126,6 +126,12 @@ class Rows(Shape):
         shared = F.xxhash64(self.dataset_key(), "cluster").bitwiseAND(-2)
         return F.when(F.isnull("cluster"), F.xxhash64(*self.keys()).bitwiseOR(1)).otherwise(shared)
 
+    def units_of_sides(self) -> tuple[int, int]:
+        """In a comparison, how many the group has and how many the other, over all datasets."""
+        units = F.count_distinct("cluster") + F.count_if(F.isnull("cluster"))
+        found = dict(map(tuple, self.usable().frame.groupBy(*self.sides).agg(units).collect()))
+        return found.get(True, 0), found.get(False, 0)
+
     def checksum(self) -> Column:
         """A small hash of a row. Its sum shows whether two reads saw the same rows."""
         return F.shiftright(F.hash(*self.keys(), *([self.unit()] if self.clustered else [])), 8)
@@ -142,27 +148,3 @@ class Rows(Shape):
         weight = F.col("weight") * exposure if self.weighted else exposure
         frame = self.frame.withColumns({"response": F.col("response") / exposure, "weight": weight})
         return replace(self, frame=frame, weighted=True)
-
-    def _have(self, names: Sequence[str], values: Sequence[str | None]) -> Column:
-        condition = F.lit(True)
-        for name, value in zip(names, values, strict=True):
-            is_integer = name in self.integers and value is not None
-            condition &= F.col(name).eqNullSafe(F.lit(int(value or 0) if is_integer else value))
-        return condition
-
-    def only(self, row: Row) -> "Rows":
-        """The dataset of one row of the statistics, with its subpopulation as a condition."""
-        grouping = self.grouping_of(row)
-        member = (
-            F.col(grouping.member)
-            if grouping.member
-            else self._have(grouping.labels, row["subpopulation_values"])
-        )
-        frame = self.frame.where(self._have(self.datasets, row["dataset_values"])).select(
-            *self.numbers,
-            member.alias("member"),
-            *self.sides,
-            *["cluster"] * self.clustered,
-            *["stratum"] * self.is_matched,
-        )
-        return replace(self, frame=frame, groupings=(Grouping("", member="member"),), datasets=())

@@ -12,11 +12,14 @@ from contextlib import contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING, Any
 
 from cdspark.errors import CdsparkError
+from cdspark.spark.connect import with_package
 from cdspark.spark.session_settings import SPEED_SETTINGS, with_local_settings
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
+# Either says where Spark is.
+_PLACES = ("SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION")
 _METASTORE_SETTING = re.compile(r"hive\.metastore\.|javax\.jdo\.")
 _INSTALL_JAVA = (
     "Install Java 17 (for example `apt install openjdk-17-jre-headless` or "
@@ -89,6 +92,25 @@ def _start(chosen: dict[str, str], keeps_tables: bool) -> "SparkSession":
     return SparkSession.builder.config(map=settings | chosen).getOrCreate()
 
 
+def _has_databricks_connect() -> bool:
+    with suppress(ModuleNotFoundError):
+        return importlib.util.find_spec("databricks.connect") is not None
+    return False
+
+
+def _in_a_workspace() -> "SparkSession":
+    """databricks-connect finds it from a profile or the environment, and has no local Spark."""
+    try:
+        builder = importlib.import_module("databricks.connect").DatabricksSession.builder
+        spark: SparkSession = builder.getOrCreate()
+    except Exception as error:
+        raise CdsparkError(
+            f"databricks-connect gave no session: {str(error).rstrip('.')}. It uses the default "
+            "profile, or the one in DATABRICKS_CONFIG_PROFILE."
+        ) from None
+    return spark
+
+
 def get_spark(
     settings: Mapping[str, str] | None = None, *, show_log: bool = False, keeps_tables: bool = False
 ) -> "SparkSession":
@@ -97,14 +119,18 @@ def get_spark(
     With `keeps_tables`, a new session has a catalog that outlives it, even where none is set up.
     """
     require_pyspark()
+    return with_package(_session(dict(settings or {}), show_log, keeps_tables))
+
+
+def _session(chosen: dict[str, str], show_log: bool, keeps_tables: bool) -> "SparkSession":
     from pyspark.sql import SparkSession
 
     with suppress(Exception):  # there is none
         return SparkSession.active()
-    chosen = dict(settings or {})
-    if any(map(os.environ.get, ("SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION"))) or (
-        "spark.remote" in chosen or "SPARK_CONNECT_MODE_ENABLED" in os.environ
-    ):
+    is_placed = "spark.remote" in chosen or any(map(os.environ.get, _PLACES))
+    if not is_placed and _has_databricks_connect():
+        return _in_a_workspace()
+    if is_placed or "SPARK_CONNECT_MODE_ENABLED" in os.environ:
         return SparkSession.builder.config(map=chosen).getOrCreate()  # type: ignore[arg-type]
     if os.environ.get("PYSPARK_GATEWAY_PORT"):  # under spark-submit
         return _start(chosen, keeps_tables)

@@ -1,18 +1,31 @@
-"""What someone has been told, so that a rerun stays silent and a lost alert is sent again."""
+"""What someone has been told, so that a rerun stays silent and a lost alert is sent again.
+
+Each night that owes no alert leaves a record of its known flags. So the recent records hold all
+that is known, and a finding that none of them has is forgotten.
+"""
 
 import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 
-import pyarrow as pa
-
-from cdspark.schema import Row, keys_of
-from cdspark.spark.arrow import arrow_schema
+from cdspark.schema import Keys
 from cdspark.storage import history
+from cdspark.storage.known import (
+    KNOWN_TYPE,
+    Acknowledgement,
+    Flags,
+    Known,
+    Sifted,
+    sift,
+    stood_in,
+    under,
+)
 from cdspark.storage.run_records import Run, now
 from cdspark.storage.store import Store
 
-_COLUMNS = {"at": "timestamp_ltz", "text": "string"}
+# `known` is null in a failure's record, and before version 1.1.
+_COLUMNS = {"at": "timestamp_ltz", "text": "string", "known": KNOWN_TYPE}
 
 
 def failure_key(date: str, error: str) -> str:
@@ -22,30 +35,47 @@ def failure_key(date: str, error: str) -> str:
 
 
 def was_told(store: Store, key: str) -> bool:
-    """`key` is a run's id or a `failure_key`."""
     return store.folder.has(f"alerts/about={key}")
 
 
-def record(store: Store, key: str, text: str) -> None:
-    row = pa.Table.from_pylist([{"at": now(), "text": text}], arrow_schema(_COLUMNS))
-    store.folder.write(f"alerts/about={key}", row, _COLUMNS)
+def record(store: Store, key: str, text: str, known: Iterable[Known] | None) -> None:
+    """`key` is a run's id or a `failure_key`."""
+    row = {"at": now(), "text": text, "known": None if known is None else list(map(asdict, known))}
+    store.folder.write_record(f"alerts/about={key}", row, _COLUMNS)
 
 
-def untold(store: Store, run: Run, findings: Sequence[Row], others: Sequence[Run]) -> list[Row]:
-    """The findings that are new since the last run that owes no alert, and to its own date."""
+def _recall(store: Store, run: Run, runs: Sequence[Run]) -> dict[Keys, Known]:
+    """From the sorted runs up to this one's date."""
+    ids = [str(other.run_id) for other in runs if other.notifies]
+    found = store.folder.read_records("alerts", "about", ids, {"known": KNOWN_TYPE})
+    records = {key: row["known"] for key, row in found.items()}
+    settled = [other for other in runs if other.run_id in records or not other.notifies]
+    # What stands when alerts are switched on is no news. Older flags that nobody heard of are.
+    eve = max((other.date for other in settled if other.date < run.date), default=run.date)
+    settled = [other for other in settled if other.notifies or other.date >= eve]
+    unrecorded = [other for other in settled if records.get(str(other.run_id)) is None]
+    flags = history.flags_of(store, unrecorded)
+    known: dict[Keys, Known] = {}
+    for run_id in (str(other.run_id) for other in settled):
+        if run_id in flags:
+            known |= sift(flags[run_id], known).known
+        else:
+            known |= {one.keys: one for one in map(Known.from_stored, records[run_id])}
+    return known
 
-    def is_settled(other: Run) -> bool:
-        return not other.notifies or was_told(store, str(other.run_id))
 
-    alike = history.asked_alike(others, run) if findings else []
-    known = [other for other in alike if other.date == run.date and is_settled(other)]
-    earlier = (other for other in reversed(alike) if other.date < run.date and is_settled(other))
-    if previous := next(earlier, None):
-        known.append(previous)
-    old = {
-        keys
-        for other in known
-        if other.flagged
-        for keys in history.continuing_findings(store, run, other)
-    }
-    return [row for row in findings if keys_of(row) not in old]
+def news(
+    store: Store,
+    run: Run,
+    flags: Flags,
+    others: Sequence[Run],
+    in_force: Sequence[Acknowledgement],
+    dates_in_a_row: int,
+) -> Sifted:
+    """`others` are the recent runs."""
+    if not flags.findings:
+        return Sifted([], {})
+    alike = [other for other in history.asked_alike(others, run) if other.date <= run.date]
+    earlier = history.earlier_runs(others, run)[::-1][: dates_in_a_row - 1][::-1]
+    has_stood = stood_in(list(history.flags_of(store, earlier).values()), dates_in_a_row)
+    return sift(flags, under(_recall(store, run, alike), in_force), has_stood)

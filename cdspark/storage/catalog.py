@@ -18,9 +18,13 @@ from cdspark.schema import ADDED, PUBLISHED, STATISTICS
 from cdspark.spark.failures import explained
 from cdspark.spark.literals import ddl
 from cdspark.spark.progress import progress
+from cdspark.storage import appending
 from cdspark.storage.run_records import Run
 from cdspark.storage.store import Store
 from cdspark.wording import Names
+
+_TRIES = 4
+_log = logging.getLogger("cdspark")
 
 
 def job_name(run: Run, store: Store | None) -> str:
@@ -65,16 +69,23 @@ def _add_columns(spark: SparkSession, table: str) -> None:
     found = {name.lower() for name in spark.table(table).columns}
     if missing := {name: kind for name, kind in ADDED.items() if name not in found}:
         spark.sql(f"ALTER TABLE {table} ADD COLUMNS ({ddl(missing)})")
-        logging.getLogger("cdspark").info("Added %s to the table %s", ", ".join(missing), table)
+        _log.info("Added %s to the table %s", ", ".join(missing), table)
 
 
 def published_rows(spark: SparkSession, table: str, runs: Iterable[Run]) -> dict[str | None, int]:
     """By run id."""
     if not check_shape(spark, table):
         return {}
-    spark.catalog.refreshTable(table)
+    # Spark remembers a plain table's files. Serverless compute refuses this, and has no such table.
+    with suppress(PySparkException):
+        spark.catalog.refreshTable(table)
     rows = spark.table(table).where(F.col("run_id").isin([run.run_id for run in runs]))
     return dict(map(tuple, rows.groupBy("run_id").count().collect()))
+
+
+def is_whole(rows: int | None, run: Run) -> bool:
+    """In a table with no transactions, two processes at once may each have added the run."""
+    return bool(rows) and (rows or 0) % run.subpopulations == 0
 
 
 def _is_forgetful(spark: SparkSession) -> bool:
@@ -85,24 +96,40 @@ def _is_forgetful(spark: SparkSession) -> bool:
     return False
 
 
+def _add(rows: DataFrame, run: Run, table: str) -> None:
+    spark = rows.sparkSession
+    if not spark.catalog.tableExists(table):
+        rows.select(*PUBLISHED).limit(0).write.mode("ignore").saveAsTable(table)
+    _add_columns(spark, table)
+    appending.append_once(rows.select(*spark.table(table).columns), table, str(run.run_id))
+
+
+def _rows_once_added(statistics: DataFrame, run: Run, table: str, job: str) -> int:
+    """A write that loses to another process's is tried again, unless that one added this run."""
+    spark = statistics.sparkSession
+    for tries_left in reversed(range(_TRIES)):
+        if found := published_rows(spark, table, [run]).get(run.run_id):
+            return found
+        try:
+            _add(_rows(statistics, run, job), run, table)
+            break
+        except Exception as error:
+            if not tries_left or not appending.is_conflict(error):
+                raise
+    return published_rows(spark, table, [run]).get(run.run_id, 0)
+
+
 def publish(statistics: DataFrame, run: Run, table: str, job: str) -> None:
     spark, table = statistics.sparkSession, check_table("table", table)
     with explained(), progress(spark, f"Publishing to {table}"):
-        found = published_rows(spark, table, [run]).get(run.run_id)
-        if not found:
-            rows = _rows(statistics, run, job)
-            if not spark.catalog.tableExists(table):
-                rows.select(*PUBLISHED).limit(0).write.mode("ignore").saveAsTable(table)
-            _add_columns(spark, table)
-            rows.select(*spark.table(table).columns).write.insertInto(table)
-            found = published_rows(spark, table, [run]).get(run.run_id, 0)
-    if found != run.subpopulations:
+        found = _rows_once_added(statistics, run, table, job)
+    if not is_whole(found, run):
         raise CdsparkError(
             f"The table {table} has {found:,} rows of the run {run.run_id}, not its "
             f"{run.subpopulations:,}. Check that all machines share the table's folder, delete "
             "those rows, and publish it again."
         )
+    if found > run.subpopulations:
+        _log.warning("Another process added this run to %s too. Read it with DISTINCT.", table)
     if _is_forgetful(spark):
-        logging.getLogger("cdspark").warning(
-            "This session has no metastore, so it alone knows the table %s.", table
-        )
+        _log.warning("This session has no metastore, so it alone knows the table %s.", table)

@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import pyarrow as pa
@@ -10,8 +10,9 @@ import pyarrow.parquet as pq
 from pyspark.sql import DataFrame, SparkSession
 
 from cdspark.errors import InputError
+from cdspark.schema import Row
 from cdspark.spark import paths
-from cdspark.spark.arrow import to_frame
+from cdspark.spark.arrow import arrow_schema, to_frame
 from cdspark.spark.failures import explained
 from cdspark.spark.literals import ddl, local_table
 
@@ -26,6 +27,17 @@ def _write_here(folder: Path, table: pa.Table) -> None:
     pq.write_table(table, unfinished, use_deprecated_int96_timestamps=True, store_schema=False)
     unfinished.rename(folder / "part-00000.parquet")
     (folder / "_SUCCESS").touch()
+
+
+def read_here(folder: Path, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
+    """Each file of a small table on this machine, without Spark."""
+    for file in folder.glob("[!._]*"):
+        try:
+            opened = pq.ParquetFile(file, coerce_int96_timestamp_unit="us")
+            table = opened.read(columns, use_threads=False)
+        except (pa.ArrowException, OSError) as error:
+            raise InputError(f"Cannot read the entry {file}: {error}") from None
+        yield table
 
 
 class Folder:
@@ -77,25 +89,63 @@ class Folder:
         frame = to_frame(self.spark, rows, ddl(columns)) if isinstance(rows, pa.Table) else rows
         frame.write.mode("error").parquet(f"{self._root}/{name}")
 
+    def write_record(self, name: str, record: Row, columns: Mapping[str, str]) -> None:
+        self.write(name, pa.Table.from_pylist([record], arrow_schema(columns)), columns)
+
+    def read_records(
+        self, table: str, key: str, wanted: Sequence[str] | None, columns: Mapping[str, str]
+    ) -> dict[str, Row]:
+        """The one row in each `table/key=VALUE`, by its value. A column that it lacks is None."""
+        names = [] if wanted == [] else self.names_in(table)
+        values = names and [name.partition("=")[2] for name in names if name.startswith(f"{key}=")]
+        if values and wanted is not None:
+            values = sorted({*values} & {*wanted})
+        if values == [] or (values is None and not self.has(table)):
+            return {}
+        if self.here and values:
+            return {
+                value: {name: row.get(name) for name in columns}
+                for value in values
+                for part in read_here(self.here / table / f"{key}={value}", list(columns))
+                for row in part.to_pylist()
+            }
+        rows = self.read_parts(table, values, columns, key).collect()
+        found = {row[key]: row.asDict(recursive=True) for row in rows}
+        return {
+            value: {name: row[name] for name in columns}
+            for value, row in found.items()
+            if wanted is None or value in wanted
+        }
+
     def read(self, name: str, columns: Mapping[str, str]) -> DataFrame:
         return self.spark.read.schema(ddl(columns)).parquet(self._pattern(name))
 
-    def read_runs(
-        self, table: str, run_ids: Sequence[str] | None, columns: Mapping[str, str]
+    def read_parts(
+        self,
+        table: str,
+        values: Sequence[str] | None,
+        columns: Mapping[str, str],
+        key: str = "run_id",
     ) -> DataFrame:
-        """Those runs' rows, or all, with their `run_id`."""
-        reader = self.spark.read.schema(ddl({**columns, "run_id": "string"}))
-        if run_ids is None:
+        """The rows in those `table/key=VALUE`, or in all, with the key as a column."""
+        reader = self.spark.read.schema(ddl({**columns, key: "string"}))
+        if values is None:
             return reader.parquet(self._pattern(table))
-        folders = (self._pattern(f"{table}/run_id={run_id}") for run_id in run_ids)
+        folders = (self._pattern(f"{table}/{key}={value}") for value in values)
         return reader.option("basePath", f"{self._root}/{table}").parquet(*folders)
+
+    @property
+    def _mount(self) -> Path:
+        return self._disk or Path(self._root.removeprefix("file:"))
+
+    def is_mounted(self, name: str) -> bool:
+        """A cloud volume or a network disk is on the driver too, under the same path."""
+        return (self._mount / name).is_dir()
 
     def write_page(self, run_id: str, page: str) -> str:
         """Returns where."""
-        # A cloud volume or a network disk is on the driver too, under the same path.
-        mounted = self._disk or Path(self._root.removeprefix("file:"))
-        if (mounted / "runs" / f"run_id={run_id}").is_dir():
-            path = mounted / "reports" / f"{run_id}.html"
+        if self.is_mounted(f"runs/run_id={run_id}"):
+            path = self._mount / "reports" / f"{run_id}.html"
             path.parent.mkdir(exist_ok=True)
             path.write_text(page, encoding="utf-8")
             return str(path)

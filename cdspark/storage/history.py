@@ -1,15 +1,16 @@
 """Comparing a run's findings with those of earlier dates."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cdspark.options.choices import Choice
-from cdspark.schema import KEYS, Keys, Row, keys_of
+from cdspark.schema import KEYS, STATISTICS, Keys, Row, keys_of
 from cdspark.spark.literals import has_keys, local_table
+from cdspark.storage.known import Flags
 from cdspark.storage.run_records import Changes, Counts, Run
-from cdspark.storage.store import RECENT_DATES, Store
+from cdspark.storage.store import Store
 
 
 def current_runs(runs: Sequence[Run]) -> list[Run]:
@@ -51,7 +52,7 @@ def latest_choices(runs: Sequence[Run]) -> tuple[Choice, ...]:
 def _flagged(store: Store, run: Run) -> DataFrame:
     is_finding = F.lit(True) if run.findings is None else F.col("finding_rank").isNotNull()
     deviation = F.col("mean_deviation")
-    # A curve that swings both ways has no direction.
+    # As `known.direction_of`.
     direction = F.when(F.abs(deviation) > F.col("kuiper") / 2, F.signum(deviation)).otherwise(0)
     columns = {"keys": F.array(*KEYS), "is_finding": is_finding, "direction": direction}
     return store.read("statistics", run).where("flagged").withColumns(columns)
@@ -79,9 +80,37 @@ def _flagged_in_both(store: Store, run: Run, previous: Run) -> DataFrame:
     return after.join(then, "keys").withColumn("continues", ~is_new)
 
 
-def continuing_findings(store: Store, run: Run, previous: Run) -> set[Keys]:
-    rows = _flagged_in_both(store, run, previous).where("is_finding AND continues")
-    return {tuple(keys) for (keys,) in rows.select("keys").collect()}
+def _rows_of(
+    store: Store, runs: Sequence[Run], marks: Sequence[str], columns: Iterable[str]
+) -> dict[str, list[Row]]:
+    """By run id: the rows with any of these marks or, where no findings were chosen, a flag."""
+    found: dict[str, list[Row]] = {str(run.run_id): [] for run in runs}
+    if flagged := [run for run in runs if run.flagged]:
+        unchosen = F.col("run_id").isin([run.run_id for run in flagged if run.findings is None])
+        is_wanted = F.col("flagged") & (unchosen | F.coalesce(*marks).isNotNull())
+        rows = store.statistics_of(flagged).where(is_wanted).select("run_id", *columns)
+        for row in rows.orderBy("finding_rank", "log10_p_value", *KEYS).collect():
+            found[row["run_id"]].append(row.asDict(recursive=True))
+    return found
+
+
+def findings_of(store: Store, runs: Sequence[Run]) -> dict[str, list[Row]]:
+    return _rows_of(store, runs, ["finding_rank"], STATISTICS)
+
+
+def flags_of(store: Store, runs: Sequence[Run]) -> dict[str, Flags]:
+    """By run id, in the order of the runs."""
+    marks = "finding_rank", "explained_by_rank"
+    found = _rows_of(
+        store, runs, marks, (*KEYS, *marks, "kuiper", "mean_deviation", "log10_p_value")
+    )
+    return {
+        run_id: Flags(
+            [row for row in rows if row["explained_by_rank"] is None],
+            [row for row in rows if row["explained_by_rank"] is not None],
+        )
+        for run_id, rows in found.items()
+    }
 
 
 def compare(store: Store, run: Run, previous: Run, shown: Sequence[Row], most_gone: int) -> Changes:
@@ -122,11 +151,11 @@ def compare(store: Store, run: Run, previous: Run, shown: Sequence[Row], most_go
 
 
 def trends(store: Store, runs: Sequence[Run], rows: Sequence[Row]) -> dict[Keys, list[Row]]:
-    """For each of these findings, its statistics on the latest dates, oldest first."""
+    """For each of these findings, its statistics in these runs, oldest first."""
     found: dict[Keys, list[Row]] = {keys_of(row): [] for row in rows}
     if rows:
         dates = {run.run_id: run.date for run in runs}
-        stored = store.statistics_of(runs[-RECENT_DATES:]).where(has_keys(rows))
+        stored = store.statistics_of(runs).where(has_keys(rows))
         for row in (entry.asDict(recursive=True) for entry in stored.collect()):
             found[keys_of(row)].append(row | {"date": dates[row["run_id"]]})
     return {keys: sorted(trend, key=lambda row: row["date"]) for keys, trend in found.items()}

@@ -7,6 +7,7 @@ from typing import Any
 
 from cdspark import wording
 from cdspark.schema import Keys, Row, keys_of
+from cdspark.storage.known import Acknowledged
 from cdspark.wording import Names
 
 
@@ -99,8 +100,22 @@ class Summary:
     sort: str
     # None without an earlier date.
     changes: Changes | None
+    # Among all of its findings.
+    acknowledged: Mapping[Keys, Acknowledged]
+    # Words to follow the path of its folder or its report, if that is not what it seems.
+    whose: str = ""
     # Where its report was written.
     report: str | None = None
+
+    @property
+    def has_open_flags(self) -> bool:
+        """Whether any is not acknowledged. One that was not examined may have any cause."""
+        run, covered = self.run, sum(one.change is None for one in self.acknowledged.values())
+        causes = run.flagged if run.findings is None else run.findings + (run.unexamined or 0)
+        return causes > covered
+
+    def acknowledgement_of(self, row: Row) -> Acknowledged | None:
+        return self.acknowledged.get(keys_of(row))
 
     @property
     def leading(self) -> list[Row]:

@@ -1,25 +1,27 @@
 """The runs in an output folder. None is ever overwritten, renamed or deleted."""
 
 import datetime
+import logging
 import os
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from urllib.parse import unquote
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 from pyspark.sql import DataFrame, SparkSession
 
 from cdspark.errors import CdsparkError, InputError
+from cdspark.options.delivery import RECENT_DATES
 from cdspark.schema import DIAGRAMS, SERIES, STATISTICS
+from cdspark.spark import connect
 from cdspark.spark.failures import explained
 from cdspark.storage import entry
 from cdspark.storage.entry import FORMAT_VERSION
-from cdspark.storage.folder import SHARE_ADVICE, Folder
+from cdspark.storage.folder import SHARE_ADVICE, Folder, read_here
 from cdspark.storage.run_records import Run, now
 from cdspark.version import __version__
 
-# How far back a run's history is read.
-RECENT_DATES = 30
 _SCHEMAS = {"statistics": STATISTICS, "series": SERIES, "diagrams": DIAGRAMS, "runs": entry.COLUMNS}
 
 
@@ -61,7 +63,22 @@ class Store:
             raise CdsparkError(f"No run was added to {self.path}. {error}") from None
         except CdsparkError as error:
             raise type(error)(f"No run was added to {self.path}. {error}") from error.__cause__
+        if whose := self.whose_run(run):
+            logging.getLogger("cdspark").warning(
+                "The run is in %s%s, not on this machine.", self._full_path(run), whose
+            )
         return run
+
+    def whose_run(self, run: Run) -> str:
+        """Words to follow the folder's path, unless this machine sees the run there."""
+        words = connect.on_the_server(self.spark, self.path)
+        return words and words * (not self.folder.is_mounted(f"runs/run_id={run.run_id}"))
+
+    def _full_path(self, run: Run) -> str:
+        with suppress(CdsparkError), explained():
+            file = self.read("runs", run).select("_metadata.file_path").collect()[0][0]
+            return str(unquote(file).rpartition("/runs/run_id=")[0])
+        return self.path
 
     def _check_version(self, version: int | None, run_id: str) -> None:
         """It is read alone, since a later format may change any other column."""
@@ -84,27 +101,29 @@ class Store:
             with explained():
                 if run_ids is None and not self.folder.has("runs"):
                     return []
-                versions = self.folder.read_runs("runs", run_ids, {"format_version": "int"})
+                versions = self.folder.read_parts("runs", run_ids, {"format_version": "int"})
                 for version, run_id in versions.collect():
                     self._check_version(version, run_id)
-                return entry.from_frame(self.folder.read_runs("runs", run_ids, entry.COLUMNS))
+                return entry.from_frame(self.folder.read_parts("runs", run_ids, entry.COLUMNS))
         runs = []
         for run_id in run_ids:
-            for file in (self.folder.here / "runs" / f"run_id={run_id}").glob("[!._]*"):
-                try:
-                    table = pq.ParquetFile(file, coerce_int96_timestamp_unit="us").read(
-                        use_threads=False
-                    )
-                except (pa.ArrowException, OSError) as error:
-                    raise InputError(f"Cannot read the entry {file}: {error}") from None
+            for table in read_here(self.folder.here / "runs" / f"run_id={run_id}"):
                 for row in table.to_pylist():
                     self._check_version(row.get("format_version"), run_id)
                 runs += entry.from_table(table, run_id)
         return runs
 
-    def runs(self) -> list[Run]:
-        """The finished runs, by date and then by id."""
-        return _in_order(self._entries(self._ids()))
+    def runs(self, wanted: Sequence[str] | None = None) -> list[Run]:
+        """The finished runs, or those with the `wanted` ids, by date and then by id."""
+        if wanted is None:
+            return _in_order(self._entries(self._ids()))
+        with explained():
+            found = [run_id for run_id in wanted if self.folder.has(f"runs/run_id={run_id}")]
+        return _in_order(self._entries(found))
+
+    def required_runs(self) -> list[Run]:
+        """As `runs`, with the error of `find` if there is none."""
+        return self.runs() or [self.find()]
 
     def recent_runs(self, date: datetime.date) -> list[Run]:
         """As `runs`, for this date, the dates just before it, and the last date of all."""
@@ -120,11 +139,11 @@ class Store:
         if run_id is None:
             runs = self.recent_runs(datetime.date.max) or self.runs()
         else:
-            with explained():
-                runs = self._entries([run_id] * self.folder.has(f"runs/run_id={run_id}"))
+            runs = self.runs([run_id])
         if not runs:
             raise InputError(
-                f"There is no finished run{f' {run_id}' if run_id else ''} in {self.path}."
+                f"There is no finished run{f' {run_id}' if run_id else ''} in "
+                f"{self.path}{connect.on_the_server(self.spark, self.path)}."
             )
         return runs[-1]
 
@@ -133,4 +152,4 @@ class Store:
 
     def statistics_of(self, runs: Sequence[Run]) -> DataFrame:
         """With their `run_id`."""
-        return self.folder.read_runs("statistics", [str(run.run_id) for run in runs], STATISTICS)
+        return self.folder.read_parts("statistics", [str(run.run_id) for run in runs], STATISTICS)

@@ -15,6 +15,7 @@ from cdspark.wording.matched_rows import LEANS, balance, correction, means, use_
 from cdspark.wording.names import Names
 from cdspark.wording.runs import (
     MOST_ROWS,
+    borrowed_spread,
     dropped_rows,
     extra_columns,
     not_a_count,
@@ -39,6 +40,7 @@ __all__ = [
     "Names",
     "aside",
     "balance",
+    "borrowed_spread",
     "correction",
     "dropped_rows",
     "evidence",

@@ -31,6 +31,14 @@ def dropped_rows(dropped: Mapping[str, int]) -> str:
     return f"Dropped {plural(sum(dropped.values()), 'row')}: {reasons}."
 
 
+def borrowed_spread(group_borrows: bool, names: Names) -> str:
+    borrower, lender = names.sides if group_borrows else names.sides[::-1]
+    return (
+        f"There are few values of {names.cluster} in {borrower}. Where they are too few to show "
+        f"their own spread, the gap is tested against the spread between those in {lender}."
+    )
+
+
 def not_a_count(role: str, name: str) -> str:
     role = {"response": "number of events", "trials": "number of trials"}.get(role, role)
     return f"The {role} {name!r} is not a whole number from 0 to 2^53"

@@ -3,7 +3,6 @@
 import datetime
 import json
 import re
-import subprocess
 
 import numpy as np
 import pandas as pd
@@ -12,10 +11,10 @@ import yaml
 
 import cdspark
 from cdspark.engine import notifying
-from tests.receiver import TOKEN, Receiver
+from tests.engine.test_delivery import HOSTILE
+from tests.receiver import TOKEN
 
 apprise = pytest.importorskip("apprise")
-HOSTILE = "<!channel> <at>boss</at> @here [x](https://evil.example) www.evil.example"
 
 
 def day(number):
@@ -118,46 +117,28 @@ def test_a_command_alerts_too_and_its_labels_stay_text(command, receiver, remote
     assert not re.search(r"<!|<at|@here|\]\(|https://", alert["message"])
 
 
-def test_a_receiver_that_is_down_is_an_error_without_its_url():
-    with Receiver() as gone:
-        pass
-    with pytest.raises(cdspark.CdsparkError, match=r"^The receiver could not be reached[^/]*$"):
-        notifying.send(gone.url, "title", "body", is_failure=False)
-
-
 def test_a_bad_url_is_refused_before_the_work_and_not_shown(command, tmp_path):
     question = ("--score", "s", "--response", "r", "--by", "g", "--output", tmp_path)
     printed = command("screen", "absent", *question, "--notify", f"nope://{TOKEN}", expect=2)
     assert "notify URL" in printed.err and TOKEN not in printed.err
 
 
-def assert_is_text(shown):
-    assert "q" in shown and "boss" in shown
-    assert not re.search(r"<!|<at|@here|\]\(|https://|www\.evil|evil\.example", shown)
+def test_a_finding_that_comes_and_goes_is_told_once_it_has_stood(run, receiver):
+    faulty, sound = nights({"c": (1, 0.3)}, 7), nights({}, 7)
+    alerts = [
+        run(table, "--as-of", day(number), "--notify-after", 2)["jobs"][0]["alert"]
+        for number, table in enumerate([faulty, sound, faulty, faulty, sound, faulty, faulty], 1)
+    ]
+    assert alerts == [None, None, None, "sent", None, None, None] and len(receiver.messages) == 1
 
 
-def test_slack_gets_text(receiver, monkeypatch):
-    url = "https://hooks.slack.com/services/T000/B000/XXXX"
-    (service,) = notifying.receiver(url)
-    monkeypatch.setattr(type(service), "webhook_url", f"http://{receiver.address}")
-    notifying.send(url, "title", notifying.inert(f"{HOSTILE} (q < 0.5)"), is_failure=False)
-    ((attachment,),) = (own["attachments"] for own in receiver.messages)
-    assert receiver.paths == ["/T000/B000/XXXX"] and "(q &lt; 0.5)" in attachment["text"]
-    assert_is_text(attachment["text"])
+def test_a_redirect_is_not_recorded_as_told(run, receiver):
+    table, receiver.first_answers = nights({"c": (1, 0.3)}, 2), [(302, {"Location": "/login"})]
+    alerts = [run(table, "--as-of", day(number))["jobs"][0]["alert"] for number in (1, 2)]
+    assert alerts == ["failed", "sent"] and len(receiver.messages) == 1
 
 
-def test_teams_gets_a_card_with_no_mention(tmp_path):
-    pem = tmp_path / "loopback.pem"
-    subprocess.run(
-        f"openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=x -keyout {pem} -out {pem}".split(),
-        check=True,
-        capture_output=True,
-    )
-    native = "https://x.logic.azure.com:443/workflows/abc/triggers/manual/paths/invoke?sig=s"
-    with Receiver(pem) as teams:
-        url = f"workflow://{teams.address}/abc/sig?verify=no"
-        assert type(notifying.receiver(url)[0]) is type(notifying.receiver(native)[0])
-        notifying.send(url, "title", notifying.inert(f"{HOSTILE} (q < 0.5)"), is_failure=False)
-    card = teams.messages[0]["attachments"][0]["content"]
-    assert "entities" not in card["msteams"]
-    assert_is_text(card["body"][-1]["text"])
+@pytest.mark.parametrize(("dates", "message"), [(2, "needs --notify"), (31, "from 1 to 30")])
+def test_a_delay_that_cannot_work_is_refused(command, tmp_path, dates, message):
+    question = ("--score", "s", "--response", "r", "--by", "g", "--output", tmp_path)
+    assert message in command("screen", "absent", *question, "--notify-after", dates, expect=2).err

@@ -117,7 +117,7 @@ def test_the_example_of_drift_finds_the_day_that_changed(command, spark, to_spar
     assert (quiet["flagged"], quiet["rows_used"]) == (0, 29 * 3000)
     assert [changed["findings"][0][key] for key in ("subpopulation", "change")] == ["c", "new"]
     whole = cdspark.load(tmp_path / "out").curve()
-    assert (whole.n, whole.n_against) == (3000, 28 * 3000)
+    assert (whole.n, whole.n_against, whole.units) == (3000, 28 * 3000, 1)
     assert whole.raw_against == pytest.approx(pd.concat(days[2:30]).r.mean())
 
 

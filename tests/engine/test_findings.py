@@ -167,7 +167,7 @@ def test_the_terminal_report_diagrams_and_history_lead_with_findings(command, tm
     page = (out / "reports" / f"{summary['run_id']}.html").read_text()
     first_screen = page.partition("</header>")[0]
     assert 'href="#finding-2">b = 2, c = x' in first_screen and 'class="badge new"' in first_screen
-    assert page.count("<details>") == page.count("<article") == 2
+    assert page.count("<summary>Explains") == page.count("<article") == 2
 
 
 def test_a_full_list_leaves_what_it_cannot_explain_unexamined(to_spark, monkeypatch):

@@ -6,14 +6,18 @@ import re
 import uuid
 from contextlib import contextmanager
 
+import numpy as np
 import pandas as pd
 import pytest
 from pyspark.sql import functions as F
 
 import cdspark
+from benchmarks.measuring import shuffled_so_far
+from cdspark.api.result import curves_of
 from cdspark.cli.progress_lines import ProgressHandler
 from cdspark.engine import statistics_table
-from cdspark.plan import one_task
+from cdspark.plan import one_task, pipeline
+from cdspark.reading.sources.opened import Opened
 from cdspark.spark import progress
 from tests import literal
 from tests.support import numbers_of, planted_table, random_table
@@ -41,7 +45,7 @@ def test_a_small_table_is_fetched_once_and_its_details_need_no_job(spark, to_spa
     assert 1 <= len(screening) <= 2 and not details
 
 
-def test_a_large_table_is_read_in_full_once_diagrams_included(spark, tmp_path):
+def test_a_large_table_is_read_in_full_once_diagrams_and_zooms_included(spark, tmp_path):
     seen = spark.sparkContext.accumulator(0)
 
     def counted(values: pd.Series) -> pd.Series:
@@ -52,10 +56,43 @@ def test_a_large_table_is_read_in_full_once_diagrams_included(spark, tmp_path):
     frame = spark.range(400_000).select(
         F.rand(1).alias("s"), response.alias("r"), (F.col("id") % 7).alias("g")
     )
-    cdspark.screen(frame, score="s", response="r", by="g", bucket_rows=100_000).write(tmp_path)
+    result = cdspark.screen(frame, score="s", response="r", by="g", bucket_rows=100_000)
+    result.write(tmp_path)
     assert len(pd.read_parquet(tmp_path / "diagrams")) == 7 * 6 * 2
     # Once, and for the sample at most once more.
-    assert 400_000 <= seen.value <= 800_000
+    assert 400_000 <= (before := seen.value) <= 800_000
+    assert result.curve("g", 3).zoom(scores=(0.2, 0.4)).n > 10_000 and seen.value == before
+
+
+def test_a_report_with_no_series_runs_the_plan_once_for_all_figures(to_spark, monkeypatch):
+    table = planted_table().assign(h=lambda rows: rows.index % 5)
+    table["r"] |= table.h == 0
+    question = {"score": "s", "response": "r", "by": ["g", "h"], "bucket_rows": 2000}
+    result, runs = cdspark.screen(to_spark(table), **question, series="none"), []
+    reduce = pipeline.reduce_buckets
+    monkeypatch.setattr(pipeline, "reduce_buckets", lambda rows: runs.append(1) or reduce(rows))
+    assert result.html().count('class="drill"') == result.run.findings > 1 and len(runs) == 1
+    for row, curve in zip(
+        result.findings().itertuples(),
+        curves_of(result._analysis, result._analysis.findings()),
+        strict=True,
+    ):
+        members = table[row.by].astype(str) == row.subpopulation
+        assert np.ptp([0, *curve.cumulative_difference]) == literal.close(
+            cdspark.cumulative(table.s, table.r, members).kuiper
+        )
+
+
+def test_the_rows_are_shuffled_once_for_statistics_findings_and_zooms(spark, monkeypatch):
+    """A score takes 8 bytes that no compression can save, and the rest of a row about 2."""
+    # As for a large table, which is not first tried in one task.
+    monkeypatch.setattr(Opened, "seems_small", lambda _: False)
+    columns = "rand(1) AS s", "id % 2 AS g", "id % 3 AS h", "int(rand(2) < 0.4 + id % 2 / 9) AS r"
+    frame, before = spark.range(400_000).selectExpr(*columns), shuffled_so_far()
+    result = cdspark.screen(frame, score="s", response="r", by=["g", "h"], bucket_rows=100_000)
+    result.curve("g", 1).zoom(scores=(0, 0.5))
+    assert result.run.flagged > result.run.findings
+    assert 8 < (shuffled_so_far() - before) / 400_000 < 16
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import pytest
 from scipy.stats import binom
 
 from benchmarks import false_flags
-from benchmarks.nights import narrow, running
+from benchmarks.nights import days, narrow, running
 from cdspark.baselines import bins
 from cdspark.maths.paper import against_bins
 from cdspark.maths.significance import p_values, testing, units
@@ -27,6 +27,9 @@ def breaches(regime):
     for test, results in zip(("kuiper", "multiscale"), zip(*drawn, strict=True), strict=True):
         if np.mean([night.flagged.any() for night in results]) > false_flags.most_allowed(nights):
             found.append(f"{test}: nights")
+        if regime in days.QUIET:
+            # A night's tests all share its day's effect, and the bound is for independent ones.
+            results = [night.iloc[[at % len(night)]] for at, night in enumerate(results)]
         p = pd.concat(results).p_value.dropna()
         found += [
             f"{test}: {level}"
@@ -60,6 +63,7 @@ SWITCHES = {
     "own scatter": (testing, "own_variance", lambda scatter, *_: 0 * scatter.constant),
     "clusters": (units, "unit_variance", no_variance),
     "few units": (testing, "normal_quantile", lambda t, _: t),
+    "the days' spread": (testing, "with_borrowed_spread", lambda p, effect, *_: (p, effect)),
     "the blend of ties": (bins, "needs_tied_rows", lambda *_: False),
     "the noise of ties": (against_bins, "_with_noise_of_ties", lambda noise, *_: noise),
     "overdispersion": (count.Count, "measure", poisson),
@@ -76,6 +80,7 @@ SWITCHES = {
         ("own scatter", "Two groups, 1:1, amounts, one twice as noisy | small"),
         ("clusters", "5 rows a customer"),
         ("few units", "100 rows a customer, so 8 customers each | both"),
+        ("the days' spread", "One day against 28"),
         ("the blend of ties", "Deciles, subpopulations confined to 1–7 or 8–10"),
         ("the noise of ties", "A scorecard of 2,000 scores, by a feature"),
         ("overdispersion", "Negative binomial, 5 a year, the same exposures | small"),
@@ -100,6 +105,7 @@ def test_a_planted_deviation_is_usually_found():
         "A 5×4 tariff, by zone | both",
         "Poisson, 100 a year, the same exposures | small",
         "Two groups, 1:1, 20 rows a customer | small",
+        "One day against 28 | weights",
     ],
 )
 def test_the_simulations_give_what_the_public_functions_give(spark, regime):

@@ -11,10 +11,13 @@ import cdspark
 from cdspark.engine import statistics_table
 from cdspark.kernels.keyed_rows import Keyed
 from cdspark.maths.observations import Observations
+from cdspark.maths.toolbox.factors import Factor, crossed
 from cdspark.plan.scoring.search import locate
 from cdspark.plan.sizing.layout import lay_out
 from cdspark.plan.sizing.sample import Sample
 from cdspark.plan.wire.parcels import partition_keys
+from tests import literal
+from tests.support import numbers_of
 
 
 @pytest.mark.parametrize("run", [cdspark.screen, cdspark.calibrate])
@@ -95,3 +98,26 @@ def test_too_many_subpopulations_are_refused_with_their_count(spark, rows, optio
     frame = spark.range(rows).selectExpr("id", "rand(1) AS s", "id % 2 AS r")
     with pytest.raises(cdspark.InputError, match=f"{message}.*--max-subpopulations"):
         cdspark.screen(frame, score="s", response="r", **options)
+
+
+@pytest.mark.core
+def test_labels_that_the_sample_missed_keep_their_rows(spark):
+    """Only the first input partition has them, so it sends hashes where the others send codes."""
+    label = "if(id < 30, concat('rare', id), string(id % 300)) AS g"
+    frame = spark.range(0, 100_000, 1, 4).selectExpr(
+        "rand(1) AS s", "id % 7 AS r", label, "id % 2 AS h"
+    )
+    question = {"score": "s", "response": "r", "by": ["g", "h"], "cross": 2, "series": "none"}
+    held, cut = (cdspark.screen(frame, **question, bucket_rows=rows) for rows in (None, 30_000))
+    assert numbers_of(cut) == literal.close(numbers_of(held))
+    assert cut.run.subpopulations == 2 * 330 + 2
+
+
+@pytest.mark.parametrize("counts", [(1, 256), (16, 16), (256, 256), (300, 300, 3), (70_000, 2)])
+def test_narrow_codes_combine_without_overflow(counts):
+    rng = np.random.default_rng(0)
+    columns = [rng.permutation(100_000) % count * 3 for count in counts]
+    codes, values = crossed([Factor.of(column) for column in columns], 100_000)
+    for column, of_codes in zip(columns, values, strict=True):
+        assert np.array_equal(of_codes[codes], column)
+    assert len(set(zip(*values, strict=True))) == len(values[0])

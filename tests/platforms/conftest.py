@@ -30,19 +30,27 @@ def dist():
     return ROOT / "dist"
 
 
-@pytest.fixture
-def bare_python(tmp_path):
-    """A Python that has cdspark's dependencies, but not cdspark."""
-    folder = tmp_path / "environment"
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def python_without_cdspark(folder):
+    """It has cdspark's dependencies."""
     venv.create(folder, symlinks=True)
     packages = Path(sysconfig.get_path("purelib", vars={"base": folder}))
     # A folder named in a .pth file is importable, but its own editable installs are not followed.
     (packages / "dependencies.pth").write_text(sysconfig.get_path("purelib"))
     python = folder / "bin" / "python"
-    assert subprocess.run(
-        [python, "-c", "import cdspark"], cwd=tmp_path, capture_output=True
-    ).returncode
+    importing = [python, "-I", "-c", "import cdspark"]
+    assert subprocess.run(importing, capture_output=True).returncode
     return python
+
+
+@pytest.fixture
+def bare_python(tmp_path):
+    return python_without_cdspark(tmp_path / "environment")
 
 
 @pytest.fixture
@@ -51,9 +59,7 @@ def postgres(require):
     programs = Path(require(glob.glob("/usr/lib/postgresql/*/bin/initdb"), "PostgreSQL")[0]).parent
     require(os.path.exists("/usr/share/java/postgresql.jar"), "PostgreSQL's JDBC driver")
     user = "postgres" if os.geteuid() == 0 else None  # it refuses to run as root
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+    port = free_port()
     with tempfile.TemporaryDirectory() as folder:
         if user:
             shutil.chown(folder, user)

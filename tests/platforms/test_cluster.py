@@ -68,6 +68,13 @@ def test_the_nightly_lines_find_the_metastore_and_keep_the_defaults(
     dist, forecasts, receiver, tmp_path
 ):
     url, rows = forecasts
+    # The drift job needs the spread between ordinary days.
+    earlier = [last - datetime.timedelta(ago) for last in set(rows.day) for ago in range(20)]
+    ordinary = [
+        planted_table(seed, 4000, 0).set_axis(rows.columns[:3], axis=1).assign(day=date)
+        for seed, date in enumerate(sorted(set(earlier) - set(rows.day)), 10)
+    ]
+    rows = pd.concat([rows, *ordinary])
     flights = rows.assign(carrier=rows.origin, dep_delay=rows.probability, arr_delay=20 * rows.late)
     flights.assign(distance=100.0 * (flights.index % 30)).to_parquet(tmp_path / "flights.parquet")
     for name in ("jobs", "conf"):

@@ -119,3 +119,14 @@ def test_a_challenger(tmp_path):
     table.to_csv(tmp_path / "scored.csv", index=False)
     printed = run_printed("docs/calibration.md", "calibrate scored", tmp_path).stdout
     assert re.search(r"1\. region = e: Brier score is .*, so new is better", printed)
+
+
+def test_a_finding_is_acknowledged_listed_and_withdrawn(tmp_path):
+    unpack_flights(tmp_path)
+    line = "screen flights.csv --score dep_delay --response late --by carrier --output out"
+    run_process(*CDSPARK, *line.split(), "--diagrams", "0", cwd=tmp_path)
+    added, listed, withdrawn = (
+        run_printed("docs/alerts.md", f"acknowledge .*--{flag}", tmp_path).stdout
+        for flag in ("reason", "list", "withdraw")
+    )
+    assert "carrier = MQ: late is" in added and "in force" in listed and "Withdrew" in withdrawn

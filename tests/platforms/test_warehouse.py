@@ -73,7 +73,7 @@ def test_a_deviation_planted_on_the_second_date_is_new_and_then_gone(
         }
     assert "gone: g = c" in printed[-1].err
     page = Path(second[1]["report"]).read_text()
-    assert 'class="badge new"' in page and 'class="trend"' in page
+    assert 'class="badge new"' in page and '<img class="trend"' in page
     assert f"Gone since {DATES[1]}" in Path(third[1]["report"]).read_text()
 
     # A rerun of the third date, on the second date's rows, supersedes it and deletes nothing.
@@ -128,3 +128,19 @@ def test_a_deviation_planted_on_the_second_date_is_new_and_then_gone(
     assert not any(
         PASSWORD in text for text in [*stored, *(stream for both in printed for stream in both)]
     )
+
+
+@pytest.mark.parametrize(
+    "choice", [{"auto": True, "exclude": "unused"}, {"ranges": "x", "by": "g"}]
+)
+def test_choosing_the_columns_reads_a_database_once(to_spark, postgres, choice):
+    (url, log), table = postgres, planted_table()
+    table = table.assign(x=table.index % 97, unused="x", day=datetime.date(2026, 3, 1))
+    credentials = {"user": "cdspark", "password": PASSWORD}
+    to_spark(table).write.jdbc(url, "forecasts", properties=credentials)
+    options = credentials | {"dbTable": "(SELECT * FROM forecasts WHERE day = :as_of) AS t"}
+    question = {"score": "s", "response": "r", "as_of": DATES[0], **choice}
+    result = cdspark.screen(url, reader_options=options, **question)
+    assert result.top().equals(cdspark.screen(table, **question).top())
+    reads = [line for line in log.read_text().splitlines() if "AS t" in line and "1=0" not in line]
+    assert len(reads) == 1 and "unused" not in reads[0]

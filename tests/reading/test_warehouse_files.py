@@ -90,6 +90,33 @@ def test_nor_do_those_of_other_table_formats(read, tmp_path, marker, data, name)
         read(tmp_path / data)
 
 
+@pytest.mark.parametrize(
+    ("name", "is_hives"),
+    [
+        ("base_2024/part.parquet", False),
+        ("delta_2024_01/part.parquet", False),
+        ("base_20240131/part.parquet", False),
+        ("delta_20240101_20240131/part.parquet", False),
+        ("base_0000012_v0000034/part.parquet", True),
+        ("delete_delta_0000012_0000012_0000/bucket_00000", True),
+        ("base_20240131/bucket_00000", True),
+    ],
+)
+def test_only_hives_own_names_are_taken_for_its_transactions(read, tmp_path, name, is_hives):
+    write(tmp_path / name, "parquet", ROW.assign(group="a"))
+    if is_hives:
+        with pytest.raises(cdspark.InputError, match="transactional Hive"):
+            read((tmp_path / name).parent)
+    else:
+        assert read((tmp_path / name).parent)[0] == [(1.5, 1.0, "a")]
+
+
+def test_an_iceberg_folder_says_what_spark_lacks(read, tmp_path):
+    write(tmp_path / "metadata" / "v1.metadata.json", "csv")
+    with pytest.raises(cdspark.InputError, match=r"is an Iceberg table.*no Iceberg reader"):
+        read(tmp_path)
+
+
 def test_input_and_output_follow_one_rule_under_another_default(remote, setting, tmp_path):
     setting("fs.defaultFS", "viewfs:///")
     table = pd.concat([ROW.assign(g="a"), ROW.assign(g="b")])

@@ -1,5 +1,6 @@
 """Runs in a catalog table."""
 
+import re
 import uuid
 
 import pandas as pd
@@ -127,3 +128,18 @@ def test_a_table_of_format_version_3_gains_the_new_columns(spark, to_spark, tabl
     (women,) = new.where("subpopulation = 'F'").collect()
     assert women.asDict(recursive=True)["balance"] == result.curve("sex", "F").balance
     assert "at equal job" in women.finding and new.count() == 2
+
+
+def test_a_plain_table_that_got_a_run_twice_still_serves(spark, result, table, command, tmp_path):
+    result.write(tmp_path, diagrams=0)
+    result.write_table(table)
+    # What a second process adds if it looked before the first one wrote.
+    spark.createDataFrame(spark.table(table).collect(), spark.table(table).schema).write.insertInto(
+        table
+    )
+    result.write_table(table)
+    assert "Added 0 runs" in command("publish", tmp_path, "--table", table).out
+    query = re.search(r"```sql\n(.*?)```", (ROOT / "docs" / "nightly.md").read_text(), re.DOTALL)[1]
+    found = spark.sql(query.replace("warehouse.cdspark_findings", table)).collect()
+    assert [row.finding for row in found] == result.findings().finding.tolist()
+    assert spark.table(table).count() == 8

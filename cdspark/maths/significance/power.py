@@ -56,6 +56,8 @@ class Sensitivity(Record):
     chance_gap: Array
     unit_gap: Array
     unit_freedom: Array
+    # 1 where that is borrowed, and otherwise 0.
+    is_borrowed: Array
     # κ₃/σ³ and κ₄/σ⁴.
     skew: Array
     heaviness: Array
@@ -92,15 +94,17 @@ class Sensitivity(Record):
             drift = _with_margin(needed, spread)
         return drift
 
-    def _for_units(self, threshold: float, drift: Array) -> Array:
+    def _for_units(self, level: float, threshold: float, drift: Array) -> Array:
         if not self.unit_gap.any():
             return self.unit_gap
         from scipy.special import ndtr, stdtrit
 
-        needed = -stdtrit(self.unit_freedom, ndtr(-threshold))
+        is_borrowed = self.is_borrowed > 0
+        needed = -stdtrit(self.unit_freedom, np.where(is_borrowed, level / 2, ndtr(-threshold)))
         spread = np.sqrt(1 + needed * needed / (2 * self.unit_freedom))
         noise = self.unit_gap * np.sqrt(self._variances(drift)[0])
-        return np.asarray(_with_margin(needed, spread) * noise)
+        of_end = (needed + _POWER * spread) * self.unit_gap
+        return np.where(is_borrowed, of_end, _with_margin(needed, spread) * noise)
 
     def detectable(self, level: float, settings: Settings) -> Array:
         """For a flag that needs a p-value of at most `level`."""
@@ -109,7 +113,7 @@ class Sensitivity(Record):
             drift = self._for_rows(threshold)
             by_effect = settings.min_effect * self.dilution + _POWER * self.chance_gap
             found = np.maximum(drift * self.chance_gap, by_effect)
-            found = np.maximum(found, self._for_units(threshold, drift))
+            found = np.maximum(found, self._for_units(level, threshold, drift))
         return np.where(np.isfinite(found), found, np.nan)
 
 
@@ -138,6 +142,7 @@ def sensitivity(
             if units is None
             else ratio(np.sqrt(units.variance), noise.overlap, 0.0) * scale,
             nothing + 1 if units is None else np.maximum(units.effective_units - 1, 1),
+            nothing if units is None else units.is_borrowed * 1.0,
             ratio(noise.kappa3 * effect**2, variance**1.5, otherwise=0.0),
             ratio(noise.kappa4 * effect**3, variance**2, otherwise=0.0),
             growth.slope * chance,

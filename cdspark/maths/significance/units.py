@@ -13,11 +13,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from cdspark.maths.settings import Borrower
+from cdspark.maths.significance import borrowing
+from cdspark.maths.significance.borrowing import Side
 from cdspark.maths.significance.scatter import small_sample_factor
 from cdspark.maths.significance.score_cells import CELLS
 from cdspark.maths.toolbox.groups import Groups
 from cdspark.maths.toolbox.records import Array, Record
-from cdspark.maths.toolbox.segments import ratio
 
 # Stands for a grouping of all rows, where none of the user's covers them all.
 EVERYONE = -1
@@ -64,6 +66,7 @@ class UnitProducts(Record):
     wa: Array
     ea: Array
     wt: Array
+    et: Array
 
 
 @dataclass(frozen=True)
@@ -75,12 +78,14 @@ class UnitSums(Record):
 
 @dataclass(frozen=True)
 class DatasetSums(Record):
-    """Over all units, with members or not: their weight, A² and T²."""
+    """Over all units, with members or not: T, A and their products."""
 
     dataset: Array
-    weight: Array
-    aa: Array
+    t: Array
+    a: Array
     tt: Array
+    at: Array
+    aa: Array
 
 
 @dataclass(frozen=True)
@@ -91,6 +96,9 @@ class UnitVariance(Record):
     # S², and the members' overlap if they met all others alike: W·(1 − π).
     variance: Array
     overlap: Array
+    # Whether S² comes from the other group's units, and the share of σ₀² that it then lacks.
+    is_borrowed: Array
+    missing_noise: Array
 
 
 def add_up(shares: Shares) -> Shares:
@@ -134,12 +142,9 @@ class Everyone:
         self._shares, self._codes = shares, groups.codes
         copies = np.where(groups.keys & 1, groups.sum(shares.rows), 1.0)
         datasets = Groups(groups.any(shares.cell) // CELLS)
-        self.sums = DatasetSums(
-            datasets.keys,
-            datasets.sum(self._totals.weight),
-            datasets.sum(self._totals.response**2 / copies),
-            datasets.sum(self._totals.weight**2 / copies),
-        )
+        t, a = self._totals.weight, self._totals.response
+        products = t * t / copies, a * t / copies, a * a / copies
+        self.sums = DatasetSums(datasets.keys, *map(datasets.sum, (t, a, *products)))
 
     def totals_of(self, shares: Shares) -> WeightedSums:
         is_chosen = shares is self._shares
@@ -153,14 +158,42 @@ def unit_sums(shares: Shares, everyone: Everyone | None) -> UnitSums:
     whole = WeightedSums(nothing, nothing) if everyone is None else everyone.totals_of(shares)
     a, t = whole.response, whole.weight
     w_each, e_each, ids = w / copies, e / copies, Groups(shares.id)
-    products = UnitProducts(
-        copies, w, e, w_each * w, w_each * e, e_each * e, w_each * a, e_each * a, w_each * t
-    )
+    of_members = w_each * w, w_each * e, e_each * e
+    with_everyone = w_each * a, e_each * a, w_each * t, e_each * t
+    products = UnitProducts(copies, w, e, *of_members, *with_everyone)
     return UnitSums(ids.keys, ids.any(shares.cell) // CELLS, products.map(ids.sum))
 
 
+def _others(sums: UnitProducts, whole: DatasetSums) -> Side:
+    """Everyone less the members. Rounding must not speak for others that are not there."""
+    return borrowing.side_of(
+        (whole.t - sums.w) * (sums.w < whole.t * (1 - 1e-9)),
+        whole.a - sums.e,
+        whole.tt - 2 * sums.wt + sums.ww,
+        whole.at - sums.wa - sums.et + sums.we,
+        whole.aa - 2 * sums.ea + sums.ee,
+    )
+
+
+def _with_borrowed(found: UnitVariance, borrower: Side, lender: Side) -> UnitVariance:
+    """Where only the borrower has too few units."""
+    borrows = borrowing.are_too_few(borrower.effective_units) & (borrower.weight > 0)
+    borrows &= ~borrowing.are_too_few(lender.effective_units)
+    variance, missing = borrowing.borrowed_variance(borrower, lender)
+    return replace(
+        found,
+        effective_units=np.where(borrows, lender.effective_units, found.effective_units),
+        variance=np.where(borrows, variance, found.variance),
+        is_borrowed=borrows,
+        missing_noise=np.where(borrows, missing, 0),
+    )
+
+
 def unit_variance(
-    parts: UnitSums, datasets: DatasetSums | None, limiting: Callable[[Array, Array], Array]
+    parts: UnitSums,
+    datasets: DatasetSums | None,
+    limiting: Callable[[Array, Array], Array],
+    borrower: Borrower | None,
 ) -> UnitVariance:
     """S² = Σ U² with the square expanded, where U = E − π·A − (1 − π)·ē·W.
 
@@ -169,20 +202,16 @@ def unit_variance(
     """
     ids = Groups(parts.id)
     sums = parts.products.map(ids.sum)
-    share: Array = np.zeros(len(sums))
-    aa: Array = share
-    effective = sums.w * sums.w / sums.ww
+    members, others = borrowing.side_of(sums.w, sums.e, sums.ww, sums.we, sums.ee), None
+    nothing: Array = np.zeros(len(sums))
+    share, aa, effective = nothing, nothing, members.effective_units
     if datasets is not None:
-        dataset = ids.any(parts.dataset)
-        weight, aa, tt = (
-            np.bincount(datasets.dataset, values)[dataset]
-            for values in (datasets.weight, datasets.aa, datasets.tt)
-        )
-        share = sums.w / weight
-        # Rounding must not speak for others that are not there.
-        others = (weight - sums.w) * (share < 1 - 1e-9)
-        of_others = ratio(others * others, tt - 2 * sums.wt + sums.ww, otherwise=np.inf)
-        effective = limiting(effective, np.where(others > 0, of_others, 0))
+        numbers, dataset = datasets.dataset, ids.any(parts.dataset)
+        whole = datasets.map(lambda values: np.bincount(numbers, values)[dataset])
+        share, aa, others = sums.w / whole.t, whole.aa, _others(sums, whole)
+        # Others whose squares are lost in rounding are too light to limit anything.
+        is_lost = (others.weight > 0) & (others.weight_squares <= 0)
+        effective = limiting(effective, np.where(is_lost, np.inf, others.effective_units))
     centring = (1 - share) * sums.e / sums.w
     squares = (
         sums.ee
@@ -190,4 +219,8 @@ def unit_variance(
         - share * (2 * (sums.ea - centring * sums.wa) - share * aa)
     )
     variance = np.maximum(squares, 0) * small_sample_factor(effective)
-    return UnitVariance(ids.keys, sums.units, effective, variance, sums.w * (1 - share))
+    overlap = sums.w * (1 - share)
+    found = UnitVariance(ids.keys, sums.units, effective, variance, overlap, nothing > 0, nothing)
+    if borrower is None or others is None:
+        return found
+    return _with_borrowed(found, *((members, others) if borrower == "group" else (others, members)))

@@ -80,12 +80,25 @@ def first_true(condition: Array, starts: Array) -> Array:
     return found[np.searchsorted(found, starts)]
 
 
+def narrowed(codes: Array, limit: int) -> Array:
+    """Integers from 0 to below `limit`, in the smallest type that holds them."""
+    kind = np.uint8 if limit <= 1 << 8 else np.uint16 if limit <= 1 << 16 else np.int64
+    return codes.astype(kind, copy=False)
+
+
 def radix_order(keys: Array, limit: int) -> Array:
     """The stable order of integers from 0 to below `limit`. NumPy sorts 16-bit ones by radix."""
-    order = np.argsort(keys.astype(np.uint16), kind="stable")
+    order = np.argsort(narrowed(keys, min(limit, 1 << 16)), kind="stable")
     for shift in range(16, (limit - 1).bit_length(), 16):
         order = order[np.argsort((keys >> shift).astype(np.uint16)[order], kind="stable")]
     return order
+
+
+def group_codes(codes: Array, limit: int) -> tuple[Array, Array, Array]:
+    """As `group_stably`, for integers from 0 to below `limit`, in ascending order."""
+    counts = np.bincount(codes)
+    occurring = np.flatnonzero(counts)
+    return radix_order(codes, limit), (np.cumsum(counts) - counts)[occurring], occurring
 
 
 def group_stably(keys: Array, *, sort: bool = False) -> tuple[Array, Array, Array]:
@@ -95,9 +108,8 @@ def group_stably(keys: Array, *, sort: bool = False) -> tuple[Array, Array, Arra
     or ascending if `sort` is set.
     """
     codes, distinct = pd.factorize(keys, sort=sort)
-    order = radix_order(codes, len(distinct))
-    counts = np.bincount(codes)
-    return order, np.cumsum(counts) - counts, distinct
+    order, starts, _ = group_codes(codes, len(distinct))
+    return order, starts, distinct
 
 
 def order_by(keys: Array, scores: Array) -> Array:

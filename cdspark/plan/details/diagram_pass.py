@@ -1,7 +1,7 @@
 """The diagrams of some selections of a large table, in one pass over its dispatched rows.
 
 A selection that fits a task goes whole to a grouped pandas UDF, which draws it. A larger one keeps
-to the layout's buckets, and the UDF coarsens each into grains that the driver joins.
+to the layout's buckets, each of which is coarsened into grains that the driver joins.
 """
 
 from collections import defaultdict
@@ -15,19 +15,20 @@ import pyarrow as pa
 from cdspark.errors import SourceChangedError
 from cdspark.kernels import coarsening
 from cdspark.kernels.keyed_rows import Keyed
-from cdspark.maths.matching.matcher import Matcher
 from cdspark.maths.observations import Observations
 from cdspark.maths.paper.reliability import Grains
-from cdspark.maths.toolbox.records import Array, Columns, Record, concatenate
+from cdspark.maths.toolbox.records import Array, Record, concatenate
 from cdspark.plan.details.selections import DiagramRequest, Lines, Selection
 from cdspark.plan.pipeline import Dispatched
 from cdspark.plan.sizing.layout import Layout
+from cdspark.plan.stages.survey_stage import Tally
+from cdspark.plan.stages.work import Work
 from cdspark.plan.wire import parcels, stamps
+from cdspark.plan.wire.codebook import Delivered
 from cdspark.plan.wire.parcels import Kind
-from cdspark.plan.wire.stamps import Stamp
 from cdspark.spark.failures import carried_to_driver
 
-_ROWS_AT_ONCE = 500_000
+_PARTITION_ROWS = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -39,57 +40,43 @@ class _Outline(Record):
     highest: Array
 
 
-def _in_slices(batches: Iterable[pa.RecordBatch]) -> Iterator[tuple[Keyed, Array] | pa.RecordBatch]:
-    """Rows with their tasks, and between them the stamps."""
-    pending: list[tuple[int, Columns]] = []
-
-    def joined() -> tuple[Keyed, Array]:
-        tasks = np.repeat(
-            [task for task, _ in pending], [len(columns["score"]) for _, columns in pending]
-        )
-        keyed = Keyed.from_columns(parcels.join_rows(columns for _, columns in pending))
-        pending.clear()
-        return keyed, tasks
-
-    size = 0
-    for batch in batches:
-        yield parcels.only(batch, Kind.STAMP)
-        for task, columns in parcels.unpack_rows(batch, Kind.ROWS):
-            pending.append((task, columns))
-            size += len(columns["score"])
-            if size >= _ROWS_AT_ONCE:
-                size = 0
-                yield joined()
-    if pending:
-        yield joined()
-
-
 @dataclass(frozen=True)
 class _Gathering:
-    """Address 0 is the stamps'. A selection then has one for each task, or uses only its first."""
+    """Address 0 has the stamps and what is finished. A selection then has one for each task."""
 
     wanted: Sequence[Selection]
     request: DiagramRequest
     layout: Layout
-    expected: Stamp
+    tally: Tally
     # Rows are drawn against what is expected. `layout` is then not the one that dispatched them.
     is_redrawn: bool
-    matcher: Matcher | None
+    work: Work
 
     def _first_address(self, selection: int) -> int:
         return 1 + selection * len(self.layout.bucket_of_task)
 
+    def _coarsened_here(self, number: int, rows: Observations, task: int) -> pa.RecordBatch | None:
+        """A bucket's part of a whole dataset needs no shuffle, since the tally knows the rest."""
+        selection, bucket = self.wanted[number], int(self.layout.bucket_of_task[task])
+        if (
+            not selection.is_coarse
+            or not selection.is_dataset
+            or bucket == self.layout.packed_bucket
+        ):
+            return None
+        below, span = self.tally.place(self.layout, bucket)[0], self.tally.span(self.layout, bucket)
+        grains = self.request.coarsen(selection, rows, span, int(below))
+        return parcels.pack(Kind.DRAWN, 0, (number, grains))
+
     def select(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        layout = self.layout
+        layout, delivery = self.layout, Delivered(batches, self.work.sizes.codebook)
         sizes = np.zeros((len(self.wanted), len(layout.uppers)))
         spans = np.tile([np.inf, -np.inf], (len(self.wanted), 1))
-        for arrived in _in_slices(batches):
-            if not isinstance(arrived, tuple):
-                yield arrived
-                continue
-            keyed, tasks = arrived
+        yield from delivery.others(Kind.STAMP)
+        for task, keyed in delivery.rows():
+            tasks = np.full(len(keyed.rows), task)
             if self.is_redrawn:
-                keyed = Keyed(keyed.marked(self.matcher).rows.as_drawn(), keyed.keys)
+                keyed = Keyed(keyed.marked(self.work.matcher).rows.as_drawn(), keyed.keys)
                 tasks = layout.tasks(keyed, layout.buckets(keyed.rows))
             numbers = Observations(
                 keyed.rows.score, keyed.rows.response, keyed.rows.weight, keyed.rows.frequency
@@ -99,6 +86,9 @@ class _Gathering:
                 chosen = slice(None) if mask.all() else np.flatnonzero(mask)
                 rows, their_tasks = numbers.take(chosen), tasks[chosen] * selection.is_coarse
                 if not len(rows):
+                    continue
+                if not self.is_redrawn and (drawn := self._coarsened_here(number, rows, task)):
+                    yield drawn
                     continue
                 sizes[number] += np.bincount(
                     layout.bucket_of_task[their_tasks], rows.frequency, len(layout.uppers)
@@ -132,10 +122,10 @@ class _Gathering:
             group, parcels.ARROW_SCHEMA, preserve_index=False, nthreads=1
         )
         with carried_to_driver():
-            stamps.check(stamps.unpack(batch), self.expected)
+            stamps.check(stamps.unpack(batch), stamps.stamp_of(self.tally.census))
         arrived = [columns for _, columns in parcels.unpack_rows(batch, Kind.ROWS)]
         if not arrived:
-            return group.iloc[:0]
+            return group[group["kind"] == Kind.DRAWN]
         number = (int(group["address"].iloc[0]) - 1) // len(self.layout.bucket_of_task)
         selection, rows = self.wanted[number], Keyed.from_columns(parcels.join_rows(arrived)).rows
         found: object
@@ -156,18 +146,13 @@ def gather(
     dispatched: Dispatched, wanted: Sequence[Selection], request: DiagramRequest
 ) -> list[Lines | Grains]:
     """For each selection its lines or, if it is coarse, its grains."""
-    by_fit = None if request.ranks else dispatched.sizes.fit_layout
-    layout, stamp = by_fit or dispatched.sizes.layout, stamps.stamp_of(dispatched.tally.census)
-    gathering = _Gathering(
-        wanted, request, layout, stamp, by_fit is not None, dispatched.rows.matcher
-    )
-    selected = stamps.with_stamps(dispatched.parcels, Kind.ROWS).mapInArrow(
-        gathering.select, parcels.SCHEMA
-    )
-    partitions = min(
-        max(sum(selection.rows for selection in wanted) // (4 * _ROWS_AT_ONCE), 2),
-        layout.partitions,
-    )
+    work = dispatched.work
+    by_fit = None if request.ranks else work.sizes.fit_layout
+    layout = by_fit or work.sizes.layout
+    gathering = _Gathering(wanted, request, layout, dispatched.tally, by_fit is not None, work)
+    selected = dispatched.parcels.mapInArrow(gathering.select, parcels.SCHEMA)
+    shuffled = sum(one.rows for one in wanted if by_fit or not (one.is_dataset and one.is_coarse))
+    partitions = min(max(shuffled // _PARTITION_ROWS, 2), layout.partitions)
     groups = selected.repartition(partitions, "address").groupBy("address")
     found = defaultdict(list)
     for number, result in parcels.collect(

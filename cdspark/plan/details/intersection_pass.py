@@ -11,22 +11,20 @@ import pyarrow as pa
 from cdspark.kernels.keyed_rows import Keyed
 from cdspark.kernels.method import Method
 from cdspark.maths.findings.intersections import BandSums, Standing, band_count, band_sums
-from cdspark.maths.matching.matcher import Matcher
-from cdspark.maths.toolbox.records import Array, Columns
+from cdspark.maths.toolbox.records import Array
 from cdspark.maths.toolbox.segments import group_stably
 from cdspark.plan.details.selections import Selection, ids_of
 from cdspark.plan.pipeline import Dispatched
-from cdspark.plan.sizing.layout import Layout
-from cdspark.plan.stages.dispatch_stage import Tally
+from cdspark.plan.stages.survey_stage import Tally
+from cdspark.plan.stages.work import Work
 from cdspark.plan.wire import parcels, stamps
+from cdspark.plan.wire.codebook import Delivered
 from cdspark.plan.wire.parcels import Kind, deliver
 from cdspark.spark.failures import carried_to_driver
 
 # With more tasks, their sums are added up before they go to the driver.
 _FEW_TASKS = 8
-# A bucket is little work here, so several share the cost of starting a task.
-_BUCKETS_TOGETHER = 3
-_LOW_BITS = 0xFFFF
+
 
 # By dataset and band.
 Intersections = dict[tuple[int, int], BandSums]
@@ -40,15 +38,6 @@ class Contest:
     dataset_rows: int
     # Any typical response.
     centre: float
-
-
-def _look_up(keys: Array, values: Array, ids: Array) -> Array:
-    """The value of each id, or −1. Ids are hashes, so their low bits rule most out at a glance."""
-    may_match = np.zeros(_LOW_BITS + 1, dtype=bool)
-    may_match[keys & _LOW_BITS] = True
-    rows, found = np.flatnonzero(may_match.take(ids & _LOW_BITS)), np.full(len(ids), -1, np.int16)
-    found[rows] = np.append(values, -1)[pd.Index(keys).get_indexer(ids[rows])]
-    return found
 
 
 def intersections_of(
@@ -71,9 +60,10 @@ def intersections_of(
             by_grouping[candidate.grouping].append(index)
         belongs = np.empty((len(by_grouping), len(of_dataset.rows)), np.int16)
         for column, (grouping, indices) in enumerate(by_grouping.items()):
-            ids, included = of_dataset.membership(grouping)
+            codes, ids, included = of_dataset.membership(grouping)
             wanted = ids_of([contest.candidates[index] for index in indices])
-            belongs[column] = _look_up(wanted, np.array(indices), ids)
+            of_ids = np.array([*indices, -1], np.int16)[pd.Index(wanted).get_indexer(ids)]
+            belongs[column] = of_ids.take(codes)
             if included is not None:
                 belongs[column, ~included] = -1
         standing = Standing(contest.dataset_rows, rows_below, shared_rows)
@@ -100,37 +90,25 @@ def _fold(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
 @dataclass(frozen=True)
 class _IntersectionStage:
     contests: Sequence[Contest]
-    method: Method
-    layout: Layout
+    work: Work
     tally: Tally
-    matcher: Matcher | None
 
     def __call__(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        received: dict[int, list[Columns]] = defaultdict(list)
-        seen = []
-        for batch in batches:
-            seen += stamps.unpack(batch)
-            for task, columns in parcels.unpack_rows(batch, Kind.ROWS):
-                received[task].append(columns)
+        work, layout = self.work, self.work.sizes.layout
+        delivery = Delivered(batches, work.sizes.codebook)
         with carried_to_driver():
-            stamps.check(seen, stamps.stamp_of(self.tally.census))
-        for task in list(received):
-            keyed = Keyed.from_columns(parcels.join_rows(received.pop(task))).marked(self.matcher)
-            place = self.tally.place(self.layout, int(self.layout.bucket_of_task[task]))
-            for key, sums in intersections_of(keyed, self.contests, self.method, *place):
+            stamps.check(delivery.contents(Kind.STAMP), stamps.stamp_of(self.tally.census))
+        for task, rows in delivery.rows():
+            keyed = rows.marked(work.matcher)
+            place = self.tally.place(layout, int(layout.bucket_of_task[task]))
+            for key, sums in intersections_of(keyed, self.contests, work.method, *place):
                 yield parcels.pack(Kind.INTERSECTIONS, key[1], (key, sums))
 
 
-def gather_intersections(
-    dispatched: Dispatched, contests: Sequence[Contest], method: Method
-) -> Intersections:
-    layout = dispatched.sizes.layout
-    stage = _IntersectionStage(contests, method, layout, dispatched.tally, dispatched.rows.matcher)
-    rows = deliver(
-        stamps.with_stamps(dispatched.parcels, Kind.ROWS),
-        -(-layout.partitions // _BUCKETS_TOGETHER),
-    )
-    found = rows.mapInArrow(stage.__call__, parcels.SCHEMA)
+def gather_intersections(dispatched: Dispatched, contests: Sequence[Contest]) -> Intersections:
+    method, layout = dispatched.work.method, dispatched.work.sizes.layout
+    stage = _IntersectionStage(contests, dispatched.work, dispatched.tally)
+    found = dispatched.parcels.mapInArrow(stage.__call__, parcels.SCHEMA)
     if len(layout.bucket_of_task) > _FEW_TASKS:
         folders = min(band_count(method), len(layout.bucket_of_task) // _FEW_TASKS)
         found = deliver(found, folders).mapInArrow(_fold, parcels.SCHEMA)

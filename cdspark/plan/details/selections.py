@@ -33,6 +33,10 @@ class Selection:
     # What the baseline's `sides` must be, if it is only one side.
     sides: tuple[tuple[str, bool], ...] = ()
 
+    @property
+    def is_dataset(self) -> bool:
+        return self.grouping == WHOLE_DATASET and not self.sides
+
     def dataset_key(self) -> int:
         return int(dataset_keys(list(label_keys(self.dataset)[:, None]))[0]) if self.dataset else 0
 
@@ -59,6 +63,13 @@ def ids_of(wanted: Sequence[Selection]) -> Array:
     }
     rows = Observations(nothing, nothing, dataset=np.full(len(wanted), wanted[0].dataset_key()))
     return Keyed(rows, keys).ids(grouping)
+
+
+def ids_by_grouping(wanted: Sequence[Selection]) -> dict[Grouping, Array]:
+    found: dict[Grouping, list[Array]] = {}
+    for selection in wanted:
+        found.setdefault(selection.grouping, []).append(ids_of([selection]))
+    return {grouping: np.concatenate(ids) for grouping, ids in found.items()}
 
 
 def members_of(row: Row, shape: Shape) -> Selection:

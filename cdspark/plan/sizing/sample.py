@@ -29,7 +29,7 @@ class Sample:
 
     def of_copies(self, baseline: Baseline, shape: Shape) -> "Sample":
         """Of the rows as the buckets get them."""
-        copies = [copy.keyed.columns() for copy in baseline.copies(self.keyed, shape.groupings)]
+        copies = [copy.columns() for copy in baseline.copies(self.keyed, shape.groupings)]
         if not self.size or not copies:
             return self
         keyed = Keyed.from_columns(parcels.join_rows(copies))

@@ -11,6 +11,7 @@ from cdspark.options import Options
 from cdspark.plan.sizing.layout import Layout, lay_out
 from cdspark.plan.sizing.limits import estimate_subpopulations
 from cdspark.plan.sizing.sample import Sample
+from cdspark.plan.wire.codebook import Codebook
 from cdspark.spark.rows import Rows, Shape
 
 _USUAL_BUCKET_ROWS = 1_000_000
@@ -22,6 +23,7 @@ _EXPOSED_BYTES, _ROW_BY_ROW_BYTES = 280, 160
 # Each subpopulation costs a piece in each bucket, so many of them call for larger buckets.
 _ROWS_PER_PIECE = 30
 _CROSSING_EXTENTS = 2_000_000
+_LABELS = 300_000
 _UNIT_SHARES = 1_500_000
 MERGE_PIECES = 200_000
 MERGE_POINTS = 1_500_000
@@ -32,8 +34,10 @@ class Sizes:
     layout: Layout
     # Where diagrams are not drawn against the axis, the layout that cuts along what is expected.
     fit_layout: Layout | None
+    codebook: Codebook
     # The rows that the dispatch takes at once, and the tasks of each later stage.
     chunk_rows: int
+    label_tasks: int
     crossing_tasks: int
     unit_tasks: int
     merge_tasks: int
@@ -81,8 +85,10 @@ def size_up(rows: Rows, sample: Sample, options: Options, method: Method) -> Siz
     return Sizes(
         layout,
         None if seen.expected is None else lay_out(sent.as_drawn(), bucket_rows),
+        Codebook.of(sample.keyed, rows.labels),
         chunk_rows,
-        tasks(min(memberships, pieces * math.ceil(records / chunk_rows)), _CROSSING_EXTENTS),
+        tasks(min(memberships, subpopulations * math.ceil(records / chunk_rows)), _LABELS),
+        tasks(pieces, _CROSSING_EXTENTS),
         tasks(memberships + sent.table_rows * (covering == EVERYONE), _UNIT_SHARES),
         tasks(merged_pieces + points * MERGE_PIECES / MERGE_POINTS, MERGE_PIECES),
     )

@@ -17,60 +17,79 @@ from cdspark.kernels.pieces import (
     Crossings,
     Pieces,
     Spans,
+    join_pieces,
     split_pieces,
 )
 from cdspark.kernels.population import WholeDataset
 from cdspark.kernels.unit_residuals import Residuals
-from cdspark.maths.matching.matcher import Matcher
 from cdspark.maths.observations import Observations
 from cdspark.maths.significance.units import EVERYONE
 from cdspark.maths.toolbox.records import Array, Columns
 from cdspark.maths.toolbox.segments import rows_by_remainder
 from cdspark.plan.sizing.tasks import Sizes
 from cdspark.plan.stages import unit_stage
-from cdspark.plan.stages.dispatch_stage import Tally
-from cdspark.plan.wire import full_series, parcels, stamps
+from cdspark.plan.stages.survey_stage import Tally
+from cdspark.plan.stages.work import Work
+from cdspark.plan.wire import full_series, labels, parcels, stamps
 from cdspark.plan.wire.parcels import Kind
+from cdspark.plan.wire.stamps import Stamp
 from cdspark.spark.failures import carried_to_driver
-from cdspark.spark.rows import Shape
+from cdspark.spark.memory import keep_freed_memory
 
 _NO_IDS, _NO_NUMBERS = np.empty(0, np.int64), np.empty(0)
+# About how many legs wait to be sent. Eight points take the room of one.
+_PENDING = 50_000
+_Output = Iterator[Pieces | pa.RecordBatch]
 
 
 @dataclass(frozen=True)
 class BucketStage:
-    shape: Shape
-    method: Method
-    sizes: Sizes
+    work: Work
     tally: Tally
-    matcher: Matcher | None
+
+    @property
+    def method(self) -> Method:
+        return self.work.method
+
+    @property
+    def sizes(self) -> Sizes:
+        return self.work.sizes
 
     def reduce_buckets(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        keep_freed_memory()
         received: dict[int, dict[Kind, list[Columns]]] = defaultdict(lambda: defaultdict(list))
-        seen = []
+        seen: list[Stamp] = []
+        named: list[pa.Table] = []
         for batch in batches:
             seen += stamps.unpack(batch)
-            yield parcels.only(batch, Kind.LABELS)
+            # Every chunk sends its labels, so they are thinned as they arrive.
+            if tables := [table for _, table in parcels.unpack(batch, Kind.LABELS)]:
+                named = [labels.distinct(named + tables)]
             for kind in (Kind.ROWS, Kind.CROSSINGS, Kind.SPANS):
                 for task, columns in parcels.unpack_rows(batch, kind):
                     received[task][kind].append(columns)
         batch = columns = None  # type: ignore[assignment]  # frees what arrived, once it is joined
         with carried_to_driver():
             stamps.check(seen, stamps.stamp_of(self.tally.census))
+        if named:
+            yield from labels.send(named[0], self.sizes.merge_tasks, self.work.wanted_ids)
         while received:
             task, arrived = received.popitem()
-            joined = {kind: parcels.join_rows(arrived.pop(kind)) for kind in list(arrived)}
-            yield from self._reduce(int(self.sizes.layout.bucket_of_task[task]), joined)
+            rows = (
+                self.sizes.codebook.join(arrived.pop(Kind.ROWS)) if Kind.ROWS in arrived else None
+            )
+            notes = {kind: parcels.join_rows(parts) for kind, parts in arrived.items()}
+            bucket = int(self.sizes.layout.bucket_of_task[task])
+            yield from self._send(self._reduce(bucket, rows, notes))
 
-    def _reduce(self, bucket: int, received: dict[Kind, Columns]) -> Iterator[pa.RecordBatch]:
-        keyed = Keyed.from_columns(received[Kind.ROWS]) if Kind.ROWS in received else None
-        keyed = keyed and keyed.marked(self.matcher)
-        memberships = self.method.baseline.memberships(keyed, self.shape.groupings) if keyed else ()
+    def _reduce(self, bucket: int, keyed: Keyed | None, notes: dict[Kind, Columns]) -> _Output:
+        keyed = keyed and keyed.marked(self.work.matcher)
+        memberships = self.work.memberships(keyed) if keyed else ()
         if bucket != self.sizes.layout.packed_bucket:
-            yield from self._reduce_cut(bucket, keyed, memberships, received)
+            yield from self._reduce_cut(bucket, keyed, memberships, notes)
         elif keyed:
             for pieces, variance in in_memory.reduce_whole(keyed.rows, memberships, self.method):
-                yield from self._send(pieces)
+                yield pieces
                 if variance is not None:
                     for address, rows in self._addresses(variance.id):
                         yield parcels.pack(Kind.UNIT_VARIANCE, address, variance.take(rows))
@@ -85,14 +104,14 @@ class BucketStage:
         keyed: Keyed | None,
         memberships: Iterable[Membership],
         received: dict[Kind, Columns],
-    ) -> Iterator[pa.RecordBatch]:
+    ) -> _Output:
         layout, tally, tasks = self.sizes.layout, self.tally, self.sizes.unit_tasks
         number = int(layout.dataset_of_bucket[bucket])
         siblings = layout.buckets_of_dataset(number)
         whole = WholeDataset(
             int(tally.rows[siblings].sum()),
             float(layout.centres[number]),
-            not tally.not_binary[siblings].any(),
+            bool(tally.is_binary[siblings].all()),
             number,
             tally.notches if keyed else None,
         )
@@ -120,31 +139,44 @@ class BucketStage:
         if self.method.clustered and keyed:
             residuals = Residuals(population, (number, *tally.place(layout, bucket)))
             yield from unit_stage.send_cells(residuals.cells(), tasks)
-            if self.method.baseline.covering_grouping(self.shape.groupings) == EVERYONE:
+            if self.work.covering_grouping == EVERYONE:
                 yield from unit_stage.send_shares(EVERYONE, residuals.shares(), tasks)
         for grouping, membership in enumerate(memberships):
             pieces = reduce_grouping(population, membership, self.method, place)
             if pieces is not None:
-                yield from self._send(pieces)
+                yield pieces
                 if residuals:
-                    yield from unit_stage.send_shares(
-                        grouping, residuals.shares(*membership), tasks
-                    )
+                    yield from unit_stage.send_shares(grouping, residuals.shares(membership), tasks)
 
     def _nobody(self) -> Observations:
         """An empty bucket still has to answer its crossings. A row that counts 0 times will do."""
         zero = np.zeros(1)
-        weight, covariates = zero if self.method.weighted else None, len(self.shape.covariates)
+        weight, covariates = zero if self.method.weighted else None, len(self.work.shape.covariates)
         rows = Observations(zero, zero, weight, zero, covariates=(zero,) * covariates, fitted=zero)
         one = zero + 1
         return replace(
-            rows, exposure=one if self.shape.exposed else None, expected=one, challenger=one
+            rows, exposure=one if self.work.shape.exposed else None, expected=one, challenger=one
         )
 
-    def _send(self, pieces: Pieces) -> Iterator[pa.RecordBatch]:
-        if self.method.series == "full":
-            pieces, inner = full_series.split_off_inner_points(pieces)
-            yield inner
+    def _send(self, output: _Output) -> Iterator[pa.RecordBatch]:
+        """Groupings share parcels, since each parcel has some kilobytes of wrapping."""
+        pending: list[Pieces] = []
+        for item in output:
+            if not isinstance(item, Pieces):
+                yield item
+                continue
+            if self.method.series == "full":
+                item, inner = full_series.split_off_inner_points(item)
+                yield inner
+            pending.append(item)
+            if sum(len(pieces.closed) + len(pieces.points) / 8 for pieces in pending) > _PENDING:
+                yield from self._parcels(pending)
+        if pending:
+            yield from self._parcels(pending)
+
+    def _parcels(self, pending: list[Pieces]) -> Iterator[pa.RecordBatch]:
+        pieces = join_pieces(pending)
+        pending.clear()
         for address, share in enumerate(split_pieces(pieces, self.sizes.merge_tasks)):
             if len(share.closed) or len(share.open_steps):
                 yield parcels.pack(Kind.PIECES, address, share)

@@ -88,9 +88,6 @@ def _unit_variance(received: dict[Kind, list[Any]], method: Method) -> UnitVaria
     finished, datasets = received[Kind.UNIT_VARIANCE], received[Kind.DATASET_SUMS]
     if received[Kind.UNIT_SUMS]:
         parts = concatenate(received[Kind.UNIT_SUMS])
-        finished.append(
-            unit_variance(
-                parts, concatenate(datasets) if datasets else None, method.baseline.limiting
-            )
-        )
+        whole = concatenate(datasets) if datasets else None
+        finished.append(unit_variance(parts, whole, method.baseline.limiting, method.borrower))
     return concatenate(finished) if finished else None

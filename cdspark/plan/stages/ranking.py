@@ -33,7 +33,7 @@ def ranked(table: pa.Table, settings: Settings) -> pa.Table:
 
 
 def ranked_on_spark(merged: DataFrame, settings: Settings, partitions: int) -> DataFrame:
-    """For too many rows to hold. One task sees 104 bytes of each."""
+    """For too many rows to hold. One task sees 112 bytes of each."""
 
     def rank(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         if received := list(batches):

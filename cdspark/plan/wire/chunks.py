@@ -5,6 +5,7 @@ Labels cross as they are, and become the hashes of `kernels.keyed_rows` here.
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -16,7 +17,9 @@ from cdspark.kernels.keyed_rows import Keyed, dataset_keys, label_keys
 from cdspark.maths.census import Census, usable_rows
 from cdspark.maths.matching.matcher import Matcher
 from cdspark.maths.observations import Observations
+from cdspark.maths.toolbox.factors import Factor
 from cdspark.maths.toolbox.records import Array
+from cdspark.maths.toolbox.segments import narrowed
 from cdspark.spark.rows import Rows, Shape
 
 _CHUNK_BYTES = 64_000_000
@@ -50,6 +53,10 @@ class Label:
 
     codes: Array
     texts: pa.Array
+
+    @cached_property
+    def factor(self) -> Factor:
+        return Factor(narrowed(self.codes, len(self.texts)), np.arange(len(self.texts)))
 
 
 @dataclass(frozen=True)

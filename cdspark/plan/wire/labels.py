@@ -7,7 +7,8 @@ import pandas as pd
 import pyarrow as pa
 
 from cdspark.errors import CdsparkError, SourceChangedError
-from cdspark.kernels.keyed_rows import Members
+from cdspark.kernels.keyed_rows import Grouping
+from cdspark.maths.toolbox.factors import crossed
 from cdspark.maths.toolbox.records import Array
 from cdspark.maths.toolbox.segments import rows_by_remainder
 from cdspark.plan.wire import parcels
@@ -19,18 +20,25 @@ from cdspark.spark.rows import Shape
 _COLLISION = "Two subpopulations have the same 64-bit hash. Change the spelling of a --by column."
 
 
-def labels_of(chunk: Chunk, shape: Shape, number: int, members: Members) -> pa.Table:
+def examples_of(chunk: Chunk, shape: Shape, grouping: Grouping) -> Array:
+    """One row of each subpopulation. It goes by the texts, so that equal hashes show later."""
+    size, names = len(chunk.keyed.rows), (*shape.datasets, *grouping.labels)
+    codes, values = crossed([chunk.labels[name].factor for name in names], size)
+    rows = np.flatnonzero(chunk.keyed.keys[grouping.member]) if grouping.member else None
+    examples = np.full(len(values[0]) if values else 1, -1)
+    examples[codes if rows is None else codes[rows]] = np.arange(size) if rows is None else rows
+    return examples[examples >= 0]
+
+
+def labels_of(chunk: Chunk, shape: Shape, number: int, examples: Array) -> pa.Table:
     """For each subpopulation of a grouping: its id, the grouping's number, and its texts."""
-    texts, (ids, rows) = [], members
-    for name in (*shape.datasets, *shape.groupings[number].labels):
-        codes = chunk.labels[name].codes[rows]
-        of_ids = ids.any(codes)
-        if not np.array_equal(of_ids.take(ids.codes), codes):
-            raise CdsparkError(_COLLISION)
-        texts.append(chunk.labels[name].texts.take(of_ids))
+    grouping, count = shape.groupings[number], len(examples)
+    named = (chunk.labels[name] for name in (*shape.datasets, *grouping.labels))
+    texts = [label.texts.take(label.codes[examples]) for label in named]
     width = len(shape.datasets) + max(len(grouping.labels) for grouping in shape.groupings)
-    texts += [pa.nulls(ids.count, pa.string())] * (width - len(texts))
-    keys = {"id": ids.keys, "grouping": np.full(ids.count, number, dtype=np.int32)}
+    texts += [pa.nulls(count, pa.string())] * (width - len(texts))
+    ids = chunk.keyed.take(examples).ids(grouping)
+    keys = {"id": ids, "grouping": np.full(count, number, dtype=np.int32)}
     return pa.table(keys | {f"text_{index}": text for index, text in enumerate(texts)})
 
 
@@ -66,7 +74,9 @@ def key_columns(labels: pa.Table, ids: Array, shape: Shape) -> dict[str, list[ob
     return found
 
 
-def send(labels: pa.Table, addresses: int) -> Iterator[pa.RecordBatch]:
+def send(labels: pa.Table, addresses: int, only: Array | None = None) -> Iterator[pa.RecordBatch]:
+    if only is not None:
+        labels = labels.filter(np.isin(labels.column("id").to_numpy(), only))
     for address, rows in enumerate(rows_by_remainder(labels.column("id").to_numpy(), addresses)):
         if len(rows):
             yield parcels.pack(Kind.LABELS, address, labels.take(rows))

@@ -34,8 +34,9 @@ class Kind(IntEnum):
     TALLY = 0
     STAMP = 1
     ROWS = 2
-    EXTENTS = 3
-    LABELS = 4
+    LABELS = 3
+    # From the survey.
+    EXTENTS = 4
     # From the crossings.
     CROSSINGS = 5
     SPANS = 6
@@ -147,10 +148,30 @@ def partition_keys(partitions: int) -> Array:
     return chosen
 
 
-def deliver(parcels: DataFrame, partitions: int) -> DataFrame:
-    """Shuffle so that address r lands in partition r modulo `partitions`."""
+def shuffled(parcels: DataFrame, partitions: int) -> DataFrame:
+    """Address r lands in partition r modulo `partitions`. The key stays, for `beside`."""
     keys = array_literal(partition_keys(partitions), "int")
-    return parcels.repartition(partitions, keys[F.pmod(F.col("address"), F.lit(partitions))])
+    keyed = parcels.withColumn("key", keys[F.pmod(F.col("address"), F.lit(partitions))])
+    return keyed.repartition(partitions, "key")
+
+
+def opened(with_keys: DataFrame) -> DataFrame:
+    return with_keys.select(*_COLUMNS)
+
+
+def deliver(parcels: DataFrame, partitions: int) -> DataFrame:
+    return opened(shuffled(parcels, partitions))
+
+
+def beside(settled: DataFrame, later: DataFrame, partitions: int) -> DataFrame:
+    """Parcels that were `shuffled` stay where they are, and those of later kinds join them.
+
+    A union would have to shuffle both. An outer join that matches nothing moves only the second.
+    """
+    moved = shuffled(later, partitions).toDF(*(f"later_{name}" for name in (*_COLUMNS, "key")))
+    never = (F.col("key") == F.col("later_key")) & (F.col("kind") > F.col("later_kind"))
+    both = settled.join(moved.hint("shuffle_hash"), never, "full")
+    return both.select(*(F.coalesce(name, f"later_{name}").alias(name) for name in _COLUMNS))
 
 
 def collect(parcels: DataFrame) -> list[Any]:

@@ -30,12 +30,13 @@ def pack(census: Census) -> pa.RecordBatch:
     return parcels.pack(Kind.STAMP, 0, stamp_of(census))
 
 
-def with_stamps(dispatched: DataFrame, *kinds: Kind) -> DataFrame:
-    """These parcels and the stamps. A blank one is added, so that an emptied source is noticed."""
+def with_blank(dispatched: DataFrame) -> DataFrame:
+    """With a stamp of no rows, so that an emptied source is noticed."""
     (blank,) = pack(Census()).to_pylist()
     blank["parcel"] = F.unhex(F.lit(blank["parcel"].hex()))
-    one = dispatched.sparkSession.range(0, 1, 1, 1).select(*map(F.lit, blank.values()))
-    return parcels.of_kind(dispatched, Kind.STAMP, *kinds).union(one)
+    return dispatched.union(
+        dispatched.sparkSession.range(0, 1, 1, 1).select(*map(F.lit, blank.values()))
+    )
 
 
 def unpack(batch: pa.RecordBatch) -> list[Stamp]:

@@ -15,9 +15,6 @@ from cdspark.reading.columns import responses
 from cdspark.reading.columns.conversion import base_type, can_label, to_label
 from cdspark.reading.columns.evaluation import Evaluator, Wanted
 
-# Enough of a label to tell a category from free text.
-_LABEL_CHARACTERS = 300
-
 
 @dataclass(frozen=True)
 class Chooser:
@@ -74,8 +71,7 @@ class Chooser:
         )
         for name in names:
             if name not in columns:
-                label = to_label(F.col(name), types[name], described[name]).cast("string")
-                columns[name] = F.substring(label, 1, _LABEL_CHARACTERS)
+                columns[name] = to_label(F.col(name), types[name], described[name]).cast("string")
         rows = F.lit(1.0)
         for name in {"count", "trials"} & set(columns):
             rows *= F.when(F.col(name).between(0, 2**53), F.col(name))

@@ -25,12 +25,19 @@ _DRIVERS = {
     "teradata": "com.teradata.jdbc.TeraDriver",
     "trino": "io.trino.jdbc.TrinoDriver",
 }
+_STATEMENTS = {"query", "dbtable", "preparequery", "sessioninitstatement"}
+_SPARKS_OWN = {*_STATEMENTS, "url", "driver", "fetchsize"}
 _NO_DRIVER = ("No suitable driver", "ClassNotFoundException")
 
 
 def read_database(spark: SparkSession, source: Source, as_of: str | None) -> DataFrame:
-    options = {"fetchsize": "10000", "url": source.input} | source.reader_options
-    for name in options.keys() & {"query", "dbtable"}:
+    # Spark ignores the case of its own options, and a driver may not.
+    given = {
+        name.lower() if name.lower() in _SPARKS_OWN else name: value
+        for name, value in source.reader_options.items()
+    }
+    options = {"fetchsize": "10000", "url": source.input} | given
+    for name in options.keys() & _STATEMENTS:
         options[name] = sql_text.with_date(options[name], as_of)
     product = options["url"].removeprefix("jdbc:").partition(":")[0]
     if product == "mysql" and "useCursorFetch" not in options["url"]:

@@ -13,7 +13,12 @@ from cdspark.spark import paths
 from cdspark.spark.failures import is_from_spark
 from cdspark.spark.files import File
 
-_HIVE_TRANSACTION = re.compile(r"/(base_\d+|(delete_)?delta_\d+_\d+)[^/]*/[^/]+$")
+# Hive pads a write's number to seven digits. A longer one, which may be a date, needs Hive's files.
+_HIVE_TRANSACTION = re.compile(
+    r"/(base|(delete_)?delta_\d{7,})_"
+    r"(0\d{6}(_v?\d+)*/[^/]+|\d{7,}(_v?\d+)*/(bucket_\d{5}|\d{6}_\d+)[^/]*)$"
+)
+_ICEBERG_VERSIONS = "metadata/*.metadata.json"
 
 
 def _has(spark: SparkSession, folder: str, pattern: str, is_local: bool) -> bool:
@@ -28,9 +33,25 @@ def _has(spark: SparkSession, folder: str, pattern: str, is_local: bool) -> bool
         return "DELTA_INVALID_FORMAT" in str(error) or "transaction log for" in str(error)
 
 
-def is_delta(spark: SparkSession, folder: str) -> bool:
+def _holds(spark: SparkSession, folder: str, pattern: str) -> bool:
     here = paths.local_path(spark, folder)
-    return _has(spark, here or folder.rstrip("/"), "_delta_log", bool(here))
+    return _has(spark, here or folder.rstrip("/"), pattern, bool(here))
+
+
+def format_of(spark: SparkSession, folder: str) -> str | None:
+    """If it is the root of such a table."""
+    markers = {"delta": "_delta_log", "iceberg": _ICEBERG_VERSIONS}
+    return next((kind for kind, marker in markers.items() if _holds(spark, folder, marker)), None)
+
+
+def needs_its_catalog(spark: SparkSession, folder: str) -> str | None:
+    """Advice, for an Iceberg folder that does not say which of its versions was committed."""
+    if not _holds(spark, folder, _ICEBERG_VERSIONS) or _holds(spark, folder, "metadata/v*.json"):
+        return None
+    return (
+        "Only its catalog knows which version is current, so give its name there, such as "
+        "catalog.db.table. Or give one of its metadata/*.metadata.json files with --format iceberg."
+    )
 
 
 def _folders_above(name: str) -> Iterator[str]:
@@ -45,7 +66,7 @@ def _table_at(spark: SparkSession, folder: str, is_local: bool) -> tuple[str, st
         if _has(spark, folder, marker, is_local):
             return kind, folder
     parent, name = posixpath.split(folder)
-    is_iceberg = name == "data" and _has(spark, parent, "metadata/*.metadata.json", is_local)
+    is_iceberg = name == "data" and _has(spark, parent, _ICEBERG_VERSIONS, is_local)
     return ("iceberg", parent) if is_iceberg else None
 
 
@@ -66,7 +87,9 @@ def refuse_parts_of_tables(spark: SparkSession, path: str, files: Sequence[File]
     for folder in folders:
         if table := _table_at(spark, folder, files[0].is_local):
             kind, root = table
+            advice = kind == "iceberg" and needs_its_catalog(spark, root)
             raise InputError(
-                f"{path} reaches into the {kind.title()} table {root}, {problem}. Give that table "
-                f"itself with --format {kind}, and choose its rows with --filter."
+                f"{path} reaches into the {kind.title()} table {root}, {problem}. "
+                f"{advice or f'Give that table itself with --format {kind}.'} Choose its rows "
+                "with --filter."
             )

@@ -14,6 +14,8 @@ class Opened:
     frame: DataFrame
     # Reading it again costs more than caching the needed columns.
     is_costly: bool = False
+    # Each read runs it again, in Spark or in a database.
+    is_query: bool = False
     # Its columns have no types of their own.
     is_text: bool = False
     # Nothing about it suggests decimal commas.

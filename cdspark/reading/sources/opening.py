@@ -13,7 +13,7 @@ from cdspark.reading.sources import file_formats, lakes
 from cdspark.reading.sources.frames import open_frame
 from cdspark.reading.sources.jdbc import read_database
 from cdspark.reading.sources.opened import Opened
-from cdspark.reading.sources.stored import open_files, spark_uri
+from cdspark.reading.sources.stored import open_files, open_lake
 from cdspark.spark.failures import is_from_spark, summary_of
 from cdspark.spark.files import find_files
 
@@ -38,15 +38,15 @@ def _open(
         return open_files(spark, source, wanted, in_order)
     file_formats.check_options(source, kind, f"this {kind} source")
     if kind == "jdbc":
-        return Opened(read_database(spark, source, as_of), is_costly=True)
+        return Opened(read_database(spark, source, as_of), is_costly=True, is_query=True)
     for path in _FILES_IN_SQL.findall(location):
         lakes.refuse_parts_of_tables(spark, path, find_files(spark, path))
     if kind == "query":
-        return Opened(spark.sql(sql_text.with_date(location, as_of)), is_costly=True)
+        return Opened(spark.sql(sql_text.with_date(location, as_of)), is_costly=True, is_query=True)
     if kind == "table":
         return Opened(spark.read.options(**options).table(location))
-    if kind in _LAKE_FORMATS and "/" in location:
-        location = spark_uri(spark, location)
+    if kind in _LAKE_FORMATS and (is_here or "/" in location):
+        return open_lake(spark, source, kind)
     return Opened(spark.read.format(kind).options(**options).load(location))
 
 

@@ -9,7 +9,7 @@ from pyspark.sql.types import StringType, StructField, StructType
 from cdspark.errors import InputError
 from cdspark.options import Source
 from cdspark.reading.partitions import text_partitions
-from cdspark.reading.sources import file_formats, lakes, parquet
+from cdspark.reading.sources import file_formats, lakes, laptop, parquet
 from cdspark.reading.sources.opened import Opened
 from cdspark.reading.text.table import read_text
 from cdspark.spark import paths
@@ -66,28 +66,44 @@ def _open_with_spark(
     return Opened(read(StructType(fields)) if texts else frame, is_costly=kind == "json")
 
 
-def _open_delta(spark: SparkSession, source: Source) -> Opened:
+def open_lake(spark: SparkSession, source: Source, kind: str) -> Opened:
+    """A table that keeps a log of its files, from its folder."""
+    path, name = source.input, kind.title()
+    file_formats.check_options(source, kind, path)
+    if kind == "iceberg" and (advice := lakes.needs_its_catalog(spark, path)):
+        raise InputError(f"{path} is an Iceberg table. {advice}")
     try:
-        frame = spark.read.options(**source.reader_options).load(
-            spark_uri(spark, source.input), "delta"
-        )
+        frame = spark.read.options(**source.reader_options).load(spark_uri(spark, path), kind)
         frame.schema  # noqa: B018 - Spark Connect reads the schema only when asked
     except Exception as error:
         if "DATA_SOURCE_NOT_FOUND" not in str(error):
             raise
         raise InputError(
-            f"{source.input} is a Delta table, whose files also hold the rows that were deleted, "
-            "and this Spark has no Delta reader. Add Delta Lake's jar and settings to it."
+            f"{path} is {_a(name)} table, whose files also hold the rows that were deleted, and "
+            f"this Spark has no {name} reader. Add its jar and settings to Spark."
         ) from None
-    return Opened(frame, notes=["Read as a Delta table."])
+    return Opened(frame, notes=[f"Read as {_a(name)} table."] * (source.format != kind))
+
+
+def _a(name: str) -> str:
+    return f"an {name}" if name[0] in "AEIOU" else f"a {name}"
 
 
 def open_files(spark: SparkSession, source: Source, wanted: set[str], in_order: bool) -> Opened:
+    if source.format in (None, "parquet") and (kind := lakes.format_of(spark, source.input)):
+        return open_lake(spark, source, kind)
+    if opened := laptop.open_if_only_here(spark, source, wanted):
+        return opened
+    found = find_files(spark, source.input)
+    opened = _open_found(spark, source, found, wanted, in_order)
+    opened.notes.extend(laptop.notes_on_namesake(spark, source.input, found))
+    return opened
+
+
+def _open_found(
+    spark: SparkSession, source: Source, found: list[File], wanted: set[str], in_order: bool
+) -> Opened:
     path = source.input
-    if source.format in (None, "parquet") and lakes.is_delta(spark, path):
-        file_formats.check_options(source, "delta", path)
-        return _open_delta(spark, source)
-    found = find_files(spark, path)
     kind = source.format or file_formats.detect(spark, path, found)
     if kind in file_formats.ON_THE_DRIVER:
         if len(found) > 1:

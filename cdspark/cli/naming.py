@@ -1,0 +1,29 @@
+"""How flags name one subpopulation of a stored run."""
+
+from cdspark.engine.lookup import ANY, Name
+from cdspark.errors import InputError
+from cdspark.storage.run_records import Run
+
+
+def value(text: str | None) -> object:
+    return ANY if text is None else None if text == "(null)" else text
+
+
+def parse(run: Run, by: str | None, name: str | None, dataset: str | None) -> Name:
+    """With neither `by` nor `name`, it is the whole dataset."""
+    if name is None:
+        return Name(by, ANY, value(dataset))
+    groupings = list(run.names.by)
+    if by is None and name not in run.options["subpopulation"]:
+        by = next(
+            (one for one in groupings if name.casefold().startswith(f"{one.casefold()}=")), None
+        )
+        if by is not None:
+            name = name[len(by) + 1 :]
+        elif len(groupings) == 1:
+            by = groupings[0]
+        elif groupings:
+            raise InputError(
+                f"Say with --by which grouping {name!r} is in: {'; '.join(groupings)}."
+            )
+    return Name(name, ANY, value(dataset)) if by is None else Name(by, value(name), value(dataset))

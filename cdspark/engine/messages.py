@@ -1,0 +1,84 @@
+"""The text of alerts, in as few messages as the receiver's limit allows."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from cdspark import wording
+
+MOST_SENTENCES = 10
+# Whether a title and a body are short enough.
+Takes = Callable[[str, str], bool]
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    """What is said of one job's findings, or of its failure."""
+
+    heading: str
+    sentences: Sequence[str] = ()
+    # Where the rest can be read.
+    ending: str = ""
+    findings: int = 0
+    failures: int = 0
+
+    @property
+    def text(self) -> str:
+        numbered = [f"{rank}. {sentence}" for rank, sentence in enumerate(self.sentences, 1)]
+        more = self.findings - len(numbered)
+        lines = [self.heading, *numbered, f"And {more:,} more." * bool(more and numbered)]
+        return "\n".join(filter(None, [*lines, self.ending]))
+
+
+class Message(NamedTuple):
+    # By their places among all that there is to say.
+    paragraphs: dict[int, Paragraph]
+
+    @property
+    def is_failure(self) -> bool:
+        return any(paragraph.failures for paragraph in self.paragraphs.values())
+
+    @property
+    def title(self) -> str:
+        counts = {
+            "new finding": sum(paragraph.findings for paragraph in self.paragraphs.values()),
+            "failed job": sum(paragraph.failures for paragraph in self.paragraphs.values()),
+        }
+        told = (wording.plural(number, noun) for noun, number in counts.items() if number)
+        return f"cdspark: {', '.join(told)}"
+
+    @property
+    def body(self) -> str:
+        return "\n\n".join(paragraph.text for paragraph in self.paragraphs.values())
+
+
+def _shortened(text: str) -> str:
+    return text[: len(text) * 4 // 5 - 1] + "…"
+
+
+def _fitted(paragraph: Paragraph, takes: Takes) -> Paragraph:
+    """It gives up its last sentences, and then the end of its longest line."""
+    while not takes((alone := Message({0: paragraph})).title, alone.body):
+        sentences, heading, ending = paragraph.sentences, paragraph.heading, paragraph.ending
+        if len(sentences) > 1:
+            paragraph = replace(paragraph, sentences=sentences[:-1])
+        elif sentences and len(sentences[0]) > 80:
+            paragraph = replace(paragraph, sentences=[_shortened(sentences[0])])
+        elif len(heading) > len(ending):
+            paragraph = replace(paragraph, heading=_shortened(heading))
+        else:
+            paragraph = replace(paragraph, ending=_shortened(ending))
+    return paragraph
+
+
+def compose(paragraphs: Sequence[Paragraph], takes: Takes) -> list[Message]:
+    """A paragraph is never divided, so each is either told or still owed."""
+    messages: list[Message] = []
+    for place, paragraph in enumerate(paragraphs):
+        fitted = {place: _fitted(paragraph, takes)}
+        joined = Message(messages[-1].paragraphs | fitted) if messages else None
+        if joined and takes(joined.title, joined.body):
+            messages[-1] = joined
+        else:
+            messages.append(Message(fitted))
+    return messages

@@ -1,0 +1,22 @@
+"""Keeping freed memory in a process that is about to need as much again."""
+
+import ctypes
+import platform
+from contextlib import suppress
+from functools import cache
+
+# glibc's numbers for two of its settings, and their values. The first is the most that it allows.
+_MMAP_THRESHOLD, _TRIM_THRESHOLD = (-3, 32 << 20), (-1, 512 << 20)
+
+
+@cache
+def keep_freed_memory() -> None:
+    """glibc hands large arrays back to the system, and the next one then faults on every page.
+
+    That can take longer than the arithmetic. It lasts for the whole process, so this is for Spark's
+    workers and the command line, and never for a caller's own process.
+    """
+    if platform.system() == "Linux":
+        with suppress(AttributeError, OSError):  # another C library
+            for setting in (_MMAP_THRESHOLD, _TRIM_THRESHOLD):
+                ctypes.CDLL(None).mallopt(*setting)

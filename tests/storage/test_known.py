@@ -1,0 +1,95 @@
+"""The rule for what is news, on nights that are written out by hand or drawn."""
+
+import datetime
+from collections import Counter
+from itertools import chain
+
+import pytest
+
+from benchmarks import year
+from benchmarks.nights import running
+from cdspark.storage.known import Acknowledgement, Flags, Known, acknowledged, sift, under
+
+
+def row(name, gap, rank=None, explained_by=None, kuiper=None):
+    marks = {"finding_rank": rank, "explained_by_rank": explained_by}
+    sizes = {"mean_deviation": gap, "kuiper": kuiper or abs(gap)}
+    return {"dataset": None, "by": "g", "subpopulation": name} | marks | sizes
+
+
+def days_told(gaps, dates_in_a_row=1):
+    nights = [Flags([row("a", gap, 1)] if gap else []) for gap in gaps]
+    return [day for day, news in enumerate(year.told_in(nights, dates_in_a_row)) if news]
+
+
+@pytest.mark.parametrize(
+    ("gaps", "told"),
+    [
+        ([1] * 100, [0]),
+        ([1, 0] * 50, [0]),
+        ([1, *[0] * 29, 1], [0]),
+        ([1, *[0] * 30, 1], [0, 31]),
+        ([1, 1.9, 2, 3.9, 1, 4], [0, 2, 5]),
+        ([1.01**day for day in range(100)], [0, 70]),
+        ([1, 0, -1, -1, 1], [0, 2, 4]),
+    ],
+)
+def test_a_finding_is_told_again_only_if_it_was_long_gone_turned_or_doubled(gaps, told):
+    assert days_told(gaps) == told
+
+
+@pytest.mark.parametrize(
+    ("gaps", "told"),
+    [([1, 1, 0] * 5, []), ([1, 1, 0, 1, 1, 1, 1, 0, 1], [5]), ([1, 1, 1, -1, -1, -1], [2, 5])],
+)
+def test_a_finding_may_have_to_stand_for_three_dates(gaps, told):
+    assert days_told(gaps, 3) == told
+
+
+def test_a_curve_that_swings_both_ways_has_no_direction_to_change():
+    nights = [Flags([row("a", gap, 1, kuiper=1)]) for gap in (0.1, -0.1, 0.9, -0.1, -0.9)]
+    assert year.told_in(nights, 1) == [["a"], [], [], [], ["a"]]
+
+
+FIRST = Flags([row("a", 1, 1)], [row("part", 1, None, 1), row("rest", -0.3, None, 1)])
+
+
+@pytest.mark.parametrize(
+    ("then", "told"),
+    [
+        (Flags([row("part", 1, 1)], [row("a", 1, None, 1)]), []),
+        (Flags([row("part", 1, 1)]), []),
+        (Flags([row("rest", -0.3, 1)], [row("a", 1, None, 1)]), []),
+        (Flags([row("rest", -0.3, 1)]), ["rest"]),
+        (Flags([row("a", 1, 1), row("part", 1.5, 2)]), ["part"]),
+    ],
+)
+def test_an_echo_may_stand_in_for_its_cause_but_not_beside_it(then, told):
+    assert year.told_in([FIRST, then, then], 1) == [["a"], told, []]
+    known = [
+        Known.of(FIRST.findings[0]),
+        *(Known.of(one, FIRST.findings[0]) for one in FIRST.echoes),
+    ]
+    in_force = [Acknowledgement("id", "run", "g = a", "why", datetime.date.max, known)]
+    uncovered = then.finding_keys - acknowledged(then, in_force).keys()
+    assert [keys[2] for keys in uncovered] == told
+
+
+def test_an_acknowledged_finding_is_told_if_it_doubles_and_when_that_ends():
+    in_force = [Acknowledgement("id", "run", "g = a", "why", None, [Known.of(row("a", 1))])]
+    known, told = {}, []
+    for day, gap in enumerate([1, 1.9, 2, 1, 2.1, 1, 1]):
+        sifted = sift(Flags([row("a", gap, 1)]), under(known, in_force * (day < 5)))
+        known |= sifted.known
+        told += [(day, change) for _, change in sifted.news]
+    assert told == [(2, "doubled"), (5, "")]
+
+
+@pytest.mark.simulation
+def test_a_year_tells_a_lasting_and_a_borderline_finding_once_or_twice():
+    drawn = (year.draw_night(99, day, has_faults=True) for day in range(year.DAYS))
+    nights = [year.flags_of(running.statistics(night, "kuiper"), 0.05) for night in drawn]
+    flagged = Counter(keys[2] for flags in nights for keys in flags.rows)
+    assert flagged["0"] == year.DAYS and 0.3 < flagged["1"] / year.DAYS < 0.75
+    told = Counter(chain(*year.told_in(nights, 1)))
+    assert {told["0"], told["1"]} <= {1, 2}
