@@ -8,6 +8,10 @@ class CdsparkError(Exception):
 class InputError(CdsparkError, ValueError):
     """The data or the options cannot be used as given. The command line exits with status 2."""
 
+    def _render_traceback_(self) -> list[str]:
+        """What a notebook shows. The cause is in the input, so a stack trace would not help."""
+        return [f"InputError: {self}"]
+
 
 class SourceChangedError(CdsparkError):
     """Two reads of the source gave different rows, so no consistent result exists."""

@@ -14,7 +14,10 @@ NAMED = "(named)"
 VALUES = ("dataset_values", "subpopulation_values")
 
 # What the choice of findings says of the flagged rows.
-MARKS = {"finding_rank": "int", "explained_by": "string", "explained_by_rank": "int"}
+_CHOICE = {"finding_rank": "int", "explained_by": "string", "explained_by_rank": "int"}
+# What a finding has lost of its rows.
+LOSSES = {"dropped": "bigint", "dropped_share": "double", "others_dropped_share": "double"}
+MARKS = _CHOICE | LOSSES
 # These belong to a whole screen, and not to one subpopulation by itself.
 OF_THE_SCREEN = ("q_value", "flagged", *MARKS)
 # The fields of an entry of `balance`, and of `widest`.
@@ -43,7 +46,7 @@ ADDED = {
     "actual_over_expected_low": "double",
     "actual_over_expected_high": "double",
     "detectable": "double",
-}
+} | LOSSES
 STATISTICS = (
     _KEYS
     | {
@@ -77,7 +80,7 @@ STATISTICS = (
         "peak_observed": "double",
         "peak_expected": "double",
     }
-    | MARKS
+    | _CHOICE
     | {
         "actual_over_expected": "double",
         "dispersion": "double",

@@ -148,7 +148,7 @@ def _usable(given: Keyed, names: Names, max_dropped: float) -> tuple[Keyed, Cens
         raise InputError("The subpopulation has no usable rows.")
     keyed = Keyed(rows, {IN_GROUP: given.keys[IN_GROUP][kept]})
     dropped = [wording.dropped_rows(census.dropped)] if census.dropped else []
-    for note in dropped + notes_on_rows(keyed, census, names, {}):
+    for note in dropped + notes_on_rows(keyed, census, names):
         _log.warning("%s", note)
     return keyed, census
 

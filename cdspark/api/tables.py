@@ -26,6 +26,8 @@ class Frame(Protocol):
 Data: TypeAlias = DataFrame | pd.DataFrame | Frame | str | os.PathLike[str]
 Expression = str | Column
 Expressions = Expression | Sequence[Expression]
+Values = str | float | datetime.date | Sequence[str | float | datetime.date]
+Missing = Values | Mapping[str, Values]
 P = ParamSpec("P")
 
 
@@ -59,7 +61,7 @@ def screen(
     along: Expression | None = None,
     positive: str | float | None = None,
     weight: Expression | None = None,
-    cluster: Expression | None = None,
+    cluster: Expressions | None = None,
     count: Expression | None = None,
     trials: Expression | None = None,
     dataset: Expressions = (),
@@ -92,6 +94,7 @@ def screen(
     decimal: Literal[".", ","] | None = None,
     columns: str | Sequence[str] | None = None,
     sheet: str | None = None,
+    missing: Missing = (),
 ) -> Result:
     """Compare every subpopulation with its full population, among rows with similar scores.
 
@@ -119,7 +122,7 @@ def calibrate(
     classes: Literal["top", "each"] | None = None,
     positive: str | float | None = None,
     weight: Expression | None = None,
-    cluster: Expression | None = None,
+    cluster: Expressions | None = None,
     count: Expression | None = None,
     trials: Expression | None = None,
     dataset: Expressions = (),
@@ -151,6 +154,7 @@ def calibrate(
     decimal: Literal[".", ","] | None = None,
     columns: str | Sequence[str] | None = None,
     sheet: str | None = None,
+    missing: Missing = (),
 ) -> Result:
     """Compare responses with their predictions, `score`: probabilities, rates or amounts.
 
@@ -175,7 +179,7 @@ def compare(
     along: Expression | None = None,
     positive: str | float | None = None,
     weight: Expression | None = None,
-    cluster: Expression | None = None,
+    cluster: Expressions | None = None,
     count: Expression | None = None,
     trials: Expression | None = None,
     dataset: Expressions = (),
@@ -208,6 +212,7 @@ def compare(
     decimal: Literal[".", ","] | None = None,
     columns: str | Sequence[str] | None = None,
     sheet: str | None = None,
+    missing: Missing = (),
 ) -> Result:
     """Compare two groups among rows with similar scores. Rows in neither group are left out.
 

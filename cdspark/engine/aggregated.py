@@ -1,6 +1,8 @@
 """Noticing an aggregated table whose counts were given as sampling weights."""
 
+import math
 import re
+import shlex
 from collections.abc import Mapping
 
 import numpy as np
@@ -8,10 +10,43 @@ import pandas as pd
 
 from cdspark.maths.census import Census
 from cdspark.maths.toolbox.records import Array
+from cdspark.reading.sql_text import quoted
 from cdspark.wording import Names
 
-_ENOUGH_ROWS = 5000
+_ENOUGH_ROWS, _ENOUGH_PAIRS, _FEW_RESPONSES = 5000, 7, 10
 _COUNT_NAME = re.compile(r"(.*_)?(n|cnt|counts?|freq|frequency|trials|n?obs|rows)|(n|num)_.*", re.I)
+
+
+def _never_repeat(rows: pd.DataFrame) -> bool:
+    """Single rows with so few distinct values would repeat each other. Groups of rows never do."""
+    chance = math.prod((rows[name].value_counts(normalize=True) ** 2).sum() for name in rows)
+    expected_pairs = chance * len(rows) * (len(rows) - 1) / 2
+    return bool(expected_pairs >= _ENOUGH_PAIRS and not rows.duplicated().any())
+
+
+def _remedy(rows: pd.DataFrame, names: Names) -> str | None:
+    """What the weight most likely counts, unless it may well be a weight."""
+    response, weight = rows["response"], shlex.quote(str(names.weight))
+    events, is_named = response * rows["weight"], _COUNT_NAME.fullmatch(str(names.weight))
+    is_rate = response.between(0, 1).all() and not response.isin([0, 1]).all()
+    if is_rate and np.allclose(events, events.round(), rtol=0, atol=0.01):
+        ratio = re.fullmatch(rf"\s*(\w+)\s*/\s*{re.escape(str(names.weight))}\s*", names.response)
+        factors = (
+            quoted(name) if " " in name and "/" not in name else f"({name})"
+            for name in (names.response, str(names.weight))
+        )
+        count = ratio[1] if ratio else f"round({' * '.join(factors)})"
+        flags = f"--response {shlex.quote(count)} --trials {weight}"
+        return f"The response is a rate among that many trials. In place of both, give {flags}"
+    are_events = (response % 1 == 0).all() and response.between(0, rows["weight"]).all()
+    if is_named and are_events and response.nunique() > _FEW_RESPONSES:
+        return f"If the response counts events among them, give in its place --trials {weight}"
+    are_groups = response.nunique() <= _FEW_RESPONSES and _never_repeat(rows.drop(columns="weight"))
+    if are_groups or (is_named and not is_rate):
+        return f"If it counts identical rows, give in its place --count {weight}"
+    return (
+        "If the response is a rate among them, give its events and --trials." if is_named else None
+    )
 
 
 def note_on_weights(columns: Mapping[str, Array], census: Census, names: Names) -> str | None:
@@ -23,27 +58,9 @@ def note_on_weights(columns: Mapping[str, Array], census: Census, names: Names) 
     ):
         return None
     rows = pd.DataFrame({name: column[:_ENOUGH_ROWS] for name, column in columns.items()})
-    if not (rows["weight"] > 1).any():
-        return None
-    response, events = rows["response"], rows["response"] * rows["weight"]
-    are_rates = (
-        response.between(0, 1).all()
-        and not response.isin([0, 1]).all()
-        and np.allclose(events, events.round(), rtol=0, atol=0.01)
-    )
-    # Single rows with few distinct scores would repeat each other. Groups of rows never do.
-    are_groups = (
-        rows["score"].duplicated().mean() > 0.3
-        and not rows.drop(columns="weight").duplicated().any()
-    )
-    if not (
-        are_rates
-        or (are_groups and response.nunique() <= 10)
-        or _COUNT_NAME.fullmatch(names.weight)
-    ):
+    if not (rows["weight"] > 1).any() or not (remedy := _remedy(rows, names)):
         return None
     return (
         f"The weight {names.weight!r} holds only whole numbers, and the table looks aggregated. As "
-        "a weight it leaves each row one observation, which can hide real deviations. If it counts "
-        "identical rows, use --count; if the response counts events among them, use --trials."
+        f"a weight it leaves each row one observation, which can hide real deviations. {remedy}"
     )

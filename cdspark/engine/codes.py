@@ -11,6 +11,7 @@ from cdspark.maths.settings import PERTURBATION, scale_of
 from cdspark.maths.toolbox.groups import Groups
 from cdspark.maths.toolbox.records import Array
 from cdspark.reading.auto.choosing import names_a_code
+from cdspark.reading.value_labels import Code
 from cdspark.wording import Names
 
 # Fewer values can fall into order, or out of it, by chance.
@@ -39,7 +40,7 @@ def _correlation(one: Array, other: Array) -> float:
     return float(np.corrcoef(one, other)[0, 1]) if np.ptp(one) and np.ptp(other) else 0.0
 
 
-def _doubt(name: str, values: Array, rows: Observations, labelled: Collection[float]) -> str | None:
+def _doubt(name: str, values: Array, rows: Observations, labelled: Collection[Code]) -> str | None:
     whole = values.round()
     # Random ties have moved them a little.
     if (np.abs(values - whole) > PERTURBATION * np.maximum(np.abs(whole), 1)).any():
@@ -55,7 +56,7 @@ def _doubt(name: str, values: Array, rows: Observations, labelled: Collection[fl
         return None
     if names_a_code(name):
         return "its name is an identifier's"
-    if np.isin(distinct, list(labelled)).mean() > 0.5:
+    if np.mean([value in labelled for value in distinct.tolist()]) > 0.5:
         return "its values have labels"
     if len(ranks) < _FEWEST_UNRELATED:
         return None
@@ -66,7 +67,7 @@ def _doubt(name: str, values: Array, rows: Observations, labelled: Collection[fl
 
 
 def notes_on_codes(
-    rows: Observations, names: Names, labelled: Mapping[str, Collection[float]]
+    rows: Observations, names: Names, labelled: Mapping[str, Collection[Code]]
 ) -> list[str]:
     if not len(rows):
         return []

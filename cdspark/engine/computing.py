@@ -2,8 +2,7 @@
 
 import datetime
 import logging
-from collections.abc import Sequence
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from pyspark.sql import SparkSession
@@ -11,19 +10,18 @@ from pyspark.sql import SparkSession
 from cdspark import wording
 from cdspark.engine.analysis import Analysis
 from cdspark.engine.details import Details
-from cdspark.engine.findings import mark_findings
+from cdspark.engine.findings import Marks, mark_findings
 from cdspark.engine.loading import Loaded, load
 from cdspark.engine.lookalikes import notes_on_lookalikes
 from cdspark.engine.routes import Tables
-from cdspark.engine.row_checks import notes_on_groupings
 from cdspark.engine.statistics_table import AnyStatistics, Totals
+from cdspark.engine.untested import notes_on_untested
 from cdspark.options import Options, Source, secrets
 from cdspark.options.declaration import declared
 from cdspark.plan.sizing.limits import too_many
 from cdspark.reading.care import Care
-from cdspark.reading.columns.evaluation import text_of
+from cdspark.reading.columns.stand_ins import text_of
 from cdspark.reading.preparing import prepare
-from cdspark.schema import Row
 from cdspark.spark.caches import Caches
 from cdspark.spark.connect import with_package
 from cdspark.spark.progress import progress
@@ -33,8 +31,6 @@ from cdspark.storage.run_records import Run, now
 from cdspark.version import __version__
 
 _log = logging.getLogger("cdspark")
-# With fewer rows than this many times `min_size`, no grouping is to blame for small groups.
-_ENOUGH_TO_TEST = 10
 
 
 def analyse(source: Source, options: Options) -> Analysis:
@@ -49,6 +45,7 @@ def analyse(source: Source, options: Options) -> Analysis:
             caches.released_on_failure(),
         ):
             started = now()
+            options = options if care.filter is None else replace(options, filter=care.filter)
             with progress(spark, "Reading and checking the rows"):
                 prepared = prepare(spark, source, options, care, caches=caches)
                 loaded = load(prepared, options, caches, care.cached)
@@ -60,13 +57,14 @@ def analyse(source: Source, options: Options) -> Analysis:
             if totals.found > options.max_subpopulations:
                 raise too_many(f"{totals.found:,}", options.max_subpopulations)
 
-            marks = []
+            marks = Marks([], 0, totals.flagged)
             if totals.flagged and options.candidates:
                 with progress(spark, "Choosing the distinct findings"):
-                    marks = mark_findings(tables.statistics, totals, loaded.rows, loaded.names)
+                    marks = mark_findings(tables.statistics, totals, loaded)
+            loaded.rows.release_unneeded(caches)
             notes = _notes(loaded, tables.statistics, totals, source, options)
             run = _entry(source, options, started, loaded, totals, marks, notes)
-            tables = Tables(tables.statistics.marked(marks), tables.series)
+            tables = Tables(tables.statistics.marked(marks.rows), tables.series)
             details = Details(spark, run, caches, source, loaded.rows)
             return Analysis(spark, run, tables, details, caches)
 
@@ -76,8 +74,7 @@ def _notes(
 ) -> list[str]:
     """All that the user should check. They are logged too."""
     on_labels = totals.notes + notes_on_lookalikes(statistics, loaded.names)
-    if loaded.census.used >= _ENOUGH_TO_TEST * options.min_size:
-        on_labels += notes_on_groupings(statistics.too_small_shares(), loaded.names)
+    on_labels += notes_on_untested(statistics, loaded, options.min_size)
     notes, dropped = [secrets.scrub(note, source) for note in loaded.notes], loaded.census.dropped
     notes += [note for note in on_labels if note not in notes]
     for note in notes + [wording.dropped_rows(dropped)] * bool(dropped):
@@ -91,10 +88,10 @@ def _entry(
     started: datetime.datetime,
     loaded: Loaded,
     totals: Totals,
-    marks: Sequence[Row],
+    marks: Marks,
     notes: list[str],
 ) -> Run:
-    census, findings = loaded.census, sum(mark["finding_rank"] is not None for mark in marks)
+    census = loaded.census
     return Run(
         run_id=None,
         format_version=FORMAT_VERSION,
@@ -114,8 +111,8 @@ def _entry(
         tested=totals.tested,
         flagged=totals.flagged,
         notes=notes,
-        findings=findings if options.candidates else None,
-        unexamined=totals.flagged - len(marks),
+        findings=marks.findings if options.candidates else None,
+        unexamined=marks.unexamined,
         detectable=totals.detectable,
     )
 

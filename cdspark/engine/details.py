@@ -99,6 +99,7 @@ class Details:
     def _loaded(self, prepared: Prepared, care: Care) -> AnyRows:
         with self._caches.released_on_failure():
             loaded = load(prepared, self._options(), self._caches, care.cached)
+        loaded.rows.release_unneeded(self._caches)
         self._check_unchanged(loaded.census.used, loaded.census.checksum)
         return loaded.rows
 

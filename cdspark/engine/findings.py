@@ -2,18 +2,29 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from cdspark import wording
+from cdspark.engine.dropped_rows import locate_dropped
+from cdspark.engine.loading import Loaded
 from cdspark.engine.routes import AnyRows
 from cdspark.engine.statistics_table import AnyStatistics, Totals
 from cdspark.maths.findings.choice import Candidates, Chosen, choose
 from cdspark.maths.findings.intersections import BandSums
+from cdspark.options import Options
 from cdspark.plan.details.intersection_pass import Contest
 from cdspark.plan.details.selections import members_of
-from cdspark.schema import KEYS, Row, keys_of
+from cdspark.schema import KEYS, LOSSES, Row, keys_of
 from cdspark.wording import Names
+
+
+class Marks(NamedTuple):
+    # For each flagged row that is examined, its keys and the columns of `schema.MARKS`.
+    rows: list[Row]
+    findings: int
+    unexamined: int
 
 
 def _in_fixed_order(rows: Sequence[Row]) -> list[Row]:
@@ -59,15 +70,30 @@ def _choose_in_each(
     }
 
 
-def mark_findings(
-    statistics: AnyStatistics, totals: Totals, rows: AnyRows, names: Names
-) -> list[Row]:
-    """For each flagged row that is examined, its keys and the columns of `schema.MARKS`."""
-    strongest = statistics.ranked(min(totals.flagged, rows.options.candidates), "evidence")
+def _strongest(
+    statistics: AnyStatistics, totals: Totals, options: Options, names: Names
+) -> tuple[list[Row], int, int]:
+    """The flagged rows to examine, how many more there are, and the number of tests."""
+    if names.leaking:
+        statistics = statistics.without(names.leaking)
+        totals = statistics.totals()
+    strongest = statistics.ranked(min(totals.flagged, options.candidates), "evidence")
+    if names.leaking:
+        # A leak's many flags lower the bar for all others, so those must clear it by themselves.
+        levels = options.alpha * np.arange(1, len(strongest) + 1) / max(totals.tested, 1)
+        passing = np.flatnonzero(np.array([row["p_value"] for row in strongest]) <= levels)
+        if (count := int(passing.max(initial=-1)) + 1) < len(strongest):
+            return strongest[:count], 0, totals.tested
+    return strongest, totals.flagged - len(strongest), totals.tested
+
+
+def mark_findings(statistics: AnyStatistics, totals: Totals, loaded: Loaded) -> Marks:
+    rows, names = loaded.rows, loaded.names
+    strongest, unexamined, tested = _strongest(statistics, totals, rows.options, names)
     by_dataset: dict[str | None, list[Row]] = defaultdict(list)
     for row in _in_fixed_order(strongest):
         by_dataset[row["dataset"]].append(row)
-    chosen = _choose_in_each(by_dataset, statistics, totals.tested, rows)
+    chosen = _choose_in_each(by_dataset, statistics, tested, rows)
 
     order: list[tuple[float, Row]] = []
     explained: list[tuple[Row, Row]] = []
@@ -83,12 +109,15 @@ def mark_findings(
         ]
     findings = [row for _, row in sorted(order, key=lambda entry: entry[0])]
     ranks = {keys_of(row): rank for rank, row in enumerate(findings, 1)}
+    losses = locate_dropped(findings, statistics, loaded) if loaded.census.dropped else {}
 
     def marked(row: Row, cause: Row | None) -> Row:
         return {name: row[name] for name in KEYS} | {
+            **losses.get(keys_of(row), dict.fromkeys(LOSSES)),
             "finding_rank": ranks.get(keys_of(row)),
             "explained_by": cause and wording.who(cause, names),
             "explained_by_rank": cause and ranks[keys_of(cause)],
         }
 
-    return [marked(row, None) for row in findings] + [marked(*pair) for pair in explained]
+    marks = [marked(row, None) for row in findings] + [marked(*pair) for pair in explained]
+    return Marks(marks, len(findings), unexamined + len(strongest) - len(marks))

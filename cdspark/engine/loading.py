@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from cdspark import wording
 from cdspark.engine.lookalikes import notes_on_strata
-from cdspark.engine.routes import AnyRows, choose_route, measure
+from cdspark.engine.routes import AnyRows, Sized, choose_route, measure
 from cdspark.engine.row_checks import check_rows, notes_on_rows
 from cdspark.errors import InputError, SourceChangedError
 from cdspark.kernels.method import Method
@@ -18,9 +20,12 @@ from cdspark.plan.scoring.random_ties import perturb
 from cdspark.plan.sizing.tasks import usual_bucket_rows
 from cdspark.plan.stages.dispatch_stage import take_census
 from cdspark.reading.preparing import Prepared
+from cdspark.reading.totals.leaving_out import refuse_totals
 from cdspark.spark.caches import Caches
 from cdspark.spark.rows import Rows
 from cdspark.wording import Names
+
+_MOST_REPORT_ROWS = 20_000
 
 
 @dataclass(frozen=True)
@@ -30,13 +35,16 @@ class Loaded:
     census: Census
     names: Names
     notes: list[str]
+    # The rows with those that are dropped, and the names of the source's columns.
+    given: Rows
+    columns: list[str]
 
 
 def load(prepared: Prepared, options: Options, caches: Caches, cached: bool) -> Loaded:
     """With `cached`, the source is cached at its first read, however cheap it is to read again."""
 
     def checked(census: Census) -> Census:
-        check_rows(census, prepared.names, options.max_dropped)
+        check_rows(census, prepared.names, options.max_dropped, prepared.origins)
         if prepared.refuse_positive and not census.ranges["response"][1]:
             prepared.refuse_positive()
         return census
@@ -46,6 +54,10 @@ def load(prepared: Prepared, options: Options, caches: Caches, cached: bool) -> 
     seems_small = prepared.seems_small and not prepared.rows.is_matched
     keep_in = caches if prepared.is_costly or cached else None
     table = measure(prepared.rows, options, method, seems_small, keep_in)
+    given = table.rows
+    # A stored run's filter already leaves them out.
+    if options.settled is None and prepared.reopen and _may_have_totals(table, prepared):
+        refuse_totals(prepared.reopen(), options)
     census = table.chunk and checked(table.chunk.census)
 
     if table.rows.clustered and table.rows.sides:
@@ -63,15 +75,31 @@ def load(prepared: Prepared, options: Options, caches: Caches, cached: bool) -> 
     if options.ties == "random" or (len(table.rows.scores) > 1 and not table.fits_one_task):
         census = census or checked(take_census(table.rows))
         table = measure(_with_final_scores(table.rows, census, options, caches), options, method)
-    elif table.fits_one_task:
-        caches.release()
 
     rows = choose_route(table, options, method, caches)
     census = census or checked(rows.census)
     if rows.census.used != census.used:
         raise SourceChangedError()
     names = replace(prepared.names, binary=rows.method.binary)
-    return Loaded(rows, census, names, prepared.notes + _notes(rows, census, prepared))
+    notes = prepared.notes + _notes(rows, census, prepared)
+    return Loaded(rows, census, names, notes, given, prepared.columns)
+
+
+def _may_have_totals(table: Sized, prepared: Prepared) -> bool:
+    """Looking for them takes one more read, which most tables can be spared."""
+    is_report = (prepared.is_export or table.rows.counted) and table.records <= _MOST_REPORT_ROWS
+    if table.chunk is None:
+        return is_report
+    rows = table.chunk.keyed.rows
+    summed = (
+        []
+        if table.chunk.census.binary
+        else [rows.response * (1 if rows.exposure is None else rows.exposure)]
+    )
+    summed += [column for column in (rows.weight, rows.frequency) if column is not None]
+    with np.errstate(over="ignore"):
+        has_giant = any(abs(column).max(initial=0) > abs(column).sum() / 10 for column in summed)
+    return bool(summed) and (is_report or has_giant)
 
 
 def method_of(options: Options) -> Method:
@@ -109,7 +137,7 @@ def _notes(rows: AnyRows, census: Census, prepared: Prepared) -> list[str]:
     ]
     if len(empty) == len(groupings):
         raise InputError(empty[0])
-    notes = notes_on_rows(rows.keyed, census, names, prepared.labelled) + empty
+    notes = notes_on_rows(rows.keyed, census, names, prepared.origins) + empty
     if rows.method.borrower:
         notes.append(wording.borrowed_spread(rows.method.borrower == "group", names))
     return notes + (notes_on_strata(rows.legend.labels, names) if rows.legend else [])

@@ -32,6 +32,16 @@ def _is(name: str, value: object) -> Wanted:
     return {name: _text(value)}
 
 
+def _labelled(value: object, columns: Sequence[str], names: Names) -> object:
+    """With its label in place of each code that is not itself a label."""
+    if not isinstance(value, tuple | list):
+        labels = names.labels_of_codes.get(columns[0], {}) if len(columns) == 1 else {}
+        return value if _text(value) in labels.values() else labels.get(_text(value) or "", value)
+    if len(value) != len(columns):
+        return value
+    return [_labelled(item, [column], names) for item, column in zip(value, columns, strict=True)]
+
+
 def _spelt(asked: str, names: Names) -> list[str]:
     exact = [name for name in names.by if name == asked]
     return exact or [name for name in names.by if name.casefold() == asked.casefold()]
@@ -49,6 +59,7 @@ def grouping(names: Names, by: str | Sequence[str] | None, dataset: object) -> t
         )
     asked = ",".join([by] if isinstance(by, str) else by or names.by)
     name = (_spelt(asked, names) or _refuse_grouping(asked, names))[0]
+    dataset = _labelled(dataset, names.datasets, names)
     return name, {"by": name, **({} if dataset is ANY else _is("dataset", dataset))}
 
 
@@ -73,6 +84,8 @@ def find(
     elif not names.baseline.default_groupings:
         raise InputError("Say which subpopulation is wanted: its column and value, or its name.")
 
+    subpopulation = _labelled(subpopulation, names.by.get(str(by), ()), names)
+    dataset = _labelled(dataset, names.datasets, names)
     wanted = {**_is("by", by), **({} if by is None else _is("subpopulation", subpopulation))}
     found = statistics.where({**wanted, **({} if dataset is ANY else _is("dataset", dataset))}, 2)
     if len(found) > 1:

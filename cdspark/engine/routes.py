@@ -90,6 +90,9 @@ class HeldRows(_Rows):
         table = one_task.compute(self.keyed, self.labels, self.shape, self.method, self.legend)
         return _all_held(self.spark, table, self.method)
 
+    def release_unneeded(self, caches: Caches) -> None:
+        caches.release()
+
     def intersections(self, contests: Sequence[Contest]) -> Intersections:
         return dict(intersections_of(self.keyed, contests, self.method))
 
@@ -145,6 +148,9 @@ class SparkRows(_Rows):
         ranked = ranking.ranked_on_spark(table, method, tasks)
         ranked = caches.keep(ranked)
         return Tables(SparkStatistics(ranked, snapshot(ranked)), series)
+
+    def release_unneeded(self, caches: Caches) -> None:
+        """Nothing, since zooms and diagrams read them."""
 
     def intersections(self, contests: Sequence[Contest]) -> Intersections:
         return gather_intersections(self.dispatched, contests)

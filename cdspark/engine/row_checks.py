@@ -1,17 +1,49 @@
 """The checks and the notes that rows get, whether they come from arrays or from a table."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 
 from cdspark import wording
 from cdspark.engine.aggregated import note_on_weights
 from cdspark.engine.codes import notes_on_codes
+from cdspark.engine.missing_codes import advice_on_codes, advice_on_labels, notes_on_missing_codes
 from cdspark.errors import InputError
 from cdspark.kernels.keyed_rows import Keyed
 from cdspark.maths.census import ROUNDING, Census
+from cdspark.maths.toolbox.special_values import looks_like_code
+from cdspark.reading.value_labels import Origin
 from cdspark.wording import Names
 
+# By the names of the numbers. Arrays have none.
+Origins = Mapping[str, Origin] | None
 
-def check_rows(census: Census, names: Names, max_dropped: float) -> None:
+
+def _on_code(name: str, value: float, origins: Origins) -> str:
+    origin = None if origins is None else origins.get(name, Origin(None, None))
+    return f" {value:.15g} looks like a code. {advice_on_codes([value], origin)}" * looks_like_code(
+        value
+    )
+
+
+def _check_outcome(census: Census, names: Names, origins: Origins) -> None:
+    outcome, score = names.baseline.outcome, "".join(names.scores[:1])
+    given = {"score": score, "challenger": names.challenger, "response": names.response}
+    roles = {role: name for role, name in given.items() if name}
+    for role, name, value in outcome.out_of_bounds(census, roles):
+        origin, (low, high) = (origins or {}).get(name), census.ranges[role]
+        problem = outcome.bounds_problem(role, name, value)
+        if origin and origin.labels and origin.column and not origin.labels.are_of_text:
+            codes = [code for code in sorted(origin.labels.by_code) if low <= float(code) <= high]
+            may_count_one = role == "response" and "positive" in outcome.options
+            if advice := advice_on_labels(codes, origin, may_count_one):
+                raise InputError(f"{problem} Its codes are {origin.labels.listed(codes)}. {advice}")
+        is_one_end = outcome.bounds[0] <= low or high <= outcome.bounds[1]
+        remedy = outcome.bounds_remedy(role, name, census)
+        code = _on_code(name, value, origins) * (is_one_end and (low, high) != (-1, 1))
+        raise InputError(" ".join(filter(None, [problem, remedy])) + code)
+    outcome.check(census, roles)
+
+
+def check_rows(census: Census, names: Names, max_dropped: float, origins: Origins = None) -> None:
     read, dropped, ranges = census.read, census.dropped, census.ranges
     if census.used or not read:  # otherwise the dropped rows are the cause
         names.baseline.check_sides(census, names.group, names.against)
@@ -21,8 +53,9 @@ def check_rows(census: Census, names: Names, max_dropped: float) -> None:
     if read > wording.MOST_ROWS:
         raise InputError(f"The counts add up to {read:.3g} rows, more than can be counted exactly.")
     for role, name in (("weight", names.weight), ("exposure", names.exposure)):
-        if role in ranges and ranges[role][0] < 0:
-            raise InputError(f"The {role} {name!r} has the negative value {ranges[role][0]!r}.")
+        if name and role in ranges and (low := ranges[role][0]) < 0:
+            advice = _on_code(name, low, origins)
+            raise InputError(f"The {role} {name!r} has the negative value {low!r}.{advice}")
     if lost == read:
         raise InputError(f"No row can be used. {wording.dropped_rows(dropped)}")
     if lost > max_dropped * read:
@@ -30,23 +63,18 @@ def check_rows(census: Census, names: Names, max_dropped: float) -> None:
             f"{wording.dropped_rows(dropped)} That is {lost / read:.1%} of {read:,}, more than "
             f"--max-dropped {max_dropped:g} allows."
         )
-    roles = {
-        "score": "".join(names.scores[:1]),
-        "challenger": names.challenger,
-        "response": names.response,
-    }
-    names.baseline.outcome.check(census, {role: name for role, name in roles.items() if name})
+    _check_outcome(census, names, origins)
 
 
-def notes_on_rows(
-    keyed: Keyed, census: Census, names: Names, labelled: Mapping[str, Collection[float]]
-) -> list[str]:
-    """`keyed` may be a sample. `labelled` has, by a score's name, its values that have labels."""
+def notes_on_rows(keyed: Keyed, census: Census, names: Names, origins: Origins = None) -> list[str]:
+    """`keyed` may be a sample."""
+    labelled = {name: own.labels.by_code for name, own in (origins or {}).items() if own.labels}
     notes = (
         _note_on_rounding(census),
         _note_on_response(census, names),
         note_on_weights(keyed.columns(), census, names),
         *notes_on_codes(keyed.rows, names, labelled),
+        *notes_on_missing_codes(keyed.rows, names, origins),
     )
     return list(filter(None, notes))
 
@@ -65,14 +93,3 @@ def _note_on_rounding(census: Census) -> str | None:
     rows = wording.plural(census.clipped, "row")
     note = f"Clipped {rows} whose probability was outside [0, 1] by at most {ROUNDING:g}."
     return note if census.clipped else None
-
-
-def notes_on_groupings(too_small_shares: Mapping[str | None, float], names: Names) -> list[str]:
-    """On the columns that the user named and that leave nearly every row untested."""
-    chosen = {choice.column for choice in names.choices if not choice.is_given}
-    return [
-        f"Grouping by {by} leaves {share:.0%} of the rows in subpopulations too small to test. If "
-        f"it holds numbers or dates, screen it by ranges: --ranges {by}"
-        for by, columns in names.by.items()
-        if len(columns) == 1 and by not in chosen and (share := too_small_shares.get(by, 0)) >= 0.9
-    ]

@@ -68,6 +68,10 @@ class HeldStatistics:
     def _has(self, status: str) -> pa.Array:
         return pc.equal(self.table.column("status"), status)
 
+    def without(self, groupings: Sequence[str]) -> "HeldStatistics":
+        is_among = pc.is_in(self.table.column("by"), pa.array(groupings, pa.string()))
+        return HeldStatistics(self.spark, self.table.filter(pc.invert(is_among)))
+
     def totals(self) -> Totals:
         label, n = self.table.column("subpopulation"), self.table.column("n")
         doubtful = [
@@ -164,6 +168,9 @@ class SparkStatistics:
 
     def to_store(self) -> DataFrame:
         return self.frame
+
+    def without(self, groupings: Sequence[str]) -> "SparkStatistics":
+        return SparkStatistics(self.frame.where(~F.col("by").isin(*groupings).eqNullSafe(True)))
 
     def totals(self) -> Totals:
         label = F.col("subpopulation")

@@ -18,6 +18,10 @@ class Choice:
     period: str | None = None
     # The user named it with `by`, and it is here only to be paired.
     is_given: bool = False
+    # With `bounds`: codes and spikes, each a subpopulation of its own and in no range.
+    apart: list[float] | None = None
+    # It nearly determines the response, so the findings are chosen without it.
+    leaks: bool = False
 
     @property
     def is_ranged(self) -> bool:

@@ -44,6 +44,12 @@ def _expressions(name: str, value: object) -> tuple[Expression, ...]:
     return tuple(_expression(name, item) for item in _listed(value))
 
 
+def _unit(name: str, value: object) -> "Expression | tuple[Expression, ...]":
+    if isinstance(value, list | tuple) and value:
+        return _expressions(name, value)
+    return _expression(name, value)
+
+
 def _crosses(name: str, value: object) -> tuple[tuple[Expression, ...], ...]:
     crosses = tuple(_expressions(name, cross) for cross in _listed(value))
     if not all(crosses):
@@ -164,7 +170,7 @@ class Options:
     )
     classes: str | None = _question(
         None,
-        "for a vector of probabilities: check the top class, or each against the rest",
+        "for a vector, or a score for each class: check the top class, or each against the rest",
         ("top", "each"),
         commands=_CALIBRATE,
     )
@@ -172,7 +178,9 @@ class Options:
         None, "the response that counts as 1; all others are 0", _value, "VALUE", form="once"
     )
     weight: "Expression | None" = _column(None, "sampling weights", metavar="W")
-    cluster: "Expression | None" = _column(None, "rows with the same value are not independent")
+    cluster: "Expression | tuple[Expression, ...] | None" = _column(
+        None, "rows with the same value are not independent", check=_unit, metavar="COL[,COL]"
+    )
     count: "Expression | None" = _column(None, "each row stands for this many identical rows")
     trials: "Expression | None" = _column(
         None, "the response is a number of events among this many trials"
@@ -266,7 +274,7 @@ class Options:
             raise InputError(f"score is required{alternative}.")
         given = [name for name, value in vars(self).items() if value is not None]
         check_ties(self.ties, len(self.score), given)
-        if len(self.score) > most:
+        if len(self.score) > most and not self.classes:
             wanted = f"one {self.outcome}" if most == 1 else f"1 to {most} columns"
             raise InputError(f"score must name {wanted}, not {len(self.score)}.")
         if not (self.baseline.default_groupings or self.by or self.subpopulation or self.chooses):
@@ -302,6 +310,11 @@ class Options:
         return baselines.named(self.command, self.outcome, self.challenger is not None)
 
     @property
+    def takes_positive(self) -> bool:
+        is_free = self.trials is None and self.classes is None
+        return is_free and "positive" in self.baseline.outcome.options
+
+    @property
     def chooses(self) -> bool:
         return self.auto or bool(self.ranges)
 
@@ -315,10 +328,12 @@ class Options:
 
     @property
     def is_adjusted(self) -> bool:
-        return is_adjusted(self.adjust, len(self.score), self.is_stratified)
+        # With `classes`, the scores make one vector.
+        return not self.classes and is_adjusted(self.adjust, len(self.score), self.is_stratified)
 
     def expressions(self) -> Iterator[Expression]:
-        single = [self.response, self.weight, self.filter, self.cluster, self.count, self.trials]
+        single = [self.response, self.weight, self.filter, self.count, self.trials]
+        single += self.cluster if isinstance(self.cluster, tuple) else [self.cluster]
         single += [self.exposure, self.group, self.against, self.along, self.challenger]
         yield from self.score
         yield from self.within

@@ -1,6 +1,8 @@
 """Where the table is, and how to read it."""
 
 import csv
+import datetime
+import numbers
 import os
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass
@@ -55,6 +57,22 @@ def _columns(name: str, value: object) -> tuple[str, ...]:
     return tuple(check_text(name, column).strip() for column in listed)
 
 
+def _missing(name: str, value: object) -> tuple[str, ...]:
+    """As the flag has them: VALUE, or COL=VALUE."""
+    if isinstance(value, Mapping):
+        return tuple(
+            f"{column}={text}"
+            for column, values in value.items()
+            for text in _missing(name, values)
+        )
+    if isinstance(value, list | tuple):
+        return tuple(text for item in value for text in _missing(name, item))
+    is_value = isinstance(value, str | numbers.Real | datetime.date) and not isinstance(value, bool)
+    if not is_value or not str(value).strip():
+        raise InputError(f"{name} takes text in quotes, numbers or dates, not {value!r}.")
+    return (str(value),)
+
+
 def _sheet(name: str, value: object) -> str:
     # YAML reads a name such as 2024 as a number.
     return str(value) if type(value) is int else check_text(name, value)
@@ -100,3 +118,10 @@ class Source:
         None, "the names for a text file or a sheet that has no header", _columns, "A,B,C"
     )
     sheet: str | None = _reading(None, "of a workbook", _sheet, "NAME")
+    missing: tuple[str, ...] = _reading(
+        (),
+        "text, a code or a label that means missing, in every column or in one",
+        _missing,
+        "[COL=]VALUE",
+        form="repeated",
+    )

@@ -20,6 +20,7 @@ from cdspark.maths.significance.residual_noise import NotchSums
 from cdspark.maths.significance.score_cells import FEWEST_CELL_ROWS
 from cdspark.maths.toolbox.records import Array, Columns
 from cdspark.maths.toolbox.segments import ratio
+from cdspark.maths.toolbox.special_values import looks_like_code
 from cdspark.outcomes.measured import Measured
 
 
@@ -74,12 +75,17 @@ class Count(Measured):
         assert noise.model_variance is not None
         return {"dispersion": ratio(noise.variance, noise.model_variance, otherwise=1.0)}
 
+    def bounds_problem(self, role: str, name: str, value: float) -> str:
+        return (
+            f"With --outcome count, the {role} {name!r} cannot be negative, but it has the value "
+            f"{value!r}."
+        )
+
+    def bounds_remedy(self, role: str, name: str, census: Census) -> str:
+        is_score = role != "response" and not looks_like_code(census.ranges[role][0])
+        return "If it is a logarithm, use exp(…)." * is_score
+
     def check(self, census: Census, names: Mapping[str, str]) -> None:
-        for role, name, value in self.out_of_bounds(census, names):
-            raise InputError(
-                f"With --outcome count, the {role} {name!r} cannot be negative, but it has the "
-                f"value {value!r}." + " If it is a logarithm, use exp(…)." * (role != "response")
-            )
         for role in ("score", "challenger") if "challenger" in names else ():
             if census.ranges[role][0] == 0:
                 raise InputError(

@@ -1,6 +1,7 @@
 """What every kind of response has: its checks, and the words for it."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -18,6 +19,8 @@ class Outcome:
     options: ClassVar[tuple[str, ...]] = ("exposure", "positive", "trials")
     # What a score that is a vector stands for: "second of two", "classes" or "nothing".
     vectors: ClassVar[str] = "second of two"
+    # Of its predictions and its responses.
+    bounds: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
     # Diagrams span this, values just outside it are rounding error, and levels are percentages.
     fixed_range: ClassVar[tuple[float, float] | None] = None
     # Responses that are all 0 or 1 are taken for Bernoulli's, whose mean fixes their noise.
@@ -31,8 +34,28 @@ class Outcome:
     total: ClassVar[str] = "{row.rate_ratio}{row.excess} in all"
     headings: ClassVar[Mapping[str, str]] = {}
 
+    def out_of_bounds(
+        self, census: Census, names: Mapping[str, str]
+    ) -> Iterator[tuple[str, str, float]]:
+        """The role, the name and an offending value of any prediction and of the response."""
+        for role, name in names.items():
+            for value in census.ranges.get(role, ()):
+                if not self.bounds[0] <= value <= self.bounds[1]:
+                    yield role, name, value
+
+    def bounds_problem(self, role: str, name: str, value: float) -> str:
+        low, high = self.bounds
+        return (
+            f"Calibration needs the {role} {name!r} to lie in [{low:g}, {high:g}], but it has the "
+            f"value {value!r}."
+        )
+
+    def bounds_remedy(self, role: str, name: str, census: Census) -> str:
+        """Those that fit the range which the column does have."""
+        return ""
+
     def check(self, census: Census, names: Mapping[str, str]) -> None:
-        """Refuse rows that cannot be of this kind. The names, by role, are for the message."""
+        """Refuse other rows that cannot be of this kind. The names are by role."""
         if "exposure" in census.ranges:
             check_sizes(census, ("response", "exposure"), "--exposure")
 

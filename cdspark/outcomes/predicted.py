@@ -1,13 +1,11 @@
 """Responses that a score predicts, and how noisy they are if the prediction is right."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import ClassVar
 
 import numpy as np
 
-from cdspark.maths.census import Census
 from cdspark.maths.observations import Observations
 from cdspark.maths.paper.against_predictions import terms_against_predictions
 from cdspark.maths.paper.sums import MemberSums
@@ -28,7 +26,6 @@ class Predicted(Outcome, ABC):
     total = "{row.ratio}{row.excess} in all"
     headings: ClassVar[Mapping[str, str]] = {"actual/expected": "actual_over_expected"}
     # The range that scores and responses must keep to.
-    bounds: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
 
     # What `loss` is called.
     loss_name: ClassVar[str] = "squared error"
@@ -36,15 +33,6 @@ class Predicted(Outcome, ABC):
     @abstractmethod
     def cumulants(self, predictions: Array) -> Cumulants:
         """Of responses with these means."""
-
-    def out_of_bounds(
-        self, census: Census, names: Mapping[str, str]
-    ) -> Iterator[tuple[str, str, float]]:
-        """The role, the name and an offending value of any prediction and of the response."""
-        for role, name in names.items():
-            for value in census.ranges[role]:
-                if not self.bounds[0] <= value <= self.bounds[1]:
-                    yield role, name, value
 
     def loss(self, predictions: Array, responses: Array) -> Array:
         """What a challenger is judged by."""

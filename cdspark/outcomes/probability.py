@@ -1,26 +1,39 @@
 """A probability: the paper's own case, in which each response is Bernoulli(S) (41)."""
 
+import math
 from collections.abc import Mapping
 from typing import ClassVar
 
 import numpy as np
 
-from cdspark.errors import InputError
 from cdspark.maths.census import Census
 from cdspark.maths.observations import Observations
 from cdspark.maths.significance.cumulants import Cumulants, of_bernoulli
 from cdspark.maths.toolbox.records import Array
+from cdspark.maths.toolbox.special_values import looks_like_code
 from cdspark.outcomes.outcome import Outcome
 from cdspark.outcomes.predicted import Predicted
 
+_LARGEST_LOGIT = 50
 
-def _remedy(role: str, name: str, low: float, high: float) -> str:
-    others = "For counts or amounts, give --outcome count or --outcome amount."
-    if role == "response":
-        return f"If it has two values, name the one that counts as 1 with --positive. {others}"
-    column = name if name.isidentifier() else f"({name})"
-    percentages = f'For percentages, use --{role} "{column} / 100". ' * (low >= 0 and high <= 100)
-    return f'{percentages}For logits, use --{role} "1 / (1 + exp(-{column}))". {others}'
+
+def _for_response(low: float, high: float, is_whole: bool) -> str:
+    if not is_whole or low < -1:
+        return "" if is_whole else "For amounts, give --outcome amount."
+    two_values = "If it has two values, name the one that counts as 1 with --positive."
+    counts = "For events among so many trials, give --trials; for other counts, --outcome count."
+    return " ".join([two_values] * (high - low <= 2) + [counts] * (low >= 0 and high - low > 1))
+
+
+def _for_prediction(role: str, name: str, census: Census) -> str:
+    (low, high), column = census.ranges[role], name if name.isidentifier() else f"({name})"
+    if not 0 <= census.ranges["response"][0] <= census.ranges["response"][1] <= 1:
+        kind = "count" if census.fraction == math.inf and low >= 0 else "amount"
+        return f"The response is no probability either. For {kind}s, give --outcome {kind}."
+    percentages = f'For percentages, use --{role} "{column} / 100".'
+    logits = f'For logits, use --{role} "1 / (1 + exp(-{column}))".'
+    may_be_logits = low > -_LARGEST_LOGIT and high < _LARGEST_LOGIT and not looks_like_code(low)
+    return " ".join([percentages] * (low >= 0 and high <= 100) + [logits] * may_be_logits)
 
 
 class Probability(Predicted):
@@ -35,12 +48,10 @@ class Probability(Predicted):
     def cumulants(self, predictions: Array) -> Cumulants:
         return of_bernoulli(predictions)
 
-    def check(self, census: Census, names: Mapping[str, str]) -> None:
-        for role, name, value in self.out_of_bounds(census, names):
-            raise InputError(
-                f"Calibration needs the {role} {name!r} to lie in [0, 1], but it has the "
-                f"value {value!r}. {_remedy(role, name, *census.ranges[role])}"
-            )
+    def bounds_remedy(self, role: str, name: str, census: Census) -> str:
+        if role == "response":
+            return _for_response(*census.ranges[role], census.fraction == math.inf)
+        return _for_prediction(role, name, census)
 
     def centre(self, predictions: Array) -> Array:
         """Nothing, since all powers of a 0/1 response are one sum."""

@@ -16,8 +16,7 @@ from cdspark.maths.matching.matcher import Matcher, MatchRequest, build
 from cdspark.maths.matching.sampling import DRAW_BITS, Lottery, Profiles
 from cdspark.maths.matching.strata import SHRINK, Strata
 from cdspark.maths.toolbox.records import Array
-from cdspark.plan.wire.chunks import as_text
-from cdspark.spark.arrow import fetch, to_frame
+from cdspark.spark.arrow import as_text, fetch, to_frame
 from cdspark.spark.rows import Rows, key_of
 
 # The driver and every worker hold about 100 bytes for each.

@@ -6,9 +6,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from cdspark.errors import InputError, SourceChangedError
+from cdspark.options.question import Expression
 from cdspark.reading.text.decoding import GUESSED, WINDOWS
 from cdspark.reading.text.parallel import NOT_UTF8
 from cdspark.spark.failures import IrregularTextError, MisfitError, explained
+
+
+class TotalsError(InputError):
+    """Some rows are the sums of others. `filter` leaves them out, if any can."""
+
+    def __init__(self, rows: str, filter: "Expression | None" = None) -> None:
+        super().__init__(f"The table has {rows}. Remove them, since they would count twice.")
+        self.rows, self.filter = rows, filter
 
 
 @dataclass
@@ -21,6 +30,8 @@ class Care:
     in_order: bool = False
     # Cache the source at its first read, however cheap it is to read again.
     cached: bool = False
+    # In place of the user's own: it also leaves out the rows of totals.
+    filter: "Expression | None" = None
     notes: list[str] = field(default_factory=list)
 
     @contextmanager
@@ -39,6 +50,11 @@ class Care:
             self.in_order = True
             if NOT_UTF8 in str(error):
                 self.notes.append(f"{NOT_UTF8}, so their files are read as {WINDOWS}. {GUESSED}")
+        except TotalsError as error:
+            if self.filter is not None or error.filter is None:
+                raise InputError(str(error)) from None
+            self.filter = error.filter
+            self.notes.append(f"Left out {error.rows}.")
         except SourceChangedError:
             if self.cached:
                 raise

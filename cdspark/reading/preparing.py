@@ -3,21 +3,18 @@
 import shlex
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, NoReturn
 
-from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from cdspark import wording
-from cdspark.errors import InputError
-from cdspark.kernels.keyed_rows import IN_GROUP, Grouping
+from cdspark.kernels.keyed_rows import Grouping
 from cdspark.options import Options, Source, secrets
 from cdspark.reading import sql_text
-from cdspark.reading.auto.choice_labels import pooled, ranged
 from cdspark.reading.care import Care
-from cdspark.reading.columns import responses
-from cdspark.reading.columns.classes import CLASS
-from cdspark.reading.columns.conversion import INTEGER_TYPES, Converter, to_condition, to_label
+from cdspark.reading.columns.conversion import Converter
+from cdspark.reading.columns.converted import Converted, convert
 from cdspark.reading.columns.dated_groups import day_behind
 from cdspark.reading.columns.evaluation import Evaluator
 from cdspark.reading.columns.frequencies import with_counts
@@ -28,8 +25,8 @@ from cdspark.reading.columns.spelling import Speller
 from cdspark.reading.columns.tranche_column import TRANCHE, with_tranches
 from cdspark.reading.sources.opening import open_source
 from cdspark.reading.text.headers import doubt_about
+from cdspark.reading.value_labels import Origin, code_text
 from cdspark.spark.caches import Caches
-from cdspark.spark.failures import fail
 from cdspark.spark.rows import Rows, key_of
 from cdspark.wording import Names
 from cdspark.wording.source_sql import SourceSql
@@ -55,20 +52,15 @@ class Prepared:
     seems_small: bool
     # With `positive`: raises the error for a value that never occurs.
     refuse_positive: Callable[[], NoReturn] | None
-    # By a score's name, those of its values that have a label.
-    labelled: Mapping[str, Collection[float]]
+    # By the names of the numbers, where each comes from.
+    origins: Mapping[str, Origin]
     carried: Carried | None
-
-
-class _Converted(NamedTuple):
-    frame: DataFrame
-    # What the user calls each column; the labels that are integers; the numbers that are times.
-    shown: dict[str, str]
-    integers: set[str]
-    times: set[str]
-    datasets: list[str]
-    # The columns' types before they were converted.
-    types: dict[str, str]
+    # The names of all of the source's columns.
+    columns: list[str]
+    # It is text, a workbook or a table in memory, as reports are, and not one of Spark's.
+    is_export: bool
+    # For a small source that is no query: opens it again, with all of its rows and columns.
+    reopen: Callable[[], Evaluator] | None
 
 
 def prepare(
@@ -84,22 +76,21 @@ def prepare(
 
     With `first_rows`, nothing beyond so many rows is looked at.
     """
-    words, located = _wanted_words(options, options.auto or carry), secrets.expanded(source)
-    opened = open_source(spark, located, words, options.as_of, in_order=care.in_order)
-    converter = Converter(opened, source.decimal, care.thorough)
-    evaluator = Evaluator(converter, options)
+    evaluator = _open(spark, source, options, care, wants_all=options.auto or carry)
+    converter, opened = evaluator.converter, evaluator.converter.opened
     _keep_rows(evaluator, options, first_rows)
     # Choosing the columns takes two more reads.
     is_cached = bool(caches and opened.is_query and options.chooses)
     if caches and is_cached:
         evaluator.space.frame = caches.keep(_needed_columns(evaluator, options))
     roles = Roles(evaluator, options)
-    evaluator.carried = list(evaluator.table_columns()) * carry
-    converted = _convert(evaluator, roles, options)
+    intact = evaluator.space.intact
+    columns = {intact.get(inner, inner): name for inner, name in evaluator.table_columns().items()}
+    evaluator.carried = list(columns) * carry
+    converted = convert(evaluator, roles, options)
     speller = Speller(evaluator, roles, options, converted.types, converted.shown, converted.times)
     carried = None
     if carry:
-        columns = evaluator.table_columns()
         carried = Carried(converted.frame, columns, roles.numbers, speller.of_converted())
 
     notes = list(dict.fromkeys(opened.notes + converter.notes)) + roles.notes
@@ -107,26 +98,56 @@ def prepare(
         notes.append(opened.doubt)
     notes += _notes_on_question(evaluator, roles, options)
 
-    def refuse_positive() -> NoReturn:
-        assert options.positive is not None
-        wanted = {"response": roles.numbers["response"]}
-        description = evaluator.describe(wanted)["response"]
-        refuse_absent(evaluator.evaluate(wanted)[0], options.positive, description)
-
+    seems_small, refuse = opened.seems_small(), partial(_refuse_positive, evaluator, roles, options)
+    reopen = partial(_open, spark, source, options, care, wants_all=True)
     by = [[evaluator.display(text) for text in cross] for cross in roles.by]
+    names = _names(converted, roles, by, options)
     return Prepared(
         _rows(converted, roles, by, options),
-        replace(_names(converted, roles, by, options), sql=speller.of_source()),
+        replace(names, sql=speller.of_source(), labels_of_codes=_codes(evaluator, roles)),
         notes + care.notes,
         is_costly=(opened.is_costly and not is_cached) or converter.parses_text,
-        seems_small=opened.seems_small(),
-        refuse_positive=None if options.positive is None else refuse_positive,
-        labelled={
-            converted.shown[name]: list(evaluator.value_labels(text))
-            for name, (_, text) in roles.scores.items()
-        },
+        seems_small=seems_small,
+        refuse_positive=None if options.positive is None else refuse,
+        origins=_origins(evaluator, roles, converted),
         carried=carried,
+        columns=list(columns.values()),
+        is_export=opened.size is not None,
+        reopen=reopen if seems_small and not opened.is_query else None,
     )
+
+
+def _open(
+    spark: SparkSession, source: Source, options: Options, care: Care, wants_all: bool
+) -> Evaluator:
+    words, located = _wanted_words(options, wants_all), secrets.expanded(source)
+    opened = open_source(spark, located, words, options.as_of, in_order=care.in_order)
+    return Evaluator(Converter(opened, source.decimal, care.thorough), options, source.missing)
+
+
+def _refuse_positive(evaluator: Evaluator, roles: Roles, options: Options) -> NoReturn:
+    assert options.positive is not None
+    wanted = {"response": roles.numbers["response"]}
+    description = evaluator.describe(wanted)["response"]
+    labels = evaluator.space.labels_of(wanted["response"][1])
+    refuse_absent(evaluator.evaluate(wanted)[0], options.positive, description, labels)
+
+
+def _origins(evaluator: Evaluator, roles: Roles, converted: Converted) -> dict[str, Origin]:
+    """A response that `positive` or `classes` has made, and renamed, has none."""
+    return {
+        converted.shown[name]: Origin(evaluator.column_name(text), evaluator.space.labels_of(text))
+        for name, (_, text) in roles.numbers.items()
+        if converted.shown[name] == evaluator.display(text)
+    }
+
+
+def _codes(evaluator: Evaluator, roles: Roles) -> dict[str, dict[str, str]]:
+    return {
+        evaluator.display(text): {code_text(code): name for code, name in labels.distinct.items()}
+        for _, text in roles.labels.values()
+        if (labels := evaluator.group_names(text))
+    }
 
 
 def check(spark: SparkSession, source: Source, options: Options) -> Prepared:
@@ -186,63 +207,7 @@ def _wanted_words(options: Options, wants_all: bool) -> set[str]:
     return {word.strip().casefold() for word in words}
 
 
-def _advice(evaluator: Evaluator, roles: Roles, options: Options) -> dict[str, str]:
-    """For columns that hold text where numbers are wanted."""
-    advice = {
-        "response": "If it is one of two outcomes, name the one that counts as 1 with --positive."
-    }
-    return advice | {
-        name: f"If it names categories, {wording.use_within(evaluator.display(text))}"
-        for name, (_, text) in options.baseline.matched_on(list(roles.scores.items()))
-    }
-
-
-def _in_group(group: str, against: str) -> Column:
-    problem = f"A row is in both groups: it meets {group!r} and {against!r}. Make them disjoint."
-    in_both = F.col("group") & F.col("against")
-    return F.when(in_both, fail(InputError, problem)).otherwise(F.col("group").eqNullSafe(True))
-
-
-def _convert(evaluator: Evaluator, roles: Roles, options: Options) -> _Converted:
-    """Numbers become doubles, labels become strings or bigints, and conditions booleans."""
-    frame, types = responses.evaluate(evaluator, options, roles.wanted)
-    described = evaluator.describe(roles.wanted)
-    chosen = {roles.label_of[text]: choice for text, choice in roles.choices.items()}
-    ordered = [*roles.numbers, *(name for name, choice in chosen.items() if choice.is_ranged)]
-    doubles, times = evaluator.converter.to_doubles(
-        frame,
-        types,
-        {name: described[name] for name in ordered},
-        _advice(evaluator, roles, options),
-    )
-    columns, integers = {name: doubles[name] for name in roles.numbers}, set()
-    for name in roles.labels:
-        columns[name] = to_label(F.col(name), types[name], described[name])
-        if name in doubles:
-            columns[name] = ranged(doubles[name], chosen[name])
-        elif name in chosen and (kept := chosen[name].kept) is not None:
-            columns[name] = pooled(columns[name], kept)
-        elif types[name] in INTEGER_TYPES:
-            integers.add(name)
-    for name in roles.members:
-        is_met = to_condition(F.col(name), types[name], described[name])
-        columns[name] = F.coalesce(is_met, F.lit(False))
-
-    shown = {name: evaluator.display(text) for name, (_, text) in roles.wanted.items()}
-    shown |= responses.renamed(shown, options)
-    if roles.sides:
-        columns[IN_GROUP] = _in_group(shown["group"], shown["against"])
-    datasets = list(roles.datasets)
-    if options.classes == "each":
-        columns[CLASS], shown[CLASS] = F.col(CLASS), "class"
-        datasets.append(CLASS)
-    frame = frame.select(
-        *(column.alias(name) for name, column in columns.items()), *evaluator.carried
-    )
-    return _Converted(frame, shown, integers, times, datasets, types)
-
-
-def _rows(converted: _Converted, roles: Roles, by: list[list[str]], options: Options) -> Rows:
+def _rows(converted: Converted, roles: Roles, by: list[list[str]], options: Options) -> Rows:
     counted, scores = "count" in roles.numbers or "trials" in roles.numbers, tuple(roles.scores)
     frame = with_counts(converted.frame, converted.shown) if counted else converted.frame
     if not scores:  # each stratum is then one tie
@@ -275,7 +240,7 @@ def _rows(converted: _Converted, roles: Roles, by: list[list[str]], options: Opt
     )
 
 
-def _names(converted: _Converted, roles: Roles, by: list[list[str]], options: Options) -> Names:
+def _names(converted: Converted, roles: Roles, by: list[list[str]], options: Options) -> Names:
     shown = converted.shown
     return Names(
         scores=[shown[name] for name in roles.scores],

@@ -1,7 +1,7 @@
 """Just enough reading of users' SQL to find names, commas and `:as_of` outside its strings."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from cdspark.errors import InputError
 
@@ -40,13 +40,29 @@ def quoted(name: str) -> str:
     return "`" + name.replace("`", "``") + "`"
 
 
+def unquoted(name: str) -> str:
+    return name[1:-1].replace("``", "`") if re.fullmatch("`.+`", name, re.DOTALL) else name
+
+
+def replace_names(sql: str, replacements: Mapping[str, str]) -> str:
+    """Fields, functions and types stay as they are."""
+
+    def substitute(token: re.Match[str]) -> str:
+        before, after = sql[: token.start()], sql[token.end() :]
+        is_other = re.search(r"(\.|\bas\s+)$", before, re.I) or re.match(r"\s*['(]", after)
+        is_name = (token["word"] or token["quoted"]) and not is_other
+        return replacements.get(unquoted(token[0]), token[0]) if is_name else token[0]
+
+    return _TOKEN.sub(substitute, sql)
+
+
 def dotted_in(sql: str) -> list[tuple[str, str]]:
     """The two names of each `table.column`."""
     return [_pair(found) for found in _DOTTED.finditer(sql) if found["table"]]
 
 
 def _pair(found: re.Match[str]) -> tuple[str, str]:
-    table, column = (name.strip("`").replace("``", "`") for name in found.group("table", "column"))
+    table, column = map(unquoted, found.group("table", "column"))
     return table, column
 
 

@@ -36,6 +36,19 @@ def arrow_schema(columns: Mapping[str, str]) -> pa.Schema:
     return pa.schema({name: _arrow_type(kind) for name, kind in columns.items()})
 
 
+def as_text(values: pa.Array) -> pa.Array:
+    """Spark's strings can hold bytes that are not UTF-8. Spelled out, they still stay apart."""
+    texts = values.cast(pa.string())
+    try:
+        texts.validate(full=True)
+    except pa.ArrowInvalid:
+        raw = texts.view(pa.binary()).to_pylist()
+        return pa.array(
+            [text if text is None else text.decode(errors="backslashreplace") for text in raw]
+        )
+    return texts
+
+
 def _to_bytes(batch: pa.RecordBatch) -> bytes:
     sink = pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, batch.schema) as writer:

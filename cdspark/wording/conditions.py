@@ -7,7 +7,7 @@ from cdspark.errors import InputError
 from cdspark.options.choices import Choice
 from cdspark.schema import NAMED, Row
 from cdspark.wording.names import Names
-from cdspark.wording.ranges import period_ends, range_names
+from cdspark.wording.ranges import apart_within, number_name, period_ends, range_names
 from cdspark.wording.source_sql import SourceSql, Written, text_literal
 
 
@@ -42,12 +42,14 @@ def _chosen(choice: Choice, label: str | None, sql: SourceSql) -> Iterator[str]:
         yield f"({number} IS NULL OR isnan({number}))" if number.may_be_nan else number.equals(None)
     elif choice.period:
         yield from _in_range(number, *map(_seconds, period_ends(label, choice.period)))
+    elif label in (apart := {number_name(value): value for value in choice.apart or ()}):
+        yield number.compared("=", apart[label])
     else:
-        bounds, position = (
-            [None, *(choice.bounds or []), None],
-            range_names(choice.bounds or []).index(label),
-        )
-        yield from _in_range(number, bounds[position], bounds[position + 1])
+        bounds = choice.bounds or []
+        ends, position = [None, *bounds, None], range_names(bounds).index(label)
+        yield from _in_range(number, ends[position], ends[position + 1])
+        for value in apart_within(label, bounds, choice.apart or ()):
+            yield number.compared("<>", value)
 
 
 def _have(columns: Sequence[str], labels: Sequence[str | None], sql: SourceSql) -> list[str]:

@@ -48,10 +48,18 @@ class Names:
     confidence: float = 0.95
     # None for arrays, and before format version 4.
     sql: SourceSql | None = None
+    # For each column whose subpopulations go by value labels, the label of each code.
+    labels_of_codes: dict[str, dict[str, str]] = field(default_factory=dict)
 
     @property
     def is_matched(self) -> bool:
         return bool(self.within) or len(self.scores) > 1 or self.has_tranches
+
+    @property
+    def leaking(self) -> list[str]:
+        """Each `by` with a column that leaks the outcome."""
+        leaks = {choice.column for choice in self.choices if choice.leaks}
+        return [by for by, columns in self.by.items() if leaks.intersection(columns)]
 
     @property
     def has_tranches(self) -> bool:

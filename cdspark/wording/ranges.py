@@ -1,5 +1,6 @@
 """The labels of ranges of numbers and of calendar periods, and the way back from a period's."""
 
+import bisect
 import datetime
 import itertools
 import re
@@ -11,7 +12,7 @@ _HOURS = {"hour": 1, "day": 24, "week": 7 * 24}
 _MONTHS = {"month": 1, "quarter": 3, "year": 12, "decade": 120}
 
 
-def _shown(bound: float) -> str:
+def number_name(bound: float) -> str:
     if bound and not 1e-6 <= abs(bound) < 1e15:
         return repr(bound)
     # With no comma below 10,000, years read as years.
@@ -25,9 +26,15 @@ def _shown(bound: float) -> str:
 def range_names(bounds: Sequence[float]) -> list[str]:
     if not bounds:
         return ["any"]
-    shown = [_shown(float(bound)) for bound in bounds]
+    shown = [number_name(float(bound)) for bound in bounds]
     inner = [f"{low} to under {high}" for low, high in itertools.pairwise(shown)]
     return [f"under {shown[0]}", *inner, f"{shown[-1]} or more"]
+
+
+def apart_within(label: str | None, bounds: Sequence[float], apart: Sequence[float]) -> list[float]:
+    """Those of the values apart that the range of this name would otherwise hold."""
+    names = range_names(bounds)
+    return [value for value in apart if names[bisect.bisect_right(bounds, value)] == label]
 
 
 def period_ends(label: str, period: str) -> tuple[datetime.datetime, datetime.datetime]:

@@ -63,6 +63,8 @@ def verdict(
     if not flagged:
         return f"Nothing was flagged among {among}"
     lead = f"{plural(findings, 'distinct finding')}. " if findings else ""
+    if findings == 0 and not unexamined:
+        return f"No findings. Flagged {flagged:,} of {among} All are due to a column that leaks."
     rest = (
         f" Not examined for findings: {unexamined:,} weaker flags."
         if findings and unexamined

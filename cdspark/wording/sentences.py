@@ -3,13 +3,16 @@
 import math
 
 from cdspark.schema import NAMED, Row
-from cdspark.wording.formats import label, number, pairs, plural, probability, scores
+from cdspark.wording.formats import label, listed, number, pairs, plural, probability, scores
 from cdspark.wording.levels import gap, has_interval, levels
 from cdspark.wording.matched_rows import LEANS, unmatched, widest, widest_places
 from cdspark.wording.names import Names
+from cdspark.wording.ranges import apart_within, number_name
 
 # Its estimate is never below 1, so chance alone puts it a little above.
 _NOTABLE_DISPERSION = 1.2
+# What a finding must have lost, in rows, and beyond the others in share and in odds.
+_NOTABLE_ROWS, _NOTABLE_LOSS, _NOTABLE_ODDS = 10, 0.05, 3
 _UNTESTED = {
     "too_small": "too few rows to test",
     "whole_population": "the whole population, so there is nothing to compare it with",
@@ -18,13 +21,24 @@ _UNTESTED = {
 }
 
 
+def _with_exceptions(column: str, value: str | None, names: Names) -> str:
+    for choice in names.choices:
+        if choice.column == column and choice.apart:
+            apart = apart_within(value, choice.bounds or (), choice.apart)
+            return pairs(
+                [column], [value]
+            ) + f" except {listed([*map(number_name, apart)])}" * bool(apart)
+    return pairs([column], [value])
+
+
 def who(row: Row, names: Names) -> str:
     if row["by"] is None:
         subject = "all rows"
     elif row["by"] == NAMED:
         subject = label(row["subpopulation"])
     else:
-        subject = pairs(names.by[row["by"]], row["subpopulation_values"])
+        labels = zip(names.by[row["by"]], row["subpopulation_values"], strict=True)
+        subject = ", ".join(_with_exceptions(column, value, names) for column, value in labels)
     return (
         f"{subject} in {pairs(names.datasets, row['dataset_values'])}"
         if names.datasets
@@ -180,6 +194,31 @@ def _why_untested(row: Row, names: Names) -> str:
     return _UNTESTED[row["status"]]
 
 
+def _is_far_more(share: float, than: float) -> bool:
+    odds_are_higher = share * (1 - than) >= _NOTABLE_ODDS * than * (1 - share)
+    return share >= than + _NOTABLE_LOSS and odds_are_higher
+
+
+def _losses(row: Row, names: Names) -> str:
+    """If the dropped rows fall far more on one side of the finding than on the other."""
+    if row.get("others_dropped_share") is None:
+        return ""
+    lost, share, others = row["dropped"], row["dropped_share"], row["others_dropped_share"]
+    own, elsewhere = (f"{number(100 * value, 2 + (value >= 0.995))}%" for value in (share, others))
+    ending = ", so missing or late values may be the cause"
+    if row["by"] is None:
+        most = max(lost, row["n_against"] * others / (1 - others))
+        is_notable = most >= _NOTABLE_ROWS and _is_far_more(max(share, others), min(share, others))
+        group, against = names.sides
+        return f"; {group} lost {own} of its rows and {against} {elsewhere}{ending}" * is_notable
+    if lost < _NOTABLE_ROWS or not _is_far_more(share, others):
+        return ""
+    if others:
+        return f"; it lost {plural(lost, 'row')}, {own} against {elsewhere} elsewhere{ending}"
+    whose = " of its dataset" * bool(names.datasets)
+    return f"; all {lost:,} dropped rows{whose} are its own, {own} of its rows{ending}"
+
+
 def sentence(row: Row, names: Names) -> str:
     """Who, at what level against which, and where most. It claims no cause."""
     size = rows_and_units(row)
@@ -190,7 +229,7 @@ def sentence(row: Row, names: Names) -> str:
         return f"{subject} the same as {names.say(names.baseline.words.phrase)} ({size})"
     claim = _slope(row, names) if row.get("observed") is None else _against_expected(row, names)
     caveat = f"; this {LEANS}" if row.get("leans_on_fit") else ""
-    return f"{subject} {claim} ({size}, {evidence(row)}){caveat}"
+    return f"{subject} {claim} ({size}, {evidence(row)}){caveat}{_losses(row, names)}"
 
 
 def standing(row: Row) -> str:

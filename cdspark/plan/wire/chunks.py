@@ -20,6 +20,7 @@ from cdspark.maths.observations import Observations
 from cdspark.maths.toolbox.factors import Factor
 from cdspark.maths.toolbox.records import Array
 from cdspark.maths.toolbox.segments import narrowed
+from cdspark.spark.arrow import as_text
 from cdspark.spark.rows import Rows, Shape
 
 _CHUNK_BYTES = 64_000_000
@@ -79,19 +80,6 @@ class Chunk:
         return self.with_rows(
             replace(rows, covariates=()) if shape.covariates == ("score",) else rows
         )
-
-
-def as_text(values: pa.Array) -> pa.Array:
-    """Spark's strings can hold bytes that are not UTF-8. Spelled out, they still stay apart."""
-    texts = values.cast(pa.string())
-    try:
-        texts.validate(full=True)
-    except pa.ArrowInvalid:
-        raw = texts.view(pa.binary()).to_pylist()
-        return pa.array(
-            [text if text is None else text.decode(errors="backslashreplace") for text in raw]
-        )
-    return texts
 
 
 def decode(table: pa.Table, shape: Shape) -> Chunk:

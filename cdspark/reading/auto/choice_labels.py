@@ -4,7 +4,7 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 
 from cdspark.options.choices import Choice
-from cdspark.wording.ranges import range_names
+from cdspark.wording.ranges import number_name, range_names
 
 # The years 1 and 9999, in seconds since 1970.
 _FIRST_SECOND, _LAST_SECOND = -62135596800, 253402300799
@@ -24,6 +24,8 @@ def ranged(number: Column, choice: Choice) -> Column:
     bounds = choice.bounds or []
     *below, last = range_names(bounds)
     label = F.when(number.isNull() | F.isnan(number), F.lit(None).cast("string"))
+    for value in choice.apart or ():
+        label = label.when(number == value, number_name(value))
     for bound, name in zip(bounds, below, strict=True):
         label = label.when(number < bound, name)
     return label.otherwise(last)

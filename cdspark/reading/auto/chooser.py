@@ -1,7 +1,8 @@
 """Applying `--auto` and `--ranges` to an opened table."""
 
+import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 from pyspark.sql import functions as F
@@ -67,7 +68,10 @@ class Chooser:
             *evaluator.converter.ordered(frame, types, may_be_ordered),
         ]
         columns, times = evaluator.converter.to_doubles(
-            frame, types, {name: described[name] for name in ordered}
+            frame,
+            types,
+            {name: described[name] for name in ordered},
+            responses.remedies(evaluator, self.options, wanted),
         )
         for name in names:
             if name not in columns:
@@ -95,7 +99,6 @@ class Chooser:
             raise InputError("There are no rows. Check the input and any filter.")
         earlier: Mapping[str, Choice] = {choice.column: choice for choice in options.earlier}
         choices: list[Choice] = []
-        warnings = []
         for index, (text, kind) in enumerate(zip(texts, kinds, strict=True)):
             column, values = evaluator.display(text), table[f"label_{index}"]
             seen = column, kind, values, table["rows"], earlier.get(column)
@@ -113,16 +116,8 @@ class Chooser:
             if isinstance(choice, str):
                 left_out[text] = choice
                 continue
-            choices.append(choice)
-            if (
-                text in offered
-                and options.trials is None
-                and choosing.nearly_determines(values, table["response"], table["rows"])
-            ):
-                warnings.append(
-                    f"The column {column!r} nearly determines the response. If it comes from the "
-                    "outcome, its findings say nothing: leave it out with --exclude."
-                )
+            leaks = text in offered and options.trials is None and choosing.leaks(values, table)
+            choices.append(replace(choice, leaks=leaks))
         paired = (
             len(choosing.pairs({choice.column: choice.labels for choice in choices}))
             if options.auto
@@ -131,7 +126,17 @@ class Chooser:
         notes = choosing.notes(choices, left_out, paired)
         if not (choices or options.subpopulation or options.command == "calibrate"):
             raise InputError(f"--auto found no column to screen. {notes[0] if left_out else ''}")
-        return choices, notes + warnings
+        return choices, notes + [_on_leak(choice) for choice in choices if choice.leaks]
+
+
+def _on_leak(choice: Choice) -> str:
+    name = shlex.quote(choice.column)
+    return (
+        f"The column {choice.column!r} nearly determines the response, and may come from the "
+        "outcome. It is in the statistics, but the findings are chosen without it. To have it "
+        f"among them, give {'--ranges' if choice.is_ranged else '--by'} {name}. To leave it out, "
+        f"give --exclude {name}"
+    )
 
 
 def _given(column: str, kind: ValueKind, bounds: Sequence[float] | None) -> Choice | None:

@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -11,9 +12,11 @@ import pandas as pd
 
 from cdspark import wording
 from cdspark.errors import InputError
+from cdspark.maths.toolbox import special_values
+from cdspark.maths.toolbox.records import Array
 from cdspark.options.choices import Choice
 from cdspark.reading.auto import bounds
-from cdspark.wording.ranges import range_names
+from cdspark.wording.ranges import number_name, range_names
 
 # The budget.
 MOST_COLUMNS, MOST_PAIRED, MOST_PAIR_LABELS = 40, 12, 2500
@@ -31,20 +34,41 @@ def names_a_code(column: str) -> bool:
     return _CODE_NAME.search(column) is not None
 
 
+def _apart(values: Array, rows: Array, earlier: Choice | None) -> list[float]:
+    """Codes and spikes. They would hide in a range, where two of them can even cancel."""
+    distinct, counts = special_values.tally(values, rows)
+    fewest = max(_COMMON_SHARE * counts.sum(), _COMMON_ROWS)
+    found = np.union1d(
+        special_values.codes(distinct, counts, fewest), special_values.spikes(distinct, counts)
+    )
+    if earlier is None:
+        return [float(value) for value in found]
+    # One that has a stored range to itself keeps that name, and so its history.
+    held = np.bincount(np.searchsorted(earlier.bounds or [], distinct, "right"))
+    shares_range = held[np.searchsorted(earlier.bounds or [], found, "right")] > 1
+    return sorted({*found[shares_range].tolist(), *(earlier.apart or ())})
+
+
 def by_ranges(
     column: str, kind: ValueKind, values: pd.Series, rows: pd.Series, earlier: Choice | None
 ) -> Choice:
-    if earlier and earlier.is_ranged and (earlier.period is None) == (kind == "number"):
-        return earlier
+    if not (earlier and earlier.is_ranged and (earlier.period is None) == (kind == "number")):
+        earlier = None
     is_finite = np.isfinite(values)
-    if not is_finite.any():
+    if earlier and earlier.period:
+        return replace(earlier, leaks=False)
+    if not (earlier or is_finite.any()):
         raise InputError(f"The column {column!r} has no values to make ranges of.")
-    seen = values[is_finite].to_numpy(), rows[is_finite].to_numpy()
+    seen, weights = values[is_finite].to_numpy(), rows[is_finite].to_numpy()
     if kind == "time":
-        period, labels = bounds.period_of(*seen)
+        # A stand-in such as 9999-12-31 would make all other dates one period.
+        is_usual = ~np.isin(seen, special_values.codes(*special_values.tally(seen, weights), 0))
+        period, labels = bounds.period_of(seen[is_usual], weights[is_usual])
         return Choice(column, labels, period=period)
-    found = bounds.readable_bounds(*seen)
-    return Choice(column, len(found) + 1, bounds=found)
+    apart = _apart(seen, weights, earlier)
+    is_usual = ~np.isin(seen, apart)
+    found = earlier.bounds if earlier else bounds.readable_bounds(seen[is_usual], weights[is_usual])
+    return Choice(column, len(found or ()) + 1 + len(apart), bounds=found, apart=apart or None)
 
 
 def decide(
@@ -77,20 +101,29 @@ def _categories(column: str, values: pd.Series, rows: pd.Series) -> Choice | str
     return Choice(column, len(common) + 1 + missing, kept=sorted(common.index))
 
 
-def nearly_determines(values: pd.Series, response: pd.Series, rows: pd.Series) -> bool:
-    """Whether its values, or 200 quantiles of them, explain most of the response's variance."""
+def _unexplained(values: pd.Series, response: pd.Series, rows: pd.Series) -> float:
+    """The share of the response's variance that is left within its values, or 200 quantiles."""
     if values.dtype.kind == "f" and values.nunique() > 200:
         values = np.ceil(values.rank(pct=True) * min(200, len(values) // 20))
     is_known = np.isfinite(response)
     groups = pd.factorize(values[is_known])[0] + 1
     outcome, weight = response[is_known].to_numpy(), rows[is_known].to_numpy()
-    if not len(outcome) or not np.ptp(outcome):
-        return False
+    if not len(outcome) or not np.ptp(outcome) or weight.sum() <= groups.max():
+        return 1.0
     outcome = outcome / np.abs(outcome).max()
     means = np.bincount(groups, outcome * weight) / np.maximum(np.bincount(groups, weight), 1e-300)
-    within = weight @ (outcome - means[groups]) ** 2 / max(weight.sum() - groups.max(), 1)
+    within = weight @ (outcome - means[groups]) ** 2 / (weight.sum() - groups.max())
     overall = np.average((outcome - np.average(outcome, weights=weight)) ** 2, weights=weight)
-    return bool(within < (1 - _DETERMINES) * overall)
+    return float(within / overall)
+
+
+def leaks(values: pd.Series, sample: pd.DataFrame) -> bool:
+    """Whether it explains most of the response, and is more than a stand-in for a score."""
+    left = _unexplained(values, sample["response"], sample["rows"])
+    scores = (sample[name] for name in sample if name.startswith("score"))
+    return left < 1 - _DETERMINES and all(
+        left < _unexplained(score, sample["response"], sample["rows"]) / 2 for score in scores
+    )
 
 
 def pairs(labels: Mapping[str, int]) -> list[tuple[str, str]]:
@@ -107,6 +140,8 @@ def _described(choice: Choice) -> str:
         how = f"dates, by {choice.period}"
     elif choice.bounds is not None:
         how = f"numbers: {'; '.join(range_names(choice.bounds))}"
+        apart = wording.listed([number_name(value) for value in choice.apart or ()])
+        how += f"; and {apart} apart" * bool(apart)
     elif choice.kept is not None:
         how = f"{wording.plural(len(choice.kept), 'common value')}, the rare ones pooled"
     else:

@@ -1,6 +1,7 @@
 """From a vector of class probabilities and the true class, to one score and a 0/1 response."""
 
 import operator
+import re
 from dataclasses import dataclass
 from functools import reduce
 
@@ -9,13 +10,19 @@ from pyspark.sql import functions as F
 
 from cdspark.errors import InputError
 from cdspark.maths.census import ROUNDING
-from cdspark.reading.columns import numbers, vectors
+from cdspark.reading import sql_text
+from cdspark.reading.columns import class_columns, numbers, vectors
 from cdspark.reading.columns.evaluation import Evaluator, Wanted
+from cdspark.reading.columns.remedies import Remedy
+from cdspark.reading.value_labels import code_text
 from cdspark.spark.failures import fail
 
 # With `each`, the column that says which class a row is about.
 CLASS = "dataset_class"
-_ADVICE = {"response": "No column's metadata names the classes, so give each one's index from 0."}
+_UNNAMED = Remedy(
+    for_words="Nothing names the classes. Give a --score for each, named after its class, or give "
+    "each row's index from 0."
+)
 # Enough for a few probabilities that were rounded to two decimals.
 _SUM_TOLERANCE = 0.02
 # Spark compiles a written-out sum, but interprets a loop.
@@ -81,11 +88,44 @@ class Classes:
             )
         return list(found.pop()) if found else []
 
+    def _columns(self) -> list[str]:
+        """Those of the classes, as several scores or as array(a, b, c)."""
+        text = self.wanted["score"][1]
+        listed = re.fullmatch(r"array\s*\((.*)\)", sql_text.split_name(text)[0], re.I | re.S)
+        parts = map(sql_text.unquoted, sql_text.split_at_commas(listed[1])) if listed else ()
+        return self.evaluator.class_columns or list(parts)
+
+    def _by_column(self, example: object) -> tuple[list[str], Column] | None:
+        """The classes' names and each row's index, if the labels are in the columns' names."""
+        columns, label = self._columns(), F.col("response")
+        indices = class_columns.indices_by_key(columns) if columns else {}
+        value_labels = self.evaluator.space.labels_of(self.wanted["response"][1])
+        if value_labels and self.evaluator.class_columns:
+            codes = {
+                class_columns.key_of_name(code_text(code)): indices[key]
+                for code, name in value_labels.by_code.items()
+                if (key := class_columns.key_of_name(name)) in indices
+            }
+            indices = codes or indices
+        # A number is an index, unless the scores are named after numbers.
+        are_numbered = self.evaluator.class_columns and any(map(str.isdigit, indices))
+        if not indices or not (are_numbered or numbers.as_number(str(example)) is None):
+            return None
+        names = [own[-1] for own in class_columns.readings(columns)]
+        known = F.create_map(*(F.lit(side) for pair in indices.items() for side in pair))
+        index = F.try_element_at(known, class_columns.key_of_label(label)).cast("double")
+        problem = f"{self._describe('response')} has the value '", label, "', but no score is "
+        unknown = fail(InputError, *problem, f"named after it. Their classes are {names[:20]}.")
+        return names, F.when(~numbers.is_missing(label.cast("string")), F.coalesce(index, unknown))
+
     def _index(self, names: list[str]) -> Column:
         response, description = F.col("response"), self._describe("response")
         if not (names and self.response_type == "string"):
             converted = self.evaluator.converter.to_doubles(
-                self.frame, {"response": self.response_type}, {"response": description}, _ADVICE
+                self.frame,
+                {"response": self.response_type},
+                {"response": description},
+                {"response": _UNNAMED},
             )
             return converted[0]["response"]
         place = _position(F.array(*map(F.lit, names)), response)
@@ -143,7 +183,8 @@ class Classes:
         is_wrong = (
             (index < 0) | (index % 1 != 0) | (entries.isNotNull() & (index >= F.size(entries)))
         )
-        frame = self.frame.withColumn("response", self._index(names)).withColumns(
+        names, of_row = (not names and self._by_column(example)) or (names, self._index(names))
+        frame = self.frame.withColumn("response", of_row).withColumns(
             {
                 "response": F.when(~F.isnan(index), F.when(is_wrong, no_class).otherwise(index)),
                 "score": F.when(self._checked(size), entries),

@@ -10,6 +10,7 @@ from cdspark.errors import InputError
 from cdspark.reading import sql_text, times
 from cdspark.reading.columns import numbers, vectors
 from cdspark.reading.columns.namespace import Namespace
+from cdspark.reading.columns.remedies import Remedy
 from cdspark.reading.sources.opened import Opened
 from cdspark.spark.failures import MisfitError
 
@@ -35,6 +36,11 @@ class Converter:
     parses_text: bool = False
     # Of the text columns that have been made doubles.
     styles: dict[str, numbers.Style] = field(default_factory=dict)
+
+    @property
+    def usual_decimal(self) -> str:
+        """For a number that does not show its mark."""
+        return self.decimal or ("." if self.opened.point_is_usual else ",")
 
     def _styles(
         self, frame: DataFrame, descriptions: Mapping[str, str], numeric: set[str]
@@ -74,7 +80,9 @@ class Converter:
             if space.types[inner] in vectors.TYPES and not space.accepts(text)
         }
         return arrays | {
-            inner: numbers.to_number(inner, style, descriptions[inner])
+            inner: numbers.to_number(
+                inner, style, descriptions[inner], Remedy(space.name_of(inner))
+            )
             for inner, style in self._styles(space.frame, descriptions, forced).items()
             if inner in forced or style.is_numeric
         }
@@ -101,10 +109,9 @@ class Converter:
         frame: DataFrame,
         types: Mapping[str, str],
         descriptions: Mapping[str, str],
-        advice: Mapping[str, str] | None = None,
+        remedies: Mapping[str, Remedy],
     ) -> tuple[dict[str, Column], set[str]]:
-        """The described columns as doubles, and which of them are times. A column's `advice` is
-        for text that is no number."""
+        """The described columns as doubles, and which of them are times."""
         texts = {name: descriptions[name] for name in descriptions if types[name] == "string"}
         styles = self._styles(frame, texts, set(texts))
         self.styles |= styles
@@ -115,7 +122,7 @@ class Converter:
                 doubles[name] = numbers.to_seconds(name, description)
                 are_times.add(name)
             elif name in styles:
-                remedy = f" {advice[name]}" if advice and name in advice else ""
+                remedy = remedies.get(name, Remedy())
                 doubles[name] = numbers.to_double(name, styles[name], description, remedy)
             elif kind in times.TYPES and may_be_time:
                 doubles[name] = times.seconds_of(F.col(name), kind)

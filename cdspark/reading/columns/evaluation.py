@@ -2,11 +2,9 @@
 
 import operator
 import re
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Sequence
 from functools import reduce
 
-from pyspark.errors import AnalysisException
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
@@ -15,67 +13,37 @@ from cdspark.options.question import Expression
 from cdspark.reading import sql_text
 from cdspark.reading.columns import numbers
 from cdspark.reading.columns.conversion import Converter, base_type, to_condition
+from cdspark.reading.columns.missing_values import MissingValues, paths_in
 from cdspark.reading.columns.namespace import Namespace
+from cdspark.reading.columns.stand_ins import StandIns
+from cdspark.reading.value_labels import ValueLabels
 
 # For each of the plan's columns: its role, and the text that gives it.
 Wanted = dict[str, tuple[str, str]]
 _NUMBER_ROLES = (
-    "score",
-    "response",
-    "weight",
-    "count",
-    "trials",
-    "exposure",
-    "along",
-    "challenger",
+    *("score", "response", "weight", "count", "trials", "exposure", "along", "challenger"),
 )
 _LABEL_ROLES = ("grouping", "dataset", "stratum")
-
-
-def text_of(expression: Expression) -> str:
-    if isinstance(expression, str):
-        return expression
-    return re.sub(r"^Column<'(.*)'>$", r"\1", str(expression), flags=re.S)
-
-
-def _qualified(frame: DataFrame, texts: list[str]) -> dict[str, Column]:
-    """Columns named through their table, as l.g is. Renaming would lose which table that was."""
-    taken, found = {name.casefold() for name in frame.columns}, {}
-    for table, column in (pair for text in texts for pair in sql_text.dotted_in(text)):
-        name = f"{table}.{column}"
-        if column.casefold() in taken and taken.isdisjoint({table.casefold(), name.casefold()}):
-            value = F.col(f"{sql_text.quoted(table)}.{sql_text.quoted(column)}")
-            with suppress(AnalysisException):
-                frame.select(value).schema  # noqa: B018 - Spark Connect checks only when asked
-                found[name] = value
-                taken.add(name.casefold())
-    return found
 
 
 class Evaluator:
     """A *text* is a column's name or SQL. A Column object gets a stand-in name."""
 
-    def __init__(self, converter: Converter, options: Options) -> None:
-        self.converter, frame = converter, converter.opened.frame
-        # Column objects belong to the table as it was given, so they are evaluated before renaming.
-        given = {
-            id(expression): expression
-            for expression in options.expressions()
-            if not isinstance(expression, str)
-        }
-        self._stand_ins = {key: f"cdspark_argument_{index}" for index, key in enumerate(given)}
-        self._written = {self._stand_ins[key]: text_of(column) for key, column in given.items()}
-        added = {self._stand_ins[key]: column for key, column in given.items()}
-        qualified = _qualified(
-            frame,
-            [expression for expression in options.expressions() if isinstance(expression, str)],
-        )
-        self._written |= {name: name for name in qualified}
-        if added := added | qualified:
-            frame = frame.select("*", *(column.alias(name) for name, column in added.items()))
-        self.space = Namespace(frame, options.as_of, converter.opened.doubt)
+    def __init__(self, converter: Converter, options: Options, missing: Sequence[str]) -> None:
+        self.converter, opened = converter, converter.opened
+        added = StandIns(opened.frame, options)
+        self._stand_ins, self._written = added.by_id, dict(added.written)
+        self.space = Namespace(added.frame, options.as_of, opened)
+        if missing:
+            columns, labels = paths_in(opened.frame.schema), opened.value_labels
+            values = MissingValues.parse(missing, columns, labels, converter.usual_decimal)
+            self.space.blank(values, added.copied_columns())
+        added.check(self.space)
+        self._ranged = set(map(self.text, options.ranges))
         # Inner names of columns that go along with all that is evaluated.
         self.carried: list[str] = []
+        # The names of the scores that `vector` has joined.
+        self.class_columns: list[str] = []
 
     def table_columns(self) -> dict[str, str]:
         """The source's own columns, by their inner names."""
@@ -98,11 +66,19 @@ class Evaluator:
             if self.space.names.count(text) != 1:
                 return None, None
         inner = self.space.find(text)
-        sql = text if text in self._written else self.space.as_sql(text)
+        sql = text if text in self._written and not inner else self.space.as_sql(text)
+        sql = sql.replace(sql_text.quoted(text), text) if text in self._written else sql
         return sql, base_type(self.space.types[inner]) if inner else None
 
     def describe(self, wanted: Wanted) -> dict[str, str]:
         return {name: f"The {role} {self.display(text)!r}" for name, (role, text) in wanted.items()}
+
+    def column_name(self, text: str) -> str | None:
+        """That of the source's column, if the text is nothing more."""
+        written = self._written.get(text, text)
+        is_twice = text in self._written and self.space.names.count(written) > 1
+        inner = None if is_twice else self.space.find(written)
+        return self.table_columns().get(inner or "", "").strip() or None
 
     def columns_behind(self, text: str) -> set[str]:
         written = self._written.get(text, text)
@@ -121,9 +97,9 @@ class Evaluator:
         ]
         return tuple(self.text(part) for split in parts for part in split)
 
-    def unit(self, cluster: Expression) -> str:
+    def unit(self, cluster: "Expression | tuple[Expression, ...]") -> str:
         """Several columns name a unit together. It is null if any of them is."""
-        parts = self.split((cluster,))
+        parts = self.split(cluster if isinstance(cluster, tuple) else (cluster,))
         if len(parts) == 1:
             return parts[0]
         quoted = [
@@ -150,7 +126,21 @@ class Evaluator:
             for role, text in texts.items()
         ]
         view = space.view(list(texts.values()), converted)
-        space.frame = view.where(reduce(operator.or_, met)).select(*space.inner)
+        space.frame = view.where(reduce(operator.or_, met)).select(*space.frame.columns)
+
+    def vector(self, scores: Sequence[Expression]) -> str:
+        """One text for the columns of all classes."""
+        parts = self.split(tuple(scores))
+        if len(parts) == 1:
+            return parts[0]
+        quoted = [
+            sql_text.quoted(part) if self.space.named(part) else sql_text.split_name(part)[0]
+            for part in parts
+        ]
+        names = [self.display(part) for part in parts]
+        text = f"array({', '.join(quoted)}) AS {sql_text.quoted(', '.join(names))}"
+        self.class_columns = names
+        return text
 
     def _spelled_missing(self, text: str) -> dict[str, Column]:
         """For each text column in an expression, whether it says NA or the like."""
@@ -170,19 +160,18 @@ class Evaluator:
             if space.types[inner] == "string"
         }
 
-    def value_labels(self, text: str) -> Mapping[float, str]:
-        """Those of a column of a Stata, SPSS or SAS file."""
-        inner = self.space.find(text)
-        return (
-            self.converter.opened.value_labels.get(self.space.name_of(inner), {}) if inner else {}
-        )
+    def group_names(self, text: str) -> ValueLabels | None:
+        """The value labels of a column whose subpopulations go by them."""
+        labels = self.space.labels_of(text)
+        return labels if labels and labels.name_groups and text not in self._ranged else None
 
     def _labelled(self, text: str) -> Column | None:
-        inner, labels = self.space.find(text), self.value_labels(text)
-        if not inner or not labels:
+        if not (labels := self.group_names(text)):
             return None
-        names = F.create_map(*(F.lit(side) for pair in labels.items() for side in pair))
-        return F.try_element_at(names, F.col(inner).cast("double"))
+        names = F.create_map(*(F.lit(side) for pair in labels.distinct.items() for side in pair))
+        code = self.space.column(text)
+        name = F.try_element_at(names, code if labels.are_of_text else code.cast("double"))
+        return F.coalesce(name, code.cast("string"))
 
     def evaluate(self, wanted: Wanted) -> tuple[DataFrame, dict[str, str]]:
         """The columns, and their types."""

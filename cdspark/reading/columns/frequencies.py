@@ -17,19 +17,26 @@ def with_counts(frame: DataFrame, shown: Mapping[str, str]) -> DataFrame:
     the user's name for each column, for the row that an error shows.
     """
 
-    def refuse(problem: str) -> Column:
+    def on_code(name: str) -> Column:
+        text = F.regexp_replace(F.col(name).cast("string"), r"\.0$", "")
+        advice = F.concat(F.lit(" If it is a code for missing, give --missing "), text)
+        return F.when(text.rlike(r"^(-[1-9]|-?99+)$"), advice)
+
+    def refuse(problem: str, name: str) -> Column:
         parts: list[str | Column] = []
         for name, text in shown.items():
             if name not in frame.columns:  # a comparison's two conditions have become one
                 continue
             value = F.regexp_replace(F.col(name).cast("string"), r"^(-?\d+)\.0$", "$1")
             parts += [", " * bool(parts) + f"{text} = ", F.coalesce(value, F.lit("null"))]
-        return fail(InputError, f"{problem}, in the row with ", *parts, ".")
+        return fail(InputError, f"{problem}, in the row with ", *parts, ".", on_code(name))
 
     def whole(name: str) -> Column:
         value = F.col(name)
         is_wrong = (value < 0) | (value % 1 != 0) | (value > wording.MOST_ROWS)
-        checked = F.when(is_wrong, refuse(wording.not_a_count(name, shown[name]))).otherwise(value)
+        checked = F.when(is_wrong, refuse(wording.not_a_count(name, shown[name]), name)).otherwise(
+            value
+        )
         return F.when(~F.isnan(value), checked)
 
     count = whole("count") if "count" in shown else F.lit(1.0)
@@ -37,7 +44,7 @@ def with_counts(frame: DataFrame, shown: Mapping[str, str]) -> DataFrame:
         counted = frame.withColumn("count", count)
     else:
         events, trials = whole("response"), whole("trials")
-        too_many = refuse(wording.too_many_events(shown["response"], shown["trials"]))
+        too_many = refuse(wording.too_many_events(shown["response"], shown["trials"]), "response")
         misses = F.when(events > trials, too_many).otherwise(trials - events)
         is_known = (misses * count).isNotNull()
         both = F.array(

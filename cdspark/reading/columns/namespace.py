@@ -4,6 +4,7 @@ import io
 import re
 from collections.abc import Mapping
 from contextlib import redirect_stdout, suppress
+from functools import partial
 from typing import NoReturn
 
 from pyspark.errors import PySparkException
@@ -13,6 +14,10 @@ from pyspark.sql import functions as F
 from cdspark.errors import InputError
 from cdspark.options.checks import suggestion
 from cdspark.reading import sql_text
+from cdspark.reading.columns.labels_in_sql import with_codes
+from cdspark.reading.columns.missing_values import MissingValues
+from cdspark.reading.sources.opened import Opened
+from cdspark.reading.value_labels import ValueLabels
 from cdspark.spark.failures import summary_of
 
 _NUMERIC_CAST = r"(?<!try_)cast\({}#\d+ as (tinyint|smallint|int|bigint|float|double|decimal)"
@@ -20,28 +25,22 @@ _NUMERIC_CAST = r"(?<!try_)cast\({}#\d+ as (tinyint|smallint|int|bigint|float|do
 
 # Words that Spark would not take for a column at the start of a condition.
 _NOT_NAMES = (
-    *(
-        "case",
-        "distinct",
-        "all",
-        "false",
-        "from",
-        "interval",
-        "not",
-        "null",
-        "select",
-        "true",
-        "user",
-    ),
-    *("current_date", "current_time", "current_timestamp", "current_user", "session_user", "when"),
+    *("case", "distinct", "all", "false", "from", "interval", "not", "null", "select", "true"),
+    *("current_date", "current_time", "current_timestamp", "current_user", "session_user"),
+    *("user", "when"),
 )
+
+
+def _in_sql(name: str) -> str:
+    is_plain = re.fullmatch(r"[a-z_]\w*", name, re.I | re.A) and name.lower() not in _NOT_NAMES
+    return name if is_plain else sql_text.quoted(name)
 
 
 class Namespace:
     """A table whose columns have been renamed on entry, so that any name is safe."""
 
-    def __init__(self, frame: DataFrame, as_of: str | None, doubt: str = "") -> None:
-        self.names, self._as_of, self._doubt = list(frame.columns), as_of, doubt
+    def __init__(self, frame: DataFrame, as_of: str | None, opened: Opened) -> None:
+        self.names, self._as_of, self._opened = list(frame.columns), as_of, opened
         self.prefix = "cdspark_"
         while any(name.strip().lower().startswith(self.prefix) for name in self.names):
             self.prefix += "_"
@@ -49,6 +48,24 @@ class Namespace:
         self.types = dict(zip(self.inner, (kind for _, kind in frame.dtypes), strict=True))
         self.fields = list(frame.schema)
         self.frame = frame.toDF(*self.inner)
+        # For the columns that `blank` has changed: the SQL that does so, and where they are intact.
+        self._blanked: dict[str, str] = {}
+        self.intact: dict[str, str] = {}
+
+    def blank(self, missing: MissingValues, copies: Mapping[str, str]) -> None:
+        """From now on these values are null. `copies` names the column that an added one is."""
+        changed: dict[str, Column] = {}
+        for inner, name, field in zip(self.inner, self.names, self.fields, strict=True):
+            blanked = partial(missing.blanked, name=copies.get(name, name), kind=field.dataType)
+            if (sql := blanked(inner)) != inner:
+                self._blanked[inner], self.intact[inner] = blanked(_in_sql(name)), f"{inner}_intact"
+                changed |= {inner: F.expr(sql), self.intact[inner]: F.col(inner)}
+        self.frame = self.frame.withColumns(changed)
+
+    def labels_of(self, text: str) -> ValueLabels | None:
+        """Those of a column of a Stata, SPSS or SAS file."""
+        labels = self._opened.value_labels
+        return labels.get(self.name_of(inner)) if labels and (inner := self.find(text)) else None
 
     def _matches(self, name: str) -> list[int]:
         exact = [index for index, known in enumerate(self.names) if known == name]
@@ -98,24 +115,22 @@ class Namespace:
             if (inner := self.named(word))
         }
 
+    def _runnable(self, text: str) -> str:
+        sql = sql_text.with_date(self._bare(text), self._as_of)
+        return with_codes(sql, self.labels_of) if self._opened.value_labels else sql
+
     def column(self, text: str) -> Column:
         inner = self.find(text)
         # Without the brackets, Spark would read "a b" as column a under the name b.
-        return (
-            F.col(inner)
-            if inner
-            else F.expr(f"({sql_text.with_date(self._bare(text), self._as_of)}\n)")
-        )
+        return F.col(inner) if inner else F.expr(f"({self._runnable(text)}\n)")
 
     def as_sql(self, text: str) -> str:
         """For the source as it was given."""
         if inner := self.find(text):
-            name = self.names[self.inner.index(inner)]
-            is_plain = (
-                re.fullmatch(r"[a-z_]\w*", name, re.I | re.A) and name.lower() not in _NOT_NAMES
-            )
-            return name if is_plain else sql_text.quoted(name)
-        bare = sql_text.with_date(self._bare(text), self._as_of).strip()
+            return self._blanked.get(inner) or _in_sql(self.names[self.inner.index(inner)])
+        used = self.references(text).items()
+        blanked = {word: self._blanked[inner] for word, inner in used if inner in self._blanked}
+        bare = sql_text.replace_names(self._runnable(text), blanked).strip()
         # A comment ends with its line.
         return "(" + bare + "\n" * ("--" in bare) + ")"
 
@@ -186,4 +201,6 @@ class Namespace:
         columns = [known for known in self.names if not known.startswith("cdspark_argument")]
         listed = ", ".join(map(repr, columns[:20])) + ", …" * (len(columns) > 20)
         advice = suggestion(name, columns) or f" The columns are {listed}."
-        raise InputError(f"Unknown column {name!r} in the {role}.{advice} {self._doubt}".strip())
+        raise InputError(
+            f"Unknown column {name!r} in the {role}.{advice} {self._opened.doubt}".strip()
+        )

@@ -8,10 +8,14 @@ import re
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
+import numpy as np
+import pandas as pd
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from cdspark.errors import InputError
+from cdspark.maths.toolbox.records import Array
+from cdspark.reading.columns.remedies import Remedy
 from cdspark.reading.times import ISO_TIME, seconds_of_text
 from cdspark.spark.failures import MisfitError, fail
 
@@ -47,6 +51,41 @@ class Style:
     is_integer: bool
     # Every example is a number or missing, and none is a code such as 007.
     is_numeric: bool
+    # Some example is a number; or is yes, no or the like.
+    has_numbers: bool
+    has_answers: bool
+
+
+def as_number(text: str) -> float | None:
+    """Of one value that the user typed."""
+    plain = re.sub(r",(?=\d\d?$)", ".", text.strip().replace("\u2212", "-"))
+    return float(plain) if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?", plain) else None
+
+
+def parse_column(texts: pd.Series, usual_mark: str) -> Array:
+    """On the driver, and leniently: what is no number is NaN."""
+    codes, distinct = pd.factorize(texts)
+    distinct = [text.strip(_SPACES) for text in distinct]
+    marks = list(_evidence(distinct[:_FIRST_ROWS]))
+    mark = marks[0] if len(marks) == 1 else usual_mark
+    plain = str.maketrans(
+        mark + "\u2212", ".-", ("," if mark == "." else ".") + _GROUPERS + _SPACES
+    )
+    grammar = re.compile(_GRAMMARS[mark])
+    values = [
+        float(text.translate(plain).replace("%", "e-2")) if grammar.search(text) else np.nan
+        for text in distinct
+    ]
+    return np.array([*values, np.nan])[codes]
+
+
+def spellings_of(number: float, decimal: str) -> str:
+    """A pattern for it as text. `decimal` settles what a mark before three digits is."""
+    whole, _, fraction = np.format_float_positional(abs(number), trim="-").partition(".")
+    thousands = f"[{',' if decimal == '.' else '.'}{_GROUPERS}]?"
+    digits = f"{int(whole):,}".replace(",", thousands)
+    end = f"[.,]{fraction}0*" if fraction else f"([.,](0{{0,2}}|0{{4,}})|[{decimal}]000)?"
+    return ("[-\u2212]" if number < 0 else "[+]?") + f"0*{digits}{end}"
 
 
 def stripped(text: Column) -> Column:
@@ -81,6 +120,7 @@ def examples(frame: DataFrame, names: Collection[str], *, thorough: bool) -> dic
             patterns = (*_GRAMMARS.values(), _INTEGER, _CODE, ISO_TIME, "[.]", ",")
             kind = [
                 F.lower(text).isin(*MISSING, *_INFINITE),
+                F.lower(text).isin(*TRUE, *FALSE),
                 *(text.rlike(pattern) for pattern in patterns),
             ]
             found[name] = {row[-1] or "" for row in frame.groupBy(*kind).agg(F.min(text)).collect()}
@@ -120,6 +160,8 @@ def choose_styles(
             is_time=not any(numbers) and any(re.search(ISO_TIME, value) for value in values),
             is_integer=all(re.search(_INTEGER, value) for value in values),
             is_numeric=all(numbers) and not any(re.search(_CODE, value) for value in values),
+            has_numbers=any(numbers),
+            has_answers=any(value.lower() in TRUE + FALSE for value in values),
         )
     return styles
 
@@ -136,13 +178,12 @@ def _try_cast(name: str, kind: str) -> Column:
     return F.expr(f"try_cast({name} as {kind})")
 
 
-def _misfit(description: str, text: Column, problem: str) -> Column:
-    return fail(
-        MisfitError, f"{description} has the value '", F.substring(text, 1, 80), f"', {problem}"
-    )
+def _misfit(description: str, text: Column, *problem: str | Column) -> Column:
+    shown = F.substring(text, 1, 80)
+    return fail(MisfitError, f"{description} has the value '", shown, "', ", *problem)
 
 
-def _spelled_out(text: Column, style: Style, description: str, advice: str) -> Column:
+def _spelled_out(text: Column, style: Style, description: str, remedy: Remedy) -> Column:
     """Every accepted spelling but the plainest."""
     word, mark = F.lower(text), style.decimal or "."
     ignored = ("," if mark == "." else ".") + _GROUPERS
@@ -166,14 +207,15 @@ def _spelled_out(text: Column, style: Style, description: str, advice: str) -> C
         "which is not a number. If it is a date, use it as the score: as 2026-01-31, or "
         "through an expression such as to_date(day, 'd/M/yyyy')."
     )
+    advice = remedy.advice(text, style.has_numbers, style.has_answers)
     return (
         value.when(text.rlike(_GRAMMARS[mark]), plain.cast("double"))
         .when(looks_like_date, _misfit(description, text, for_dates))
-        .otherwise(_misfit(description, text, f"which is not a number.{advice}"))
+        .otherwise(_misfit(description, text, "which is not a number.", advice))
     )
 
 
-def to_double(name: str, style: Style, description: str, advice: str = "") -> Column:
+def to_double(name: str, style: Style, description: str, remedy: Remedy) -> Column:
     """Convert the text column of this plain name."""
     text = F.col(name)
     # Spark's cast also takes 1d and 2f, and is slow to refuse words and percentages.
@@ -184,14 +226,14 @@ def to_double(name: str, style: Style, description: str, advice: str = "") -> Co
     quick = F.when(is_plain, _try_cast(name, "double"))
     # As a lambda, the slow way strips the text once, not in each of its branches.
     slow = F.transform(
-        F.array(stripped(text)), lambda value: _spelled_out(value, style, description, advice)
+        F.array(stripped(text)), lambda value: _spelled_out(value, style, description, remedy)
     )
     return F.coalesce(quick, slow[0])
 
 
-def to_number(name: str, style: Style, description: str) -> Column:
+def to_number(name: str, style: Style, description: str, remedy: Remedy) -> Column:
     """Convert for use in an expression, where integers must stay exact and codes must stay text."""
-    text, number = stripped(F.col(name)), to_double(name, style, description)
+    text, number = stripped(F.col(name)), to_double(name, style, description, remedy)
     if style.is_integer:
         no_integer = F.when(
             number.isNotNull(), _misfit(description, text, "which is not an integer.")

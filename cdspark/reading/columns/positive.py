@@ -9,6 +9,7 @@ from pyspark.sql import functions as F
 from cdspark.errors import InputError
 from cdspark.reading.columns import numbers
 from cdspark.reading.columns.conversion import NUMBER_TYPES, to_label
+from cdspark.reading.value_labels import Code, ValueLabels
 from cdspark.spark.failures import fail
 
 _MOST_LISTED = 20
@@ -20,6 +21,13 @@ def _as_number(value: str | float) -> float | None:
     except ValueError:
         return None
     return number if math.isfinite(number) else None
+
+
+def codes_of(value: str | float, labels: ValueLabels | None) -> list[Code]:
+    """Those that the value names, if the response has labels."""
+    # YAML reads a bare yes as true.
+    names = [str(value), *(["yes" if value else "no"] if isinstance(value, bool) else [])]
+    return [code for name in names for code in labels.codes_named(name)] if labels else []
 
 
 def is_positive(name: str, kind: str, value: str | float, description: str) -> Column:
@@ -49,11 +57,14 @@ def is_positive(name: str, kind: str, value: str | float, description: str) -> C
     )
 
 
-def refuse_absent(responses: DataFrame, value: str | float, description: str) -> NoReturn:
+def refuse_absent(
+    responses: DataFrame, value: str | float, description: str, labels: ValueLabels | None
+) -> NoReturn:
     counted = responses.groupBy(F.col("response").cast("string").alias("value")).count()
     common = counted.dropna().orderBy(F.desc("count"), "value").limit(_MOST_LISTED + 1).collect()
     listed = ", ".join(f"{row['value']!r:.60} ({row['count']:,})" for row in common[:_MOST_LISTED])
     raise InputError(
         f"{description} is never {value!r} in a usable row. Its values are {listed}"
         + (", …" if len(common) > _MOST_LISTED else ".")
+        + (f" Its labels are {labels.listed()}." if labels and labels.by_code else "")
     )

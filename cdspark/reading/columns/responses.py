@@ -3,11 +3,13 @@
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from cdspark import wording
 from cdspark.errors import InputError
 from cdspark.options import Options
 from cdspark.reading.columns import classes
 from cdspark.reading.columns.evaluation import Evaluator, Wanted
-from cdspark.reading.columns.positive import is_positive
+from cdspark.reading.columns.positive import codes_of, is_positive
+from cdspark.reading.columns.remedies import Remedy
 
 
 def evaluate(
@@ -19,6 +21,8 @@ def evaluate(
         matches = is_positive(
             "response", types["response"], options.positive, described["response"]
         )
+        if codes := codes_of(options.positive, evaluator.space.labels_of(wanted["response"][1])):
+            matches = F.col("response").isin(codes)
         frame, types["response"] = frame.withColumn("response", matches), "boolean"
     meaning = options.baseline.outcome.vectors
     for name in [name for name in wanted if name.startswith("score")]:
@@ -41,6 +45,20 @@ def evaluate(
         frame = frame.withColumn("challenger", classes.second_of_two(entries, description))
         types["challenger"] = "double"
     return frame, types
+
+
+def remedies(evaluator: Evaluator, options: Options, wanted: Wanted) -> dict[str, Remedy]:
+    """For those that hold text where numbers are wanted."""
+    found = {}
+    scores = [name for name in wanted if name.startswith("score")]
+    for name, (_, text) in wanted.items():
+        for_words = ""
+        if name in options.baseline.matched_on(scores):
+            for_words = f"If it names categories, {wording.use_within(evaluator.display(text))}"
+        elif name == "response" and options.takes_positive:
+            for_words = "Name the value that counts as 1 with --positive. All others are 0."
+        found[name] = Remedy(evaluator.column_name(text), for_words)
+    return found
 
 
 def renamed(shown: dict[str, str], options: Options) -> dict[str, str]:

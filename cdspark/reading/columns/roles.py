@@ -24,7 +24,9 @@ class Roles:
                 if expression is not None
             }
 
-        scores = _numbered("score", "score", list(map(evaluator.text, options.score)))
+        texts = list(map(evaluator.text, options.score))
+        texts = [evaluator.vector(options.score)] if options.classes else texts
+        scores = _numbered("score", "score", texts)
         self.scores = {"score": scores["score_0"]} if len(scores) == 1 else scores
         self.extras = given("challenger", "along")
         self.numbers = self.scores | given("response", "weight", "count", "trials", "exposure")

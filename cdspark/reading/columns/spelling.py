@@ -9,6 +9,7 @@ from cdspark.reading.columns import numbers
 from cdspark.reading.columns.conversion import INTEGER_TYPES
 from cdspark.reading.columns.evaluation import Evaluator
 from cdspark.reading.columns.roles import Roles
+from cdspark.reading.value_labels import code_literal
 from cdspark.wording.source_sql import SourceSql, Written, text_literal
 
 
@@ -42,13 +43,13 @@ class Speller:
 
     def _label(self, name: str) -> Written:
         written = self._written(name)
-        labels = self.evaluator.value_labels(self.roles.wanted[name][1])
-        if not labels:
+        if not (labels := self.evaluator.group_names(self.roles.wanted[name][1])):
             return written
         cases = "".join(
-            f" WHEN {code!r} THEN {text_literal(text)}" for code, text in labels.items()
+            f" WHEN {code_literal(code)} THEN {text_literal(text)}"
+            for code, text in labels.distinct.items()
         )
-        return Written(written.name, f"CASE {written}{cases} END", "string")
+        return Written(written.name, f"CASE {written}{cases} ELSE string({written}) END", "string")
 
     def _number(self, name: str) -> Written:
         written = self._written(name)

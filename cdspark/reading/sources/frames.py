@@ -64,11 +64,15 @@ def _for_spark(values: pa.Array | pa.ChunkedArray) -> pa.Array:
     return _as_text(values.to_pylist())
 
 
+def is_wanted(name: str, wanted: set[str]) -> bool:
+    return bool({"*", name.strip().casefold()} & wanted)
+
+
 def from_columns(
     spark: SparkSession, names: list[str], column: Callable[[int], pa.Array], wanted: set[str]
 ) -> DataFrame:
     """Columns that nothing refers to stay behind, but keep their names for suggestions."""
-    sent = [at for at, name in enumerate(names) if {"*", name.strip().casefold()} & wanted]
+    sent = [at for at, name in enumerate(names) if is_wanted(name, wanted)]
     table = pa.table({f"c{at}": _for_spark(column(at)) for at in sent or [0][: len(names)]})
     if not len(table):
         raise InputError("The table has no rows.")

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from pyspark.sql import DataFrame
 
+from cdspark.reading.value_labels import ValueLabels
 from cdspark.spark import hints
 
 _SMALL_BYTES = 32_000_000
@@ -25,8 +26,7 @@ class Opened:
     size: int | None = None
     # To add to the error for an unknown column.
     doubt: str = ""
-    # What a column's numbers stand for, where it labels rows.
-    value_labels: dict[str, dict[float, str]] = field(default_factory=dict)
+    value_labels: dict[str, ValueLabels] = field(default_factory=dict)
 
     def seems_small(self) -> bool:
         """A hint that fetching it whole is worth a try. It saves counting the rows first."""

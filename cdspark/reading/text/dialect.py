@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+from cdspark.reading.text.headers import more_headers
+
 DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", "\x01": "control-A"}
 _LONGEST_FIELD = 2**24
 
@@ -21,6 +23,9 @@ class Dialect:
     # The lines above the header and the header's own, without their ends.
     top_lines: tuple[str, ...] = ()
     header: tuple[str, ...] = ()
+    # Rows under the header that are no data, and the last so many `top_lines`, which hold them.
+    extra_rows: int = 0
+    extra_lines: int = 0
     # Records can span lines, or a line above the header could be mistaken for one.
     needs_order: bool = False
     # The names were given, and the file has none.
@@ -51,8 +56,10 @@ class Dialect:
         parts.append(self.encoding or "utf-8")
         if self.is_headless:
             parts.append("no header")
-        elif len(self.top_lines) > 1:
-            parts.append(f"header on line {len(self.top_lines)}")
+        elif (line := len(self.top_lines) - self.extra_lines) > 1:
+            parts.append(f"header on line {line}")
+        if self.extra_rows:
+            parts.append(more_headers(self.extra_rows))
         if self.has_row_names:
             parts.append("row names in the first field")
         if self.backslash:

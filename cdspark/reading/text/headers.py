@@ -2,12 +2,18 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
+from itertools import takewhile
 
 from cdspark.options import Source
+from cdspark.reading.columns.numbers import FALSE, MISSING, TRUE
+from cdspark.wording import plural
 
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _YEAR = re.compile(r"(19|20)\d\d")
+# It does not start as a number or a spreadsheet's error does, as "12 kg" and "#DIV/0!" do.
+_WORDS = re.compile(r"^(?![-+<>$€£]?\s?\d+([.,]\d*)?\s?\w{0,3}$|#)\S")
+_MOST_EXTRA, _FEWEST_BELOW = 3, 5
 
 
 def folded(names: Iterable[str]) -> list[str]:
@@ -32,6 +38,40 @@ def find_header(rows: Sequence[Sequence[str]], source: Source, wanted: set[str])
         return mentions(rows[index], wanted), is_full
 
     return max(range(len(rows)), key=merit)
+
+
+def _describes_columns(row: Sequence[str], below: list[Set[str]], used: list[bool]) -> bool:
+    """It has words over all columns of numbers, one of them used, and no value of any column."""
+    cells = folded(row)
+    are_numbers = [bool(values) and all(map(_NUMBER.fullmatch, values)) for values in below]
+    words = [
+        _WORDS.search(cell) is not None and cell not in MISSING + TRUE + FALSE for cell in cells
+    ]
+    over_numbers = [at for at, is_number in enumerate(are_numbers) if is_number and cells[at]]
+    return (
+        any(used[at] for at in over_numbers)
+        and all(words[at] for at in over_numbers)
+        and not any(cell in values for cell, values in zip(cells, below, strict=True))
+        and sum(words) > 1
+    )
+
+
+def extra_headers(header: Sequence[str], body: Sequence[Sequence[str]], wanted: set[str]) -> int:
+    """How many of the first rows hold a survey's questions, their ids or the columns' units."""
+    first = [row for row in body[:_MOST_EXTRA] if len(row) == len(header)]
+    for number, row in enumerate(first, 1):
+        if any(cell.lstrip("{\"' ").startswith("ImportId") for cell in row):  # Qualtrics
+            return number
+    rest = [folded(row) for row in body[_MOST_EXTRA:] if len(row) == len(header)]
+    if len(rest) < _FEWEST_BELOW:
+        return 0
+    below: list[Set[str]] = [set(column) - set(MISSING) for column in zip(*rest, strict=True)]
+    used = [name in wanted for name in folded(header)]
+    return len(list(takewhile(lambda row: _describes_columns(row, below, used), first)))
+
+
+def more_headers(rows: int) -> str:
+    return f"{plural(rows, 'more header row')} skipped"
 
 
 def doubt_about(header: Sequence[str], source: Source) -> str:

@@ -15,7 +15,7 @@ from cdspark.options import Source
 from cdspark.reading.text.binaries import refuse_binary
 from cdspark.reading.text.decoding import decode, detect_encoding, split_lines, unicode_encoding
 from cdspark.reading.text.dialect import DELIMITERS, Dialect, is_blank
-from cdspark.reading.text.headers import find_header, mentions
+from cdspark.reading.text.headers import extra_headers, find_header, mentions
 
 _RECORDS_SEEN = 200
 
@@ -56,6 +56,14 @@ def _with_row_names(dialect: Dialect, body: list[str]) -> Dialect:
     if len(set(names)) < len(names) or could_be_decimals or not any(row[-1] for row in rows):
         return dialect
     return replace(dialect, header=("", *dialect.header), has_row_names=True)
+
+
+def _with_extra_headers(dialect: Dialect, body: list[str], wanted: set[str]) -> Dialect:
+    records = _first_records(dialect, body)
+    rows = extra_headers(dialect.header, [fields for _, fields in records], wanted)
+    lines = records[rows - 1][0] if rows else 0
+    top = (*dialect.top_lines, *(line.rstrip("\r\n") for line in body[:lines]))
+    return replace(dialect, top_lines=top, extra_rows=rows, extra_lines=lines)
 
 
 @dataclass(frozen=True)
@@ -131,4 +139,6 @@ def sniff(head: bytes, is_whole: bool, name: str, source: Source, wanted: set[st
     escaped = replace(dialect, backslash=True)
     seems_escaped = not _is_well_quoted(dialect, body) and _is_well_quoted(escaped, body)
     dialect = escaped if seems_escaped or source.reader_options.get("escape") == "\\" else dialect
-    return dialect if dialect.is_headless else _with_row_names(dialect, body)
+    if dialect.is_headless:
+        return dialect
+    return _with_extra_headers(_with_row_names(dialect, body), body, wanted)

@@ -16,7 +16,14 @@ from cdspark.options import Source
 from cdspark.options.checks import suggestion
 from cdspark.reading.sources.frames import from_columns
 from cdspark.reading.sources.opened import Opened
-from cdspark.reading.text.headers import doubt_about, find_header, mentions
+from cdspark.reading.text.headers import (
+    doubt_about,
+    extra_headers,
+    find_header,
+    mentions,
+    more_headers,
+)
+from cdspark.reading.whole.merged_cells import spans_of
 from cdspark.reading.whole.size_limits import check_bytes, check_cells
 
 _ROWS_SEEN = 200
@@ -116,10 +123,10 @@ def _choose(book: CalamineWorkbook, name: str, source: Source, wanted: set[str])
     return best[0] if best else book.get_sheet_by_index(0)
 
 
-def _fill_merged(rows: list[list[Any]], sheet: CalamineSheet, first_row: int) -> None:
+def _fill_merged(rows: list[list[Any]], sheet: CalamineSheet, data: bytes, first_row: int) -> None:
     """A cell that is merged down over several rows belongs to each."""
     left = sheet.start[1] if sheet.start else 0
-    for (top, column), (bottom, _) in sheet.merged_cell_ranges or ():
+    for column, top, bottom in spans_of(sheet, data):
         for row in rows[top + 1 : bottom + 1] if top >= first_row else ():
             if 0 <= column - left < len(row):
                 row[column - left] = rows[top][column - left]
@@ -139,11 +146,14 @@ def read(spark: SparkSession, data: bytes, name: str, source: Source, wanted: se
     start, header = found
     if len(header) != len(rows[0]):
         raise InputError(f"--columns has {len(header)} names, but {where} has {len(rows[0])}.")
-    _fill_merged(rows, sheet, start)
+    _fill_merged(rows, sheet, data, start)
     body = [row for row in rows[start:] if not _is_blank(row) and row != header]
+    extra = extra_headers(header, [list(map(_text, row)) for row in body[:_ROWS_SEEN]], wanted)
+    body = body[extra:]
     frame = from_columns(
         spark, header, lambda index: _column([row[index] for row in body], source.decimal), wanted
     )
-    note = f"Read {where}" + f", with its header in row {start}" * (not source.columns) + "."
+    note = f"Read {where}" + f", with its header in row {start}" * (not source.columns)
+    note += f", {more_headers(extra)}" * bool(extra) + "."
     size, doubt = 32 * len(body), doubt_about(header, source)
     return Opened(frame, is_costly=True, is_text=True, notes=[note], size=size, doubt=doubt)

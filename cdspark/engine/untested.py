@@ -1,0 +1,70 @@
+"""Why a grouping leaves nearly every row untested, and what would mend that."""
+
+import re
+import shlex
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from cdspark import wording
+from cdspark.engine.loading import Loaded
+from cdspark.engine.statistics_table import AnyStatistics
+from cdspark.maths.significance.borrowing import are_too_few
+from cdspark.reading.auto.choosing import names_a_code
+from cdspark.reading.columns.numbers import as_number
+from cdspark.reading.times import ISO_TIME
+from cdspark.schema import Row
+
+# With fewer rows than this many times `min_size`, no grouping is to blame for small groups.
+_ENOUGH_TO_TEST = 10
+_NEARLY_ALL, _ROWS_SEEN = 0.9, 200
+_STRATUM = re.compile(r"(?i)stra(t|$)|str$")
+
+
+def _on_units(loaded: Loaded) -> str | None:
+    """Surveys number their sampling units afresh in each stratum."""
+    cluster, units = loaded.names.cluster, loaded.rows.keyed.rows.unit
+    if (
+        cluster is None
+        or units is None
+        or not are_too_few(np.array(count := len(np.unique(units))))
+    ):
+        return None
+    note = f"The cluster {cluster} has only {wording.plural(count, 'unit')}, too few to test with."
+    outer = [name for name in loaded.columns if _STRATUM.search(name) and name not in cluster]
+    if not outer:
+        return (
+            note + " If they are numbered within another column, give both, with a comma between."
+        )
+    both = shlex.quote(f"{outer[0]},{cluster}")
+    return f"{note} If they are numbered within each {outer[0]}, you may mean --cluster {both}"
+
+
+def _has_ranges(by: str, small: Sequence[Row]) -> bool:
+    labels = [row["subpopulation"] for row in small if row["subpopulation"] is not None]
+    are_numbers = all(as_number(label) is not None for label in labels) and not names_a_code(by)
+    return bool(labels) and (are_numbers or all(re.search(ISO_TIME, label) for label in labels))
+
+
+def notes_on_untested(statistics: AnyStatistics, loaded: Loaded, min_size: int) -> Iterator[str]:
+    """On the cluster, or on the columns that the user named."""
+    if loaded.census.used < _ENOUGH_TO_TEST * min_size:
+        return
+    names = loaded.names
+    shares = {
+        by: share for by, share in statistics.too_small_shares().items() if share >= _NEARLY_ALL
+    }
+    if shares and (note := _on_units(loaded)):
+        yield note
+        return
+    chosen = {choice.column for choice in names.choices if not choice.is_given}
+    for by, columns in names.by.items():
+        if len(columns) > 1 or by in chosen or by not in shares:
+            continue
+        small = statistics.where({"by": by, "status": "too_small"}, _ROWS_SEEN)
+        lack_units = all(row["units"] is not None and row["n"] >= min_size for row in small)
+        note = f"Grouping by {by} leaves {shares[by]:.0%} of the rows in subpopulations "
+        note += "with too few units to test." if lack_units else "too small to test."
+        if not lack_units and _has_ranges(by, small):
+            note += f" To screen it by ranges, give in its place --ranges {shlex.quote(by)}"
+        yield note

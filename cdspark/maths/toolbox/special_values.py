@@ -1,0 +1,71 @@
+"""Values that are no point on their column's scale: codes such as −9 or 999, and spikes."""
+
+import re
+
+import numpy as np
+
+from cdspark.maths.toolbox.records import Array
+
+_CODE_DIGITS = re.compile(r"9+[5-9]|[789]|7{2,}|8{2,}|6{3,}")
+_MOST_SPECIAL, _NEIGHBOURS = 5, 6
+# How many times wider its gap is than those beside it, or its count higher than the others'.
+_TIMES = 3
+_SPIKE_SHARE, _SPIKE_ROWS = 0.01, 20
+
+
+def looks_like_code(value: float) -> bool:
+    """As surveys and old systems write them: −1 to −9, 7, 8, 9, 98, 999, −99.9."""
+    digits = f"{abs(value):.15g}"
+    if "." in digits:
+        return set(digits) == {"9", "."} and value != 9.9
+    return -9 <= value < 0 or _CODE_DIGITS.fullmatch(digits) is not None
+
+
+def tally(values: Array, rows: Array | None) -> tuple[Array, Array]:
+    """The distinct finite values in order, and how many rows have each."""
+    is_finite = np.isfinite(values)
+    distinct, places = np.unique(values[is_finite], return_inverse=True)
+    return distinct, np.bincount(places, None if rows is None else rows[is_finite], len(distinct))
+
+
+def spikes(distinct: Array, counts: Array) -> Array:
+    """Values far commoner than both their neighbours and the column's other common values."""
+    if len(distinct) <= 2 * _NEIGHBOURS:
+        return distinct[:0]
+    order = np.argsort(-counts, kind="stable")
+    least = max(_SPIKE_SHARE * counts.sum(), _SPIKE_ROWS, _TIMES * counts[order[_MOST_SPECIAL]])
+    found = []
+    for place in order[:_MOST_SPECIAL]:
+        first = int(np.clip(place - _NEIGHBOURS // 2, 0, len(counts) - _NEIGHBOURS - 1))
+        beside = np.delete(counts[first : first + _NEIGHBOURS + 1], place - first)
+        # One neighbour may be a spike too.
+        if counts[place] >= max(least, _TIMES * np.sort(beside)[-2]):
+            found.append(place)
+    return distinct[sorted(found)]
+
+
+def _stands_apart(outer: Array, rest: Array) -> bool:
+    """Both are in order, from the end of the column inwards."""
+    gap, near = abs(outer[-1] - rest[0]), rest[: _NEIGHBOURS + 1]
+    if len(rest) > 2 * _NEIGHBOURS and gap > _TIMES * np.ptp(rest):
+        return True
+    if not all(map(looks_like_code, outer)) or all(abs(near) % 10 == 9):  # such as prices
+        return False
+    # A small number below the rest is a code only if the scale has no negative values.
+    is_foreign = outer[0] > rest[0] or outer[-1] <= -66 or (outer[-1] < 0 and near[-1] >= 0)
+    return bool(is_foreign and gap >= _TIMES * np.abs(np.diff(near)).max())
+
+
+def codes(distinct: Array, counts: Array, fewest_rows: float) -> Array:
+    """Values at either end that stand apart from the rest, each in at least so many rows."""
+    is_code = np.zeros(len(distinct), bool)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for inwards in (slice(None), slice(None, None, -1)):
+            values = distinct[inwards]
+            for size in range(1, min(_MOST_SPECIAL, len(values) - 2) + 1):
+                is_code[inwards][:size] |= _stands_apart(values[:size], values[size:])
+    # −1 lies right beside 0, and stands out only by its count.
+    negative = distinct[distinct < 0]
+    if len(negative) <= _MOST_SPECIAL and all(map(looks_like_code, negative)):
+        is_code |= (distinct < 0) & np.isin(distinct, spikes(distinct, counts))
+    return distinct[is_code & (counts >= fewest_rows)]

@@ -1,0 +1,50 @@
+"""A column for each class, such as `p_cat` and `p_dog`, and which label each one stands for."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+
+# Both mean the same to Python and to Java. The sign of a grade such as B- is no separator.
+_SEPARATORS = r"[\s_.:/()\[\]]+|(?<=\w)-(?=\w)"
+_WHOLE = r"(?<=\d)\.0$"
+_WORD = re.compile(r"[\W_]*?(?:[A-Z]?[^\W\d_A-Z]+|[A-Z]+(?![a-z])|\d+)|[\W_]+$")
+
+
+def key_of_name(text: str) -> str:
+    return re.sub(_SEPARATORS, "", re.sub(_WHOLE, "", text.strip())).lower()
+
+
+def key_of_label(label: Column) -> Column:
+    text = F.regexp_replace(F.trim(label.cast("string")), _WHOLE, "")
+    return F.lower(F.regexp_replace(text, _SEPARATORS, ""))
+
+
+def _shared(words: Sequence[list[str]]) -> int:
+    """How many words all of them start with, while each keeps one."""
+    same = [len(set(column)) == 1 for column in zip(*words, strict=False)]
+    return [*same[:-1], False].index(False)
+
+
+def readings(columns: Sequence[str]) -> list[list[str]]:
+    """For each column, its name with more and more of what they all share taken off."""
+    words = [_WORD.findall(column) or [column] for column in columns]
+    before = _shared(words)
+    after = _shared([own[before:][::-1] for own in words])
+    return [
+        [
+            "".join(own[start : len(own) - end]).strip(" _.:=").removeprefix("-")
+            for start in range(before + 1)
+            for end in range(after + 1)
+        ]
+        for own in words
+    ]
+
+
+def indices_by_key(columns: Sequence[str]) -> dict[str, int]:
+    """Those keys that only one column answers to."""
+    keys = [set(map(key_of_name, own)) for own in readings(columns)]
+    uses = Counter(key for own in keys for key in own)
+    return {key: index for index, own in enumerate(keys) for key in sorted(own) if uses[key] == 1}
