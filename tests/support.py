@@ -90,6 +90,10 @@ def rows_of(result):
     return found
 
 
+def sizes_of(result, by):
+    return {key[2]: row["n"] for key, row in rows_of(result).items() if key[1] == by}
+
+
 def series_of(result):
     found = {}
     for row in result.series.orderBy("k").collect():

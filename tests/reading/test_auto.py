@@ -7,7 +7,7 @@ import pytest
 import cdspark
 from cdspark.reading.auto import bounds, choosing, column_sample
 from tests import literal
-from tests.support import numbers_of, rows_of
+from tests.support import numbers_of, sizes_of
 
 
 def warehouse_table(seed=0, size=6000):
@@ -40,10 +40,6 @@ def warehouse_table(seed=0, size=6000):
     )
 
 
-def labels(result, by):
-    return {key[2]: row["n"] for key, row in rows_of(result).items() if key[1] == by}
-
-
 @pytest.mark.parametrize("form", ["csv", pytest.param("pandas", marks=pytest.mark.core)])
 def test_auto_chooses_its_columns_and_says_why(spark, tmp_path, form):
     table = warehouse_table()
@@ -66,10 +62,12 @@ def test_auto_chooses_its_columns_and_says_why(spark, tmp_path, form):
     ):
         assert reason in notes
     assert "nearly determines" not in notes
-    assert labels(result, "shop")["(other)"] == table.shop.str.startswith("rare").sum()
-    assert len(labels(result, "store_id")) == 20 and set(labels(result, "stars")) == set("12345")
-    assert labels(result, "day") == table.day.dt.strftime("%Y-%m").value_counts().to_dict()
-    assert labels(result, "price") == {
+    assert sizes_of(result, "shop")["(other)"] == table.shop.str.startswith("rare").sum()
+    assert len(sizes_of(result, "store_id")) == 20 and set(sizes_of(result, "stars")) == set(
+        "12345"
+    )
+    assert sizes_of(result, "day") == table.day.dt.strftime("%Y-%m").value_counts().to_dict()
+    assert sizes_of(result, "price") == {
         "under 200": (table.price < 200).sum(),
         **{
             f"{low} to under {low + 200}": table.price.between(low, low + 200, "left").sum()
@@ -148,7 +146,7 @@ def test_ranges_stay_from_night_to_night_and_for_a_later_zoom(command, tmp_path)
     alone = cdspark.screen(
         tmp_path / "second.parquet", score="s", response="status = 'bad'", ranges="price"
     )
-    assert "800 or more" not in labels(alone, "price")
+    assert "800 or more" not in sizes_of(alone, "price")
 
 
 def test_given_bounds_and_crosses_of_ranges(to_spark):
@@ -161,7 +159,7 @@ def test_given_bounds_and_crosses_of_ranges(to_spark):
         by="stars",
         cross=2,
     )
-    assert set(labels(result, "price")) == {"under 0.5", "0.5 to under 25,000", None}
+    assert set(sizes_of(result, "price")) == {"under 0.5", "0.5 to under 25,000", None}
     assert (
         result.curve(("stars", "price"), (1, None)).n
         == (table.price.isna() & (table.stars == 1)).sum()
@@ -183,7 +181,7 @@ def test_given_bounds_and_crosses_of_ranges(to_spark):
 def test_dates_go_by_the_calendar(spark, step, first):
     times = pd.date_range("1969-12-29 22:30", periods=60, freq=step)
     table = pd.DataFrame({"t": times, "s": range(60), "r": [0, 1] * 30})
-    assert min(labels(cdspark.screen(table, score="s", response="r", ranges="t"), "t")) == first
+    assert min(sizes_of(cdspark.screen(table, score="s", response="r", ranges="t"), "t")) == first
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,8 @@ _CODE_DIGITS = re.compile(r"9+[5-9]|[789]|7{2,}|8{2,}|6{3,}")
 _MOST_SPECIAL, _NEIGHBOURS = 5, 6
 # How many times wider its gap is than those beside it, or its count higher than the others'.
 _TIMES = 3
+# How many rows a gap would hold if the scale went on through it. A smaller one may be chance.
+_GAP_ROWS = 20
 _SPIKE_SHARE, _SPIKE_ROWS = 0.01, 20
 
 
@@ -44,8 +46,8 @@ def spikes(distinct: Array, counts: Array) -> Array:
     return distinct[sorted(found)]
 
 
-def _stands_apart(outer: Array, rest: Array) -> bool:
-    """Both are in order, from the end of the column inwards."""
+def _stands_apart(outer: Array, rest: Array, counts: Array) -> bool:
+    """They are in order, from the end of the column inwards. `counts` are those of the rest."""
     gap, near = abs(outer[-1] - rest[0]), rest[: _NEIGHBOURS + 1]
     if len(rest) > 2 * _NEIGHBOURS and gap > _TIMES * np.ptp(rest):
         return True
@@ -53,7 +55,10 @@ def _stands_apart(outer: Array, rest: Array) -> bool:
         return False
     # A small number below the rest is a code only if the scale has no negative values.
     is_foreign = outer[0] > rest[0] or outer[-1] <= -66 or (outer[-1] < 0 and near[-1] >= 0)
-    return bool(is_foreign and gap >= _TIMES * np.abs(np.diff(near)).max())
+    would_hold = gap * counts[: len(near)].sum() / np.ptp(near)
+    return bool(
+        is_foreign and would_hold >= _GAP_ROWS and gap >= _TIMES * np.abs(np.diff(near)).max()
+    )
 
 
 def codes(distinct: Array, counts: Array, fewest_rows: float) -> Array:
@@ -61,9 +66,9 @@ def codes(distinct: Array, counts: Array, fewest_rows: float) -> Array:
     is_code = np.zeros(len(distinct), bool)
     with np.errstate(over="ignore", invalid="ignore"):
         for inwards in (slice(None), slice(None, None, -1)):
-            values = distinct[inwards]
+            values, rows = distinct[inwards], counts[inwards]
             for size in range(1, min(_MOST_SPECIAL, len(values) - 2) + 1):
-                is_code[inwards][:size] |= _stands_apart(values[:size], values[size:])
+                is_code[inwards][:size] |= _stands_apart(values[:size], values[size:], rows[size:])
     # −1 lies right beside 0, and stands out only by its count.
     negative = distinct[distinct < 0]
     if len(negative) <= _MOST_SPECIAL and all(map(looks_like_code, negative)):

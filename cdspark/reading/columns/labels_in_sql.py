@@ -46,12 +46,19 @@ def _with_codes(found: re.Match[str], column: str, labels: ValueLabels) -> str:
         return f"{column} {_AS_LIST[found['operator']]} ({', '.join(codes)})"
 
     def substitute(token: re.Match[str]) -> str:
-        codes = [token[0]] if token[0][0] == "`" else _codes(token[0], column, labels)
+        if token[0][0] == "`":
+            return token[0]
+        codes = _codes(token[0], column, labels)
         if len(codes) > 1 and not found["among"]:
             raise InputError(f"{token[0]} is the label of {' and '.join(codes)}. Name one code.")
-        return f" {', '.join(codes)} "
+        # A quote needs no space beside a keyword, but a number does.
+        before, after = (
+            found[0][: token.start()][-1:],
+            found.string[found.start() + token.end() :][:1],
+        )
+        return " " * before.isalpha() + ", ".join(codes) + " " * after.isalpha()
 
-    return re.sub(rf"\s*(`(?:[^`]|``)+`)|{_STRING}", substitute, found[0], flags=re.DOTALL).strip()
+    return re.sub(rf"`(?:[^`]|``)+`|{_STRING}", substitute, found[0], flags=re.DOTALL)
 
 
 def refuse_stray_labels(texts: list[str], columns: list[str], labels_of: LabelsOf) -> None:

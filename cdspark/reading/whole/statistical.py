@@ -96,7 +96,7 @@ def _catalog_labels(name: str, described: Any, encoding: str | None) -> dict[str
     beside = os.path.splitext(name)[0], os.path.join(os.path.dirname(name), "formats")
     paths = [path for stem in beside if os.path.isfile(path := f"{stem}.sas7bcat")]
     formats = pyreadstat.read_sas7bcat(paths[0], encoding)[1].value_labels if paths else {}
-    by_name = {own.upper(): labels for own, labels in formats.items()}
+    by_name = {own.upper().rstrip("."): labels for own, labels in formats.items()}
     used = {
         column: (own or "").upper().rstrip("0123456789.")
         for column, own in described.original_variable_types.items()

@@ -1,0 +1,87 @@
+"""The reference inputs that a release got wrong, from the command line and from Python."""
+
+import pytest
+
+import cdspark
+from tests.support import CASES, needs_cases, sizes_of
+
+pytestmark = needs_cases
+CALIBRATION = {"score": "p", "response": "y"}
+SMOKERS = {"score": "age", "response": "smoker", "by": "sex"}
+READMITTED = {"score": "expected", "response": "readmitted", "trials": "discharges"}
+
+
+@pytest.fixture(params=["command line", "Python"])
+def ask(request, command, tmp_path):
+    def ask(question, name, **keywords):
+        path = CASES / "inputs" / name
+        if request.param == "Python":
+            return getattr(cdspark, question)(path, **keywords)
+        flags = []
+        for key, value in keywords.items():
+            for item in value if isinstance(value, list) else [value]:
+                flags += [f"--{key}", item][: 1 if item is True else 2]
+        command(question, path, *flags, "--output", tmp_path)
+        return cdspark.load(tmp_path)
+
+    return ask
+
+
+def notes(result):
+    return " ".join(result.run.notes)
+
+
+def found(result):
+    return sorted(result.findings().subpopulation.dropna())
+
+
+def test_labelled_codes(ask):
+    assert "--positive Yes --missing smoker=Refused" in notes(ask("screen", "coded.dta", **SMOKERS))
+    mended = SMOKERS | {"positive": "Yes", "missing": "smoker=Refused"}
+    assert (
+        ask("screen", "coded.dta", **mended, filter="sex = 'Female' AND sex = 2").curve("sex", 2).n
+        == 400
+    )
+    run = ask("screen", "coded.dta", **mended).run
+    assert (run.rows_read - run.rows_used, run.flagged) == (51, 0)
+    twins = ask("screen", "twin_labels.sav", score="age", response="y", by="region")
+    assert set(sizes_of(twins, "region")) == {"North", "South", "Other (3)", "Other (4)"}
+
+
+def test_rows_that_are_not_data(ask):
+    merged = ask("calibrate", "merged_cells.ods", **CALIBRATION, by="region")
+    assert sizes_of(merged, "region") == {"north": 30, "south": 30}
+    grades = ask("calibrate", "grades_total.xlsx", score="pd", response="defaults", trials="loans")
+    assert grades.run.rows_used == 4531 and "grade = Total" in notes(grades)
+    assert (
+        ask("screen", "three_headers.csv", score="Q1", response="Q2", by="Q3").run.rows_read == 200
+    )
+
+
+def test_special_values(ask):
+    assert found(ask("calibrate", "special_codes.csv", **CALIBRATION, auto=True)) == ["-8", "-9"]
+    assert found(ask("calibrate", "spike_at_zero.csv", **CALIBRATION, auto=True)) == ["0"]
+
+
+def test_advice(ask):
+    survey = {"score": "age", "response": "high_bp", "weight": "finalwgt", "auto": True}
+    assert "aggregated" not in notes(ask("screen", "survey_weights.csv", **survey))
+    said = notes(
+        ask("screen", "psu_reused.csv", score="age", response="y", by="sex", cluster="psu")
+    )
+    assert "only 2 units" in said and "stratum,psu" in said and "--ranges" not in said
+    rates = {"score": "expected", "response": "readmitted/discharges", "weight": "discharges"}
+    said = notes(ask("calibrate", "hospitals.csv", **rates, by="hospital"))
+    assert "--trials discharges" in said and "--ranges" not in said and "--count" not in said
+    assert "H007" in found(ask("calibrate", "hospitals.csv", **READMITTED, by="hospital"))
+    with pytest.raises((cdspark.InputError, AssertionError), match='give --missing "Too few"'):
+        ask("calibrate", "suppressed.csv", **READMITTED)
+    assert ask("calibrate", "suppressed.csv", **READMITTED, missing="Too few").run.dropped
+
+
+def test_dropped_rows_and_classes(ask):
+    late = ask("calibrate", "late_labels.csv", **CALIBRATION, by="month").findings().finding[0]
+    assert late.startswith("month = 6") and "all 366 dropped rows are its own" in late
+    scores = [f"prediction_{name}" for name in ("fox", "cat", "dog")]
+    run = ask("calibrate", "class_columns.csv", score=scores, response="label", classes="top").run
+    assert (run.rows_used, run.flagged) == (600, 0)
