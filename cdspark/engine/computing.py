@@ -26,6 +26,7 @@ from cdspark.spark.caches import Caches
 from cdspark.spark.connect import with_package
 from cdspark.spark.progress import progress
 from cdspark.spark.session import get_spark
+from cdspark.spark.traces import without_task_traces
 from cdspark.storage.entry import FORMAT_VERSION
 from cdspark.storage.run_records import Run, now
 from cdspark.version import __version__
@@ -40,6 +41,7 @@ def analyse(source: Source, options: Options) -> Analysis:
     care, caches = Care(), Caches()
     while True:
         with (
+            without_task_traces(spark),
             secrets.scrubbed_errors(source),
             care.raised_on_failure(),
             caches.released_on_failure(),

@@ -27,6 +27,7 @@ from cdspark.schema import KEYS, OF_THE_SCREEN, VALUES, Row, keys_of
 from cdspark.spark.caches import Caches
 from cdspark.spark.failures import CancelledError, explained
 from cdspark.spark.progress import progress
+from cdspark.spark.traces import without_task_traces
 from cdspark.storage import diagrams
 from cdspark.storage.diagrams import DiagramKey
 from cdspark.storage.run_records import Run
@@ -85,6 +86,7 @@ class Details:
             source = self._origin()
             while True:
                 with (
+                    without_task_traces(spark),
                     secrets.scrubbed_errors(source),
                     care.raised_on_failure(),
                     progress(spark, "Reading and checking the rows"),

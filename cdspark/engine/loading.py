@@ -19,8 +19,9 @@ from cdspark.plan.scoring.covariates import order_along_curve
 from cdspark.plan.scoring.random_ties import perturb
 from cdspark.plan.sizing.tasks import usual_bucket_rows
 from cdspark.plan.stages.dispatch_stage import take_census
+from cdspark.reading.cells import MOST_CELLS
 from cdspark.reading.preparing import Prepared
-from cdspark.reading.totals.leaving_out import refuse_totals
+from cdspark.reading.totals.leaving_out import check_for_totals
 from cdspark.spark.caches import Caches
 from cdspark.spark.rows import Rows
 from cdspark.wording import Names
@@ -57,7 +58,7 @@ def load(prepared: Prepared, options: Options, caches: Caches, cached: bool) -> 
     given = table.rows
     # A stored run's filter already leaves them out.
     if options.settled is None and prepared.reopen and _may_have_totals(table, prepared):
-        refuse_totals(prepared.reopen(), options)
+        check_for_totals(prepared.reopen, options)
     census = table.chunk and checked(table.chunk.census)
 
     if table.rows.clustered and table.rows.sides:
@@ -87,6 +88,8 @@ def load(prepared: Prepared, options: Options, caches: Caches, cached: bool) -> 
 
 def _may_have_totals(table: Sized, prepared: Prepared) -> bool:
     """Looking for them takes one more read, which most tables can be spared."""
+    if table.records * len(prepared.columns) > MOST_CELLS:
+        return False
     is_report = (prepared.is_export or table.rows.counted) and table.records <= _MOST_REPORT_ROWS
     if table.chunk is None:
         return is_report

@@ -1,6 +1,5 @@
 """Noticing codes such as −9 or Refused among the scores and responses, which count as numbers."""
 
-import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -16,14 +15,6 @@ from cdspark.wording import Names
 
 _COMMON_SHARE, _COMMON_ROWS = 0.001, 3
 _MANY_VALUES = 20
-_NO_ANSWER = re.compile(
-    r"(?i)refus|decline|prefer not|(don.?t|not) know|unknown|missing|no (answer|response)|skip"
-    r"|not (applicable|asked|ascertained|available|stated|in universe)|inapp|^(n/?a|dk|niu)$"
-)
-
-
-def _missing_flags(column: str, values: Sequence[str]) -> str:
-    return " ".join(f"--missing {shlex.quote(f'{column}={value}')}" for value in values)
 
 
 def advice_on_codes(codes: Sequence[float], origin: Origin | None) -> str:
@@ -33,19 +24,19 @@ def advice_on_codes(codes: Sequence[float], origin: Origin | None) -> str:
         return lead + "put NaN there."
     if origin.column is None:
         return lead + "give the column behind it and its code, as --missing COL=VALUE."
-    return lead + f"give {_missing_flags(origin.column, list(map(code_text, codes)))}"
+    return lead + f"give {wording.missing_flags(origin.column, list(map(code_text, codes)))}"
 
 
 def advice_on_labels(codes: Sequence[Code], origin: Origin, may_count_one: bool) -> str:
     """For the labelled codes that occur."""
     assert origin.labels is not None and origin.column is not None
     names = origin.labels.distinct
-    absent = [names[code] for code in codes if _NO_ANSWER.search(origin.labels.by_code[code])]
+    absent = [names[code] for code in codes if origin.labels.is_no_answer(code)]
     answers = [names[code] for code in codes if names[code] not in absent]
-    dropping = _missing_flags(origin.column, absent)
+    dropping = wording.missing_flags(origin.column, absent)
     if may_count_one and origin.labels.name_groups and answers:
         counted = next((name for name in answers if name.casefold() == "yes"), answers[0])
-        flags = f"--positive {shlex.quote(counted)} {dropping}".strip()
+        flags = f"--positive {shlex.quote(wording.printable(counted, 200))} {dropping}".strip()
         return f"For the share of one answer, give, for instance, {flags}"
     return f"To drop those that are no answer, give {dropping}" * bool(absent)
 

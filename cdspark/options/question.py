@@ -276,7 +276,9 @@ class Options:
         check_ties(self.ties, len(self.score), given)
         if len(self.score) > most and not self.classes:
             wanted = f"one {self.outcome}" if most == 1 else f"1 to {most} columns"
-            raise InputError(f"score must name {wanted}, not {len(self.score)}.")
+            advice = " If each is a class's, give --classes top or --classes each."
+            advice *= "classes" in self.baseline.outcome.options
+            raise InputError(f"score must name {wanted}, not {len(self.score)}.{advice}")
         if not (self.baseline.default_groupings or self.by or self.subpopulation or self.chooses):
             raise InputError(
                 "Nothing to screen: give at least one --by or --subpopulation, or --auto."

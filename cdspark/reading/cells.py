@@ -13,7 +13,7 @@ from cdspark.reading.columns.evaluation import Evaluator, Wanted
 from cdspark.reading.columns.numbers import parse_column
 from cdspark.spark.arrow import as_text, fetch
 
-_MOST_COLUMNS, _MOST_CELLS = 40, 3_000_000
+_MOST_COLUMNS, MOST_CELLS = 40, 3_000_000
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ def fetch_cells(evaluator: Evaluator, first: Sequence[str], question: Wanted) ->
     evaluator.carried = plain[:_MOST_COLUMNS]
     if not evaluator.carried:
         return None
-    frame, most = evaluator.evaluate(question)[0], _MOST_CELLS // len(evaluator.carried)
+    frame, most = evaluator.evaluate(question)[0], MOST_CELLS // len(evaluator.carried)
     frame = frame.select(*(F.col(name).cast("string").alias(name) for name in frame.columns))
     fetched = fetch(frame.limit(most + 1), dict.fromkeys(frame.columns, "string"))
     if len(fetched) > most:

@@ -13,6 +13,7 @@ from cdspark.kernels.keyed_rows import Grouping
 from cdspark.options import Options, Source, secrets
 from cdspark.reading import sql_text
 from cdspark.reading.care import Care
+from cdspark.reading.columns import responses
 from cdspark.reading.columns.conversion import Converter
 from cdspark.reading.columns.converted import Converted, convert
 from cdspark.reading.columns.dated_groups import day_behind
@@ -190,6 +191,7 @@ def _notes_on_question(evaluator: Evaluator, roles: Roles, options: Options) -> 
             "The groups are dates. If the rows of a day share anything, such as its weather or a "
             f"campaign, ordinary days will be flagged. Add --cluster {shlex.quote(unit)}"
         )
+    yield from responses.notes_on_no_answers(evaluator, options, roles.numbers["response"][1])
     if options.classes == "each":
         yield "Each class is a dataset, so a row is counted once for each class."
 

@@ -1,5 +1,6 @@
 """What the codes of one column of a Stata, SPSS or SAS file stand for."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -13,6 +14,10 @@ from cdspark.wording.source_sql import text_literal
 
 Code = float | str
 _MOST_LISTED = 12
+_NO_ANSWER = re.compile(
+    r"(?i)refus|decline|prefer not|(don.?t|not) know|unknown|missing|no (answer|response)|skip"
+    r"|not (applicable|asked|ascertained|available|stated|in universe)|inapp|^(n/?a|dk|niu)$"
+)
 
 
 def code_text(code: Code) -> str:
@@ -28,8 +33,13 @@ class ValueLabels:
     by_code: Mapping[Code, str]
     # The labels of values that the file declares missing, which are read as null.
     of_missing: frozenset[str]
-    # False for a measure with a label or two, such as an age with 99 = Refused.
-    name_groups: bool
+    # The column's distinct values.
+    values: frozenset[Code]
+
+    @property
+    def name_groups(self) -> bool:
+        """False for a measure with a label or two, such as an age with 99 = Refused."""
+        return 2 * len(self.values.intersection(self.by_code)) > len(self.values)
 
     @cached_property
     def distinct(self) -> dict[Code, str]:
@@ -52,6 +62,9 @@ class ValueLabels:
         exact = [code for code, label in labels if label == name]
         loose = [code for code, label in labels if label.casefold() == name.casefold()]
         return list(dict.fromkeys(own or exact or loose))
+
+    def is_no_answer(self, code: Code) -> bool:
+        return _NO_ANSWER.search(self.by_code[code]) is not None
 
     def names_missing(self, name: str) -> bool:
         return name.strip().casefold() in {label.casefold() for label in self.of_missing}

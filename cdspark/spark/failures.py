@@ -1,15 +1,14 @@
 """Carrying clear errors out of Spark jobs, and turning Spark's own into one message."""
 
-import logging
 import re
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
 from cdspark.errors import CdsparkError, InputError, SourceChangedError
+from cdspark.spark.traces import without_sql_traces
 
 
 class MisfitError(InputError):
@@ -40,7 +39,6 @@ _BAD_INPUT = re.compile(
 _MISSING_MODULE = re.compile(
     r"No module named '(cdspark|numpy|pandas|pyarrow|scipy|sklearn|threadpoolctl)'"
 )
-_SQL_LOGGERS = ("SQLQueryContextLogger", "DataFrameQueryContextLogger")
 _CAUSE = re.compile(r"^(?:Caused by: |: )?[\w.$]+(?:Exception|Error): (.+)$", re.MULTILINE)
 
 
@@ -109,32 +107,10 @@ def _explain(error: BaseException) -> CdsparkError:
 
 
 @contextmanager
-def _unlogged() -> Iterator[None]:
-    """PySpark 4 logs a stack trace for each error in SQL, even one that is caught."""
-    thread = threading.get_ident()
-
-    def is_of_other_thread(record: logging.LogRecord) -> bool:
-        return record.thread != thread
-
-    loggers = []
-    with suppress(ImportError):
-        from pyspark.logger import PySparkLogger
-
-        loggers = [PySparkLogger.getLogger(name) for name in _SQL_LOGGERS]
-    for logger in loggers:
-        logger.addFilter(is_of_other_thread)
-    try:
-        yield
-    finally:
-        for logger in loggers:
-            logger.removeFilter(is_of_other_thread)
-
-
-@contextmanager
 def explained() -> Iterator[None]:
     """Raise cdspark's errors in place of Spark's."""
     try:
-        with _unlogged():
+        with without_sql_traces():
             yield
     except Exception as error:
         if not is_from_spark(error):

@@ -1,8 +1,9 @@
 """What is said of a whole run and its input."""
 
-from collections.abc import Mapping
+import shlex
+from collections.abc import Iterable, Mapping
 
-from cdspark.wording.formats import plural
+from cdspark.wording.formats import plural, printable
 from cdspark.wording.levels import amount
 from cdspark.wording.names import Names
 
@@ -37,6 +38,11 @@ def borrowed_spread(group_borrows: bool, names: Names) -> str:
         f"There are few values of {names.cluster} in {borrower}. Where they are too few to show "
         f"their own spread, the gap is tested against the spread between those in {lender}."
     )
+
+
+def missing_flags(column: str, values: Iterable[str]) -> str:
+    entries = (printable(f"{column}={value}", 200) for value in values)
+    return " ".join(f"--missing {shlex.quote(entry)}" for entry in entries)
 
 
 def not_a_count(role: str, name: str) -> str:

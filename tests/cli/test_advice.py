@@ -125,6 +125,12 @@ def test_positive_is_advised_only_for_words_and_where_it_is_allowed(run):
     assert "--" not in run(table, "calibrate --score p --response y --trials n", expect=2)[0]
 
 
+def test_a_suppressed_cell_in_a_ratio(run):
+    table = coded("y", "Too few").assign(n=1)
+    said, _ = run(table, line := "calibrate --score p --response y/n", expect=2)
+    assert_calibrates(run(table, f"{line} {advised(said, 'missing, give')}")[1], CLEAN[~IS_LOST])
+
+
 def test_a_unit_is_taken_off_and_not_called_missing(run):
     table = CLEAN.assign(y=np.where(IS_LOST, CLEAN.y.map("${}".format), CLEAN.y))
     said, _ = run(table, "calibrate --score p --response y", expect=2)
@@ -182,3 +188,88 @@ def test_a_handled_error_logs_no_stack_trace(spark, tmp_path, monkeypatch):
     with pytest.raises(cdspark.InputError) as caught:
         cdspark.calibrate(tmp_path / "rows.csv", score="p", response="events / sise")
     assert not traces and caught.value._render_traceback_() == [f"InputError: {caught.value}"]
+
+
+def test_a_refusal_that_counts_as_a_no_is_pointed_out(run, tmp_path):
+    labels = {"y": {0: "No", 1: "Yes", 7: "Refused", 8: "Unknown"}}
+    table, path = CLEAN.assign(y=CLEAN.y.mask(IS_LOST, 7)), tmp_path / "a.dta"
+    pyreadstat.write_dta(table, path, variable_value_labels=labels)
+    for response in ("y --positive Yes", "y=1"):
+        said, _ = run(path, line := f"calibrate --score p --response {response}")
+        said, result = run(path, f"{line} {advised(said, 'To drop it, give')}")
+        assert_calibrates(result, CLEAN[~IS_LOST])
+        assert "To drop" not in said
+
+
+def test_backslashes_are_blamed_only_where_there_are_some(run, tmp_path):
+    """They come after the lines that a file is judged by."""
+    path, line = tmp_path / "late.csv", "calibrate --score p --response y"
+    start = CLEAN.assign(g="x" * 1000).to_csv(index=False)
+    path.write_text(start + '0.5,1,"a "b" c"\n')
+    assert "escape" not in run(path, line, expect=2)[0]
+    path.write_text(start + '0.5,1,"a \\"b\\" c"\n')
+    said, _ = run(path, line, expect=2)
+    assert run(path, f"{line} {advised(said, 'pass')}")[1].run.rows_used == SIZE + 1
+
+
+OTHER_ADVICE = {
+    "decimal": (CLEAN.assign(p=[f"1,{n:03d}" for n in range(SIZE)]), "--by g", "--decimal ,", ""),
+    "case": (
+        CLEAN.assign(y=np.where(CLEAN.y, "Bad", "good")),
+        "--by g --positive bad",
+        "lower(…)",
+        "--response lower(y)",
+    ),
+    "dates": (
+        CLEAN.assign(p="31/1/2026"),
+        "--by g",
+        "to_date(day, 'd/M/yyyy')",
+        "--score \"to_date(p, 'd/M/yyyy')\"",
+    ),
+    "dropped": (
+        CLEAN.assign(y=CLEAN.y.where(IS_LOST)),
+        "--by g",
+        "--max-dropped",
+        "--max-dropped 1",
+    ),
+    "too many": (
+        CLEAN,
+        "--by g --max-subpopulations 1",
+        "raise --max-subpopulations",
+        "--max-subpopulations 2",
+    ),
+    "weight": (CLEAN.assign(w=np.where(IS_LOST, -9, 1)), "--by g --weight w", "--missing w=-9", ""),
+    "count": (CLEAN.assign(n=np.where(IS_LOST, -9, 1)), "--by g --count n", "--missing -9", ""),
+}
+
+
+@pytest.mark.parametrize("case", OTHER_ADVICE)
+def test_other_advice_on_a_screen(run, case):
+    table, flags, advice, following = OTHER_ADVICE[case]
+    given, following = {"--score": "p", "--response": "y"}, following or advice
+    assert advice in run(table, f"screen --score p --response y {flags}", expect=2)[0]
+    kept = " ".join(f"{flag} {name}" for flag, name in given.items() if flag not in following)
+    usable = {"dropped": IS_LOST, "weight": ~IS_LOST, "count": ~IS_LOST}.get(case, slice(None))
+    result = run(table, f"screen {kept} {flags} {following}")[1]
+    assert sizes_of(result, "g") == CLEAN.g[usable].value_counts().to_dict()
+
+
+def test_advice_on_classes_and_on_rates(run):
+    table = CLEAN.assign(q=1 - P, half=P / 2, log=np.log(P), rate=CLEAN.y / 2, none=P * ~IS_LOST)
+    line = "calibrate --response y --score q"
+    assert "--classes each" in run(table, f"{line} --score p", expect=2)[0]
+    said, _ = run(table, f"{line} --score half --classes each", expect=2)
+    assert "A class may be missing" in said and "softmax" not in said
+    assert (
+        run(table, f"{line} --score p --classes each")[1].curve(dataset="p").observed
+        == CLEAN.y.mean()
+    )
+
+    line = "calibrate --outcome count --response"
+    assert "use exp(…)" in run(table, f"{line} y --score log", expect=2)[0]
+    assert run(table, f"{line} y --score exp(log)")[1].curve().expected == pytest.approx(P.mean())
+    said, _ = run(table, f"{line} rate --score p", expect=2)
+    result = run(table, f"{line} rate --score p {advised(said, 'Otherwise use')}")[1]
+    assert result.curve().observed == pytest.approx(table.rate.mean())
+    said, _ = run(table, f"{line} y --challenger p --score none", expect=2)
+    assert run(table, f"{line} y --challenger p {advised(said, 'as in')}")[1].run.rows_used == SIZE

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from tests.support import ROOT, clean_environment
@@ -26,3 +28,21 @@ def test_the_notebooks_run_top_to_bottom(tmp_path):
     pages = "".join(data.get("text/html", "") for data in shown)
     assert "carrier = MQ: late is" in pages and "the gap is widest for probability" in pages
     assert "for day = :as_of against" in pages
+
+
+def test_a_notebook_shows_no_stack_trace_for_bad_input(tmp_path, capfd):
+    """The late decimal comma fails a task, which the run mends by itself."""
+    import nbformat
+    from nbclient import NotebookClient
+
+    (tmp_path / "a.csv").write_text("p;y;n\n" + "1;1;2\n" * 2000 + "0,5;0;2\n0;Too few;2\n")
+    ask = (
+        "import cdspark\ncdspark.calibrate('a.csv', score='p', response='y / n', %s).run.rows_used"
+    )
+    cells = [nbformat.v4.new_code_cell(ask % more) for more in ("missing='Too few'", "seed=0")]
+    NotebookClient(nbformat.v4.new_notebook(cells=cells), timeout=300, allow_errors=True).execute(
+        cwd=str(tmp_path), env=clean_environment()
+    )
+    shown = str([cell.outputs for cell in cells]) + "".join(capfd.readouterr())
+    assert "2001" in shown and 'give --missing "Too few"' in shown
+    assert not re.search(r"Traceback|stacktrace|at org\.apache", shown)

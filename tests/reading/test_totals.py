@@ -118,6 +118,13 @@ def test_totals_that_the_question_keeps_apart_stay(spark, shops, apart):
     assert result.run.rows_used == shops.sales.sum() * (1 + ("dataset" in apart))
 
 
+def test_a_fault_in_an_unused_column_stops_no_run(spark, shops, tmp_path):
+    rows = shops.assign(remark="é" * 30_000).to_csv(index=False).encode()
+    (tmp_path / "a.csv").write_bytes(rows + b"N,z,0.2,10,2,\xe9\n")
+    result = cdspark.calibrate(tmp_path / "a.csv", **QUESTION)
+    assert result.run.rows_used == shops.sales.sum() + 10 and len(result.run.notes) == 1
+
+
 def test_the_margins_of_a_cube_are_found():
     cells = np.random.default_rng(2).integers(20, 200, (5, 3)).astype(float)
     cube = np.pad(cells, (0, 1))

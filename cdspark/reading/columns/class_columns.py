@@ -10,6 +10,7 @@ from pyspark.sql import functions as F
 # Both mean the same to Python and to Java. The sign of a grade such as B- is no separator.
 _SEPARATORS = r"[\s_.:/()\[\]]+|(?<=\w)-(?=\w)"
 _WHOLE = r"(?<=\d)\.0$"
+_LEFT_OVER = re.compile(r"^[\s_.:=-]*([(\[](?![^)\]]*[)\]]))?")
 _WORD = re.compile(r"[\W_]*?(?:[A-Z]?[^\W\d_A-Z]+|[A-Z]+(?![a-z])|\d+)|[\W_]+$")
 
 
@@ -28,14 +29,14 @@ def _shared(words: Sequence[list[str]]) -> int:
     return [*same[:-1], False].index(False)
 
 
-def readings(columns: Sequence[str]) -> list[list[str]]:
+def _readings(columns: Sequence[str]) -> list[list[str]]:
     """For each column, its name with more and more of what they all share taken off."""
     words = [_WORD.findall(column) or [column] for column in columns]
     before = _shared(words)
     after = _shared([own[before:][::-1] for own in words])
     return [
         [
-            "".join(own[start : len(own) - end]).strip(" _.:=").removeprefix("-")
+            _LEFT_OVER.sub("", "".join(own[start : len(own) - end]))
             for start in range(before + 1)
             for end in range(after + 1)
         ]
@@ -43,8 +44,12 @@ def readings(columns: Sequence[str]) -> list[list[str]]:
     ]
 
 
+def class_names(columns: Sequence[str]) -> list[str]:
+    return [own[-1] for own in _readings(columns)]
+
+
 def indices_by_key(columns: Sequence[str]) -> dict[str, int]:
     """Those keys that only one column answers to."""
-    keys = [set(map(key_of_name, own)) for own in readings(columns)]
+    keys = [set(map(key_of_name, own)) for own in _readings(columns)]
     uses = Counter(key for own in keys for key in own)
     return {key: index for index, own in enumerate(keys) for key in sorted(own) if uses[key] == 1}

@@ -111,7 +111,7 @@ class Classes:
         are_numbered = self.evaluator.class_columns and any(map(str.isdigit, indices))
         if not indices or not (are_numbered or numbers.as_number(str(example)) is None):
             return None
-        names = [own[-1] for own in class_columns.readings(columns)]
+        names = class_columns.class_names(columns)
         known = F.create_map(*(F.lit(side) for pair in indices.items() for side in pair))
         index = F.try_element_at(known, class_columns.key_of_label(label)).cast("double")
         problem = f"{self._describe('response')} has the value '", label, "', but no score is "
@@ -150,13 +150,16 @@ class Classes:
         else:
             total = F.aggregate(entries, F.lit(0.0), operator.add)
         is_right = (F.abs(total - 1) <= _SUM_TOLERANCE) & (F.array_min(entries) >= -ROUNDING)
+        are_shares = (F.array_min(entries) >= 0) & (F.array_max(entries) <= 1)
         problem = fail(
             InputError,
             f"{self._describe('score')} must hold probabilities that sum to 1, but ",
             F.substring(entries.cast("string"), 1, 200),
             " sums to ",
             F.round(total, 6),
-            ". Logits, such as rawPrediction, need a softmax first.",
+            F.when(are_shares & (total < 1), ". A class may be missing.")
+            .when(are_shares, ".")
+            .otherwise(". Logits, such as rawPrediction, need a softmax first."),
         )
         return F.when(is_right, True).when(~F.isnan(total) & total.isNotNull(), problem)
 
@@ -201,5 +204,6 @@ class Classes:
             frame.select(*others, F.posexplode_outer(entries).alias(CLASS, "score")),
             F.col(CLASS),
         )
+        names = names or class_columns.class_names(self.evaluator.class_columns)
         label = F.get(F.array(*map(F.lit, names)), number) if names else number.cast("string")
         return each.withColumns({"response": (number == index).cast("double"), CLASS: label})

@@ -34,10 +34,12 @@ class Evaluator:
         added = StandIns(opened.frame, options)
         self._stand_ins, self._written = added.by_id, dict(added.written)
         self.space = Namespace(added.frame, options.as_of, opened)
+        columns = paths_in(opened.frame.schema) if missing else []
+        self.missing = MissingValues.parse(
+            missing, columns, opened.value_labels, converter.usual_decimal
+        )
         if missing:
-            columns, labels = paths_in(opened.frame.schema), opened.value_labels
-            values = MissingValues.parse(missing, columns, labels, converter.usual_decimal)
-            self.space.blank(values, added.copied_columns())
+            self.space.blank(self.missing, added.copied_columns())
         added.check(self.space)
         self._ranged = set(map(self.text, options.ranges))
         # Inner names of columns that go along with all that is evaluated.

@@ -22,14 +22,14 @@ def with_counts(frame: DataFrame, shown: Mapping[str, str]) -> DataFrame:
         advice = F.concat(F.lit(" If it is a code for missing, give --missing "), text)
         return F.when(text.rlike(r"^(-[1-9]|-?99+)$"), advice)
 
-    def refuse(problem: str, name: str) -> Column:
+    def refuse(problem: str, wrong: str) -> Column:
         parts: list[str | Column] = []
         for name, text in shown.items():
             if name not in frame.columns:  # a comparison's two conditions have become one
                 continue
             value = F.regexp_replace(F.col(name).cast("string"), r"^(-?\d+)\.0$", "$1")
             parts += [", " * bool(parts) + f"{text} = ", F.coalesce(value, F.lit("null"))]
-        return fail(InputError, f"{problem}, in the row with ", *parts, ".", on_code(name))
+        return fail(InputError, f"{problem}, in the row with ", *parts, ".", on_code(wrong))
 
     def whole(name: str) -> Column:
         value = F.col(name)

@@ -66,7 +66,7 @@ class MissingValues:
         by_name = {_folded(name): found for name, found in labels.items()}
         return cls([_split(entry, columns) for entry in given], by_name, decimal)
 
-    def _values(self, name: str) -> list[str]:
+    def values_of(self, name: str) -> list[str]:
         """With codes in place of labels."""
         values, labels = [], self.labels.get(_folded(name))
         for column, value in self.entries:
@@ -96,7 +96,7 @@ class MissingValues:
     def blanked(self, sql: str, name: str, kind: T.DataType) -> str:
         """`sql` itself if no value can be in this column."""
         if not isinstance(kind, T.StructType):
-            is_missing = self._is_missing(sql, kind, self._values(name))
+            is_missing = self._is_missing(sql, kind, self.values_of(name))
             return f"if({is_missing}, NULL, {sql})" if is_missing else sql
         given = {field: f"{sql}.{sql_text.quoted(field)}" for field in kind.names}
         fields = {

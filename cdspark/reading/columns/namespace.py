@@ -154,22 +154,28 @@ class Namespace:
             return bool(self.view([text], {}).select(self.column(text)).dtypes)
         return False
 
-    def used_as_numbers(self, text: str) -> set[str]:
-        """The text columns that Spark would cast to numbers here, by rules that misread."""
-        words = {
-            word: inner
-            for word, inner in self.references(text).items()
-            if self.types[inner] == "string"
-        }
+    def _cast_to_numbers(self, text: str, converted: Mapping[str, Column]) -> set[str]:
         plan = io.StringIO()
-        if words:
-            with redirect_stdout(plan), suppress(PySparkException):
-                self.view([text], {}).select(self.column(text)).explain(extended=True)
+        with redirect_stdout(plan), suppress(PySparkException):
+            self.view([text], converted).select(self.column(text)).explain(extended=True)
         analysed = plan.getvalue().partition("== Analyzed")[2].partition("== Optimized")[0]
         return {
             inner
-            for word, inner in words.items()
+            for word, inner in self.references(text).items()
             if re.search(_NUMERIC_CAST.format(re.escape(word)), analysed)
+        }
+
+    def used_as_numbers(self, text: str) -> set[str]:
+        """The text columns that Spark would cast to numbers here, by rules that misread."""
+        texts = {inner for inner in self.references(text).values() if self.types[inner] == "string"}
+        if len(texts) < 2 or self.accepts(text):
+            return texts and texts & self._cast_to_numbers(text, {})
+        # ANSI mode refuses to divide one text by another, so each is tried beside numbers.
+        number = F.lit(None).cast("double")
+        return {
+            inner
+            for inner in texts
+            if inner in self._cast_to_numbers(text, dict.fromkeys(texts - {inner}, number))
         }
 
     def type_of(self, role: str, text: str, converted: Mapping[str, Column]) -> str:

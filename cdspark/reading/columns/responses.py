@@ -1,5 +1,7 @@
 """Evaluating the wanted columns, such that each score and the response are single numbers."""
 
+from collections.abc import Iterator
+
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
@@ -10,6 +12,7 @@ from cdspark.reading.columns import classes
 from cdspark.reading.columns.evaluation import Evaluator, Wanted
 from cdspark.reading.columns.positive import codes_of, is_positive
 from cdspark.reading.columns.remedies import Remedy
+from cdspark.reading.value_labels import code_text
 
 
 def evaluate(
@@ -59,6 +62,25 @@ def remedies(evaluator: Evaluator, options: Options, wanted: Wanted) -> dict[str
             for_words = "Name the value that counts as 1 with --positive. All others are 0."
         found[name] = Remedy(evaluator.column_name(text), for_words)
     return found
+
+
+def notes_on_no_answers(evaluator: Evaluator, options: Options, text: str) -> Iterator[str]:
+    """With `positive` or an expression as the response, a refusal would count as a no."""
+    space, used = evaluator.space, evaluator.columns_behind(text)
+    if options.positive is None and space.find(text):
+        return
+    if options.filter is not None:
+        used -= evaluator.columns_behind(evaluator.text(options.filter))
+    for column in map(space.name_of, sorted(used)):
+        if not (labels := space.labels_of(column)):
+            continue
+        counted = map(code_text, codes_of(options.positive or "", labels))
+        named = {*evaluator.missing.values_of(column), *counted}
+        codes = filter(labels.is_no_answer, sorted(labels.values.intersection(labels.by_code)))
+        if left := [code for code in codes if code_text(code) not in named]:
+            flags = wording.missing_flags(column, [labels.distinct[code] for code in left])
+            listed = labels.listed(left)
+            yield f"In {column}, {listed} counts as an answer. To drop it, give {flags}"
 
 
 def renamed(shown: dict[str, str], options: Options) -> dict[str, str]:

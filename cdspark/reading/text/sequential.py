@@ -37,8 +37,16 @@ def parse_lines(lines: Iterator[bytes], dialect: Dialect, name: str) -> Iterator
     chunks = _chunks(lines, (dialect.encoding or "").lower().startswith(("utf-16", "utf-32")))
     texts = decode(chunks, dialect.encoding, name, is_given=dialect.encoding_is_given)
     above, header, last = len(dialect.top_lines), list(dialect.header), 0
+    record: list[str] = []
+
+    def remembered(line: str) -> str:
+        record.append(line)
+        return line
+
     try:
-        for end, fields in dialect.records(islice(split_lines(texts), above, None)):
+        for end, fields in dialect.records(
+            map(remembered, islice(split_lines(texts), above, None))
+        ):
             if len(fields) == len(header) and fields != header and not is_blank(fields):
                 yield fields
             elif fields != header and not is_blank(fields) and fields != ["\x1a"]:
@@ -49,10 +57,13 @@ def parse_lines(lines: Iterator[bytes], dialect: Dialect, name: str) -> Iterator
                     f"as {dialect.describe()}; --delimiter and --skip-rows change that."
                 )
             last = end
+            record.clear()
     except csv.Error as error:
+        advice = " If backslashes escape its quotes, pass --reader-option 'escape=\\'."
+        advice *= not dialect.backslash and any('\\"' in line for line in record)
         raise InputError(
             f"The record that starts on line {above + last + 1} of {name} has a bad or unclosed "
-            f"quote ({error}). If backslashes escape its quotes, pass --reader-option 'escape=\\'."
+            f"quote ({error}).{advice}"
         ) from None
 
 

@@ -114,7 +114,7 @@ def sniff(head: bytes, is_whole: bool, name: str, source: Source, wanted: set[st
     encoding, is_given = source.encoding or detect_encoding(head, name), source.encoding is not None
     lines = list(split_lines(decode([head], encoding, name, is_given=is_given)))
     if any("\0" in line for line in lines):
-        raise InputError(f"{name} has NUL bytes. If it is not text, give its --format.")
+        raise InputError(f"{name} has NUL bytes, so it is damaged or is not text.")
 
     skipped, delimiters = source.skip_rows or 0, list(DELIMITERS)
     declared = lines[0].rstrip("\r\n").strip('"') if lines else ""

@@ -1,7 +1,8 @@
 """From the cells of a small table to the filter that leaves out its totals, and a note."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from itertools import chain
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from pyspark.sql import functions as F
 
 from cdspark import wording
+from cdspark.errors import InputError
 from cdspark.maths.toolbox.records import Array
 from cdspark.options import Options
 from cdspark.options.question import Expression
@@ -17,6 +19,7 @@ from cdspark.reading.cells import Cells, fetch_cells
 from cdspark.reading.columns.evaluation import Evaluator, Wanted
 from cdspark.reading.sql_text import quoted
 from cdspark.reading.totals.arithmetic import find_totals
+from cdspark.spark.failures import explained
 from cdspark.wording.source_sql import text_literal
 
 _NAME = re.compile(
@@ -83,12 +86,10 @@ def _mixes(question: pd.DataFrame, is_total: Array) -> bool:
     return bool(places[is_kept & is_total].isin(places[is_kept & ~is_total]).any())
 
 
-def refuse_totals(evaluator: Evaluator, options: Options) -> None:
-    """Raise a `TotalsError` if there are any. The evaluator has all rows and columns."""
+def _look(evaluator: Evaluator, options: Options) -> tuple[Cells, list[str]] | None:
+    """The cells, and the names of those columns that a total would add up."""
     roles = "response", "weight", "count", "trials", "exposure"
-    summed = [
-        evaluator.text(given) for role in roles if (given := getattr(options, role)) is not None
-    ]
+    summed = [evaluator.text(one) for role in roles if (one := getattr(options, role)) is not None]
     inners = sorted(set().union(*map(evaluator.columns_behind, summed)))
     apart = evaluator.split((*options.dataset, *options.within))
     question: Wanted = {f"apart_{at}": ("dataset", text) for at, text in enumerate(apart)}
@@ -96,8 +97,19 @@ def refuse_totals(evaluator: Evaluator, options: Options) -> None:
         if (given := getattr(options, role)) is not None:
             question[role] = role, evaluator.text(given)
     if (cells := fetch_cells(evaluator, inners, question)) is None:
+        return None
+    return cells, [name for name in map(evaluator.space.name_of, inners) if name in cells.numbers]
+
+
+def check_for_totals(reopen: Callable[[], Evaluator], options: Options) -> None:
+    """Raise a `TotalsError` if there are any. `reopen` gives all rows and columns."""
+    found = None
+    # A fault in a row or a column that the question does not use is no reason to stop.
+    with suppress(InputError), explained():
+        found = _look(evaluator := reopen(), options)
+    if found is None:
         return
-    used = [name for name in map(evaluator.space.name_of, inners) if name in cells.numbers]
+    cells, used = found
     labels = [texts for name, texts in cells.texts.items() if name not in used]
     labels = sorted(labels, key=pd.Series.nunique)
     codes = [pd.factorize(texts)[0] for texts in labels if 1 < 2 * texts.nunique() <= len(texts)]

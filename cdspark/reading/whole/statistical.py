@@ -87,8 +87,7 @@ def _labels(given: Mapping[Any, str], column: pd.Series, described: Any) -> Valu
         if not is_missing(code) and label.strip()
     }
     of_missing = frozenset(label.strip() for code, label in given.items() if is_missing(code))
-    values = set(column.dropna())
-    return ValueLabels(by_code, of_missing, 2 * len(values & set(by_code)) > len(values))
+    return ValueLabels(by_code, of_missing, frozenset(column.dropna()))
 
 
 def _catalog_labels(name: str, described: Any, encoding: str | None) -> dict[str, Any]:
