@@ -39,10 +39,15 @@ def test_a_notebook_shows_no_stack_trace_for_bad_input(tmp_path, capfd):
     ask = (
         "import cdspark\ncdspark.calibrate('a.csv', score='p', response='y / n', %s).run.rows_used"
     )
-    cells = [nbformat.v4.new_code_cell(ask % more) for more in ("missing='Too few'", "seed=0")]
+    # Unlike one that cdspark starts, the user's own session logs to the cell.
+    start = "import pyspark.sql\npyspark.sql.SparkSession.builder.master('local[1]').getOrCreate();"
+    sources = start, ask % "missing='Too few'", ask % "seed=0", "import os; os.write(2, b'END')"
+    cells = list(map(nbformat.v4.new_code_cell, sources))
     NotebookClient(nbformat.v4.new_notebook(cells=cells), timeout=300, allow_errors=True).execute(
         cwd=str(tmp_path), env=clean_environment()
     )
-    shown = str([cell.outputs for cell in cells]) + "".join(capfd.readouterr())
+    # Java complains when the kernel is killed.
+    logged = capfd.readouterr().err.partition("END")[0]
+    shown = str([cell.outputs for cell in cells]) + logged
     assert "2001" in shown and 'give --missing "Too few"' in shown
     assert not re.search(r"Traceback|stacktrace|at org\.apache", shown)

@@ -174,7 +174,7 @@ EXTRA_HEADERS = {
 @pytest.mark.parametrize("tool", EXTRA_HEADERS)
 def test_further_header_rows_are_skipped(read, tmp_path, tool, ending):
     path, header = tmp_path / f"a.{ending}", ["score", "late", "group"]
-    table = pd.DataFrame(EXTRA_HEADERS[tool] + ANSWERS, columns=header)
+    table = pd.DataFrame(EXTRA_HEADERS[tool] + ANSWERS, columns=header).assign(remark="checked")
     if ending == "xlsx":
         table.to_excel(path, index=False)
     else:
@@ -184,7 +184,10 @@ def test_further_header_rows_are_skipped(read, tmp_path, tool, ending):
     assert f"{len(EXTRA_HEADERS[tool])} more header row" in " ".join(prepared.notes)
 
 
-@pytest.mark.parametrize("first", [["old", "1", "c"], ["old", "late", "a"], ["$5", "<5", "c"]])
+@pytest.mark.parametrize(
+    "first",
+    [["old", "1", "c"], ["old", "late", "a"], ["$5", "<5", "c"], ["Too few", "Too few", "c"]],
+)
 def test_a_bad_first_row_is_no_header(read, tmp_path, first):
     table = pd.DataFrame([first, *ANSWERS], columns=["score", "late", "group"])
     table.to_csv(tmp_path / "a.csv", index=False)

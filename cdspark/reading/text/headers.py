@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence, Set
+from collections.abc import Iterable, Sequence
 from itertools import takewhile
 
 from cdspark.options import Source
@@ -40,19 +40,26 @@ def find_header(rows: Sequence[Sequence[str]], source: Source, wanted: set[str])
     return max(range(len(rows)), key=merit)
 
 
-def _describes_columns(row: Sequence[str], below: list[Set[str]], used: list[bool]) -> bool:
-    """It has words over all columns of numbers, one of them used, and no value of any column."""
+def _are_numbers(column: Sequence[str]) -> bool:
+    """Some may be suppressed."""
+    known = [cell.removesuffix("%") for cell in column if cell not in MISSING]
+    return sum(_NUMBER.fullmatch(cell) is not None for cell in known) > len(known) / 2
+
+
+def _describes_columns(row: Sequence[str], below: list[Sequence[str]], used: list[bool]) -> bool:
+    """It has words over all columns of numbers, one of them used, and no used column's value."""
     cells = folded(row)
-    are_numbers = [bool(values) and all(map(_NUMBER.fullmatch, values)) for values in below]
-    words = [
-        _WORDS.search(cell) is not None and cell not in MISSING + TRUE + FALSE for cell in cells
-    ]
-    over_numbers = [at for at, is_number in enumerate(are_numbers) if is_number and cells[at]]
+    is_word = [bool(_WORDS.search(cell)) and cell not in MISSING + TRUE + FALSE for cell in cells]
+    over_numbers = [at for at, cell in enumerate(cells) if cell and _are_numbers(below[at])]
+    words = {cells[at] for at in over_numbers}
+    # One text all along is a suppressed row, except for SurveyMonkey's.
+    is_suppressed = len(over_numbers) > len(words) == 1 and not min(words).endswith("response")
     return (
         any(used[at] for at in over_numbers)
-        and all(words[at] for at in over_numbers)
-        and not any(cell in values for cell, values in zip(cells, below, strict=True))
-        and sum(words) > 1
+        and all(is_word[at] for at in over_numbers)
+        and not any(used[at] and cell and cell in below[at] for at, cell in enumerate(cells))
+        and sum(is_word) > 1
+        and not is_suppressed
     )
 
 
@@ -65,7 +72,7 @@ def extra_headers(header: Sequence[str], body: Sequence[Sequence[str]], wanted: 
     rest = [folded(row) for row in body[_MOST_EXTRA:] if len(row) == len(header)]
     if len(rest) < _FEWEST_BELOW:
         return 0
-    below: list[Set[str]] = [set(column) - set(MISSING) for column in zip(*rest, strict=True)]
+    below: list[Sequence[str]] = list(zip(*rest, strict=True))
     used = [name in wanted for name in folded(header)]
     return len(list(takewhile(lambda row: _describes_columns(row, below, used), first)))
 
