@@ -72,6 +72,19 @@ def test_bounds_stored_before_there_were_values_apart_still_hold():
     assert (next_night(1).bounds, next_night(1).apart) == ([1, 30000], None)
 
 
+def test_the_mode_of_a_smooth_hump_is_not_set_apart():
+    # Persons in a household, from the American Community Survey.
+    homes = pd.Series([9490, 32244, 25315, 9446, 7508, 3577, 1556, 689, 308, 211, 113, 69, 55, 21])
+    persons = pd.Series(np.arange(14.0))
+    assert choosing.by_ranges("x", "number", persons, homes, None).apart is None
+
+
+def test_two_spikes_side_by_side_are_both_set_apart():
+    rows = pd.Series([50] * 40).mask(lambda counts: counts.index.isin([20, 21]), 400)
+    choice = choosing.by_ranges("x", "number", pd.Series(np.arange(40.0)), rows, None)
+    assert choice.apart == [20, 21]
+
+
 def test_a_stand_in_date_does_not_coarsen_the_periods():
     seconds = pd.Series([*np.arange(300) * 86400.0, *[253402214400.0] * 30])
     assert choosing.by_ranges("x", "time", seconds, seconds * 0 + 1, None).period == "month"

@@ -30,20 +30,23 @@ def tally(values: Array, rows: Array | None) -> tuple[Array, Array]:
     return distinct, np.bincount(places, None if rows is None else rows[is_finite], len(distinct))
 
 
+def _rivals(counts: Array, place: int) -> set[int]:
+    """The places of those neighbours that are not far rarer."""
+    first = int(np.clip(place - _NEIGHBOURS // 2, 0, len(counts) - _NEIGHBOURS - 1))
+    beside = set(range(first, first + _NEIGHBOURS + 1)) - {place}
+    return {other for other in beside if _TIMES * counts[other] > counts[place]}
+
+
 def spikes(distinct: Array, counts: Array) -> Array:
     """Values far commoner than both their neighbours and the column's other common values."""
     if len(distinct) <= 2 * _NEIGHBOURS:
         return distinct[:0]
     order = np.argsort(-counts, kind="stable")
     least = max(_SPIKE_SHARE * counts.sum(), _SPIKE_ROWS, _TIMES * counts[order[_MOST_SPECIAL]])
-    found = []
-    for place in order[:_MOST_SPECIAL]:
-        first = int(np.clip(place - _NEIGHBOURS // 2, 0, len(counts) - _NEIGHBOURS - 1))
-        beside = np.delete(counts[first : first + _NEIGHBOURS + 1], place - first)
-        # One neighbour may be a spike too.
-        if counts[place] >= max(least, _TIMES * np.sort(beside)[-2]):
-            found.append(place)
-    return distinct[sorted(found)]
+    rivals = {place: _rivals(counts, place) for place in order[:_MOST_SPECIAL]}
+    # One rival may be a spike too. If it is none, the two are the top of a smooth hump.
+    high = {place for place in rivals if counts[place] >= least and len(rivals[place]) <= 1}
+    return distinct[sorted(place for place in high if rivals[place] <= high)]
 
 
 def _stands_apart(outer: Array, rest: Array, counts: Array) -> bool:
