@@ -102,7 +102,7 @@ def test_every_form_of_a_vector_gives_the_same(spark, tmp_path):
         ({}, "has 3 entries.*--classes top"),
         ({"classes": "top", "score": "rawPrediction"}, "must hold probabilities that sum to 1"),
         ({"classes": "each", "response": "label + 1"}, "value 3.0, but the classes are numbered"),
-        ({"classes": "top", "response": "upper(kind)"}, "No column's metadata names the classes"),
+        ({"classes": "top", "response": "upper(kind)"}, "Nothing names the classes"),
         ({"classes": "top", "response": "if(x > 2, 'elk', kind)"}, "'elk', which is none of"),
         ({"classes": "top", "score": "x"}, "needs a vector"),
         ({"classes": "top", "score": "if(x > 2, array(1d), array(.2, .3, .5))"}, "1 in another"),

@@ -54,6 +54,7 @@ def test_labels_and_codes_give_the_result_of_the_plain_table(spark, survey, file
     [
         ("sex = 'Female'", "sex == 2"),
         ("sex = 2 AND 'North' <> `region`", "sex == 2 and region != 1"),
+        ("region >= 'South'", "region >= 2"),
         ("region = 'Other' OR sex='Male'", "region > 2 or sex == 1"),
         ("region NOT IN ('Other (3)', 'north', 2)", "region == 4"),
         (

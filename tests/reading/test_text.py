@@ -190,6 +190,12 @@ def test_options_override_detection(read, tmp_path):
     ]
 
 
+def test_a_column_with_no_value_compares_with_words_and_with_numbers(read, tmp_path):
+    (path := tmp_path / "rows.csv").write_text("score,late,group,spare\n1,0,a,\n2,1,b,NA\n")
+    rows, _ = read(path, filter="spare = 'x' OR spare + 1 > 0.5 OR (spare IS NULL AND score > 1)")
+    assert [row[0] for row in rows] == [2]
+
+
 def test_expressions_see_numbers_as_numbers_and_codes_as_text(read, tmp_path):
     (tmp_path / "rows.csv").write_text("a;b;zip\n10;9;007\n0,5;NA;007\n2;3;007\n4;1;7\n")
     rows = read(

@@ -233,6 +233,9 @@ def to_double(name: str, style: Style, description: str, remedy: Remedy) -> Colu
 
 def to_number(name: str, style: Style, description: str, remedy: Remedy) -> Column:
     """Convert for use in an expression, where integers must stay exact and codes must stay text."""
+    if style.is_numeric and not style.has_numbers:
+        # It has no value at all. Null text can be compared with numbers and with words.
+        return F.when(~is_missing(F.col(name)), F.col(name))
     text, number = stripped(F.col(name)), to_double(name, style, description, remedy)
     if style.is_integer:
         no_integer = F.when(
