@@ -122,7 +122,8 @@ def _entry(
 def _stored_source(source: Source) -> dict[str, Any]:
     safe = secrets.storable(source)
     stored = {entry.name: getattr(safe, entry.name) for entry in fields(safe)}
-    return stored | {"input": safe.input if isinstance(safe.input, str) else None}
+    lists = {name: list(value) for name, value in stored.items() if isinstance(value, tuple)}
+    return stored | lists | {"input": safe.input if isinstance(safe.input, str) else None}
 
 
 def _plain(value: Any) -> Any:

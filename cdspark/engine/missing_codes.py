@@ -10,14 +10,14 @@ from cdspark.maths.observations import Observations
 from cdspark.maths.settings import PERTURBATION
 from cdspark.maths.toolbox import special_values
 from cdspark.maths.toolbox.records import Array
-from cdspark.reading.value_labels import Code, Origin, code_text
+from cdspark.reading.value_labels import Code, NumberOrigin, code_text
 from cdspark.wording import Names
 
 _COMMON_SHARE, _COMMON_ROWS = 0.001, 3
 _MANY_VALUES = 20
 
 
-def advice_on_codes(codes: Sequence[float], origin: Origin | None) -> str:
+def advice_on_codes(codes: Sequence[float], origin: NumberOrigin | None) -> str:
     """Arrays have no origin."""
     lead = "If it means missing, " if len(codes) == 1 else "If they mean missing, "
     if origin is None:
@@ -27,7 +27,7 @@ def advice_on_codes(codes: Sequence[float], origin: Origin | None) -> str:
     return lead + f"give {wording.missing_flags(origin.column, list(map(code_text, codes)))}"
 
 
-def advice_on_labels(codes: Sequence[Code], origin: Origin, may_count_one: bool) -> str:
+def advice_on_labels(codes: Sequence[Code], origin: NumberOrigin, may_count_one: bool) -> str:
     """For the labelled codes that occur."""
     assert origin.labels is not None and origin.column is not None
     names = origin.labels.distinct
@@ -41,7 +41,9 @@ def advice_on_labels(codes: Sequence[Code], origin: Origin, may_count_one: bool)
     return f"To drop those that are no answer, give {dropping}" * bool(absent)
 
 
-def _note_on_labels(role: str, name: str, distinct: Array, origin: Origin, names: Names) -> str:
+def _note_on_labels(
+    role: str, name: str, distinct: Array, origin: NumberOrigin, names: Names
+) -> str:
     if origin.labels is None or origin.column is None or set(distinct) <= {0, 1}:
         return ""
     codes: list[Code] = [code for code in distinct.tolist() if code in origin.labels.by_code]
@@ -75,14 +77,14 @@ def _given(rows: Observations, names: Names) -> Iterator[tuple[str, str, Array]]
 
 
 def notes_on_missing_codes(
-    rows: Observations, names: Names, origins: Mapping[str, Origin] | None
+    rows: Observations, names: Names, origins: Mapping[str, NumberOrigin] | None
 ) -> Iterator[str]:
     for role, name, values in _given(rows, names) if len(rows) else ():
         # Random ties and exposures have moved them a little.
         whole = values.round()
         values = np.where(abs(values - whole) <= PERTURBATION * abs(whole) + 1e-290, whole, values)
         distinct, counts = special_values.tally(values, rows.frequency)
-        origin = None if origins is None else origins.get(name, Origin(None, None))
+        origin = None if origins is None else origins.get(name, NumberOrigin(None, None))
         if note := origin and _note_on_labels(role, name, distinct, origin, names):
             yield note
         elif codes := _likely_codes(role, distinct, counts):

@@ -10,15 +10,15 @@ from cdspark.errors import InputError
 from cdspark.kernels.keyed_rows import Keyed
 from cdspark.maths.census import ROUNDING, Census
 from cdspark.maths.toolbox.special_values import looks_like_code
-from cdspark.reading.value_labels import Origin
+from cdspark.reading.value_labels import NumberOrigin
 from cdspark.wording import Names
 
 # By the names of the numbers. Arrays have none.
-Origins = Mapping[str, Origin] | None
+Origins = Mapping[str, NumberOrigin] | None
 
 
 def _on_code(name: str, value: float, origins: Origins) -> str:
-    origin = None if origins is None else origins.get(name, Origin(None, None))
+    origin = None if origins is None else origins.get(name, NumberOrigin(None, None))
     return f" {value:.15g} looks like a code. {advice_on_codes([value], origin)}" * looks_like_code(
         value
     )

@@ -11,8 +11,8 @@ from cdspark.engine.loading import Loaded
 from cdspark.engine.statistics_table import AnyStatistics
 from cdspark.maths.significance.borrowing import are_too_few
 from cdspark.reading.auto.choosing import names_a_code
-from cdspark.reading.columns.numbers import as_number
 from cdspark.reading.times import ISO_TIME
+from cdspark.reading.typed_values import as_number
 from cdspark.schema import Row
 
 # With fewer rows than this many times `min_size`, no grouping is to blame for small groups.

@@ -17,7 +17,7 @@ _MOST_COLUMNS, MOST_CELLS = 40, 3_000_000
 
 
 @dataclass(frozen=True)
-class Cells:
+class TableCells:
     # By the columns' names: each one as text, and which of those texts are numbers.
     texts: dict[str, pd.Series]
     is_number: dict[str, Array]
@@ -27,7 +27,7 @@ class Cells:
     question: pd.DataFrame
 
 
-def fetch_cells(evaluator: Evaluator, first: Sequence[str], question: Wanted) -> Cells | None:
+def fetch_cells(evaluator: Evaluator, first: Sequence[str], question: Wanted) -> TableCells | None:
     """In the source's order, with the `first` columns for certain. None if there are too many."""
     space, columns = evaluator.space, evaluator.table_columns()
     folded = [name.strip().casefold() for name in space.names]
@@ -58,4 +58,4 @@ def fetch_cells(evaluator: Evaluator, first: Sequence[str], question: Wanted) ->
         texts[name], is_number[name] = table[inner], ~np.isnan(values) | (not is_text)
         if 2 * np.isfinite(values).sum() > table[inner].count():
             numbers[name] = values
-    return Cells(texts, is_number, numbers, table[list(question)])
+    return TableCells(texts, is_number, numbers, table[list(question)])

@@ -26,7 +26,7 @@ from cdspark.reading.columns.spelling import Speller
 from cdspark.reading.columns.tranche_column import TRANCHE, with_tranches
 from cdspark.reading.sources.opening import open_source
 from cdspark.reading.text.headers import doubt_about
-from cdspark.reading.value_labels import Origin, code_text
+from cdspark.reading.value_labels import NumberOrigin, code_text
 from cdspark.spark.caches import Caches
 from cdspark.spark.rows import Rows, key_of
 from cdspark.wording import Names
@@ -54,7 +54,7 @@ class Prepared:
     # With `positive`: raises the error for a value that never occurs.
     refuse_positive: Callable[[], NoReturn] | None
     # By the names of the numbers, where each comes from.
-    origins: Mapping[str, Origin]
+    origins: Mapping[str, NumberOrigin]
     carried: Carried | None
     # The names of all of the source's columns.
     columns: list[str]
@@ -134,10 +134,12 @@ def _refuse_positive(evaluator: Evaluator, roles: Roles, options: Options) -> No
     refuse_absent(evaluator.evaluate(wanted)[0], options.positive, description, labels)
 
 
-def _origins(evaluator: Evaluator, roles: Roles, converted: Converted) -> dict[str, Origin]:
+def _origins(evaluator: Evaluator, roles: Roles, converted: Converted) -> dict[str, NumberOrigin]:
     """A response that `positive` or `classes` has made, and renamed, has none."""
     return {
-        converted.shown[name]: Origin(evaluator.column_name(text), evaluator.space.labels_of(text))
+        converted.shown[name]: NumberOrigin(
+            evaluator.column_name(text), evaluator.space.labels_of(text)
+        )
         for name, (_, text) in roles.numbers.items()
         if converted.shown[name] == evaluator.display(text)
     }

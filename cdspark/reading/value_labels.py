@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from cdspark.errors import InputError
-from cdspark.reading.columns.numbers import as_number
+from cdspark.reading.typed_values import as_number
 from cdspark.wording import printable
 from cdspark.wording.source_sql import text_literal
 
@@ -80,7 +80,7 @@ class ValueLabels:
         return ", ".join(shown[:_MOST_LISTED]) + ", …" * (len(shown) > _MOST_LISTED)
 
 
-class Origin(NamedTuple):
+class NumberOrigin(NamedTuple):
     """Where one of a run's numbers comes from. An expression has no column."""
 
     column: str | None

@@ -5,8 +5,7 @@ import datetime
 import itertools
 import re
 from collections.abc import Sequence
-
-import numpy as np
+from decimal import Decimal
 
 _HOURS = {"hour": 1, "day": 24, "week": 7 * 24}
 _MONTHS = {"month": 1, "quarter": 3, "year": 12, "decade": 120}
@@ -16,11 +15,7 @@ def number_name(bound: float) -> str:
     if bound and not 1e-6 <= abs(bound) < 1e15:
         return repr(bound)
     # With no comma below 10,000, years read as years.
-    return (
-        f"{bound:,}".removesuffix(".0")
-        if abs(bound) >= 10_000
-        else np.format_float_positional(bound, trim="-")
-    )
+    return format(Decimal(str(bound)), ",f" if abs(bound) >= 10_000 else "f").removesuffix(".0")
 
 
 def range_names(bounds: Sequence[float]) -> list[str]:

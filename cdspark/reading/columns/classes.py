@@ -14,6 +14,7 @@ from cdspark.reading import sql_text
 from cdspark.reading.columns import class_columns, numbers, vectors
 from cdspark.reading.columns.evaluation import Evaluator, Wanted
 from cdspark.reading.columns.remedies import Remedy
+from cdspark.reading.typed_values import as_number
 from cdspark.reading.value_labels import code_text
 from cdspark.spark.failures import fail
 
@@ -109,7 +110,7 @@ class Classes:
             indices = codes or indices
         # A number is an index, unless the scores are named after numbers.
         are_numbered = self.evaluator.class_columns and any(map(str.isdigit, indices))
-        if not indices or not (are_numbered or numbers.as_number(str(example)) is None):
+        if not indices or not (are_numbered or as_number(str(example)) is None):
             return None
         names = class_columns.class_names(columns)
         known = F.create_map(*(F.lit(side) for pair in indices.items() for side in pair))

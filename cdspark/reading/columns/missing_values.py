@@ -13,6 +13,7 @@ from cdspark.errors import InputError
 from cdspark.options.checks import suggestion
 from cdspark.reading import sql_text
 from cdspark.reading.columns import numbers
+from cdspark.reading.typed_values import as_number
 from cdspark.reading.value_labels import ValueLabels, code_text
 from cdspark.wording.source_sql import text_literal
 
@@ -79,7 +80,7 @@ class MissingValues:
         return values
 
     def _is_missing(self, sql: str, kind: T.DataType, values: list[str]) -> str | None:
-        codes = [code for code in map(numbers.as_number, values) if code is not None]
+        codes = [code for code in map(as_number, values) if code is not None]
         dates = [text_literal(value) for value in values if _DATE.fullmatch(value)]
         if isinstance(kind, T.NumericType) and codes:
             # A 32-bit -9.9 is not the double -9.9.

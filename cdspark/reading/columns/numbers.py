@@ -56,12 +56,6 @@ class Style:
     has_answers: bool
 
 
-def as_number(text: str) -> float | None:
-    """Of one value that the user typed."""
-    plain = re.sub(r",(?=\d\d?$)", ".", text.strip().replace("\u2212", "-"))
-    return float(plain) if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d\d?)?", plain) else None
-
-
 def parse_column(texts: pd.Series, usual_mark: str) -> Array:
     """On the driver, and leniently: what is no number is NaN."""
     codes, distinct = pd.factorize(texts)

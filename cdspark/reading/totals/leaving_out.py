@@ -15,7 +15,7 @@ from cdspark.maths.toolbox.records import Array
 from cdspark.options import Options
 from cdspark.options.question import Expression
 from cdspark.reading.care import TotalsError
-from cdspark.reading.cells import Cells, fetch_cells
+from cdspark.reading.cells import TableCells, fetch_cells
 from cdspark.reading.columns.evaluation import Evaluator, Wanted
 from cdspark.reading.sql_text import quoted
 from cdspark.reading.totals.arithmetic import find_totals
@@ -36,7 +36,7 @@ def _is_named(texts: pd.Series) -> Array:
     return np.asarray(texts.isin(names) | is_blank)
 
 
-def _marks_by_label(cells: Cells, is_total: Array) -> Iterator[_Mark]:
+def _marks_by_label(cells: TableCells, is_total: Array) -> Iterator[_Mark]:
     """Labels, or blanks, that only totals have. The plainest come first."""
     found = []
     for name, texts in cells.texts.items():
@@ -52,7 +52,7 @@ def _marks_by_label(cells: Cells, is_total: Array) -> Iterator[_Mark]:
     return (mark for _, mark in sorted(found, key=lambda entry: entry[0], reverse=True))
 
 
-def _marks_by_value(cells: Cells, is_left: Array, used: list[str]) -> Iterator[_Mark]:
+def _marks_by_value(cells: TableCells, is_left: Array, used: list[str]) -> Iterator[_Mark]:
     """For a total whose label is a number, or also another row's."""
     label = next((name for name in cells.texts if name not in cells.numbers), None)
     for row in np.flatnonzero(is_left):
@@ -86,7 +86,7 @@ def _mixes(question: pd.DataFrame, is_total: Array) -> bool:
     return bool(places[is_kept & is_total].isin(places[is_kept & ~is_total]).any())
 
 
-def _look(evaluator: Evaluator, options: Options) -> tuple[Cells, list[str]] | None:
+def _look(evaluator: Evaluator, options: Options) -> tuple[TableCells, list[str]] | None:
     """The cells, and the names of those columns that a total would add up."""
     roles = "response", "weight", "count", "trials", "exposure"
     summed = [evaluator.text(one) for role in roles if (one := getattr(options, role)) is not None]
