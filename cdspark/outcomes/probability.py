@@ -32,7 +32,9 @@ def _for_prediction(role: str, name: str, census: Census) -> str:
         return f"The response is no probability either. For {kind}s, give --outcome {kind}."
     percentages = f'For percentages, use --{role} "{column} / 100".'
     logits = f'For logits, use --{role} "1 / (1 + exp(-{column}))".'
-    may_be_logits = low > -_LARGEST_LOGIT and high < _LARGEST_LOGIT and not looks_like_code(low)
+    # A lowest value of −5 may be a code, but also where logits were clipped.
+    has_code = looks_like_code(low) and high <= 1
+    may_be_logits = low > -_LARGEST_LOGIT and high < _LARGEST_LOGIT and not has_code
     return " ".join([percentages] * (low >= 0 and high <= 100) + [logits] * may_be_logits)
 
 

@@ -160,9 +160,9 @@ def test_whole_weights_get_a_note_only_if_the_table_looks_aggregated(to_spark, c
         .rename(columns={"mean": "y"})
     )
     survey = rows.assign(size=rng.integers(1, 90, 3000))
-    for table, is_noted in ((groups, True), (rates, True), (survey, False)):
+    for table, flags in ((groups, ["--count"]), (rates, ["--trials"]), (survey, [])):
         run = cdspark.calibrate(to_spark(table), score="p", response="y", weight="size", by="g").run
-        assert any("--count" in note and "--trials" in note for note in run.notes) == is_noted
+        assert [flag for flag in ("--count", "--trials") if flag in " ".join(run.notes)] == flags
     caplog.clear()
     cdspark.cumulative(rates.p, rates.y, weights=rates["size"], calibration=True)
     assert "looks aggregated" in caplog.text

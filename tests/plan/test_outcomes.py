@@ -146,10 +146,13 @@ def test_one_cause_is_one_finding_with_its_ratio(to_spark, outcome, bucket_rows)
 @pytest.mark.parametrize(
     ("changes", "options", "message"),
     [
-        ({"s": [0.5, 40.0]}, {}, r's / 100".*exp\(-s\).*--outcome count or --outcome amount'),
-        ({"s": [-2.0, 0.5]}, {}, r"value -2.0. For logits"),
+        ({"s": [0.5, 40.0]}, {}, r's / 100".*exp\(-s\)'),
+        ({"s": [0.5, 40.0], "y": [0, 37]}, {}, "--outcome count"),
+        ({"s": [-2.3, 0.5]}, {}, r"value -2.3. For logits"),
+        ({"s": [-5.0, 5.0]}, {}, "For logits"),
+        ({"s": [-2.0, 0.5]}, {}, r"value -2.0. -2 looks like a code.*--missing s=-2"),
         ({"y": [1, 2]}, {}, "--positive"),
-        ({"s": [-1.0, 1.0]}, {"outcome": "count"}, "score 's' cannot be negative.*exp"),
+        ({"s": [-1.2, 1.0]}, {"outcome": "count"}, "score 's' cannot be negative.*exp"),
         ({"y": [-1, 1]}, {"outcome": "count"}, "response 'y' cannot be negative"),
         ({"y": [0.25, 1]}, {"outcome": "count"}, "whole number of events.*0.25"),
         ({"t": [1, -1]}, {"outcome": "count", "exposure": "t"}, "exposure 't' has the negative"),
