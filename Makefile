@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 OLDEST := .venv-spark35/bin
+# Where ANSI mode is switched from a version's default: the tests of SQL on users' values.
+SWITCHED ?= tests/reading tests/api
 
 .PHONY: demo test test-fast lint test-platforms test-connect test-ansi test-oldest test-iceberg dist bench simulate
 
@@ -28,11 +30,11 @@ test-connect: .venv/.dev
 
 # `make test` has covered the default, which is on.
 test-ansi: .venv/.dev
-	$(BIN)/pytest -m "core and spark" --ansi false
+	$(BIN)/pytest -m "core and spark" --ansi false $(SWITCHED)
 
 test-oldest: .venv-spark35/.dev
 	$(OLDEST)/pytest -m core --ansi false
-	$(OLDEST)/pytest -m "core and spark" --ansi true
+	$(OLDEST)/pytest -m "core and spark" --ansi true $(SWITCHED)
 
 test-iceberg: .venv-spark35/.dev
 	$(OLDEST)/pytest tests/platforms/iceberg_checks.py
