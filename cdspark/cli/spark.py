@@ -3,13 +3,9 @@
 import argparse
 import logging
 
-import pyspark
-
 from cdspark.spark.failures import explained
 from cdspark.spark.session import get_spark
-
-# These print whole stack traces for errors that cdspark explains or recovers from.
-_NOISY_LOGGERS = ("DataFrameQueryContextLogger", "SQLQueryContextLogger", "py4j")
+from cdspark.spark.traces import sql_loggers
 
 
 def start_spark(arguments: argparse.Namespace, *, keeps_tables: bool = False) -> None:
@@ -21,7 +17,6 @@ def start_spark(arguments: argparse.Namespace, *, keeps_tables: bool = False) ->
     with explained():
         get_spark(settings, show_log=arguments.verbose, keeps_tables=keeps_tables)
     if not arguments.verbose:
-        # From Spark 4 these must be created as its own kind of logger.
-        loggers = getattr(getattr(pyspark, "logger", None), "PySparkLogger", logging)
-        for name in _NOISY_LOGGERS:
-            loggers.getLogger(name).setLevel(logging.CRITICAL)
+        # These print whole stack traces for errors that cdspark explains or recovers from.
+        for logger in (*sql_loggers(), logging.getLogger("py4j")):
+            logger.setLevel(logging.CRITICAL)

@@ -122,8 +122,8 @@ def _entry(
 def _stored_source(source: Source) -> dict[str, Any]:
     safe = secrets.storable(source)
     stored = {entry.name: getattr(safe, entry.name) for entry in fields(safe)}
-    lists = {name: list(value) for name, value in stored.items() if isinstance(value, tuple)}
-    return stored | lists | {"input": safe.input if isinstance(safe.input, str) else None}
+    stored["input"] = safe.input if isinstance(safe.input, str) else None
+    return {name: _plain(value) for name, value in stored.items()}
 
 
 def _plain(value: Any) -> Any:

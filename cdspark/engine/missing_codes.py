@@ -16,6 +16,13 @@ from cdspark.wording import Names
 _COMMON_SHARE, _COMMON_ROWS = 0.001, 3
 _MANY_VALUES = 20
 
+# By the names of the numbers. Arrays have none.
+Origins = Mapping[str, NumberOrigin] | None
+
+
+def origin_of(name: str, origins: Origins) -> NumberOrigin | None:
+    return None if origins is None else origins.get(name, NumberOrigin(None, None))
+
 
 def advice_on_codes(codes: Sequence[float], origin: NumberOrigin | None) -> str:
     """Arrays have no origin."""
@@ -76,15 +83,13 @@ def _given(rows: Observations, names: Names) -> Iterator[tuple[str, str, Array]]
     yield "response", names.response, rows.response * exposure
 
 
-def notes_on_missing_codes(
-    rows: Observations, names: Names, origins: Mapping[str, NumberOrigin] | None
-) -> Iterator[str]:
+def notes_on_missing_codes(rows: Observations, names: Names, origins: Origins) -> Iterator[str]:
     for role, name, values in _given(rows, names) if len(rows) else ():
         # Random ties and exposures have moved them a little.
         whole = values.round()
         values = np.where(abs(values - whole) <= PERTURBATION * abs(whole) + 1e-290, whole, values)
         distinct, counts = special_values.tally(values, rows.frequency)
-        origin = None if origins is None else origins.get(name, NumberOrigin(None, None))
+        origin = origin_of(name, origins)
         if note := origin and _note_on_labels(role, name, distinct, origin, names):
             yield note
         elif codes := _likely_codes(role, distinct, counts):

@@ -1,27 +1,25 @@
 """The checks and the notes that rows get, whether they come from arrays or from a table."""
 
-from collections.abc import Mapping
-
 from cdspark import wording
 from cdspark.engine.aggregated import note_on_weights
 from cdspark.engine.codes import notes_on_codes
-from cdspark.engine.missing_codes import advice_on_codes, advice_on_labels, notes_on_missing_codes
+from cdspark.engine.missing_codes import (
+    Origins,
+    advice_on_codes,
+    advice_on_labels,
+    notes_on_missing_codes,
+    origin_of,
+)
 from cdspark.errors import InputError
 from cdspark.kernels.keyed_rows import Keyed
 from cdspark.maths.census import ROUNDING, Census
 from cdspark.maths.toolbox.special_values import looks_like_code
-from cdspark.reading.value_labels import NumberOrigin
 from cdspark.wording import Names
-
-# By the names of the numbers. Arrays have none.
-Origins = Mapping[str, NumberOrigin] | None
 
 
 def _on_code(name: str, value: float, origins: Origins) -> str:
-    origin = None if origins is None else origins.get(name, NumberOrigin(None, None))
-    return f" {value:.15g} looks like a code. {advice_on_codes([value], origin)}" * looks_like_code(
-        value
-    )
+    advice = advice_on_codes([value], origin_of(name, origins))
+    return f" {value:.15g} looks like a code. {advice}" * looks_like_code(value)
 
 
 def _check_outcome(census: Census, names: Names, origins: Origins) -> None:

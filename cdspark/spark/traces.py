@@ -13,6 +13,15 @@ _SQL_LOGGERS = ("SQLQueryContextLogger", "DataFrameQueryContextLogger")
 _TASK_LOGGERS = ("executor.Executor", "scheduler.TaskSetManager")
 
 
+def sql_loggers() -> list[logging.Logger]:
+    """They must be created as PySpark's own kind of logger. Before version 4 it has none."""
+    with suppress(ImportError):
+        from pyspark.logger import PySparkLogger
+
+        return [PySparkLogger.getLogger(name) for name in _SQL_LOGGERS]
+    return []
+
+
 @contextmanager
 def without_sql_traces() -> Iterator[None]:
     """PySpark 4 logs one for each error in SQL, even if it is caught. Other threads keep theirs."""
@@ -22,12 +31,9 @@ def without_sql_traces() -> Iterator[None]:
         return record.thread != thread
 
     with ExitStack() as restoring:
-        with suppress(ImportError):
-            from pyspark.logger import PySparkLogger
-
-            for logger in map(PySparkLogger.getLogger, _SQL_LOGGERS):
-                logger.addFilter(is_of_other_thread)
-                restoring.callback(logger.removeFilter, is_of_other_thread)
+        for logger in sql_loggers():
+            logger.addFilter(is_of_other_thread)
+            restoring.callback(logger.removeFilter, is_of_other_thread)
         yield
 
 
