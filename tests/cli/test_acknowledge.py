@@ -149,3 +149,29 @@ def test_the_records_of_version_1_1_still_count(command, receiver, tmp_path):
     printed = command("screen", source, *flags).out
     assert "g = c: r is" in printed and not receiver.messages
     assert "Acknowledged until 2026-03-31: A new tariff." in printed
+
+
+@pytest.mark.core
+def test_a_folder_a_table_and_an_acknowledgement_of_version_1_1_take_the_next_nights(
+    spark, command, receiver, tmp_path
+):
+    """The fixtures are released. `c` was told, `a` is acknowledged, and `e` starts on day 4."""
+    frozen = shutil.copytree(ROOT / "tests" / "storage" / "nights_4", tmp_path / "frozen")
+    source, table = str(frozen / "source.csv"), f"nights_{tmp_path.name}"
+    rows = pd.read_csv(source).query("day == '2026-04-02' and g == 'a'")
+    stored = cdspark.load(frozen / "out", source=source).curve("g", "a")
+    assert stored.mean_deviation == pytest.approx((rows.r - 0.35 - 0.3 * rows.s).mean())
+    assert stored.zoom(scores=(None, 0.5)).n == (rows.s <= 0.5).sum()
+
+    spark.read.parquet(str(frozen / "table")).write.saveAsTable(table)
+    job = {"input": source, "score": "0.35 + 0.3 * s", "response": "r", "by": "g", "alpha": 0.001}
+    job |= {"filter": "day = :as_of", "output": str(frozen / "out"), "diagrams": 0}
+    job |= {"table": table, "notify": receiver.url}
+    (tmp_path / "nightly.yaml").write_text(json.dumps({"calibrations": {"loans": job}}))
+    printed = command("run", tmp_path / "nightly.yaml", "--as-of", "2026-04-04").err
+    assert "Since 2026-04-02: 1 new, 2 continuing, 0 gone" in printed
+    assert "Acknowledged until 2026-04-30: A new tariff." in printed
+    (alert,) = receiver.messages
+    assert "2026-04-04: 1 new finding\n1. g = e" in alert["message"]
+    dates = pd.Series([row.date.day for row in spark.table(table).collect()])
+    assert dates.value_counts().to_dict() == {1: 6, 2: 6, 4: 6}
