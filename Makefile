@@ -26,7 +26,7 @@ test-platforms: .venv/.dev
 	$(BIN)/pytest -m platform
 
 test-connect: .venv/.dev
-	$(BIN)/pytest --connect tests/api/test_round_trip.py tests/engine/test_serverless.py
+	$(BIN)/pytest --connect tests/api/test_round_trip.py tests/run/test_serverless.py
 
 # `make test` has covered the default, which is on.
 test-ansi: .venv/.dev

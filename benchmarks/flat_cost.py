@@ -15,7 +15,6 @@ from pyspark.sql import SparkSession
 import cdspark
 from benchmarks import data
 from benchmarks.measuring import in_turn, session, shuffled_so_far
-from cdspark.engine.loading import method_of
 from cdspark.options import split_keywords
 from cdspark.plan import pipeline
 from cdspark.plan.sizing.sample import Sample, draw_sample
@@ -23,6 +22,7 @@ from cdspark.plan.sizing.tasks import size_up, usual_bucket_rows
 from cdspark.plan.stages.work import Work
 from cdspark.reading.care import Care
 from cdspark.reading.preparing import prepare
+from cdspark.run.loading import method_of
 from cdspark.spark.caches import Caches
 
 ROWS, SMALL, HUGE = 4_000_000, 20_000_000, 10_000_000_000

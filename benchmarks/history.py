@@ -12,8 +12,8 @@ import pandas as pd
 
 import cdspark
 from benchmarks.measuring import in_turn, plain_session
-from cdspark.engine import reporting
-from cdspark.engine.analysis import Analysis
+from cdspark.reporting import gathering
+from cdspark.run.analysis import Analysis
 
 _COUNTS = (30, 1000)
 
@@ -34,9 +34,9 @@ def main() -> None:
 
     def night(path: str) -> None:
         analysis = Analysis.load(spark, path, None, None)
-        summary = analysis.summary(10, "evidence", reporting.TABLE_ROWS)
+        summary = gathering.summarise(analysis, 10, "evidence", gathering.TABLE_ROWS)
         assert summary.changes and summary.changes.findings.continuing
-        reporting.save_report(analysis, summary, root / "report.html")
+        gathering.save_report(analysis, summary, root / "report.html")
 
     for count in _COUNTS:
         _fill(root / str(count), count)

@@ -18,11 +18,11 @@ import cdspark
 from benchmarks import data
 from benchmarks.false_flags import most_allowed
 from benchmarks.measuring import session
-from cdspark.engine.loading import load
 from cdspark.kernels.keyed_rows import Keyed
 from cdspark.options import split_keywords
 from cdspark.reading.care import Care
 from cdspark.reading.preparing import prepare
+from cdspark.run.loading import load
 from cdspark.spark.caches import Caches
 
 COLUMNS = ["carrier", "origin", "dest", "month", "hour"]

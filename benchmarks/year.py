@@ -21,11 +21,11 @@ import pandas as pd
 import cdspark
 from benchmarks.nights import running
 from benchmarks.nights.night import Night, bernoulli
+from cdspark.alerts.known import Flags, sift, stood_in
 from cdspark.cli.main import main as command
 from cdspark.maths.observations import Observations
 from cdspark.maths.significance.p_values import q_values
 from cdspark.options.delivery import RECENT_DATES
-from cdspark.storage.known import Flags, sift, stood_in
 from tests.receiver import Receiver
 
 DAYS, GROUPS, ROWS = 365, 20, 10_000

@@ -15,8 +15,10 @@ LAYERS = [
     {"wording"},
     {"spark"},
     {"plan", "reading", "storage", "plots"},
-    {"report"},
-    {"engine"},
+    {"results"},
+    {"checks", "alerts"},
+    {"run", "report"},
+    {"reporting"},
     {"api"},
     {"cli"},
 ]
@@ -67,7 +69,7 @@ def test_no_import_cycle():
         module: set(map(module_of, imported_names(tree))) & set(MODULES)
         for module, tree in MODULES.items()
     }
-    assert graph["cdspark.api.result"] >= {"cdspark.engine.analysis", "cdspark.engine.lookup"}
+    assert graph["cdspark.api.result"] >= {"cdspark.run.analysis", "cdspark.results.lookup"}
     graphlib.TopologicalSorter(graph).prepare()
 
 

@@ -8,7 +8,7 @@ import pytest
 
 import cdspark
 from cdspark.cli.arguments import build_parser
-from cdspark.engine.job import KEYS
+from cdspark.cli.job import KEYS
 from cdspark.options import Delivery, Options, Source
 from cdspark.options.declaration import declared
 from tests.support import ROOT

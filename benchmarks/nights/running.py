@@ -13,7 +13,6 @@ import pyarrow as pa
 
 import cdspark
 from benchmarks.nights.night import Night
-from cdspark.engine.loading import method_of
 from cdspark.kernels.keyed_rows import IN_GROUP, Grouping
 from cdspark.maths.significance.borrowing import choose_borrower
 from cdspark.options import split_keywords
@@ -21,6 +20,7 @@ from cdspark.plan import one_task
 from cdspark.plan.stages.ranking import ranked
 from cdspark.plan.wire.chunks import decode
 from cdspark.reading.columns.groupings import groupings
+from cdspark.run.loading import method_of
 from cdspark.spark.rows import Shape
 
 COLUMNS = [

@@ -12,8 +12,7 @@ from cdspark import outcomes, wording
 from cdspark.api import array_input
 from cdspark.api.array_table import ArrayTable
 from cdspark.api.curve import Curve
-from cdspark.engine.held_subpopulation import HeldSubpopulation
-from cdspark.engine.row_checks import check_rows, notes_on_rows
+from cdspark.checks.row_checks import check_rows, notes_on_rows
 from cdspark.errors import InputError
 from cdspark.kernels import in_memory
 from cdspark.kernels.keyed_rows import IN_GROUP, Keyed
@@ -34,6 +33,7 @@ from cdspark.options.question import (
     is_adjusted,
 )
 from cdspark.plots.subject import Subject
+from cdspark.run.held_subpopulation import HeldSubpopulation
 from cdspark.wording import Names
 
 _log = logging.getLogger("cdspark")

@@ -10,13 +10,14 @@ from pyspark.sql import DataFrame
 
 from cdspark import wording
 from cdspark.api.curve import Curve
-from cdspark.engine import lookup, reporting, side_by_side
-from cdspark.engine.analysis import Analysis, RowOrigin
-from cdspark.engine.lookup import ANY
-from cdspark.engine.series_table import SparkSeries
-from cdspark.engine.source_rows import rows_behind
-from cdspark.engine.statistics_table import SparkStatistics
 from cdspark.errors import InputError
+from cdspark.reporting import gathering, side_by_side
+from cdspark.results import lookup
+from cdspark.results.lookup import ANY
+from cdspark.results.series_table import SparkSeries
+from cdspark.results.source_rows import rows_behind
+from cdspark.results.statistics_table import SparkStatistics
+from cdspark.run.analysis import Analysis, RowOrigin
 from cdspark.schema import STATISTICS, Row
 from cdspark.spark.failures import explained
 from cdspark.spark.session import get_spark
@@ -195,13 +196,13 @@ class Result:
         self, path: str | os.PathLike[str], *, top: int = 10, sort: str = "evidence"
     ) -> Path:
         """Write one self-contained HTML file on this machine, with figures of the top findings."""
-        summary = self._analysis.summary(top, sort, reporting.TABLE_ROWS)
-        return reporting.save_report(self._analysis, summary, path)
+        summary = gathering.summarise(self._analysis, top, sort, gathering.TABLE_ROWS)
+        return gathering.save_report(self._analysis, summary, path)
 
     def html(self, *, top: int = 10, sort: str = "evidence") -> str:
         """The report as text, for `displayHTML`, mail or MLflow's `log_text`."""
-        return reporting.page(
-            self._analysis, self._analysis.summary(top, sort, reporting.TABLE_ROWS)
+        return gathering.page(
+            self._analysis, gathering.summarise(self._analysis, top, sort, gathering.TABLE_ROWS)
         )
 
     def __repr__(self) -> str:
@@ -213,7 +214,7 @@ class Result:
         )
 
     def _repr_html_(self) -> str:
-        return reporting.notebook_page(self._analysis)
+        return gathering.notebook_page(self._analysis)
 
 
 def load(

@@ -13,9 +13,9 @@ import pandas as pd
 from pyspark.sql import Column, DataFrame
 
 from cdspark.api.result import Result
-from cdspark.engine.computing import analyse
 from cdspark.options import Options, Source, check_known, split_keywords
 from cdspark.options.declaration import declared
+from cdspark.run.computing import analyse
 
 
 class Frame(Protocol):

@@ -4,15 +4,14 @@ import argparse
 import datetime
 
 from cdspark import wording
+from cdspark.alerts import acknowledgements, acknowledging
 from cdspark.cli import naming, terminal
 from cdspark.cli.spark import start_spark
 from cdspark.cli.status import DONE
-from cdspark.engine import acknowledging
 from cdspark.errors import InputError
 from cdspark.options.checks import check_date
 from cdspark.spark.failures import explained
 from cdspark.spark.session import get_spark
-from cdspark.storage import acknowledgements
 from cdspark.storage.store import Store
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from cdspark.engine.job import KEYS, Job
+from cdspark.cli.job import KEYS, Job
 from cdspark.errors import InputError
 from cdspark.options import Options, secrets
 from cdspark.options.checks import suggestion

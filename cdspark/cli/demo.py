@@ -6,11 +6,11 @@ from pathlib import Path
 
 from cdspark.api.result import curves_of
 from cdspark.cli import terminal
+from cdspark.cli.job import Job
 from cdspark.cli.plot import save_figures
 from cdspark.cli.spark import start_spark
 from cdspark.cli.status import DONE
-from cdspark.engine import reporting
-from cdspark.engine.job import Job
+from cdspark.reporting import gathering
 
 _TOP = 10
 _SAMPLE = "flights.csv.gz"
@@ -37,11 +37,11 @@ def command(arguments: argparse.Namespace) -> int:
         "output": str(folder),
     }
     with Job.from_keywords(question | settings, "screen").written() as analysis:
-        summary = analysis.summary(_TOP, "evidence", reporting.TABLE_ROWS)
+        summary = gathering.summarise(analysis, _TOP, "evidence", gathering.TABLE_ROWS)
         for curve in curves_of(analysis, summary.rows[:3]):
             for kind in ("cumulative", "drill-down"):
                 save_figures(curve, folder / "figures", kind)
-        report = reporting.save_report(analysis, summary, folder / "report.html")
+        report = gathering.save_report(analysis, summary, folder / "report.html")
     print(terminal.describe(summary, str(folder)))
     print(f"Figures: {folder / 'figures'}\nReport: {report}")
     return DONE

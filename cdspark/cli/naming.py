@@ -1,7 +1,7 @@
 """How flags name one subpopulation of a stored run."""
 
-from cdspark.engine.lookup import ANY, Name
 from cdspark.errors import InputError
+from cdspark.results.lookup import ANY, Name
 from cdspark.storage.run_records import Run
 
 

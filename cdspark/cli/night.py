@@ -7,13 +7,11 @@ from dataclasses import asdict
 from typing import Any
 
 from cdspark import wording
+from cdspark.alerts.known import Acknowledged
 from cdspark.cli import terminal
-from cdspark.cli.jobs import status_of_attempt
+from cdspark.cli.job import Attempt, Job, status_of_attempt, tell
 from cdspark.cli.status import BAD_INPUT, DONE, FAILED, FLAGGED
-from cdspark.engine import alerting
-from cdspark.engine.job import Attempt, Job
-from cdspark.storage.known import Acknowledged
-from cdspark.storage.run_records import Summary
+from cdspark.report.summary import Summary
 
 _log = logging.getLogger("cdspark")
 
@@ -78,6 +76,6 @@ def worst_status(entries: Iterable[dict[str, Any]]) -> int:
 
 def run_night(jobs: Sequence[Job], date: str, only_check: bool) -> dict[str, Any]:
     attempts = [_attempt(job, only_check) for job in jobs]
-    alerts = {} if only_check else alerting.tell(attempts)
+    alerts = {} if only_check else tell(attempts)
     entries = [_entry(attempt, alerts.get(attempt.job.label)) for attempt in attempts]
     return {"as_of": date, "exit_status": worst_status(entries), "jobs": entries}

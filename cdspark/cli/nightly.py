@@ -10,9 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from cdspark.cli.config import load_jobs
-from cdspark.cli.jobs import start_spark_for
+from cdspark.cli.job import Job, start_spark_for
 from cdspark.cli.night import run_night, worst_status
-from cdspark.engine.job import Job
 from cdspark.errors import CdsparkError, InputError
 from cdspark.options.checks import check_date
 

@@ -11,10 +11,10 @@ from cdspark.api.result import Result, curves_of
 from cdspark.cli import naming
 from cdspark.cli.spark import start_spark
 from cdspark.cli.status import DONE
-from cdspark.engine.analysis import Analysis
 from cdspark.errors import InputError
 from cdspark.options.delivery import BIN_COUNTS
 from cdspark.plots import saving
+from cdspark.run.analysis import Analysis
 from cdspark.spark.session import get_spark
 
 

@@ -3,9 +3,7 @@
 import argparse
 
 from cdspark.cli import terminal
-from cdspark.cli.jobs import start_spark_for, status_of_attempt
-from cdspark.engine import alerting
-from cdspark.engine.job import KEYS, Job
+from cdspark.cli.job import KEYS, Job, start_spark_for, status_of_attempt, tell
 from cdspark.errors import InputError
 
 
@@ -18,7 +16,7 @@ def command(arguments: argparse.Namespace) -> int:
     attempt = job.attempt()
     if attempt.summary:
         print(terminal.describe(attempt.summary, job.delivery.output), flush=True)
-    alerting.tell([attempt])
+    tell([attempt])
     if attempt.error:
         raise attempt.error
     return status_of_attempt(attempt)

@@ -4,8 +4,8 @@ import unicodedata
 from collections.abc import Collection, Sequence
 
 from cdspark import wording
+from cdspark.report.summary import Summary
 from cdspark.schema import Row
-from cdspark.storage.run_records import Summary
 
 
 def _width(text: str) -> int:

@@ -9,8 +9,9 @@ from cdspark.maths.paper.reliability import Diagram
 from cdspark.plots.subject import Overview, Peers, Spread, Subject
 from cdspark.report import chart
 from cdspark.report.rendering import render
+from cdspark.report.summary import Summary
 from cdspark.schema import Row
-from cdspark.storage.run_records import Run, Summary
+from cdspark.storage.run_records import Run
 from cdspark.wording.conditions import condition
 
 

@@ -10,7 +10,7 @@ import pytest
 import yaml
 
 import cdspark
-from cdspark.engine import notifying
+from cdspark.alerts import notifying
 from tests.engine.test_delivery import HOSTILE
 from tests.receiver import TOKEN
 

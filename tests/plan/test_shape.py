@@ -8,7 +8,6 @@ import pytest
 from pyspark.sql import functions as F
 
 import cdspark
-from cdspark.engine import statistics_table
 from cdspark.kernels.keyed_rows import Keyed
 from cdspark.maths.observations import Observations
 from cdspark.maths.toolbox.factors import Factor, crossed
@@ -16,6 +15,7 @@ from cdspark.plan.scoring.search import locate
 from cdspark.plan.sizing.layout import lay_out
 from cdspark.plan.sizing.sample import Sample
 from cdspark.plan.wire.parcels import partition_keys
+from cdspark.results import statistics_table
 from tests import literal
 from tests.support import numbers_of
 

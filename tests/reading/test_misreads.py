@@ -9,7 +9,7 @@ import pytest
 from pyspark.sql import functions as F
 
 import cdspark
-from cdspark.engine import statistics_table
+from cdspark.results import statistics_table
 from tests import literal
 from tests.support import numbers_of, planted_table, rows_of
 

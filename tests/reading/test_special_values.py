@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import cdspark
-from cdspark.engine import statistics_table
 from cdspark.options.choices import Choice
 from cdspark.reading.auto import choosing
+from cdspark.results import statistics_table
 from tests.support import sizes_of
 
 QUESTION = {"score": "p", "response": "y", "auto": True}

@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks import year
 from benchmarks.nights import running
-from cdspark.storage.known import Acknowledgement, Flags, Known, acknowledged, sift, under
+from cdspark.alerts.known import Acknowledgement, Flags, Known, acknowledged, sift, under
 
 
 def row(name, gap, rank=None, explained_by=None, kuiper=None):

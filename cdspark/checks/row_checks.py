@@ -1,9 +1,9 @@
 """The checks and the notes that rows get, whether they come from arrays or from a table."""
 
 from cdspark import wording
-from cdspark.engine.aggregated import note_on_weights
-from cdspark.engine.codes import notes_on_codes
-from cdspark.engine.missing_codes import (
+from cdspark.checks.aggregated import note_on_weights
+from cdspark.checks.codes import notes_on_codes
+from cdspark.checks.missing_codes import (
     Origins,
     advice_on_codes,
     advice_on_labels,

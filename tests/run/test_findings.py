@@ -9,8 +9,8 @@ import yaml
 
 import cdspark
 from benchmarks import planted_flights
-from cdspark.engine import statistics_table
 from cdspark.maths.findings import choice
+from cdspark.results import statistics_table
 from tests.support import ROOT, planted_table, rows_of
 
 QUESTION = {"score": "s", "response": "r", "by": ["a", "b", "c", "twin"], "cross": 2}

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import asdict, replace
 
 from cdspark import wording
+from cdspark.alerts.known import KNOWN_TYPE, Acknowledgement, Known
 from cdspark.schema import Row
 from cdspark.storage import history
-from cdspark.storage.known import KNOWN_TYPE, Acknowledgement, Known
 from cdspark.storage.run_records import Run, now
 from cdspark.storage.store import Store
 

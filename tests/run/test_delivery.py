@@ -6,8 +6,8 @@ import subprocess
 import pytest
 
 import cdspark
-from cdspark.engine import notifying
-from cdspark.engine.messages import Paragraph, compose
+from cdspark.alerts import notifying
+from cdspark.alerts.messages import Paragraph, compose
 from tests.receiver import Receiver
 
 apprise = pytest.importorskip("apprise")

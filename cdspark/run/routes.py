@@ -10,10 +10,6 @@ from typing import NamedTuple
 import pyarrow as pa
 from pyspark.sql import SparkSession
 
-from cdspark.engine import statistics_table
-from cdspark.engine.held_subpopulation import NO_MEMBER_IN_ZOOM, HeldSubpopulation
-from cdspark.engine.series_table import AnySeries, HeldSeries, SparkSeries
-from cdspark.engine.statistics_table import AnyStatistics, HeldStatistics, SparkStatistics
 from cdspark.errors import InputError
 from cdspark.kernels.in_memory import along_curve
 from cdspark.kernels.keyed_rows import Keyed
@@ -39,6 +35,10 @@ from cdspark.plan.sizing.tasks import size_up, usual_bucket_rows
 from cdspark.plan.stages import ranking
 from cdspark.plan.wire import merged
 from cdspark.plan.wire.chunks import Chunk
+from cdspark.results import statistics_table
+from cdspark.results.series_table import AnySeries, HeldSeries, SparkSeries
+from cdspark.results.statistics_table import AnyStatistics, HeldStatistics, SparkStatistics
+from cdspark.run.held_subpopulation import NO_MEMBER_IN_ZOOM, HeldSubpopulation
 from cdspark.schema import MARKS, STATISTICS, Row, keys_of
 from cdspark.spark.arrow import arrow_schema, fetch
 from cdspark.spark.caches import Caches, snapshot

@@ -7,15 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from cdspark import wording
-from cdspark.engine.dropped_rows import locate_dropped
-from cdspark.engine.loading import Loaded
-from cdspark.engine.routes import AnyRows
-from cdspark.engine.statistics_table import AnyStatistics, Totals
 from cdspark.maths.findings.choice import Candidates, Chosen, choose
 from cdspark.maths.findings.intersections import BandSums
 from cdspark.options import Options
 from cdspark.plan.details.intersection_pass import Contest
 from cdspark.plan.details.selections import members_of
+from cdspark.results.statistics_table import AnyStatistics, Totals
+from cdspark.run.dropped_rows import locate_dropped
+from cdspark.run.loading import Loaded
+from cdspark.run.routes import AnyRows
 from cdspark.schema import KEYS, LOSSES, Row, keys_of
 from cdspark.wording import Names
 

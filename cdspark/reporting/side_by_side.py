@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cdspark.engine.statistics_table import AnyStatistics, Wanted
 from cdspark.plots.subject import Peers, Spread
+from cdspark.results.statistics_table import AnyStatistics, Wanted
 from cdspark.schema import Row
 from cdspark.wording import Names
 from cdspark.wording.ranges import range_names

@@ -1,14 +1,16 @@
 """One question, from its settings to its written run, its summary and its table."""
 
+import argparse
 import datetime
 import posixpath
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from cdspark.engine import notifying, reporting
-from cdspark.engine.analysis import Analysis
-from cdspark.engine.computing import analyse
+from cdspark.alerts import alerting, notifying, told
+from cdspark.alerts.known import Sifted
+from cdspark.cli.spark import start_spark
+from cdspark.cli.status import DONE, FLAGGED, status_of
 from cdspark.errors import CdsparkError, InputError
 from cdspark.options import (
     DELIVERY_KEYS,
@@ -23,11 +25,14 @@ from cdspark.options import (
 from cdspark.options.checks import suggestion
 from cdspark.options.declaration import parse
 from cdspark.reading import preparing
+from cdspark.report.summary import Summary
+from cdspark.reporting import gathering
+from cdspark.run.analysis import Analysis
+from cdspark.run.computing import analyse
 from cdspark.spark.failures import explained
 from cdspark.spark.session import get_spark
-from cdspark.storage import alerts, catalog, history
-from cdspark.storage.known import Sifted
-from cdspark.storage.run_records import Summary, now
+from cdspark.storage import catalog, history
+from cdspark.storage.run_records import now
 from cdspark.storage.store import Store
 
 KEYS = SOURCE_KEYS + OPTION_KEYS + DELIVERY_KEYS
@@ -91,22 +96,22 @@ class Job:
 
     @property
     def _summary_rows(self) -> int:
-        return reporting.TABLE_ROWS * self.delivery.report
+        return gathering.TABLE_ROWS * self.delivery.report
 
     def _run(self, attempt: "Attempt") -> None:
         delivery = self.delivery
         with self.written() as analysis:
             run, store = analysis.run, analysis.store
             assert store is not None
-            summary = analysis.summary(delivery.top, delivery.sort, self._summary_rows)
+            summary = gathering.summarise(analysis, delivery.top, delivery.sort, self._summary_rows)
             attempt.summary = summary
             if delivery.notify:
                 with explained():
                     past = analysis.recent_runs(), analysis.acknowledgements()
                     flags, dates = analysis.flags(), delivery.notify_after
-                    attempt.sifted = alerts.news(store, run, flags, *past, dates)
+                    attempt.sifted = told.news(store, run, flags, *past, dates)
             if delivery.report:
-                attempt.summary = replace(summary, report=reporting.store_report(analysis, summary))
+                attempt.summary = replace(summary, report=gathering.store_report(analysis, summary))
             try:
                 if delivery.table:
                     analysis.publish(delivery.table)
@@ -148,3 +153,38 @@ class Attempt:
     # With `notify`, what is news and what is known.
     sifted: Sifted | None = None
     error: CdsparkError | None = None
+
+
+def _alerts(attempt: Attempt, has_spark: bool) -> Iterator[alerting.Alert]:
+    job, summary = attempt.job, attempt.summary
+    if not job.delivery.notify:
+        return
+    sender = alerting.Sender(job.label, secrets.expand(job.delivery.notify), job.store)
+    if summary and attempt.sifted:
+        folder = secrets.expand(job.delivery.output)
+        yield alerting.of_findings(sender, summary.run, attempt.sifted, summary.report, folder)
+    error = attempt.error
+    if error and (alert := alerting.of_failure(sender, str(job.date), str(error), has_spark)):
+        yield alert
+
+
+def tell(attempts: Sequence[Attempt], *, has_spark: bool = True) -> dict[str, str]:
+    """Send the alerts that these attempts owe. Returns "sent" or "failed" by the jobs' labels."""
+    alerts = (alert for attempt in attempts for alert in _alerts(attempt, has_spark))
+    return alerting.tell(alerts, has_spark=has_spark)
+
+
+def start_spark_for(jobs: Collection[Job], arguments: argparse.Namespace) -> None:
+    try:
+        start_spark(arguments, keeps_tables=any(job.delivery.table for job in jobs))
+    except CdsparkError as error:
+        if not getattr(arguments, "dry_run", False):
+            tell([Attempt(job, error=error) for job in jobs], has_spark=False)
+        raise
+
+
+def status_of_attempt(attempt: Attempt) -> int:
+    if attempt.error:
+        return status_of(attempt.error)
+    has_flags = attempt.summary and attempt.summary.has_open_flags
+    return FLAGGED if has_flags and attempt.job.delivery.fail_on_flag else DONE

@@ -9,9 +9,8 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 
-from cdspark.schema import Keys
-from cdspark.storage import history
-from cdspark.storage.known import (
+from cdspark.alerts.changes import flags_of
+from cdspark.alerts.known import (
     KNOWN_TYPE,
     Acknowledgement,
     Flags,
@@ -21,6 +20,8 @@ from cdspark.storage.known import (
     stood_in,
     under,
 )
+from cdspark.schema import Keys
+from cdspark.storage import history
 from cdspark.storage.run_records import Run, now
 from cdspark.storage.store import Store
 
@@ -54,7 +55,7 @@ def _recall(store: Store, run: Run, runs: Sequence[Run]) -> dict[Keys, Known]:
     eve = max((other.date for other in settled if other.date < run.date), default=run.date)
     settled = [other for other in settled if other.notifies or other.date >= eve]
     unrecorded = [other for other in settled if records.get(str(other.run_id)) is None]
-    flags = history.flags_of(store, unrecorded)
+    flags = flags_of(store, unrecorded)
     known: dict[Keys, Known] = {}
     for run_id in (str(other.run_id) for other in settled):
         if run_id in flags:
@@ -77,5 +78,5 @@ def news(
         return Sifted([], {})
     alike = [other for other in history.asked_alike(others, run) if other.date <= run.date]
     earlier = history.earlier_runs(others, run)[::-1][: dates_in_a_row - 1][::-1]
-    has_stood = stood_in(list(history.flags_of(store, earlier).values()), dates_in_a_row)
+    has_stood = stood_in(list(flags_of(store, earlier).values()), dates_in_a_row)
     return sift(flags, under(_recall(store, run, alike), in_force), has_stood)

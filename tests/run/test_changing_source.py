@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import cdspark
-from cdspark.engine import statistics_table
 from cdspark.plan import pipeline
+from cdspark.results import statistics_table
 from tests import literal
 from tests.support import planted_table, rows_of
 

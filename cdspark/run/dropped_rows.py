@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
-from cdspark.engine.loading import Loaded
-from cdspark.engine.statistics_table import AnyStatistics
 from cdspark.errors import SourceChangedError
 from cdspark.kernels.keyed_rows import WHOLE_DATASET, Grouping
+from cdspark.results.statistics_table import AnyStatistics
+from cdspark.run.loading import Loaded
 from cdspark.schema import Keys, Row, keys_of
 from cdspark.spark.literals import local_table
 from cdspark.spark.rows import Rows, is_usable

@@ -10,8 +10,6 @@ from typing import TypeVar
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
-from cdspark.engine.loading import load
-from cdspark.engine.routes import AnyRows
 from cdspark.errors import CdsparkError, InputError, SourceChangedError
 from cdspark.maths.paper.reliability import Diagram, DiagramKind
 from cdspark.maths.paper.statistics import Series
@@ -23,6 +21,8 @@ from cdspark.plan.details import selections
 from cdspark.plan.details.selections import Lines, Selection
 from cdspark.reading.care import Care
 from cdspark.reading.preparing import Prepared, prepare
+from cdspark.run.loading import load
+from cdspark.run.routes import AnyRows
 from cdspark.schema import KEYS, OF_THE_SCREEN, VALUES, Row, keys_of
 from cdspark.spark.caches import Caches
 from cdspark.spark.failures import CancelledError, explained

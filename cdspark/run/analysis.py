@@ -11,28 +11,27 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 
 from cdspark import wording
-from cdspark.engine.details import SAVED_KINDS, Details
-from cdspark.engine.routes import Tables
-from cdspark.engine.series_table import SparkSeries
-from cdspark.engine.statistics_table import AnyStatistics, SparkStatistics
+from cdspark.alerts import acknowledgements, known
 from cdspark.errors import SourceChangedError
 from cdspark.maths.paper.reliability import Diagram, DiagramKind
 from cdspark.maths.paper.statistics import Series
 from cdspark.options.checks import check_choice, check_whole
 from cdspark.options.delivery import SORTS
 from cdspark.plots.subject import Subject
+from cdspark.results.series_table import SparkSeries
+from cdspark.results.statistics_table import AnyStatistics, SparkStatistics
+from cdspark.run.details import SAVED_KINDS, Details
+from cdspark.run.routes import Tables
 from cdspark.schema import SERIES, Row, keys_of
 from cdspark.spark.arrow import arrow_schema
 from cdspark.spark.caches import Caches
 from cdspark.spark.failures import explained
 from cdspark.spark.progress import progress
-from cdspark.storage import acknowledgements, catalog, diagrams, entry, history, known
-from cdspark.storage.run_records import Run, Summary
+from cdspark.storage import catalog, diagrams, entry, history
+from cdspark.storage.run_records import Run
 from cdspark.storage.store import Store
 
 _log = logging.getLogger("cdspark")
-# How many of the findings that are gone a summary lists, at the least.
-_GONE_ROWS = 20
 
 
 class Analysis:
@@ -106,10 +105,13 @@ class Analysis:
         )
 
     def flags(self) -> known.Flags:
-        return known.Flags(self.findings(), list(chain(*self._explained().values())))
+        return known.Flags(self.findings(), list(chain(*self.echoes().values())))
 
-    def _explained(self) -> dict[int, list[Row]]:
-        """By the rank of their finding. Those that share a label with it come first."""
+    def echoes(self) -> dict[int, list[Row]]:
+        """The flagged rows that each finding explains, by its rank.
+
+        Those that share a label with it come first.
+        """
 
         def labels(row: Row) -> set[tuple[str, str | None]]:
             return set(
@@ -214,19 +216,6 @@ class Analysis:
         with explained():
             statistics = store.read("statistics", self.run) if store else self.statistics.frame
         catalog.publish(statistics, run, table, job or catalog.job_name(run, store))
-
-    def summary(self, top: int, sort: str, rows: int = 0) -> Summary:
-        """With at least `rows` rows of the ranking."""
-        run, store = self.run, self.store
-        ranked = self.leading(max(check_whole("top", top), rows), sort)
-        earlier, changes = self.earlier_runs(), None
-        if earlier and store:
-            with explained():
-                changes = history.compare(store, run, earlier[-1], ranked, max(top, _GONE_ROWS))
-        in_force = self.acknowledgements()
-        acknowledged = known.acknowledged(self.flags(), in_force) if in_force else {}
-        whose = store.whose_run(run) if store else ""
-        return Summary(run, ranked, top, self._explained(), sort, changes, acknowledged, whose)
 
 
 def _stored_tables(store: Store, run: Run) -> Tables:

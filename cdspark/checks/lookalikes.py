@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyspark.sql import functions as F
 
-from cdspark.engine.statistics_table import STRAY_SPACES, AnyStatistics, HeldStatistics
 from cdspark.reading.sql_text import quoted
+from cdspark.results.statistics_table import STRAY_SPACES, AnyStatistics, HeldStatistics
 from cdspark.schema import VALUES
 from cdspark.wording import Names
 

@@ -8,20 +8,20 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from cdspark import wording
-from cdspark.engine.analysis import Analysis
-from cdspark.engine.details import Details
-from cdspark.engine.findings import Marks, mark_findings
-from cdspark.engine.loading import Loaded, load
-from cdspark.engine.lookalikes import notes_on_lookalikes
-from cdspark.engine.routes import Tables
-from cdspark.engine.statistics_table import AnyStatistics, Totals
-from cdspark.engine.untested import notes_on_untested
+from cdspark.checks.lookalikes import notes_on_lookalikes
+from cdspark.checks.untested import notes_on_untested
 from cdspark.options import Options, Source, secrets
 from cdspark.options.declaration import declared
 from cdspark.plan.sizing.limits import too_many
 from cdspark.reading.care import Care
 from cdspark.reading.columns.stand_ins import text_of
 from cdspark.reading.preparing import prepare
+from cdspark.results.statistics_table import AnyStatistics, Totals
+from cdspark.run.analysis import Analysis
+from cdspark.run.details import Details
+from cdspark.run.findings import Marks, mark_findings
+from cdspark.run.loading import Loaded, load
+from cdspark.run.routes import Tables
 from cdspark.spark.caches import Caches
 from cdspark.spark.connect import with_package
 from cdspark.spark.progress import progress
@@ -76,7 +76,14 @@ def _notes(
 ) -> list[str]:
     """All that the user should check. They are logged too."""
     on_labels = totals.notes + notes_on_lookalikes(statistics, loaded.names)
-    on_labels += notes_on_untested(statistics, loaded, options.min_size)
+    on_labels += notes_on_untested(
+        statistics,
+        loaded.names,
+        loaded.census.used,
+        loaded.rows.keyed.rows.unit,
+        loaded.columns,
+        options.min_size,
+    )
     notes, dropped = [secrets.scrub(note, source) for note in loaded.notes], loaded.census.dropped
     notes += [note for note in on_labels if note not in notes]
     for note in notes + [wording.dropped_rows(dropped)] * bool(dropped):

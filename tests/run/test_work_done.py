@@ -15,9 +15,9 @@ import cdspark
 from benchmarks.measuring import shuffled_so_far
 from cdspark.api.result import curves_of
 from cdspark.cli.progress_lines import ProgressHandler
-from cdspark.engine import statistics_table
 from cdspark.plan import one_task, pipeline
 from cdspark.reading.sources.opened import Opened
+from cdspark.results import statistics_table
 from cdspark.spark import progress
 from tests import literal
 from tests.support import numbers_of, planted_table, random_table

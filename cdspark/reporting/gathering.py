@@ -5,17 +5,19 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from cdspark.engine import side_by_side
-from cdspark.engine.analysis import Analysis
-from cdspark.engine.details import SAVED_KINDS
+from cdspark.alerts import changes, known
 from cdspark.errors import CdsparkError
+from cdspark.options.checks import check_whole
 from cdspark.options.delivery import BIN_COUNTS
 from cdspark.plots.subject import Subject
 from cdspark.report import notebook, pages
+from cdspark.report.summary import Summary
+from cdspark.reporting import side_by_side
+from cdspark.run.analysis import Analysis
+from cdspark.run.details import SAVED_KINDS
 from cdspark.schema import Keys, Row, keys_of
 from cdspark.spark.failures import CancelledError, explained
 from cdspark.storage import history
-from cdspark.storage.run_records import Summary
 
 # These keep the page under 10 MB however many subpopulations there are.
 TABLE_ROWS = 2000
@@ -24,6 +26,22 @@ _MOST_FIGURES = 40
 _FEWEST_IN_FUNNEL = 5
 # A notebook shows so many findings, and plots so many. If nothing is flagged, it shows a few rows.
 _NOTEBOOK_ROWS, _NOTEBOOK_PLOTS, _NEAR_MISSES = 50, 20, 3
+# How many of the findings that are gone a summary lists, at the least.
+_GONE_ROWS = 20
+
+
+def summarise(analysis: Analysis, top: int, sort: str, rows: int = 0) -> Summary:
+    """The run's leading rows, at least `rows` of them, with what is new or acknowledged."""
+    run, store = analysis.run, analysis.store
+    ranked = analysis.leading(max(check_whole("top", top), rows), sort)
+    earlier, since = analysis.earlier_runs(), None
+    if earlier and store:
+        with explained():
+            since = changes.compare(store, run, earlier[-1], ranked, max(top, _GONE_ROWS))
+    in_force = analysis.acknowledgements()
+    acknowledged = known.acknowledged(analysis.flags(), in_force) if in_force else {}
+    whose = store.whose_run(run) if store else ""
+    return Summary(run, ranked, top, analysis.echoes(), sort, since, acknowledged, whose)
 
 
 def _findings(analysis: Analysis, rows: Sequence[Row]) -> list[pages.Finding]:

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple, NoReturn
 
-from cdspark.engine.statistics_table import AnyStatistics, Wanted
 from cdspark.errors import InputError
 from cdspark.options.checks import suggestion
+from cdspark.results.statistics_table import AnyStatistics, Wanted
 from cdspark.schema import NAMED, Row
 from cdspark.wording import Names, printable
 

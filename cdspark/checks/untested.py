@@ -7,13 +7,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cdspark import wording
-from cdspark.engine.loading import Loaded
-from cdspark.engine.statistics_table import AnyStatistics
 from cdspark.maths.significance.borrowing import are_too_few
+from cdspark.maths.toolbox.records import Array
 from cdspark.reading.auto.choosing import names_a_code
 from cdspark.reading.times import ISO_TIME
 from cdspark.reading.typed_values import as_number
+from cdspark.results.statistics_table import AnyStatistics
 from cdspark.schema import Row
+from cdspark.wording import Names
 
 # With fewer rows than this many times `min_size`, no grouping is to blame for small groups.
 _ENOUGH_TO_TEST = 10
@@ -21,9 +22,8 @@ _NEARLY_ALL, _ROWS_SEEN = 0.9, 200
 _STRATUM = re.compile(r"(?i)stra(t|$)|str$")
 
 
-def _on_units(loaded: Loaded) -> str | None:
+def _on_units(units: Array | None, cluster: str | None, columns: Sequence[str]) -> str | None:
     """Surveys number their sampling units afresh in each stratum."""
-    cluster, units = loaded.names.cluster, loaded.rows.keyed.rows.unit
     if (
         cluster is None
         or units is None
@@ -31,7 +31,7 @@ def _on_units(loaded: Loaded) -> str | None:
     ):
         return None
     note = f"The cluster {cluster} has only {wording.plural(count, 'unit')}, too few to test with."
-    outer = [name for name in loaded.columns if _STRATUM.search(name) and name not in cluster]
+    outer = [name for name in columns if _STRATUM.search(name) and name not in cluster]
     if not outer:
         return (
             note + " If they are numbered within another column, give both, with a comma between."
@@ -46,20 +46,26 @@ def _has_ranges(by: str, small: Sequence[Row]) -> bool:
     return bool(labels) and (are_numbers or all(re.search(ISO_TIME, label) for label in labels))
 
 
-def notes_on_untested(statistics: AnyStatistics, loaded: Loaded, min_size: int) -> Iterator[str]:
+def notes_on_untested(
+    statistics: AnyStatistics,
+    names: Names,
+    used: int,
+    units: Array | None,
+    columns: Sequence[str],
+    min_size: int,
+) -> Iterator[str]:
     """On the cluster, or on the columns that the user named."""
-    if loaded.census.used < _ENOUGH_TO_TEST * min_size:
+    if used < _ENOUGH_TO_TEST * min_size:
         return
-    names = loaded.names
     shares = {
         by: share for by, share in statistics.too_small_shares().items() if share >= _NEARLY_ALL
     }
-    if shares and (note := _on_units(loaded)):
+    if shares and (note := _on_units(units, names.cluster, columns)):
         yield note
         return
     chosen = {choice.column for choice in names.choices if not choice.is_given}
-    for by, columns in names.by.items():
-        if len(columns) > 1 or by in chosen or by not in shares:
+    for by, crossed in names.by.items():
+        if len(crossed) > 1 or by in chosen or by not in shares:
             continue
         small = statistics.where({"by": by, "status": "too_small"}, _ROWS_SEEN)
         lack_units = all(row["units"] is not None and row["n"] >= min_size for row in small)

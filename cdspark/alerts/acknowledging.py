@@ -4,12 +4,14 @@ import datetime
 from collections.abc import Iterator
 
 from cdspark import wording
-from cdspark.engine import lookup
-from cdspark.engine.statistics_table import SparkStatistics
+from cdspark.alerts import acknowledgements
+from cdspark.alerts.changes import flags_of
+from cdspark.alerts.known import Acknowledgement
 from cdspark.errors import InputError
+from cdspark.results import lookup
+from cdspark.results.statistics_table import SparkStatistics
 from cdspark.schema import Row, keys_of
-from cdspark.storage import acknowledgements, history
-from cdspark.storage.known import Acknowledgement
+from cdspark.storage import history
 from cdspark.storage.run_records import Run
 from cdspark.storage.store import Store
 
@@ -51,7 +53,7 @@ def acknowledge(
             f"On {run.date}, {wording.who(row, run.names)} was explained by the finding "
             f"{row['explained_by']}. Acknowledge that, which covers the flags that it explains."
         )
-    echoes = history.flags_of(store, [run])[str(run.run_id)].echoes_of(row)
+    echoes = flags_of(store, [run])[str(run.run_id)].echoes_of(row)
     acknowledgements.acknowledge(store, run, row, echoes, reason, until)
     return run, row
 

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cdspark import wording
-from cdspark.engine.lookalikes import notes_on_strata
-from cdspark.engine.routes import AnyRows, Sized, choose_route, measure
-from cdspark.engine.row_checks import check_rows, notes_on_rows
+from cdspark.checks.lookalikes import notes_on_strata
+from cdspark.checks.row_checks import check_rows, notes_on_rows
 from cdspark.errors import InputError, SourceChangedError
 from cdspark.kernels.method import Method
 from cdspark.maths.census import Census
@@ -22,6 +21,7 @@ from cdspark.plan.stages.dispatch_stage import take_census
 from cdspark.reading.cells import MOST_CELLS
 from cdspark.reading.preparing import Prepared
 from cdspark.reading.totals.leaving_out import check_for_totals
+from cdspark.run.routes import AnyRows, Sized, choose_route, measure
 from cdspark.spark.caches import Caches
 from cdspark.spark.rows import Rows
 from cdspark.wording import Names

@@ -1,1 +1,0 @@
-"""Running a job: compute, rank, detail, store and compare with the history, each of them once."""

@@ -1,0 +1,54 @@
+"""All that is said about a run, which the terminal, the JSON summary and the report share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from cdspark.alerts.changes import Changes
+from cdspark.alerts.known import Acknowledged
+from cdspark.schema import Keys, Row, keys_of
+from cdspark.storage.run_records import Run
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What there is to say about a run."""
+
+    run: Run
+    # The first rows of the ranking, with the findings in front; and how many of them to present.
+    rows: list[Row]
+    top: int
+    # The flagged rows that each finding explains, by its rank.
+    explained: Mapping[int, list[Row]]
+    sort: str
+    # None without an earlier date.
+    changes: Changes | None
+    # Among all of its findings.
+    acknowledged: Mapping[Keys, Acknowledged]
+    # Words to follow the path of its folder or its report, if that is not what it seems.
+    whose: str = ""
+    # Where its report was written.
+    report: str | None = None
+
+    @property
+    def has_open_flags(self) -> bool:
+        """Whether any is not acknowledged. One that was not examined may have any cause."""
+        run, covered = self.run, sum(one.change is None for one in self.acknowledged.values())
+        causes = run.flagged if run.findings is None else run.findings + (run.unexamined or 0)
+        return causes > covered
+
+    def acknowledgement_of(self, row: Row) -> Acknowledged | None:
+        return self.acknowledged.get(keys_of(row))
+
+    @property
+    def leading(self) -> list[Row]:
+        return self.rows[: self.top]
+
+    @property
+    def all_findings(self) -> list[Row]:
+        """Among the `rows`. Where none were chosen, every flagged row counts as one."""
+        mark = "finding_rank" if self.run.findings is not None else "flagged"
+        return [row for row in self.rows if row[mark]]
+
+    @property
+    def findings(self) -> list[Row]:
+        return self.all_findings[: self.top]

@@ -1,0 +1,1 @@
+"""Gathering from a run what its summary and its pages show. `report` then draws them."""
