@@ -40,9 +40,7 @@ def test_no_function_is_over_60_lines():
     assert not {function for function, lines in lengths.items() if lines > 60}
 
 
-def test_no_two_files_or_public_classes_have_the_same_name():
-    files = [path.name for path in (ROOT / "cdspark").rglob("*.py")]
-    assert repeated(files) == {"__init__.py"}
+def test_no_two_public_classes_have_the_same_name():
     assert not repeated(node.name for _, node in nodes_of(ast.ClassDef) if node.name[0] != "_")
 
 

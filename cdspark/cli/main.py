@@ -2,22 +2,57 @@
 
 import argparse
 import logging
+import shutil
 import sys
+import time
 import traceback
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
+from typing import TextIO
 
 from cdspark.baselines import COMMANDS
 from cdspark.cli.arguments import build_parser
-from cdspark.cli.progress_lines import ProgressHandler
 from cdspark.cli.status import FAILED, INTERRUPTED, status_of
 from cdspark.errors import CdsparkError
 from cdspark.spark.memory import keep_freed_memory
 from cdspark.wording import printable
 
-_MODULES = dict.fromkeys(COMMANDS, "questions") | {"run": "nightly", "history": "run_list"}
+_ERASE_LINE = "\r\x1b[K"
+
+
+class ProgressHandler(logging.Handler):
+    def __init__(self, stream: TextIO) -> None:
+        self._stream, self._is_terminal = stream, stream.isatty()
+        super().__init__(logging.DEBUG if self._is_terminal else logging.INFO)
+        self._start, self._has_tick = time.time(), False
+
+    def erase(self) -> None:
+        if self._has_tick:
+            self._stream.write(_ERASE_LINE)
+            self._stream.flush()
+        self._has_tick = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.erase()
+        message = printable(record.getMessage(), 2000)
+        line = f"[{record.created - self._start:5.1f}s] {message}"
+        if not (self._is_terminal and record.name == "cdspark.progress"):
+            self._stream.write(line + "\n")
+        elif message:
+            # A line that wrapped could not be erased.
+            self._stream.write(line[: shutil.get_terminal_size().columns - 1])
+            self._has_tick = True
+        self._stream.flush()
+
+
+# Each command's module and function. Any other is `command` in the module of its own name.
+_FUNCTIONS = {
+    **dict.fromkeys(COMMANDS, ("questions", "command")),
+    **{name: ("stored_runs", name) for name in ("history", "report", "publish")},
+    "run": ("nightly", "command"),
+}
 
 
 @contextmanager
@@ -42,8 +77,8 @@ def _progress_on_stderr(verbose: bool) -> Iterator[None]:
 def _dispatch(arguments: argparse.Namespace) -> int:
     if arguments.command != "gallery":
         import_module("cdspark.spark.session").require_pyspark()
-    module = import_module(f"cdspark.cli.{_MODULES.get(arguments.command, arguments.command)}")
-    return int(module.command(arguments))
+    module, function = _FUNCTIONS.get(arguments.command, (arguments.command, "command"))
+    return int(getattr(import_module(f"cdspark.cli.{module}"), function)(arguments))
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -9,7 +9,7 @@ from cdspark.kernels.merge import merge
 from cdspark.kernels.method import Method
 from cdspark.kernels.thinning import MOST_POINTS
 from cdspark.maths.matching.legend import Legend
-from cdspark.plan.sizing.limits import too_many
+from cdspark.plan.sizing.sample import too_many
 from cdspark.plan.sizing.tasks import MERGE_PIECES, MERGE_POINTS, usual_bucket_rows
 from cdspark.plan.wire import chunks, labels, merged
 from cdspark.plan.wire.chunks import Chunk

@@ -116,3 +116,11 @@ def render_report(summary: Summary, findings: Sequence[Finding], context: Contex
         changes=summary.changes,
         sort=summary.sort,
     )
+
+
+def render_summary(run: Run, rows: Sequence[Row], subjects: Sequence[Subject]) -> str:
+    """`subjects` are those of the first rows."""
+    from cdspark.plots import saving, thumbnail
+
+    figures = [saving.as_data_uri(thumbnail.draw(subject), "png") for subject in subjects]
+    return render("summary.html", run, rows=rows, figures=figures)

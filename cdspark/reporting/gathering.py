@@ -10,7 +10,7 @@ from cdspark.errors import CdsparkError
 from cdspark.options.checks import check_whole
 from cdspark.options.delivery import BIN_COUNTS
 from cdspark.plots.subject import Subject
-from cdspark.report import notebook, pages
+from cdspark.report import pages
 from cdspark.report.summary import Summary
 from cdspark.reporting import side_by_side
 from cdspark.run.analysis import Analysis
@@ -110,7 +110,7 @@ def notebook_page(analysis: Analysis) -> str:
             min(run.flagged, _NOTEBOOK_ROWS) or min(run.tested, _NEAR_MISSES), "evidence"
         )
     plotted = rows[:_NOTEBOOK_PLOTS] if run.options["series"] != "none" else []
-    return notebook.render_summary(run, rows, analysis.subjects(plotted))
+    return pages.render_summary(run, rows, analysis.subjects(plotted))
 
 
 def save_report(analysis: Analysis, summary: Summary, path: str | os.PathLike[str]) -> Path:

@@ -12,7 +12,7 @@ from cdspark.checks.lookalikes import notes_on_lookalikes
 from cdspark.checks.untested import notes_on_untested
 from cdspark.options import Options, Source, secrets
 from cdspark.options.declaration import declared
-from cdspark.plan.sizing.limits import too_many
+from cdspark.plan.sizing.sample import too_many
 from cdspark.reading.care import Care
 from cdspark.reading.columns.stand_ins import text_of
 from cdspark.reading.preparing import prepare

@@ -2,6 +2,8 @@
 
 import logging
 import posixpath
+import re
+import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import partial
@@ -14,14 +16,52 @@ from pyspark.sql import functions as F
 from cdspark import wording
 from cdspark.errors import CdsparkError, InputError
 from cdspark.options.checks import check_table
-from cdspark.schema import ADDED, PUBLISHED, STATISTICS
+from cdspark.schema import ADDED, KEYS, PUBLISHED, STATISTICS
 from cdspark.spark.failures import explained
 from cdspark.spark.literals import ddl
 from cdspark.spark.progress import progress
-from cdspark.storage import appending
 from cdspark.storage.run_records import Run
 from cdspark.storage.store import Store
 from cdspark.wording import Names
+
+# A plain append reads nothing, and so never conflicts. A merge looks for the run as it commits.
+# Iceberg turns a merge that only inserts back into an append, hence a clause that does nothing.
+_CLAUSES = {"delta": "", "iceberg": "WHEN MATCHED THEN UPDATE SET t.job = t.job"}
+_CONFLICT = re.compile(
+    r"Concurrent\w+Exception|DELTA_CONCURRENT|MetadataChangedException|DELTA_METADATA_CHANGED"
+    r"|ProtocolChangedException|conflicting files|CommitFailedException|ALREADY_EXISTS"
+    r"|AlreadyExistsException|concurrently modified"
+)
+
+
+def is_conflict(error: BaseException) -> bool:
+    return _CONFLICT.search(f"{type(error).__name__} {error}") is not None
+
+
+def _provider(spark: SparkSession, table: str) -> str:
+    details = spark.sql(f"DESCRIBE TABLE EXTENDED {table}").collect()
+    return next((str(row[1]).lower() for row in details if row[0] == "Provider"), "")
+
+
+def append_once(rows: DataFrame, table: str, run_id: str) -> None:
+    """The rows have the table's columns, in its order."""
+    spark, view = rows.sparkSession, f"cdspark_{uuid.uuid4().hex}"
+    clause = _CLAUSES.get(_provider(spark, table))
+    if clause is None:
+        rows.write.insertInto(table)
+        return
+    same_keys = " AND ".join(f"t.`{name}` <=> s.`{name}`" for name in KEYS)
+    # The id as a literal lets the format tell this run's files from other runs'.
+    same_run = f"t.run_id = '{re.sub(r'[^0-9A-Za-z-]', '_', run_id)}'"
+    rows.createTempView(view)
+    try:
+        spark.sql(
+            f"MERGE INTO {table} AS t USING {view} AS s ON {same_run} AND {same_keys} "
+            f"{clause} WHEN NOT MATCHED THEN INSERT *"
+        ).collect()
+    finally:
+        spark.catalog.dropTempView(view)
+
 
 _TRIES = 4
 _log = logging.getLogger("cdspark")
@@ -101,7 +141,7 @@ def _add(rows: DataFrame, run: Run, table: str) -> None:
     if not spark.catalog.tableExists(table):
         rows.select(*PUBLISHED).limit(0).write.mode("ignore").saveAsTable(table)
     _add_columns(spark, table)
-    appending.append_once(rows.select(*spark.table(table).columns), table, str(run.run_id))
+    append_once(rows.select(*spark.table(table).columns), table, str(run.run_id))
 
 
 def _rows_once_added(statistics: DataFrame, run: Run, table: str, job: str) -> int:
@@ -114,7 +154,7 @@ def _rows_once_added(statistics: DataFrame, run: Run, table: str, job: str) -> i
             _add(_rows(statistics, run, job), run, table)
             break
         except Exception as error:
-            if not tries_left or not appending.is_conflict(error):
+            if not tries_left or not is_conflict(error):
                 raise
     return published_rows(spark, table, [run]).get(run.run_id, 0)
 

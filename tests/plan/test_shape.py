@@ -11,7 +11,7 @@ import cdspark
 from cdspark.kernels.keyed_rows import Keyed
 from cdspark.maths.observations import Observations
 from cdspark.maths.toolbox.factors import Factor, crossed
-from cdspark.plan.scoring.search import locate
+from cdspark.plan.scoring.covariates import locate
 from cdspark.plan.sizing.layout import lay_out
 from cdspark.plan.sizing.sample import Sample
 from cdspark.plan.wire.parcels import partition_keys

@@ -10,7 +10,7 @@ import pytest
 
 import cdspark
 from cdspark.spark.session import get_spark
-from cdspark.storage import appending
+from cdspark.storage import catalog
 from tests.support import QUICK_JAVA, ROOT, planted_table
 
 QUESTION = {"score": "s", "response": "r", "by": "g"}
@@ -105,7 +105,7 @@ def test_runs_published_at_the_same_moment_are_each_added_once(
         result.write(tmp_path / "b", diagrams=0)
 
     # Each has seen that the table lacks its run before either writes.
-    barrier, waited, append = threading.Barrier(2), set(), appending.append_once
+    barrier, waited, append = threading.Barrier(2), set(), catalog.append_once
 
     def in_step(*arguments):
         if threading.get_ident() not in waited:
@@ -113,7 +113,7 @@ def test_runs_published_at_the_same_moment_are_each_added_once(
             barrier.wait(120)
         append(*arguments)
 
-    monkeypatch.setattr(appending, "append_once", in_step)
+    monkeypatch.setattr(catalog, "append_once", in_step)
     with ThreadPoolExecutor(2) as pool:
         list(pool.map(lambda name: cdspark.load(tmp_path / name).write_table(table), "ab"))
     counts = spark.table(table).groupBy("run_id").count().collect()

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import cdspark
-from cdspark.reading.auto import bounds, choosing, column_sample
+from cdspark.reading.auto import choosing, column_sample
 from tests import literal
 from tests.support import numbers_of, sizes_of
 
@@ -195,7 +195,7 @@ def test_dates_go_by_the_calendar(spark, step, first):
     ],
 )
 def test_bounds_are_round_and_near_the_fifths(values, expected):
-    assert bounds.readable_bounds(values, np.ones(len(values))) == expected
+    assert choosing.readable_bounds(values, np.ones(len(values))) == expected
 
 
 def test_a_by_that_leaves_nearly_every_row_untested_points_to_ranges(to_spark):

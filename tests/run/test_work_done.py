@@ -14,7 +14,7 @@ from pyspark.sql import functions as F
 import cdspark
 from benchmarks.measuring import shuffled_so_far
 from cdspark.api.result import curves_of
-from cdspark.cli.progress_lines import ProgressHandler
+from cdspark.cli.main import ProgressHandler
 from cdspark.plan import one_task, pipeline
 from cdspark.reading.sources.opened import Opened
 from cdspark.results import statistics_table

@@ -9,8 +9,40 @@ from pyspark.sql import DataFrame, Window
 from pyspark.sql import functions as F
 
 from cdspark.maths.paper.hilbert import curve_positions
-from cdspark.plan.scoring.search import locate
+from cdspark.maths.toolbox.records import Array
+from cdspark.spark.literals import array_literal
 from cdspark.spark.rows import Rows
+
+# More would make the generated method too long for the JVM to compile.
+_BRANCH_LEVELS = 5
+
+
+def _locate(frame: DataFrame, value: str, uppers: Array) -> DataFrame:
+    """Add `place`: the first index whose upper bound is at least the column `value`.
+
+    The last bound must be infinite. The search is unrolled, and its top levels are branches, which
+    run faster. Do not filter on `place`: Spark would inline every level into the next.
+    """
+    levels = max((len(uppers) - 1).bit_length() - _BRANCH_LEVELS, 0)
+    frame = frame.withColumn("place", F.expr(_branches(value, uppers, 0, len(uppers), 1 << levels)))
+    place, last = F.col("place"), F.lit(len(uppers) - 1)
+    for level in reversed(range(levels)):
+        bound = array_literal(uppers, "double")[F.least(place + ((1 << level) - 1), last)]
+        frame = frame.withColumn(
+            "place", F.when(bound < F.col(value), place + (1 << level)).otherwise(place)
+        )
+    return frame
+
+
+def _branches(value: str, uppers: Array, start: int, stop: int, block: int) -> str:
+    """SQL for the start of the block of bounds that holds the value."""
+    if stop - start <= block:
+        return str(start)
+    middle = start + (1 << ((stop - start - 1).bit_length() - 1))
+    above, below = (
+        _branches(value, uppers, *ends, block) for ends in ((middle, stop), (start, middle))
+    )
+    return f"if(double('{float(uppers[middle - 1])!r}') < {value}, {above}, {below})"
 
 
 def _ranks(rows: Rows, name: str, cuts: list[float]) -> DataFrame:
@@ -19,7 +51,7 @@ def _ranks(rows: Rows, name: str, cuts: list[float]) -> DataFrame:
     counts = rows.frame.groupBy(rows.dataset_key().alias("dataset"), name).agg(
         F.sum(rows.frequency()).alias("count")
     )
-    located = locate(counts, name, uppers)
+    located = _locate(counts, name, uppers)
     # With one dataset the key is a constant, and Spark would fill the log with warnings about a
     # window over all rows. There is only a row for each range.
     of_dataset = Window.partitionBy("dataset", F.col("in_place") < 0)

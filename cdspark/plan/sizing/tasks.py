@@ -9,8 +9,7 @@ from cdspark.maths.census import is_binary
 from cdspark.maths.significance.units import EVERYONE
 from cdspark.options import Options
 from cdspark.plan.sizing.layout import Layout, lay_out
-from cdspark.plan.sizing.limits import estimate_subpopulations
-from cdspark.plan.sizing.sample import Sample
+from cdspark.plan.sizing.sample import Sample, estimate_subpopulations
 from cdspark.plan.wire.codebook import Codebook
 from cdspark.spark.rows import Rows, Shape
 
