@@ -17,12 +17,14 @@ from benchmarks import data
 from benchmarks.measuring import in_turn, session, shuffled_so_far
 from cdspark.options import split_keywords
 from cdspark.plan import pipeline
+from cdspark.plan.on_spark.table import SparkTable
 from cdspark.plan.sizing.sample import Sample, draw_sample
 from cdspark.plan.sizing.tasks import size_up, usual_bucket_rows
 from cdspark.plan.stages.work import Work
+from cdspark.question.deriving import method_of
 from cdspark.reading.care import Care
-from cdspark.reading.preparing import prepare
-from cdspark.run.loading import method_of
+from cdspark.reading.selecting import select
+from cdspark.run.from_source import derived_rows
 from cdspark.spark.caches import Caches
 
 ROWS, SMALL, HUGE = 4_000_000, 20_000_000, 10_000_000_000
@@ -50,21 +52,18 @@ def bytes_for_each_row(spark: SparkSession, case: str, keywords: dict[str, Any])
     """
     given = {"input": data.table(case, ROWS), "score": "score", "response": "response"} | keywords
     source, options = split_keywords(given, "screen")
-    rows, method, caches = (
-        prepare(spark, source, options, Care()).rows,
-        method_of(options),
-        Caches(),
-    )
-    bucket_rows = usual_bucket_rows(rows, None)
-    sample = draw_sample(rows, ROWS, bucket_rows * ROWS // HUGE)
-    own = size_up(rows, sample, options, method)
-    dispatched, found = pipeline.dispatch(rows, own, method, caches), []
+    selected, caches = select(spark, source, options, Care()), Caches()
+    table, method = SparkTable(derived_rows(selected), caches), method_of(selected.names, options)
+    bucket_rows = usual_bucket_rows(table.shape, None)
+    sample = draw_sample(table, None, ROWS, bucket_rows * ROWS // HUGE)
+    own = size_up(table, sample, options, method)
+    dispatched, found = pipeline.dispatch(table, Work(table.shape, method, own, None)), []
     for claimed in (SMALL, HUGE):
-        sizes = size_up(rows, Sample(sample.keyed, claimed), options, method)
-        sent = pipeline.delivered_rows(rows, Work(rows.shape, method, sizes, None))
+        sizes = size_up(table, Sample(sample.keyed, claimed), options, method)
+        sent = pipeline.delivered_rows(table, Work(table.shape, method, sizes, None))
         later = dispatched.redone(replace(dispatched.work, sizes=replace(sizes, layout=own.layout)))
         merged = pipeline.merge_pieces(pipeline.reduce_buckets(later), later.work)
-        found.append(_shuffled_by(sent.head) + _shuffled_by(merged.head))
+        found.append(_shuffled_by(sent.frame.head) + _shuffled_by(merged.frame.head))
     caches.release()
     return found
 

@@ -21,8 +21,10 @@ from benchmarks.measuring import session
 from cdspark.kernels.keyed_rows import Keyed
 from cdspark.options import split_keywords
 from cdspark.reading.care import Care
-from cdspark.reading.preparing import prepare
-from cdspark.run.loading import load
+from cdspark.reading.selecting import select
+from cdspark.run.from_source import given_by
+from cdspark.run.preparing import prepare
+from cdspark.run.tables import compute
 from cdspark.spark.caches import Caches
 
 COLUMNS = ["carrier", "origin", "dest", "month", "hour"]
@@ -78,14 +80,14 @@ def quiet_share(flights: pd.DataFrame, nights: int, first: int) -> float:
     """The choice of columns does not depend on the response, so it is made once."""
     keywords = {"input": flights.sample(_QUIET_ROWS, random_state=0)} | _AUTO
     source, options = split_keywords(keywords, "screen")
-    prepared = prepare(session(), source, options, Care())
-    rows = load(prepared, options, Caches(), cached=False).rows
+    selected = select(session(), source, options, care := Care())
+    rows = prepare(given_by(selected, options, Caches(), care), options).rows
     chance = flights.groupby("dep_delay").chance.first()[rows.keyed.rows.score].to_numpy()
 
     def has_flag(seed: int) -> bool:
         late = (np.random.default_rng(seed).random(_QUIET_ROWS) < chance) * 1.0
         keyed = Keyed(replace(rows.keyed.rows, response=late), rows.keyed.keys)
-        return replace(rows, keyed=keyed).compute(Caches()).statistics.totals().flagged > 0
+        return compute(session(), replace(rows, keyed=keyed)).statistics.totals().flagged > 0
 
     return float(np.mean([has_flag(first + night) for night in range(nights)]))
 

@@ -1,5 +1,8 @@
 """The exceptions that cdspark raises on purpose."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 
 class CdsparkError(Exception):
     """The root of all cdspark errors. The message is written for the user."""
@@ -22,3 +25,18 @@ class SourceChangedError(CdsparkError):
             or "The source changed while it was being read. Run again, or read a fixed "
             "snapshot, such as a closed partition or a table version."
         )
+
+
+def marks_of(kind: type[CdsparkError]) -> tuple[str, str]:
+    """What stands before and after an error's message, so that it can be found in Spark's trace."""
+    return f"<<cdspark {kind.__name__}>>", "<<end>>"
+
+
+@contextmanager
+def carried_to_driver() -> Iterator[None]:
+    """For code on the workers: mark errors, so that the driver raises them as they were."""
+    try:
+        yield
+    except CdsparkError as error:
+        opening, closing = marks_of(type(error))
+        raise RuntimeError(f"{opening}{error}{closing}") from None

@@ -11,7 +11,7 @@ from importlib import import_module
 from pyspark import daemon
 
 if __name__ == "__main__":
-    for name in ("pyspark.worker", "scipy.sparse", "scipy.special", "cdspark.run.routes"):
+    for name in ("pyspark.worker", "scipy.sparse", "scipy.special", "cdspark.run.tables"):
         import_module(name)
     gc.freeze()
     zipimport.zipimporter.invalidate_caches = lambda self: None

@@ -7,12 +7,13 @@ import sys
 from tests.support import ROOT, run_process
 
 LAYERS = [
-    {"errors", "schema", "version"},
+    {"arrow_types", "errors", "schema", "version"},
     {"maths"},
     {"outcomes"},
     {"kernels", "baselines"},
     {"options"},
     {"wording"},
+    {"question"},
     {"spark"},
     {"plan", "reading", "storage", "plots"},
     {"results"},
@@ -26,7 +27,7 @@ LAYERS = [
 INTERLOCKED = {"kernels", "baselines"}
 HEIGHT = {name: index for index, names in enumerate(LAYERS) for name in names}
 FORBIDDEN = {
-    **{name: {"pyspark", "matplotlib"} for name in ("maths", "outcomes", *INTERLOCKED)},
+    **{name: {"pyspark", "matplotlib"} for name in ("maths", "outcomes", "question", *INTERLOCKED)},
     "plan": {"matplotlib"},
     "plots": {"pyspark"},
     "report": {"pyspark"},

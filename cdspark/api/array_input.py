@@ -1,29 +1,48 @@
-"""Turning what a caller passes for one column into an array, or into an error that names it."""
+"""Turning what a caller passes to `cumulative` into checked arrays, or an error that names it."""
 
 import itertools
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from typing import Any, NamedTuple
+import logging
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from cdspark import baselines, outcomes, wording
+from cdspark import baselines, outcomes
 from cdspark.errors import InputError
-from cdspark.maths.matching.tranches import tranche_bounds, tranche_labels
-from cdspark.maths.observations import Observations
-from cdspark.maths.toolbox.groups import Groups
-from cdspark.maths.toolbox.records import Array, concatenate
+from cdspark.maths.toolbox.records import Array
+
+# The option that each argument with one column stands for.
+ROLES = {
+    "responses": "response",
+    "weights": "weight",
+    **{name: name for name in ("cluster", "count", "trials", "exposure", "along", "challenger")},
+}
+_ARRAYS = ("scores", *ROLES, "members", "against", "within")
+# What an error calls each of the optional numbers.
+_NUMBERS = {
+    "weights": "weights",
+    "count": "counts",
+    "trials": "trials",
+    "exposure": "exposures",
+    "along": "values of along",
+    "challenger": "challenger's predictions",
+}
 
 
 def is_time(values: Any) -> bool:
-    return bool(pd.api.types.is_datetime64_any_dtype(values))
+    """Whether these are dates or times, as NumPy's, pandas' or Python's own."""
+    if pd.api.types.is_datetime64_any_dtype(values):
+        return True
+    if np.ndim(values) != 1 or getattr(getattr(values, "dtype", None), "kind", "O") != "O":
+        return False
+    known = pd.Series(values, dtype=object).dropna()
+    return pd.api.types.infer_dtype(known) in ("date", "datetime", "datetime64")
 
 
 def name_of(values: Any, otherwise: str) -> str:
     name = getattr(values, "name", None)
-    return name if isinstance(name, str) else otherwise
+    return name if isinstance(name, str) and name else otherwise
 
 
 def note_on_indexes(arguments: Mapping[str, Any], size: int) -> str | None:
@@ -52,7 +71,7 @@ def numbers(values: Any, role: str, size: int | None = None, advice: str = "") -
     if np.ma.isMaskedArray(values):
         values = np.ma.filled(values.astype(np.float64), np.nan)
     if is_time(values) and role in ("scores", "values of along"):
-        since = pd.Series(pd.to_datetime(values, utc=True)) - pd.Timestamp(0, tz="UTC")
+        since = pd.to_datetime(pd.Series(values), utc=True) - pd.Timestamp(0, tz="UTC")
         return np.asarray(since.dt.total_seconds())
     column = pd.Series(values)
     try:
@@ -94,81 +113,47 @@ def columns(values: Any, role: str, one: str, several: str) -> dict[str, Any]:
     return {str(name): table[name] for name in table.columns}
 
 
-def _as_objects(values: Any) -> pd.Series:
-    # As objects, large integers beside a None stay apart.
-    return pd.Series(values, dtype=object if isinstance(values, list | tuple) else None)
+class Arguments:
+    """The arrays that were passed, each under the key by which `Options` names it."""
 
-
-def strata(within: Iterable[Any], size: int) -> tuple[Array, pa.Table]:
-    """Each row's stratum, and the strata's texts as Spark writes them."""
-    numbers, texts = np.zeros(size, np.int64), []
-    for values in within:
-        _check_shape(values, "strata", size)
-        codes, distinct = pd.factorize(_as_objects(values))
-        shown = [
-            str(value).lower() if isinstance(value, bool | np.bool_) else str(value)
-            for value in distinct
-        ]
-        texts.append(pa.array([*shown, None], pa.string()).take(codes % (len(shown) + 1)))
-        encoded = texts[-1].dictionary_encode(null_encoding="encode").indices.to_numpy()
-        numbers = Groups(numbers * size + encoded).codes
-    rows = Groups(numbers).any(np.arange(size))
-    return numbers, pa.table({str(index): text.take(rows) for index, text in enumerate(texts)})
-
-
-def tranches(along: Array, rows: Array) -> Array:
-    """Each row's label. `rows` has how many usable rows it stands for."""
-    seen = rows > 0
-    bounds = tranche_bounds(along[seen], rows[seen])
-    return np.array(tranche_labels(len(bounds) + 1), object)[bounds.searchsorted(along, "right")]
-
-
-def cluster_codes(cluster: Any, size: int) -> Array:
-    """A number for each cluster, whatever the order of the rows, and −1 for none."""
-    _check_shape(cluster, "clusters", size)
-    return np.asarray(pd.factorize(_as_objects(cluster), sort=True)[0])
-
-
-def unit_keys(codes: Array) -> Array:
-    return np.where(codes < 0, 2 * np.arange(len(codes)) + 1, 2 * codes)
-
-
-class Counted(NamedTuple):
-    rows: Observations
-    # The row that each came from.
-    origin: Array
-
-
-def with_counts(rows: Observations, trials: Array | None, shown: Mapping[str, str]) -> Counted:
-    """As `reading.columns.frequencies.with_counts`, for arrays."""
-    origin = np.arange(len(rows))
-    if rows.frequency is None and trials is None:
-        return Counted(rows, origin)
-    given = {"response": rows.response, "count": rows.frequency, "trials": trials}
-    values = {role: column for role, column in given.items() if column is not None}
-
-    def refuse(is_wrong: Array, problem: str) -> None:
-        if is_wrong.any():
-            row = int(is_wrong.argmax())
-            example = ", ".join(f"{shown[role]} = {values[role][row]:.17g}" for role in values)
-            raise InputError(f"{problem}, in the row at position {row} with {example}.")
-
-    for role in values if trials is not None else ["count"]:
-        column = values[role]
-        is_wrong = (column < 0) | (column > np.floor(column)) | (column > wording.MOST_ROWS)
-        refuse(is_wrong, wording.not_a_count(role, shown[role]))
-    if trials is not None:
-        events, count = rows.response, values.get("count", 1.0)
-        refuse(events > trials, wording.too_many_events(shown["response"], shown["trials"]))
-        is_known = ~np.isnan(events + trials + count)
-        hits = replace(
-            rows, response=np.ones(len(rows)), frequency=np.where(is_known, events * count, 0)
+    def __init__(self, arguments: Mapping[str, Any]) -> None:
+        self._given = {name: arguments[name] for name in _ARRAYS if arguments[name] is not None}
+        scores = columns(arguments["scores"], "scores", "score", "covariate")
+        within = columns(arguments["within"], "strata", "stratum", "category")
+        self.scores = tuple(f"score {index}" for index in range(len(scores)))
+        self.within = tuple(f"within {index}" for index in range(len(within)))
+        keys = (*self.scores, *self.within)
+        self._values = self._given | dict(
+            zip(keys, (*scores.values(), *within.values()), strict=True)
         )
-        misses = replace(
-            rows,
-            response=np.where(np.isnan(events) & ~np.isnan(trials), np.nan, 0.0),
-            frequency=np.where(is_known, trials - events, trials) * count,
+        # What sentences and plots call each key.
+        self.called = dict(zip(keys, (*scores, *within), strict=True))
+        self.called |= {name: name_of(arguments[name], role) for name, role in ROLES.items()}
+        self.called |= {"members": "the members", "against": "the others"}
+        self.times = [key for key in (*self.scores, "along") if is_time(self._values.get(key))]
+
+    def has(self, name: str) -> bool:
+        return name in self._given
+
+    def checked(self, may_be_strata: bool) -> dict[str, Any]:
+        """Equally long arrays: numbers as floats, subpopulations as masks, and labels as given."""
+        values = self._values
+        advice = " If they name categories, pass them as within." * may_be_strata
+        found = {key: numbers(values[key], "scores", advice=advice) for key in self.scores}
+        size = len(
+            found[self.scores[0]] if found else numbers(values.get("responses"), "responses")
         )
-        rows, origin = concatenate([hits, misses]), np.tile(origin, 2)
-    kept = np.flatnonzero(rows.frequency != 0)
-    return Counted(rows.take(kept), origin[kept])
+        if note := note_on_indexes(self._given, size):
+            logging.getLogger("cdspark").warning("%s", note)
+        found["responses"] = numbers(values.get("responses"), "responses", size)
+        found |= {
+            key: numbers(values[key], role, size) for key, role in _NUMBERS.items() if self.has(key)
+        }
+        found |= {
+            key: mask(values[key], size, key) for key in ("members", "against") if self.has(key)
+        }
+        labels = dict.fromkeys(self.within, "strata") | {"cluster": "clusters"}
+        for key in filter(values.__contains__, labels):
+            _check_shape(values[key], labels[key], size)
+            found[key] = values[key]
+        return found

@@ -2,39 +2,31 @@
 
 import logging
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 from numpy.typing import ArrayLike
 
 from cdspark import outcomes, wording
-from cdspark.api import array_input
-from cdspark.api.array_table import ArrayTable
+from cdspark.api.array_input import ROLES, Arguments
 from cdspark.api.curve import Curve
-from cdspark.checks.row_checks import check_rows, notes_on_rows
+from cdspark.checks.order import notes_on_rows
+from cdspark.checks.row_checks import notes_on_empty_conditions
 from cdspark.errors import InputError
-from cdspark.kernels import in_memory
-from cdspark.kernels.keyed_rows import IN_GROUP, Keyed
-from cdspark.kernels.method import Method
-from cdspark.maths.census import Census, usable_rows
-from cdspark.maths.matching import matcher
-from cdspark.maths.observations import Observations
 from cdspark.maths.paper import synthetic as examples
-from cdspark.maths.significance.borrowing import choose_borrower
+from cdspark.options import Options
 from cdspark.options.checks import check_choice, check_number, check_whole
 from cdspark.options.question import (
     ADJUSTMENTS,
     TESTS,
     TIES,
     check_confidence,
-    check_exposure,
-    check_ties,
-    is_adjusted,
 )
 from cdspark.plots.subject import Subject
+from cdspark.reading.arrays import select_arrays
 from cdspark.run.held_subpopulation import HeldSubpopulation
-from cdspark.wording import Names
+from cdspark.run.preparing import Given, prepare
 
 _log = logging.getLogger("cdspark")
 
@@ -88,92 +80,61 @@ def cumulative(
     >>> curve.cumulative_difference.tolist(), curve.kuiper
     ([0.25, 0.5], 0.5)
     """
-    table = ArrayTable(locals())
-    names = _question(table, calibration, outcome, adjust)
-    check_ties(check_choice("ties", ties, TIES), len(names.scores), table.given)
-    method, seed = _method(names, ties, min_size, test, confidence), check_whole("seed", seed, 0)
-    given, labels = table.rows(names.baseline)
-    keyed, census = _usable(given, names, check_number("max_dropped", max_dropped, 0, 1))
-    names = replace(names, binary=method.fitted(census, False).binary, confidence=method.confidence)
-    origin = _held(keyed, labels, names, method, seed)
-    title = title or ("all rows" if members is None or against is not None else "the subpopulation")
-    return Curve(Subject(title, names, *origin.compute()), origin)
-
-
-def _question(table: ArrayTable, calibration: bool, outcome: str, adjust: str) -> Names:
-    """What the arguments ask, unless they contradict each other."""
-    if calibration and (len(table.scores) != 1 or table.categories):
-        raise InputError("Calibration takes one prediction as its score, and no strata.")
-    if not table.scores and not table.categories:
-        raise InputError("Give scores, or strata as within.")
-    if not table.has("members") and not calibration:
-        raise InputError("Give the subpopulation's members, or pass calibration=True.")
-    if table.has("against") and calibration:
-        raise InputError("Give either against or calibration=True.")
-    if table.has("challenger") and not calibration:
-        raise InputError("A challenger is a second prediction, and needs calibration=True.")
-    is_stratified = bool(table.categories) or (table.has("along") and not calibration)
-    names = table.names(
-        "calibrate" if calibration else "compare" if table.has("against") else "screen",
-        check_choice("outcome", outcome, outcomes.NAMES),
-        is_adjusted(check_choice("adjust", adjust, ADJUSTMENTS), len(table.scores), is_stratified),
-    )
-    taken, is_named = names.baseline.outcome.options, outcome != outcomes.NAMES[0]
-    if (is_named and not calibration) or (table.has("trials") and "trials" not in taken):
-        raise InputError(f"outcome={outcome!r} needs calibration=True, and takes no trials.")
-    check_exposure(table.given, taken)
-    return names
-
-
-def _method(names: Names, ties: str, min_size: int, test: str, confidence: float) -> Method:
-    return Method(
-        names.baseline,
-        ties=ties,
-        series="full",
-        min_size=check_whole("min_size", min_size, 0),
+    arguments = Arguments(locals())
+    options = Options(
+        **_question(arguments, calibration, check_choice("outcome", outcome, outcomes.NAMES)),
+        ties=check_choice("ties", ties, TIES),
+        adjust=check_choice("adjust", adjust, ADJUSTMENTS),
         test=check_choice("test", test, TESTS),
+        seed=check_whole("seed", seed, 0),
+        min_size=check_whole("min_size", min_size, 0),
+        max_dropped=check_number("max_dropped", max_dropped, 0, 1),
         confidence=check_confidence("confidence", confidence),
-        is_along=bool(names.along),
-        is_row_by_row=bool(names.challenger or names.along) and not names.has_tranches,
-        stratified=bool(names.within) or names.has_tranches,
-        adjusted=bool(names.adjusted),
     )
+    title = title or ("all rows" if members is None or against is not None else "the subpopulation")
+    return _curve(arguments, options, title)
 
 
-def _usable(given: Keyed, names: Names, max_dropped: float) -> tuple[Keyed, Census]:
-    """The same census, checks and notes as a table gets."""
-    rows, census, kept = usable_rows(given.rows, given.keys, names.baseline.outcome.fixed_range)
-    check_rows(census, names, max_dropped)
-    if (IN_GROUP, True) not in census.conditions_met:
-        raise InputError("The subpopulation has no usable rows.")
-    keyed = Keyed(rows, {IN_GROUP: given.keys[IN_GROUP][kept]})
-    dropped = [wording.dropped_rows(census.dropped)] if census.dropped else []
-    for note in dropped + notes_on_rows(keyed, census, names):
+def _question(arguments: Arguments, calibration: bool, outcome: str) -> dict[str, Any]:
+    """The command and its columns, as options, unless the arguments contradict each other."""
+    has = arguments.has
+    if calibration and (len(arguments.scores) != 1 or arguments.within):
+        raise InputError("Calibration takes one prediction as its score, and no strata.")
+    if not arguments.scores and not arguments.within:
+        raise InputError("Give scores, or strata as within.")
+    if not has("members") and not calibration:
+        raise InputError("Give the subpopulation's members, or pass calibration=True.")
+    if has("against") and calibration:
+        raise InputError("Give either against or calibration=True.")
+    if has("challenger") and not calibration:
+        raise InputError("A challenger is a second prediction, and needs calibration=True.")
+    if outcome != outcomes.NAMES[0] and (not calibration or has("trials")):
+        raise InputError(f"outcome={outcome!r} needs calibration=True, and takes no trials.")
+
+    question: dict[str, Any] = {role: name for name, role in ROLES.items() if has(name)}
+    question |= {"response": "responses", "score": arguments.scores, "within": arguments.within}
+    if has("against"):
+        return question | {"command": "compare", "group": "members", "against": "against"}
+    named = {"members": "members"} if has("members") else {}
+    command = "calibrate" if calibration else "screen"
+    return question | {"command": command, "outcome": outcome, "subpopulation": named}
+
+
+def _curve(arguments: Arguments, options: Options, title: str) -> Curve:
+    """Prepare the rows as any table's are, and compute the one subpopulation's whole series."""
+    arrays = arguments.checked(may_be_strata=options.baseline.matches)
+    selected = select_arrays(arrays, options, arguments.called, arguments.times)
+    rows, seen, _ = prepare(Given.of_arrays(selected), options)
+    conditions = [rows.keyed.keys[name] for name in rows.shape.members]
+    members = conditions[0] if conditions else np.ones(len(rows.keyed.rows), bool)
+    if not members.any():
+        raise InputError(notes_on_empty_conditions(seen)[0])
+    dropped = [wording.dropped_rows(seen.census.dropped)] if seen.census.dropped else []
+    for note in dropped + notes_on_rows(seen):
         _log.warning("%s", note)
-    return keyed, census
-
-
-def _with_unit_keys(rows: Observations) -> Observations:
-    return rows if rows.unit is None else replace(rows, unit=array_input.unit_keys(rows.unit))
-
-
-def _held(
-    keyed: Keyed, labels: pa.Table | None, names: Names, method: Method, seed: int
-) -> HeldSubpopulation:
-    """The rows marked with any strata and fit, and with their final score."""
-    rows, members, legend = keyed.rows, keyed.keys[IN_GROUP], None
-    if labels is not None:
-        request = matcher.MatchRequest(names.scores, method.adjusted, seed)
-        learnt = matcher.in_memory(_with_unit_keys(rows), labels, request)
-        rows, legend = learnt.mark(learnt.number(in_memory.along_curve(rows))), learnt.legend
-        method = replace(method, tranches=learnt.tranches)
-    if method.ties == "random":
-        rows, members = in_memory.break_ties(rows, members, seed)
-    rows = _with_unit_keys(rows)
-    if rows.unit is not None and names.baseline.sides:
-        units = (len(np.unique(rows.unit[side])) for side in (members, ~members))
-        method = replace(method, borrower=choose_borrower(*units))
-    return HeldSubpopulation(rows, members, method, seed, legend)
+    method = replace(rows.unfitted, series="full")
+    origin = HeldSubpopulation(rows.keyed.rows, members, method, options.seed, rows.legend)
+    return Curve(Subject(title, seen.names, *origin.compute()), origin)
 
 
 def synthetic(name: str, *, seed: int = 0) -> pd.DataFrame:

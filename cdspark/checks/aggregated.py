@@ -3,13 +3,12 @@
 import math
 import re
 import shlex
-from collections.abc import Mapping
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from cdspark.maths.census import Census
-from cdspark.maths.toolbox.records import Array
+from cdspark.checks.evidence import Seen
 from cdspark.reading.sql_text import quoted
 from cdspark.wording import Names
 
@@ -49,18 +48,18 @@ def _remedy(rows: pd.DataFrame, names: Names) -> str | None:
     )
 
 
-def note_on_weights(columns: Mapping[str, Array], census: Census, names: Names) -> str | None:
-    """`columns` has the numbers and labels of some usable rows."""
+def notes_on_weights(seen: Seen) -> Iterator[str]:
+    columns, census, names = seen.keyed.columns(), seen.census, seen.names
     if (
         names.weight is None
         or {"frequency", "exposure"} & set(columns)
         or not census.has_whole_weights
     ):
-        return None
+        return
     rows = pd.DataFrame({name: column[:_ENOUGH_ROWS] for name, column in columns.items()})
     if not (rows["weight"] > 1).any() or not (remedy := _remedy(rows, names)):
-        return None
-    return (
+        return
+    yield (
         f"The weight {names.weight!r} holds only whole numbers, and the table looks aggregated. As "
         f"a weight it leaves each row one observation, which can hide real deviations. {remedy}"
     )

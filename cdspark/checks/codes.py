@@ -1,18 +1,18 @@
 """Noticing a score whose numbers are codes, so that its neighbours are not alike."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
 from cdspark import wording
+from cdspark.checks.evidence import Seen
 from cdspark.maths.observations import Observations
 from cdspark.maths.settings import PERTURBATION, scale_of
 from cdspark.maths.toolbox.groups import Groups
 from cdspark.maths.toolbox.records import Array
 from cdspark.reading.auto.choosing import names_a_code
 from cdspark.reading.value_labels import Code
-from cdspark.wording import Names
 
 # Fewer values can fall into order, or out of it, by chance.
 _FEWEST_ORDERED, _FEWEST_UNRELATED = 5, 8
@@ -66,9 +66,9 @@ def _doubt(name: str, values: Array, rows: Observations, labelled: Collection[Co
     return None
 
 
-def notes_on_codes(
-    rows: Observations, names: Names, labelled: Mapping[str, Collection[Code]]
-) -> list[str]:
+def notes_on_codes(seen: Seen) -> list[str]:
+    rows, names, origins = seen.keyed.rows, seen.names, seen.origins or {}
+    labelled = {name: own.labels.by_code for name, own in origins.items() if own.labels}
     if not len(rows):
         return []
     scores = names.baseline.matched_on(names.scores)

@@ -2,64 +2,22 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
-from typing import Final
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Final
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import functions as F
 
+from cdspark.checks.evidence import Seen
 from cdspark.reading.sql_text import quoted
-from cdspark.results.statistics_table import STRAY_SPACES, AnyStatistics, HeldStatistics
-from cdspark.schema import VALUES
-from cdspark.wording import Names
+from cdspark.results.label_forms import STRAY_SPACES, folded
 
-_MOST_NOTES, _MOST_GROUPS = 5, 1000
-# `by` is null for a dataset's labels. `place` is a label's position in its cross.
-_SCHEMA = "by string, place bigint, key string, label string"
+if TYPE_CHECKING:
+    from cdspark.results.statistics_table import AnyStatistics
+
+_MOST_NOTES = 5
 # It also joins full-width letters and ligatures with plain ones.
 _FORM: Final = "NFKC"
-_ALIKE = ["by", "place", "key"]
-
-
-def _key(labels: pa.Array) -> pa.Array:
-    return pc.utf8_rtrim(pc.utf8_lower(pc.utf8_normalize(labels, "NFKD")), ".").cast(pa.string())
-
-
-def _labels(statistics: pa.Table | pa.RecordBatch) -> pa.Table:
-    parts = []
-    for name in VALUES:
-        lists = statistics.column(name)
-        lengths = pc.list_value_length(lists).fill_null(0).to_numpy()
-        owners, labels = np.repeat(np.arange(len(lengths)), lengths), pc.list_flatten(lists)
-        by = statistics.column("by").take(owners).cast(pa.string())
-        columns = {
-            "by": pa.nulls(len(owners), pa.string()) if name == "dataset_values" else by,
-            "place": np.arange(len(owners)) - (lengths.cumsum() - lengths)[owners],
-            "key": _key(labels),
-            "label": labels.cast(pa.string()),
-        }
-        parts.append(pa.table(columns).filter(pc.is_valid(labels)))
-    return pa.concat_tables(parts)
-
-
-def _label_batches(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    for batch in batches:
-        yield from _labels(batch).to_batches()
-
-
-def _groups(statistics: AnyStatistics) -> list[tuple[str | None, int, list[str]]]:
-    if isinstance(statistics, HeldStatistics):
-        table = _labels(statistics.table).group_by(_ALIKE).aggregate([("label", "distinct")])
-        table = table.filter(pc.greater(pc.list_value_length(table.column("label_distinct")), 1))
-        return [
-            (group["by"], group["place"], group["label_distinct"]) for group in table.to_pylist()
-        ]
-    labels = statistics.frame.select("by", *VALUES).mapInArrow(_label_batches, _SCHEMA)
-    groups = labels.groupBy(*_ALIKE).agg(F.collect_set("label").alias("labels"))
-    first = groups.where(F.size("labels") > 1).orderBy("key").limit(_MOST_GROUPS)
-    return [(group["by"], group["place"], group["labels"]) for group in first.collect()]
 
 
 def _literal(text: str) -> str:
@@ -103,17 +61,20 @@ def _note(column: str, groups: list[list[str]]) -> str:
     )
 
 
-def notes_on_lookalikes(statistics: AnyStatistics, names: Names) -> list[str]:
+def notes_on_lookalikes(seen: Seen, statistics: "AnyStatistics") -> list[str]:
+    names = seen.names
     by_column: dict[str, list[list[str]]] = {}
-    for by, place, labels in _groups(statistics):
+    for by, place, labels in statistics.alike_labels():
         if columns := names.datasets if by is None else names.by.get(by):
             by_column.setdefault(columns[place], []).append(labels)
     return [_note(*entry) for entry in sorted(by_column.items())[:_MOST_NOTES]]
 
 
-def notes_on_strata(labels: pa.Table, names: Names) -> list[str]:
+def notes_on_strata(seen: Seen) -> list[str]:
     """A stratum that is spelt in two ways is two, whose rows never meet."""
-    notes = []
+    if seen.legend is None:
+        return []
+    labels, names, notes = seen.legend.labels, seen.names, []
     for name, column in zip(names.within, labels.columns[names.has_tranches :], strict=True):
         distinct = pc.unique(column).drop_null()
         if spaced := pc.min(
@@ -122,7 +83,7 @@ def notes_on_strata(labels: pa.Table, names: Names) -> list[str]:
             notes.append(
                 f"The value {spaced!r} of {name} has stray spaces, and counts as it is written."
             )
-        table = pa.table({"key": _key(distinct), "label": distinct})
+        table = pa.table({"key": folded(distinct), "label": distinct})
         groups = table.group_by("key").aggregate([("label", "list")]).column("label_list")
         if alike := groups.filter(pc.greater(pc.list_value_length(groups), 1)).to_pylist():
             notes.append(_note(name, alike))

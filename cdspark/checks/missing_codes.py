@@ -1,11 +1,12 @@
 """Noticing codes such as −9 or Refused among the scores and responses, which count as numbers."""
 
 import shlex
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from cdspark import wording
+from cdspark.checks.evidence import Origins, Seen
 from cdspark.maths.observations import Observations
 from cdspark.maths.settings import PERTURBATION
 from cdspark.maths.toolbox import special_values
@@ -15,9 +16,6 @@ from cdspark.wording import Names
 
 _COMMON_SHARE, _COMMON_ROWS = 0.001, 3
 _MANY_VALUES = 20
-
-# By the names of the numbers. Arrays have none.
-Origins = Mapping[str, NumberOrigin] | None
 
 
 def origin_of(name: str, origins: Origins) -> NumberOrigin | None:
@@ -83,7 +81,8 @@ def _given(rows: Observations, names: Names) -> Iterator[tuple[str, str, Array]]
     yield "response", names.response, rows.response * exposure
 
 
-def notes_on_missing_codes(rows: Observations, names: Names, origins: Origins) -> Iterator[str]:
+def notes_on_missing_codes(seen: Seen) -> Iterator[str]:
+    rows, names, origins = seen.keyed.rows, seen.names, seen.origins
     for role, name, values in _given(rows, names) if len(rows) else ():
         # Random ties and exposures have moved them a little.
         whole = values.round()

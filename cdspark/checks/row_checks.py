@@ -1,20 +1,17 @@
-"""The checks and the notes that rows get, whether they come from arrays or from a table."""
+"""The refusals and the notes that follow from the census alone."""
+
+from collections.abc import Iterator
 
 from cdspark import wording
-from cdspark.checks.aggregated import note_on_weights
-from cdspark.checks.codes import notes_on_codes
+from cdspark.checks.evidence import Counted, Origins, Seen
 from cdspark.checks.missing_codes import (
-    Origins,
     advice_on_codes,
     advice_on_labels,
-    notes_on_missing_codes,
     origin_of,
 )
 from cdspark.errors import InputError
-from cdspark.kernels.keyed_rows import Keyed
-from cdspark.maths.census import ROUNDING, Census
+from cdspark.maths.census import ROUNDING
 from cdspark.maths.toolbox.special_values import looks_like_code
-from cdspark.wording import Names
 
 
 def _on_code(name: str, value: float, origins: Origins) -> str:
@@ -22,7 +19,40 @@ def _on_code(name: str, value: float, origins: Origins) -> str:
     return f" {value:.15g} looks like a code. {advice}" * looks_like_code(value)
 
 
-def _check_outcome(census: Census, names: Names, origins: Origins) -> None:
+def refuse_empty_side(counted: Counted) -> None:
+    census, names = counted.census, counted.names
+    if census.used or not census.read:  # otherwise the dropped rows are the cause
+        names.baseline.check_sides(census, names.group, names.against)
+
+
+def refuse_no_rows_or_too_many(counted: Counted) -> None:
+    if not (read := counted.census.read):
+        raise InputError("There are no rows. Check the input and any filter.")
+    if read > wording.MOST_ROWS:
+        raise InputError(f"The counts add up to {read:.3g} rows, more than can be counted exactly.")
+
+
+def refuse_negative_factors(counted: Counted) -> None:
+    names, ranges = counted.names, counted.census.ranges
+    for role, name in (("weight", names.weight), ("exposure", names.exposure)):
+        if name and role in ranges and (low := ranges[role][0]) < 0:
+            advice = _on_code(name, low, counted.origins)
+            raise InputError(f"The {role} {name!r} has the negative value {low!r}.{advice}")
+
+
+def refuse_too_many_dropped(counted: Counted) -> None:
+    read, dropped, most = counted.census.read, counted.census.dropped, counted.options.max_dropped
+    if (lost := sum(dropped.values())) == read:
+        raise InputError(f"No row can be used. {wording.dropped_rows(dropped)}")
+    if lost > most * read:
+        raise InputError(
+            f"{wording.dropped_rows(dropped)} That is {lost / read:.1%} of {read:,}, more than "
+            f"--max-dropped {most:g} allows."
+        )
+
+
+def refuse_what_the_outcome_cannot_be(counted: Counted) -> None:
+    census, names, origins = counted.census, counted.names, counted.origins
     outcome, score = names.baseline.outcome, "".join(names.scores[:1])
     given = {"score": score, "challenger": names.challenger, "response": names.response}
     roles = {role: name for role, name in given.items() if name}
@@ -41,53 +71,39 @@ def _check_outcome(census: Census, names: Names, origins: Origins) -> None:
     outcome.check(census, roles)
 
 
-def check_rows(census: Census, names: Names, max_dropped: float, origins: Origins = None) -> None:
-    read, dropped, ranges = census.read, census.dropped, census.ranges
-    if census.used or not read:  # otherwise the dropped rows are the cause
-        names.baseline.check_sides(census, names.group, names.against)
-    lost = sum(dropped.values())
-    if not read:
-        raise InputError("There are no rows. Check the input and any filter.")
-    if read > wording.MOST_ROWS:
-        raise InputError(f"The counts add up to {read:.3g} rows, more than can be counted exactly.")
-    for role, name in (("weight", names.weight), ("exposure", names.exposure)):
-        if name and role in ranges and (low := ranges[role][0]) < 0:
-            advice = _on_code(name, low, origins)
-            raise InputError(f"The {role} {name!r} has the negative value {low!r}.{advice}")
-    if lost == read:
-        raise InputError(f"No row can be used. {wording.dropped_rows(dropped)}")
-    if lost > max_dropped * read:
-        raise InputError(
-            f"{wording.dropped_rows(dropped)} That is {lost / read:.1%} of {read:,}, more than "
-            f"--max-dropped {max_dropped:g} allows."
+def refuse_absent_positive(counted: Counted) -> None:
+    if counted.refuse_positive and not counted.census.ranges["response"][1]:
+        counted.refuse_positive()
+
+
+def refuse_nothing_to_test(counted: Counted) -> None:
+    if len(empty := notes_on_empty_conditions(counted)) == len(counted.shape.groupings):
+        raise InputError(empty[0])
+
+
+def notes_on_empty_conditions(counted: Counted) -> list[str]:
+    return [
+        f"No usable row meets the condition of the subpopulation {grouping.name!r}."
+        for grouping in counted.shape.groupings
+        if grouping.member and (grouping.member, True) not in counted.census.conditions_met
+    ]
+
+
+def notes_on_rounding(seen: Seen) -> Iterator[str]:
+    if clipped := seen.census.clipped:
+        rows = wording.plural(clipped, "row")
+        yield f"Clipped {rows} whose probability was outside [0, 1] by at most {ROUNDING:g}."
+
+
+def notes_on_constant_response(seen: Seen) -> Iterator[str]:
+    low, high = seen.census.ranges["response"]
+    if low == high:
+        yield (
+            f"The response {seen.names.response!r} is {wording.number(low, 7)} in every row. If it "
+            "compares with a label, check that label's spelling."
         )
-    _check_outcome(census, names, origins)
 
 
-def notes_on_rows(keyed: Keyed, census: Census, names: Names, origins: Origins = None) -> list[str]:
-    """`keyed` may be a sample."""
-    labelled = {name: own.labels.by_code for name, own in (origins or {}).items() if own.labels}
-    notes = (
-        _note_on_rounding(census),
-        _note_on_response(census, names),
-        note_on_weights(keyed.columns(), census, names),
-        *notes_on_codes(keyed.rows, names, labelled),
-        *notes_on_missing_codes(keyed.rows, names, origins),
-    )
-    return list(filter(None, notes))
-
-
-def _note_on_response(census: Census, names: Names) -> str | None:
-    low, high = census.ranges["response"]
-    if low < high:
-        return None
-    return (
-        f"The response {names.response!r} is {wording.number(low, 7)} in every row. If it compares "
-        "with a label, check that label's spelling."
-    )
-
-
-def _note_on_rounding(census: Census) -> str | None:
-    rows = wording.plural(census.clipped, "row")
-    note = f"Clipped {rows} whose probability was outside [0, 1] by at most {ROUNDING:g}."
-    return note if census.clipped else None
+def notes_on_borrowing(seen: Seen) -> Iterator[str]:
+    if seen.borrower:
+        yield wording.borrowed_spread(seen.borrower == "group", seen.names)

@@ -3,18 +3,20 @@
 import re
 import shlex
 from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cdspark import wording
+from cdspark.checks.evidence import Seen
 from cdspark.maths.significance.borrowing import are_too_few
 from cdspark.maths.toolbox.records import Array
 from cdspark.reading.auto.choosing import names_a_code
-from cdspark.reading.times import ISO_TIME
-from cdspark.reading.typed_values import as_number
-from cdspark.results.statistics_table import AnyStatistics
+from cdspark.reading.typed_values import ISO_TIME, as_number
 from cdspark.schema import Row
-from cdspark.wording import Names
+
+if TYPE_CHECKING:
+    from cdspark.results.statistics_table import AnyStatistics
 
 # With fewer rows than this many times `min_size`, no grouping is to blame for small groups.
 _ENOUGH_TO_TEST = 10
@@ -46,21 +48,15 @@ def _has_ranges(by: str, small: Sequence[Row]) -> bool:
     return bool(labels) and (are_numbers or all(re.search(ISO_TIME, label) for label in labels))
 
 
-def notes_on_untested(
-    statistics: AnyStatistics,
-    names: Names,
-    used: int,
-    units: Array | None,
-    columns: Sequence[str],
-    min_size: int,
-) -> Iterator[str]:
+def notes_on_untested(seen: Seen, statistics: "AnyStatistics") -> Iterator[str]:
     """On the cluster, or on the columns that the user named."""
-    if used < _ENOUGH_TO_TEST * min_size:
+    names, min_size = seen.names, seen.options.min_size
+    if seen.census.used < _ENOUGH_TO_TEST * min_size:
         return
     shares = {
         by: share for by, share in statistics.too_small_shares().items() if share >= _NEARLY_ALL
     }
-    if shares and (note := _on_units(units, names.cluster, columns)):
+    if shares and (note := _on_units(seen.keyed.rows.unit, names.cluster, seen.columns)):
         yield note
         return
     chosen = {choice.column for choice in names.choices if not choice.is_given}

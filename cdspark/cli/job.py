@@ -24,11 +24,11 @@ from cdspark.options import (
 )
 from cdspark.options.checks import suggestion
 from cdspark.options.declaration import parse
-from cdspark.reading import preparing
 from cdspark.report.summary import Summary
 from cdspark.reporting import gathering
 from cdspark.run.analysis import Analysis
 from cdspark.run.computing import analyse
+from cdspark.run.from_source import check_question
 from cdspark.spark.failures import explained
 from cdspark.spark.session import get_spark
 from cdspark.storage import catalog, history
@@ -122,7 +122,7 @@ class Job:
                 ) from error.__cause__
 
     def _check(self) -> None:
-        preparing.check(get_spark(), self.source, self.options)
+        check_question(get_spark(), self.source, self.options)
         if self.delivery.table:
             with explained():
                 catalog.check_shape(get_spark(), self.delivery.table)

@@ -1,6 +1,6 @@
 """The whole computation for rows that are in memory: one bucket, then the merge."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -65,20 +65,20 @@ def along_curve(rows: Observations) -> Observations:
     return replace(rows, score=hilbert.curve_positions(list(ranks)))
 
 
-def break_ties(rows: Observations, members: Array, seed: int) -> tuple[Observations, Array]:
-    """Rows with their scores moved at random, whatever their order; and their members.
+def break_ties(rows: Observations, keys: Sequence[Array], seed: int) -> tuple[Array, Array]:
+    """Each copy of each row with its score moved at random, and the row that it is a copy of.
 
-    Each copy of a counted row moves by itself, so this is the one place that expands them.
+    The draws follow the rows' values and their `keys`, so the order of the rows changes nothing.
     """
+    origin = np.arange(len(rows))
     if rows.frequency is not None:
-        copies = np.repeat(np.arange(len(rows)), rows.frequency.astype(np.int64))
-        rows, members = replace(rows, frequency=None).take(copies), members[copies]
-    keys = [*rows.covariates, rows.stratum, rows.exposure, rows.unit, members]
-    keys += [rows.response, rows.score, rows.weight]
-    noise = np.empty(len(rows))
-    canonical = np.lexsort([key for key in keys if key is not None])
-    noise[canonical] = np.random.default_rng(seed).uniform(-1, 1, len(rows))
+        origin = np.repeat(origin, rows.frequency.astype(np.int64))
+    values = [*rows.covariates, rows.stratum, rows.exposure, *keys]
+    values += [rows.response, rows.score, rows.weight]
+    canonical = np.lexsort([column[origin] for column in values if column is not None])
+    scores, noise = rows.score[origin], np.empty(len(origin))
+    noise[canonical] = np.random.default_rng(seed).uniform(-1, 1, len(origin))
     largest = np.finfo(np.float64).max
     with np.errstate(over="ignore"):
-        moved = rows.score + noise * PERTURBATION * np.maximum(np.abs(rows.score), SIZE_OF_ZERO)
-    return replace(rows, score=np.clip(moved, -largest, largest)), members
+        moved = scores + noise * PERTURBATION * np.maximum(np.abs(scores), SIZE_OF_ZERO)
+    return np.clip(moved, -largest, largest), origin

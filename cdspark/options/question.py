@@ -98,12 +98,7 @@ def check_confidence(name: str, value: object) -> float:
     return check_number(name, value, 0.5, 0.9999)
 
 
-def is_adjusted(adjust: str, scores: int, is_stratified: bool) -> bool:
-    """One score with no strata finds close matches, and stays as the paper has it."""
-    return adjust == "auto" and scores + is_stratified > 1
-
-
-def check_ties(ties: str, scores: int, given: Collection[str]) -> None:
+def _check_ties(ties: str, scores: int, given: Collection[str]) -> None:
     for name in ("along", "challenger"):
         if ties == "random" and name in given:
             raise InputError(
@@ -114,7 +109,7 @@ def check_ties(ties: str, scores: int, given: Collection[str]) -> None:
         raise InputError("Random ties need a score. Without one, each stratum is a single tie.")
 
 
-def check_exposure(given: Collection[str], taken: Collection[str]) -> None:
+def _check_exposure(given: Collection[str], taken: Collection[str]) -> None:
     if "exposure" in given and "exposure" not in taken:
         raise InputError(
             "A probability has no exposure. If the score is a rate for each unit of it, give "
@@ -273,7 +268,7 @@ class Options:
             alternative = ", unless within is given" * ("within" in declared(Options, self.command))
             raise InputError(f"score is required{alternative}.")
         given = [name for name, value in vars(self).items() if value is not None]
-        check_ties(self.ties, len(self.score), given)
+        _check_ties(self.ties, len(self.score), given)
         if len(self.score) > most and not self.classes:
             wanted = f"one {self.outcome}" if most == 1 else f"1 to {most} columns"
             advice = " If each is a class's, give --classes top or --classes each."
@@ -290,7 +285,7 @@ class Options:
 
     def _check_combinations(self, given: Collection[str]) -> None:
         taken = self.baseline.outcome.options
-        check_exposure(given, taken)
+        _check_exposure(given, taken)
         if "challenger" in given and "classes" in given:
             raise InputError(
                 "--challenger cannot be combined with --classes, since two models need not have "
@@ -319,19 +314,6 @@ class Options:
     @property
     def chooses(self) -> bool:
         return self.auto or bool(self.ranges)
-
-    @property
-    def is_stratified(self) -> bool:
-        return bool(self.within) or (self.along is not None and self.baseline.matches)
-
-    @property
-    def is_row_by_row(self) -> bool:
-        return not self.baseline.matches and (self.along is not None or self.challenger is not None)
-
-    @property
-    def is_adjusted(self) -> bool:
-        # With `classes`, the scores make one vector.
-        return not self.classes and is_adjusted(self.adjust, len(self.score), self.is_stratified)
 
     def expressions(self) -> Iterator[Expression]:
         single = [self.response, self.weight, self.filter, self.count, self.trials]

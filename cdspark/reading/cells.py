@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 from pyspark.sql import functions as F
 
+from cdspark.arrow_types import as_text
 from cdspark.maths.toolbox.records import Array
+from cdspark.question.roles import Wanted
 from cdspark.reading.columns.conversion import base_type, can_label
-from cdspark.reading.columns.evaluation import Evaluator, Wanted
+from cdspark.reading.columns.evaluation import Evaluator
 from cdspark.reading.columns.numbers import parse_column
-from cdspark.spark.arrow import as_text, fetch
+from cdspark.spark.arrow import fetch
 
 _MOST_COLUMNS, MOST_CELLS = 40, 3_000_000
 

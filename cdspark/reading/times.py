@@ -6,8 +6,8 @@ A score is seconds since 1970 in UTC. A date, or a time with no zone, is taken t
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
-_ZONE = r"(Z|UTC|[+-]\d\d(:?\d\d)?)"
-ISO_TIME = rf"^\d{{4}}[-/]\d\d?[-/]\d\d?([ T]\d\d?:\d\d(:\d\d(\.\d+)?)? ?{_ZONE}?)?$"
+from cdspark.reading.typed_values import ISO_TIME, ZONE
+
 TYPES = ("date", "timestamp", "timestamp_ntz")
 
 
@@ -33,7 +33,7 @@ def seconds_of(value: Column, kind: str) -> Column:
 def seconds_of_text(text: Column) -> Column:
     """Null unless the text is an ISO date or time."""
     dashed = F.regexp_replace(F.translate(text, "/", "-"), r"([ T]\d\d?:\d\d)(?=$|[ Z+-])", "$1:00")
-    has_zone = text.rlike(rf":\d\d(\.\d+)? ?{_ZONE}$")
+    has_zone = text.rlike(rf":\d\d(\.\d+)? ?{ZONE}$")
     instant = F.when(has_zone, dashed).when(text.contains(":"), F.concat(dashed, F.lit("Z")))
     instant = instant.otherwise(F.concat(dashed, F.lit(" 00:00:00Z")))
     # `try_to_timestamp` only checks here, since in some sessions it drops the zone.

@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 
 from cdspark.kernels.thinning import STRIPS
 from cdspark.maths.paper.statistics import Series
-from cdspark.plan.wire.merged import PACKED_SERIES
+from cdspark.plan.wire.merged import PACKED_SERIES, series_at
 from cdspark.schema import KEYS, POINTS, Keys, Row, keys_of
 from cdspark.spark.arrow import to_frame
 from cdspark.spark.literals import ddl, has_keys
@@ -45,11 +45,7 @@ class HeldSeries:
         return {key: position for position, key in enumerate(keys)}
 
     def of(self, rows: Sequence[Row]) -> list[Series]:
-        positions = [self._positions[keys_of(row)] for row in rows]
-        return [
-            Series(*(np.array(self.table.column(name)[position].values) for name in POINTS))
-            for position in positions
-        ]
+        return [series_at(self.table, self._positions[keys_of(row)]) for row in rows]
 
 
 @dataclass(frozen=True)

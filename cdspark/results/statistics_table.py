@@ -11,20 +11,25 @@ import pyarrow.compute as pc
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
+from cdspark.arrow_types import arrow_schema
 from cdspark.plots.subject import Overview
-from cdspark.schema import KEYS, MARKS, STATISTICS, Row, keys_of
-from cdspark.spark.arrow import arrow_schema, fetch, to_frame
+from cdspark.results.label_forms import ALIKE, LABELS_SCHEMA, STRAY_SPACES, label_batches, labels_in
+from cdspark.schema import KEYS, MARKS, STATISTICS, VALUES, Row, keys_of
+from cdspark.spark.arrow import fetch, to_frame
 from cdspark.spark.literals import ddl, local_table
 
 # The most rows of statistics that the driver holds, at about 300 bytes each.
 MOST_HELD = 200_000
-STRAY_SPACES = "^ | $|\u00a0"
 # What makes a label doubtful: a pattern that means the same to Java and to RE2, and the most rows.
 _DOUBTS = {
     "has stray spaces, and counts as it is written": (STRAY_SPACES, np.inf),
     "may be a row of totals": ("(?i)^(grand )?totals?:?$", 1),
 }
 
+_MOST_ALIKE = 1000
+
+# Labels that look alike: their `by`, or None for a dataset's; their place in its cross; the labels.
+Alike = tuple[str | None, int, list[str]]
 # The wanted value of some columns. A list stands for an array.
 Wanted = Mapping[str, str | list[str | None] | None]
 
@@ -139,6 +144,11 @@ class HeldStatistics:
         )
         return list(self.table.filter(pc.is_valid(ranks)).to_pylist())
 
+    def alike_labels(self) -> list[Alike]:
+        table = labels_in(self.table).group_by(ALIKE).aggregate([("label", "distinct")])
+        table = table.filter(pc.greater(pc.list_value_length(table.column("label_distinct")), 1))
+        return [(one["by"], one["place"], one["label_distinct"]) for one in table.to_pylist()]
+
     def too_small_shares(self) -> dict[str | None, float]:
         """For each `by`, the share of its rows that are in subpopulations too small to test."""
         n = self.table.column("n")
@@ -237,6 +247,12 @@ class SparkStatistics:
     def examined(self) -> list[Row]:
         chosen = self.frame.where(F.coalesce("finding_rank", "explained_by_rank").isNotNull())
         return [row.asDict(recursive=True) for row in chosen.collect()]
+
+    def alike_labels(self) -> list[Alike]:
+        labels = self.frame.select("by", *VALUES).mapInArrow(label_batches, LABELS_SCHEMA)
+        groups = labels.groupBy(*ALIKE).agg(F.collect_set("label").alias("labels"))
+        first = groups.where(F.size("labels") > 1).orderBy("key").limit(_MOST_ALIKE)
+        return [(one["by"], one["place"], one["labels"]) for one in first.collect()]
 
     def too_small_shares(self) -> dict[str | None, float]:
         small = F.sum(F.when(F.col("status") == "too_small", F.col("n")).otherwise(0))

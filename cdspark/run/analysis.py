@@ -12,6 +12,7 @@ from pyspark.sql import DataFrame, SparkSession
 
 from cdspark import wording
 from cdspark.alerts import acknowledgements, known
+from cdspark.arrow_types import arrow_schema
 from cdspark.errors import SourceChangedError
 from cdspark.maths.paper.reliability import Diagram, DiagramKind
 from cdspark.maths.paper.statistics import Series
@@ -21,9 +22,8 @@ from cdspark.plots.subject import Subject
 from cdspark.results.series_table import SparkSeries
 from cdspark.results.statistics_table import AnyStatistics, SparkStatistics
 from cdspark.run.details import SAVED_KINDS, Details
-from cdspark.run.routes import Tables
+from cdspark.run.tables import Tables
 from cdspark.schema import SERIES, Row, keys_of
-from cdspark.spark.arrow import arrow_schema
 from cdspark.spark.caches import Caches
 from cdspark.spark.failures import explained
 from cdspark.spark.progress import progress

@@ -1,4 +1,4 @@
-"""The way through a run, from top to bottom: open, prepare, choose the route, compute, rank."""
+"""The way through a run, from top to bottom: select, prepare, compute, and choose the findings."""
 
 import datetime
 import logging
@@ -8,20 +8,23 @@ from typing import Any
 from pyspark.sql import SparkSession
 
 from cdspark import wording
-from cdspark.checks.lookalikes import notes_on_lookalikes
-from cdspark.checks.untested import notes_on_untested
+from cdspark.checks import order
+from cdspark.checks.evidence import Seen
 from cdspark.options import Options, Source, secrets
 from cdspark.options.declaration import declared
 from cdspark.plan.sizing.sample import too_many
 from cdspark.reading.care import Care
 from cdspark.reading.columns.stand_ins import text_of
-from cdspark.reading.preparing import prepare
-from cdspark.results.statistics_table import AnyStatistics, Totals
+from cdspark.reading.selecting import select
+from cdspark.results.statistics_table import Totals
 from cdspark.run.analysis import Analysis
 from cdspark.run.details import Details
+from cdspark.run.dropped_rows import locate_dropped
 from cdspark.run.findings import Marks, mark_findings
-from cdspark.run.loading import Loaded, load
-from cdspark.run.routes import Tables
+from cdspark.run.from_source import given_by
+from cdspark.run.preparing import Prepared, prepare
+from cdspark.run.routes import HeldRows
+from cdspark.run.tables import Tables, compute
 from cdspark.spark.caches import Caches
 from cdspark.spark.connect import with_package
 from cdspark.spark.progress import progress
@@ -49,58 +52,57 @@ def analyse(source: Source, options: Options) -> Analysis:
             started = now()
             options = options if care.filter is None else replace(options, filter=care.filter)
             with progress(spark, "Reading and checking the rows"):
-                prepared = prepare(spark, source, options, care, caches=caches)
-                loaded = load(prepared, options, caches, care.cached)
+                selected = select(spark, source, options, care, caches=caches)
+                prepared = prepare(given_by(selected, options, caches, care), options)
 
-            rows = wording.plural(loaded.census.used, "row")
+            rows = wording.plural(prepared.seen.census.used, "row")
             with progress(spark, f"Computing the statistics of {rows}"):
-                tables = loaded.rows.compute(caches)
-                totals = tables.statistics.totals()
-            if totals.found > options.max_subpopulations:
-                raise too_many(f"{totals.found:,}", options.max_subpopulations)
-
-            marks = Marks([], 0, totals.flagged)
-            if totals.flagged and options.candidates:
-                with progress(spark, "Choosing the distinct findings"):
-                    marks = mark_findings(tables.statistics, totals, loaded)
-            loaded.rows.release_unneeded(caches)
-            notes = _notes(loaded, tables.statistics, totals, source, options)
-            run = _entry(source, options, started, loaded, totals, marks, notes)
-            tables = Tables(tables.statistics.marked(marks.rows), tables.series)
-            details = Details(spark, run, caches, source, loaded.rows)
+                tables = compute(spark, prepared.rows)
+            run, tables = conclude(spark, source, prepared, tables, selected.notes, started)
+            if isinstance(prepared.rows, HeldRows):  # otherwise zooms and diagrams read the caches
+                caches.release()
+            details = Details(spark, run, caches, source, prepared.rows)
             return Analysis(spark, run, tables, details, caches)
 
 
-def _notes(
-    loaded: Loaded, statistics: AnyStatistics, totals: Totals, source: Source, options: Options
-) -> list[str]:
-    """All that the user should check. They are logged too."""
-    on_labels = totals.notes + notes_on_lookalikes(statistics, loaded.names)
-    on_labels += notes_on_untested(
-        statistics,
-        loaded.names,
-        loaded.census.used,
-        loaded.rows.keyed.rows.unit,
-        loaded.columns,
-        options.min_size,
-    )
-    notes, dropped = [secrets.scrub(note, source) for note in loaded.notes], loaded.census.dropped
-    notes += [note for note in on_labels if note not in notes]
-    for note in notes + [wording.dropped_rows(dropped)] * bool(dropped):
+def conclude(
+    spark: SparkSession,
+    source: Source,
+    prepared: Prepared,
+    tables: Tables,
+    reading_notes: list[str],
+    started: datetime.datetime,
+) -> tuple[Run, Tables]:
+    """Choose the findings and gather the notes. Returns the run's entry, and its marked tables."""
+    seen, statistics = prepared.seen, tables.statistics
+    options, totals = seen.options, statistics.totals()
+    if totals.found > options.max_subpopulations:
+        raise too_many(f"{totals.found:,}", options.max_subpopulations)
+
+    marks = Marks([], [], totals.flagged)
+    if totals.flagged and options.candidates:
+        with progress(spark, "Choosing the distinct findings"):
+            marks = mark_findings(statistics, totals, prepared.rows, seen.names)
+            marks = locate_dropped(marks, statistics, prepared)
+
+    notes = [secrets.scrub(note, source) for note in reading_notes + order.notes_on_rows(seen)]
+    on_results = totals.notes + order.notes_on_results(seen, statistics)
+    notes += [note for note in on_results if note not in notes]
+    for note in notes + [wording.dropped_rows(seen.census.dropped)] * bool(seen.census.dropped):
         _log.warning("%s", note)
-    return notes
+    run = _entry(source, started, seen, totals, marks, notes)
+    return run, Tables(statistics.marked(marks.rows), tables.series)
 
 
 def _entry(
     source: Source,
-    options: Options,
     started: datetime.datetime,
-    loaded: Loaded,
+    seen: Seen,
     totals: Totals,
     marks: Marks,
     notes: list[str],
 ) -> Run:
-    census = loaded.census
+    options, census = seen.options, seen.census
     return Run(
         run_id=None,
         format_version=FORMAT_VERSION,
@@ -111,7 +113,7 @@ def _entry(
         finished_at=now(),
         source=_stored_source(source),
         options={key: _plain(getattr(options, key)) for key in declared(Options, options.command)},
-        names=loaded.names,
+        names=seen.names,
         rows_read=census.read,
         rows_used=census.used,
         dropped=dict(census.dropped),
@@ -120,7 +122,7 @@ def _entry(
         tested=totals.tested,
         flagged=totals.flagged,
         notes=notes,
-        findings=marks.findings if options.candidates else None,
+        findings=len(marks.findings) if options.candidates else None,
         unexamined=marks.unexamined,
         detectable=totals.detectable,
     )

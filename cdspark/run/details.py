@@ -20,9 +20,10 @@ from cdspark.options.delivery import BIN_COUNTS, BINNINGS
 from cdspark.plan.details import selections
 from cdspark.plan.details.selections import Lines, Selection
 from cdspark.reading.care import Care
-from cdspark.reading.preparing import Prepared, prepare
-from cdspark.run.loading import load
-from cdspark.run.routes import AnyRows
+from cdspark.reading.selecting import Selected, select
+from cdspark.run.from_source import derived_rows, given_by
+from cdspark.run.preparing import prepare
+from cdspark.run.routes import AnyRows, HeldRows
 from cdspark.schema import KEYS, OF_THE_SCREEN, VALUES, Row, keys_of
 from cdspark.spark.caches import Caches
 from cdspark.spark.failures import CancelledError, explained
@@ -54,7 +55,7 @@ class Details:
         self._rows, self._store = rows, store
         # Each dataset is drawn once, however many of its subpopulations are.
         self._lines: dict[Selection, Lines] = {}
-        self._carrying: Prepared | None = None
+        self._carrying: Selected | None = None
 
     @cached_property
     def diagrams(self) -> dict[DiagramKey, Diagram]:
@@ -80,7 +81,7 @@ class Details:
         stored = {"adjust": "none"} | run.options  # as before format version 4
         return parse(Options, stored, command=run.command, settled=settled)
 
-    def _read_again(self, finish: Callable[[Prepared, Care], T], carry: bool = False) -> T:
+    def _read_again(self, finish: Callable[[Selected, Care], T], carry: bool = False) -> T:
         spark, care = self._spark, Care()
         try:
             source = self._origin()
@@ -91,31 +92,33 @@ class Details:
                     care.raised_on_failure(),
                     progress(spark, "Reading and checking the rows"),
                 ):
-                    return finish(prepare(spark, source, self._options(), care, carry=carry), care)
+                    return finish(select(spark, source, self._options(), care, carry=carry), care)
         except InputError as error:
             raise InputError(
                 f"This was not saved with the run, and needs the run's source. {error} "
                 "Give the same rows with --source, or with cdspark.load(path, source=...)."
             ) from None
 
-    def _loaded(self, prepared: Prepared, care: Care) -> AnyRows:
+    def _prepared(self, selected: Selected, care: Care) -> AnyRows:
         with self._caches.released_on_failure():
-            loaded = load(prepared, self._options(), self._caches, care.cached)
-        loaded.rows.release_unneeded(self._caches)
-        self._check_unchanged(loaded.census.used, loaded.census.checksum)
-        return loaded.rows
+            options = self._options()
+            rows, seen, _ = prepare(given_by(selected, options, self._caches, care), options)
+        if isinstance(rows, HeldRows):
+            self._caches.release()
+        self._check_unchanged(seen.census.used, seen.census.checksum)
+        return rows
 
     def _check_unchanged(self, used: float, checksum: int) -> None:
         if (used, checksum) != (self._run.rows_used, self._run.checksum):
             raise InputError("Its rows have changed since the run.")
 
-    def _checked(self, prepared: Prepared) -> Prepared:
-        rows = prepared.rows.usable()
+    def _checked(self, selected: Selected) -> Selected:
+        rows = derived_rows(selected).usable()
         sums = rows.frame.agg(F.sum(rows.frequency()), F.sum(rows.checksum()))
         self._check_unchanged(*sums.collect()[0])
-        return prepared
+        return selected
 
-    def with_source_columns(self) -> Prepared:
+    def with_source_columns(self) -> Selected:
         """Checked at each call. That reads every row, so it meets any that call for more care."""
         if self._carrying is not None:
             with (
@@ -123,7 +126,7 @@ class Details:
                 explained(),
             ):  # opening it afresh names the cause
                 return self._checked(self._carrying)
-        self._carrying = self._read_again(lambda prepared, _: self._checked(prepared), carry=True)
+        self._carrying = self._read_again(lambda selected, _: self._checked(selected), carry=True)
         return self._carrying
 
     def scrubbed(self) -> AbstractContextManager[None]:
@@ -131,7 +134,7 @@ class Details:
 
     @contextmanager
     def _using_rows(self, what: str) -> Iterator[AnyRows]:
-        self._rows = self._rows or self._read_again(self._loaded)
+        self._rows = self._rows or self._read_again(self._prepared)
         with self.scrubbed(), explained(), progress(self._spark, what):
             yield self._rows
 

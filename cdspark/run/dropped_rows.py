@@ -2,14 +2,17 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
 from cdspark.errors import SourceChangedError
 from cdspark.kernels.keyed_rows import WHOLE_DATASET, Grouping
+from cdspark.plan.on_spark.table import SparkTable
 from cdspark.results.statistics_table import AnyStatistics
-from cdspark.run.loading import Loaded
+from cdspark.run.findings import Marks
+from cdspark.run.preparing import Prepared
 from cdspark.schema import Keys, Row, keys_of
 from cdspark.spark.literals import local_table
 from cdspark.spark.rows import Rows, is_usable
@@ -48,16 +51,15 @@ def _place(row: Row, rows: Rows, groupings: list[Grouping]) -> Keys:
     return str(groupings.index(grouping)), *row["dataset_values"], *labels
 
 
-def locate_dropped(
-    findings: Sequence[Row], statistics: AnyStatistics, loaded: Loaded
-) -> dict[Keys, Row]:
-    """For each finding, the columns of `schema.LOSSES`. It reads the source's dropped rows again.
+def locate_dropped(marks: Marks, statistics: AnyStatistics, prepared: Prepared) -> Marks:
+    """Fill in each finding's columns of `schema.LOSSES`, by reading the dropped rows again.
 
     The others are the rest of its dataset or, for a whole comparison, the other group.
     """
-    if not findings:
-        return {}
-    rows, census, baseline = loaded.given, loaded.census, loaded.names.baseline
+    findings, table, census = marks.findings, prepared.table, prepared.seen.census
+    if not findings or not census.dropped or not isinstance(table, SparkTable):
+        return marks
+    rows, baseline = table.rows, prepared.seen.names.baseline
     groupings = list(dict.fromkeys([WHOLE_DATASET, *map(rows.grouping_of, findings)]))
     counts = _count(rows, findings, groupings)
     if sum(lost for key, lost in counts.items() if key[0] == "0") != census.read - census.used:
@@ -77,4 +79,5 @@ def locate_dropped(
             "others_dropped_share": others_lost / others if others else None,
         }
 
-    return {keys_of(row): losses(row) for row in findings}
+    found = {keys_of(row): losses(row) for row in findings}
+    return replace(marks, rows=[{**mark, **found.get(keys_of(mark), {})} for mark in marks.rows])

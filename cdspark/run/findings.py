@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -13,17 +13,17 @@ from cdspark.options import Options
 from cdspark.plan.details.intersection_pass import Contest
 from cdspark.plan.details.selections import members_of
 from cdspark.results.statistics_table import AnyStatistics, Totals
-from cdspark.run.dropped_rows import locate_dropped
-from cdspark.run.loading import Loaded
 from cdspark.run.routes import AnyRows
 from cdspark.schema import KEYS, LOSSES, Row, keys_of
 from cdspark.wording import Names
 
 
-class Marks(NamedTuple):
+@dataclass(frozen=True)
+class Marks:
     # For each flagged row that is examined, its keys and the columns of `schema.MARKS`.
     rows: list[Row]
-    findings: int
+    # Their rows of the statistics, in the order chosen.
+    findings: list[Row]
     unexamined: int
 
 
@@ -87,8 +87,8 @@ def _strongest(
     return strongest, totals.flagged - len(strongest), totals.tested
 
 
-def mark_findings(statistics: AnyStatistics, totals: Totals, loaded: Loaded) -> Marks:
-    rows, names = loaded.rows, loaded.names
+def mark_findings(statistics: AnyStatistics, totals: Totals, rows: AnyRows, names: Names) -> Marks:
+    """Choose the findings among the strongest flags, and say which explains each other flag."""
     strongest, unexamined, tested = _strongest(statistics, totals, rows.options, names)
     by_dataset: dict[str | None, list[Row]] = defaultdict(list)
     for row in _in_fixed_order(strongest):
@@ -109,15 +109,14 @@ def mark_findings(statistics: AnyStatistics, totals: Totals, loaded: Loaded) -> 
         ]
     findings = [row for _, row in sorted(order, key=lambda entry: entry[0])]
     ranks = {keys_of(row): rank for rank, row in enumerate(findings, 1)}
-    losses = locate_dropped(findings, statistics, loaded) if loaded.census.dropped else {}
 
     def marked(row: Row, cause: Row | None) -> Row:
         return {name: row[name] for name in KEYS} | {
-            **losses.get(keys_of(row), dict.fromkeys(LOSSES)),
+            **dict.fromkeys(LOSSES),
             "finding_rank": ranks.get(keys_of(row)),
             "explained_by": cause and wording.who(cause, names),
             "explained_by_rank": cause and ranks[keys_of(cause)],
         }
 
     marks = [marked(row, None) for row in findings] + [marked(*pair) for pair in explained]
-    return Marks(marks, len(findings), unexamined + len(strongest) - len(marks))
+    return Marks(marks, findings, unexamined + len(strongest) - len(marks))

@@ -1,14 +1,12 @@
-"""The two routes that rows can take: held on the driver, or dispatched to buckets on Spark.
+"""The two routes that rows can take: held on the driver, or dispatched to buckets.
 
 `choose_route` is the one place that chooses. Both give the same results, to the same questions.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import pyarrow as pa
-from pyspark.sql import SparkSession
 
 from cdspark.errors import InputError
 from cdspark.kernels.in_memory import along_curve
@@ -16,6 +14,7 @@ from cdspark.kernels.keyed_rows import Keyed
 from cdspark.kernels.method import Method
 from cdspark.maths.census import Census
 from cdspark.maths.matching.legend import Legend
+from cdspark.maths.matching.matcher import Matcher
 from cdspark.maths.paper import reliability
 from cdspark.maths.paper.reliability import DiagramKind, Grains
 from cdspark.maths.paper.statistics import Series
@@ -33,39 +32,16 @@ from cdspark.plan.details.selections import DiagramRequest, Lines, Selection
 from cdspark.plan.sizing.sample import draw_sample
 from cdspark.plan.sizing.tasks import size_up, usual_bucket_rows
 from cdspark.plan.stages import ranking
+from cdspark.plan.stages.work import Work
+from cdspark.plan.table import DivisibleTable, Measured
 from cdspark.plan.wire import merged
-from cdspark.plan.wire.chunks import Chunk
-from cdspark.results import statistics_table
-from cdspark.results.series_table import AnySeries, HeldSeries, SparkSeries
-from cdspark.results.statistics_table import AnyStatistics, HeldStatistics, SparkStatistics
+from cdspark.question.shape import Shape
 from cdspark.run.held_subpopulation import NO_MEMBER_IN_ZOOM, HeldSubpopulation
-from cdspark.schema import MARKS, STATISTICS, Row, keys_of
-from cdspark.spark.arrow import arrow_schema, fetch
-from cdspark.spark.caches import Caches, snapshot
-from cdspark.spark.rows import Rows, Shape
-
-
-class Tables(NamedTuple):
-    statistics: AnyStatistics
-    series: AnySeries
-
-
-def _held(spark: SparkSession, table: pa.Table, method: Method) -> HeldStatistics:
-    ranked = ranking.ranked(table, method)
-    for column in arrow_schema(MARKS):
-        ranked = ranked.append_column(column, pa.nulls(len(ranked), column.type))
-    return HeldStatistics(spark, ranked.select(list(STATISTICS)))
-
-
-def _all_held(spark: SparkSession, table: pa.Table, method: Method) -> Tables:
-    return Tables(
-        _held(spark, table, method), HeldSeries(spark, table.select(list(merged.PACKED_SERIES)))
-    )
+from cdspark.schema import Row, keys_of
 
 
 @dataclass(frozen=True)
 class _Rows:
-    spark: SparkSession
     shape: Shape
     options: Options
     unfitted: Method
@@ -83,15 +59,14 @@ class _Rows:
 
 @dataclass(frozen=True)
 class HeldRows(_Rows):
+    """Rows that fit one task, in memory."""
+
     labels: pa.Table
     legend: Legend | None
 
-    def compute(self, caches: Caches) -> Tables:
-        table = one_task.compute(self.keyed, self.labels, self.shape, self.method, self.legend)
-        return _all_held(self.spark, table, self.method)
-
-    def release_unneeded(self, caches: Caches) -> None:
-        caches.release()
+    def merged(self) -> pa.Table:
+        """The table of `wire.merged`: every subpopulation's statistics and series."""
+        return one_task.compute(self.keyed, self.labels, self.shape, self.method, self.legend)
 
     def intersections(self, contests: Sequence[Contest]) -> Intersections:
         return dict(intersections_of(self.keyed, contests, self.method))
@@ -123,34 +98,24 @@ class HeldRows(_Rows):
         ]
 
 
+def _merged(dispatched: pipeline.Dispatched) -> pa.Table:
+    pieces = pipeline.reduce_buckets(dispatched)
+    return pipeline.merge_pieces(pieces, dispatched.work).collect(merged.COLUMNS)
+
+
 @dataclass(frozen=True)
-class SparkRows(_Rows):
+class DispatchedRows(_Rows):
+    """Rows that lie in their buckets' partitions."""
+
     dispatched: pipeline.Dispatched
 
     @property
     def legend(self) -> Legend | None:
         return self.dispatched.work.legend
 
-    def compute(self, caches: Caches) -> Tables:
-        method, work = self.method, self.dispatched.work
-        is_full, tasks = method.series == "full", work.sizes.merge_tasks
-        pieces = pipeline.reduce_buckets(self.dispatched)
-        pieces = caches.keep(pieces) if is_full else pieces
-        table = pipeline.merge_pieces(pieces, work)
-        # What a few merge tasks can hold, so can the driver.
-        if tasks <= 2 and not is_full:
-            return _all_held(self.spark, fetch(table, merged.COLUMNS), method)
-        table = caches.keep(table)
-        series = SparkSeries(pipeline.series_of(table, pieces, method, self.legend), is_full)
-        first = fetch(table.limit(statistics_table.MOST_HELD + 1), merged.UNRANKED)
-        if len(first) <= statistics_table.MOST_HELD:
-            return Tables(_held(self.spark, first, method), series)
-        ranked = ranking.ranked_on_spark(table, method, tasks)
-        ranked = caches.keep(ranked)
-        return Tables(SparkStatistics(ranked, snapshot(ranked)), series)
-
-    def release_unneeded(self, caches: Caches) -> None:
-        """Nothing, since zooms and diagrams read them."""
+    def merged(self) -> pa.Table:
+        """The table of `wire.merged`, on the driver. Full series lack their inner points."""
+        return _merged(self.dispatched)
 
     def intersections(self, contests: Sequence[Contest]) -> Intersections:
         return gather_intersections(self.dispatched, contests)
@@ -161,14 +126,13 @@ class SparkRows(_Rows):
         wanted = selections.ids_by_grouping(
             [selections.members_of(row, self.shape) for row in rows]
         )
-        asked = self.dispatched.asked(method, wanted)
-        table = pipeline.merge_pieces(pipeline.reduce_buckets(asked), asked.work)
-        tables = _all_held(self.spark, fetch(table, merged.COLUMNS), method)
-        found = {keys_of(row): row for row in tables.statistics.where({}, len(rows))}
-        if any(keys_of(row) not in found for row in rows):
+        table = _merged(self.dispatched.asked(method, wanted))
+        statistics = ranking.statistics_of(table, method).to_pylist()
+        place = {keys_of(row): index for index, row in enumerate(statistics)}
+        if any(keys_of(row) not in place for row in rows):
             raise InputError(NO_MEMBER_IN_ZOOM)
-        zoomed = [found[keys_of(row)] for row in rows]
-        return list(zip(zoomed, tables.series.of(zoomed), strict=True))
+        places = [place[keys_of(row)] for row in rows]
+        return [(statistics[index], merged.series_at(table, index)) for index in places]
 
     def score_at_rank(self, row: Row, rank: int) -> tuple[float, int]:
         selection = replace(selections.members_of(row, self.shape), is_coarse=True)
@@ -186,49 +150,38 @@ class SparkRows(_Rows):
         ]
 
 
-AnyRows = HeldRows | SparkRows
+AnyRows = HeldRows | DispatchedRows
 
 
-@dataclass(frozen=True)
-class Sized:
-    """A table, and what is known of its size."""
-
-    rows: Rows
-    records: int
-    # If its rows fit one task: all of them and, if their results fit too, the results' labels.
-    chunk: Chunk | None = None
-    labels: pa.Table | None = None
-
-    @property
-    def fits_one_task(self) -> bool:
-        return self.labels is not None
-
-
-def measure(
-    rows: Rows,
-    options: Options,
-    method: Method,
-    seems_small: bool = False,
-    keep_in: Caches | None = None,
-) -> Sized:
-    """A table that seems small is fetched at once, which saves counting it."""
-    chunk = one_task.fetch_if_small(rows, options.bucket_rows, None) if seems_small else None
+def labels_if_held(measured: Measured, options: Options) -> pa.Table | None:
+    """The labels of all subpopulations, if the rows and their results fit one task."""
+    table, _, chunk = measured
     if chunk is None:
-        rows = replace(rows, frame=keep_in.keep(rows.frame)) if keep_in else rows
-        records = rows.frame.count()
-        if (chunk := one_task.fetch_if_small(rows, options.bucket_rows, records)) is None:
-            return Sized(rows, records)
-    labels = one_task.name_subpopulations(chunk, rows, method.series, options.max_subpopulations)
-    return Sized(rows, chunk.census.records, chunk, labels)
+        return None
+    if isinstance(table, DivisibleTable) and not one_task.results_fit(
+        chunk, table.shape, options.series
+    ):
+        return None
+    return one_task.name_subpopulations(chunk, table.shape, options.max_subpopulations)
 
 
-def choose_route(table: Sized, options: Options, method: Method, caches: Caches) -> AnyRows:
-    rows, chunk = table.rows, table.chunk
-    given = rows.frame.sparkSession, rows.shape, options, method
-    if chunk is not None and table.labels is not None:
-        scored = chunk.with_rows(along_curve(chunk.keyed.rows)) if len(rows.scores) > 1 else chunk
-        keyed = scored.numbered(rows.matcher, rows).keyed.marked(rows.matcher)
-        return HeldRows(*given, chunk.census, keyed, table.labels, rows.legend)
-    sample = draw_sample(rows, table.records, usual_bucket_rows(rows, options.bucket_rows))
-    dispatched = pipeline.dispatch(rows, size_up(rows, sample, options, method), method, caches)
-    return SparkRows(*given, dispatched.tally.census, sample.keyed, dispatched)
+def choose_route(
+    measured: Measured,
+    labels: pa.Table | None,
+    matcher: Matcher | None,
+    method: Method,
+    options: Options,
+) -> AnyRows:
+    """Hold the rows if `labels_if_held` gave their labels, and otherwise dispatch them."""
+    table, records, chunk = measured
+    shape = table.shape
+    if chunk is not None and labels is not None:
+        scored = chunk.with_rows(along_curve(chunk.keyed.rows)) if len(shape.scores) > 1 else chunk
+        keyed = scored.numbered(matcher, shape).keyed.marked(matcher)
+        legend = matcher.legend if matcher else None
+        return HeldRows(shape, options, method, chunk.census, keyed, labels, legend)
+    assert isinstance(table, DivisibleTable)
+    sample = draw_sample(table, matcher, records, usual_bucket_rows(shape, options.bucket_rows))
+    sizes = size_up(table, sample, options, method)
+    dispatched = pipeline.dispatch(table, Work(shape, method, sizes, matcher))
+    return DispatchedRows(shape, options, method, dispatched.tally.census, sample.keyed, dispatched)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
-from cdspark.errors import CdsparkError, InputError, SourceChangedError
+from cdspark.errors import CdsparkError, InputError, SourceChangedError, marks_of
 from cdspark.spark.traces import without_sql_traces
 
 
@@ -42,23 +42,11 @@ _MISSING_MODULE = re.compile(
 _CAUSE = re.compile(r"^(?:Caused by: |: )?[\w.$]+(?:Exception|Error): (.+)$", re.MULTILINE)
 
 
-def _opening(kind: type[CdsparkError]) -> str:
-    return f"<<cdspark {kind.__name__}>>"
-
-
 def fail(kind: type[CdsparkError], *parts: str | Column) -> Column:
     """An expression that stops the job with this error when it is evaluated."""
     pieces = [F.lit(part) if isinstance(part, str) else part.cast("string") for part in parts]
-    return F.raise_error(F.concat_ws("", F.lit(_opening(kind)), *pieces, F.lit("<<end>>")))
-
-
-@contextmanager
-def carried_to_driver() -> Iterator[None]:
-    """For code on the workers: mark errors so that `explained` finds them in Spark's trace."""
-    try:
-        yield
-    except CdsparkError as error:
-        raise RuntimeError(f"{_opening(type(error))}{error}<<end>>") from None
+    opening, closing = marks_of(kind)
+    return F.raise_error(F.concat_ws("", F.lit(opening), *pieces, F.lit(closing)))
 
 
 def _text(error: BaseException) -> str:

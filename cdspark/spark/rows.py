@@ -1,4 +1,4 @@
-"""The rows that reading produces, and that the plan starts from."""
+"""The plain columns on Spark: what reading produces, and the plan starts from."""
 
 import operator
 from collections.abc import Collection, Sequence
@@ -8,71 +8,7 @@ from functools import reduce
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from cdspark.kernels.keyed_rows import Grouping
-from cdspark.maths.matching.legend import Legend
-from cdspark.maths.matching.matcher import Matcher
-from cdspark.schema import Row
-
-
-@dataclass(frozen=True)
-class Shape:
-    """Which of cdspark's own columns a table has.
-
-    The `numbers` are doubles, and the `members` booleans. The `datasets`, the `labels` and any
-    `cluster` are strings, or bigints if listed in `integers`. So are the `within` columns, but only
-    until their strata are known: after that, the key in `stratum` stands for them.
-    """
-
-    groupings: tuple[Grouping, ...]
-    scores: tuple[str, ...] = ("score",)
-    weighted: bool = False
-    datasets: tuple[str, ...] = ()
-    integers: frozenset[str] = frozenset()
-    counted: bool = False
-    clustered: bool = False
-    exposed: bool = False
-    # The baseline's `sides`, and its outcome's `fixed_range`.
-    sides: tuple[str, ...] = ()
-    fixed_range: tuple[float, float] | None = None
-    within: tuple[str, ...] = ()
-    # With strata or several scores: the scores as given, which stay when they become one.
-    covariates: tuple[str, ...] = ()
-    # Those that it has of `challenger` and `along`.
-    extras: tuple[str, ...] = ()
-    # The baseline's `matches`.
-    has_bins: bool = True
-
-    @property
-    def is_matched(self) -> bool:
-        return bool(self.within or self.covariates)
-
-    @property
-    def numbers(self) -> list[str]:
-        optional = {"weight": self.weighted, "count": self.counted, "exposure": self.exposed}
-        scores = dict.fromkeys((*self.scores, *self.covariates))
-        return [*scores, "response", *(name for name, has in optional.items() if has), *self.extras]
-
-    @property
-    def labels(self) -> list[str]:
-        return sorted({label for grouping in self.groupings for label in grouping.labels})
-
-    @property
-    def members(self) -> list[str]:
-        named = [grouping.member for grouping in self.groupings if grouping.member]
-        return [*named, *self.sides]
-
-    @property
-    def columns(self) -> list[str]:
-        optional = ["cluster"] * self.clustered + ["stratum"] * self.is_matched
-        return [*self.numbers, *self.datasets, *self.labels, *self.members, *optional]
-
-    def grouping_of(self, row: Row) -> Grouping:
-        return next(
-            grouping
-            for grouping in self.groupings
-            if grouping.by == row["by"]
-            and (grouping.member is None or grouping.name == row["subpopulation"])
-        )
+from cdspark.question.shape import Shape
 
 
 def is_usable(numbers: Collection[str]) -> Column:
@@ -91,18 +27,18 @@ def key_of(labels: Sequence[str]) -> Column:
 
 @dataclass(frozen=True)
 class Rows(Shape):
+    """A DataFrame with the columns of a `Shape`, and the SQL that its users share."""
+
     frame: DataFrame = field(kw_only=True)
-    # For matched rows, once it has been learnt.
-    matcher: Matcher | None = field(default=None, kw_only=True)
+
+    @classmethod
+    def of(cls, shape: Shape, frame: DataFrame) -> "Rows":
+        return cls(*(getattr(shape, column.name) for column in fields(Shape)), frame=frame)
 
     @property
     def shape(self) -> Shape:
         """Without the frame, so that it can be sent to the workers."""
         return Shape(*(getattr(self, column.name) for column in fields(Shape)))
-
-    @property
-    def legend(self) -> Legend | None:
-        return self.matcher.legend if self.matcher else None
 
     def frequency(self) -> Column:
         """How many rows each one stands for."""
@@ -125,12 +61,6 @@ class Rows(Shape):
         """See `Observations.unit`. Only identical rows with no cluster share a key."""
         shared = F.xxhash64(self.dataset_key(), "cluster").bitwiseAND(-2)
         return F.when(F.isnull("cluster"), F.xxhash64(*self.keys()).bitwiseOR(1)).otherwise(shared)
-
-    def units_of_sides(self) -> tuple[int, int]:
-        """In a comparison, how many the group has and how many the other, over all datasets."""
-        units = F.count_distinct("cluster") + F.count_if(F.isnull("cluster"))
-        found = dict(map(tuple, self.usable().frame.groupBy(*self.sides).agg(units).collect()))
-        return found.get(True, 0), found.get(False, 0)
 
     def checksum(self) -> Column:
         """A small hash of a row. Its sum shows whether two reads saw the same rows."""

@@ -6,11 +6,11 @@ import numpy as np
 import pyarrow as pa
 from pyspark.sql import DataFrame
 
+from cdspark.arrow_types import arrow_schema
 from cdspark.maths.paper.reliability import Diagram, DiagramKind
 from cdspark.maths.toolbox.records import concatenate
 from cdspark.maths.toolbox.segments import segment_starts
 from cdspark.schema import DIAGRAMS, KEYS, Keys, keys_of
-from cdspark.spark.arrow import arrow_schema
 
 DiagramKey = tuple[Keys, DiagramKind]
 

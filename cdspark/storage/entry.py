@@ -11,8 +11,8 @@ import pyarrow as pa
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from cdspark.arrow_types import arrow_schema
 from cdspark.options.choices import Choice
-from cdspark.spark.arrow import arrow_schema
 from cdspark.storage.run_records import Run, now
 from cdspark.wording import Names
 from cdspark.wording.source_sql import SourceSql

@@ -9,10 +9,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pyspark.sql import DataFrame, SparkSession
 
+from cdspark.arrow_types import arrow_schema
 from cdspark.errors import InputError
 from cdspark.schema import Row
 from cdspark.spark import paths
-from cdspark.spark.arrow import arrow_schema, to_frame
+from cdspark.spark.arrow import to_frame
 from cdspark.spark.failures import explained
 from cdspark.spark.literals import ddl, local_table
 

@@ -11,8 +11,8 @@ import yaml
 
 import cdspark
 from cdspark.alerts import notifying
-from tests.engine.test_delivery import HOSTILE
 from tests.receiver import TOKEN
+from tests.run.test_delivery import HOSTILE
 
 apprise = pytest.importorskip("apprise")
 

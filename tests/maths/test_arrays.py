@@ -103,7 +103,7 @@ def test_unusable_rows_are_dropped_and_reported(caplog):
         (([1, 2], [0], [0]), {}, "as long as the scores"),
         (([1, 2], [0, "x"], [0]), {}, "must be numbers"),
         (([1, 2], [0, 1], [5]), {}, "boolean mask"),
-        (([1, 2], [0, 1], [False, False]), {}, "no usable rows"),
+        (([1, 2], [0, 1], [False, False]), {}, "No usable row meets"),
         (([1, 2], [0, 1], [0], [1, -1]), {}, "negative value -1"),
         (([1, 2], [0, 1]), {}, "members"),
         (([0.5, 2], [0, 1]), {"calibration": True}, "has the value 2"),

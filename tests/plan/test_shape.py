@@ -11,10 +11,10 @@ import cdspark
 from cdspark.kernels.keyed_rows import Keyed
 from cdspark.maths.observations import Observations
 from cdspark.maths.toolbox.factors import Factor, crossed
-from cdspark.plan.scoring.covariates import locate
+from cdspark.plan.on_spark.covariates import locate
+from cdspark.plan.on_spark.partitions import partition_keys
 from cdspark.plan.sizing.layout import lay_out
 from cdspark.plan.sizing.sample import Sample
-from cdspark.plan.wire.parcels import partition_keys
 from cdspark.results import statistics_table
 from tests import literal
 from tests.support import numbers_of

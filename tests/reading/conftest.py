@@ -2,7 +2,8 @@ import pytest
 
 from cdspark.options import split_keywords
 from cdspark.reading.care import Care
-from cdspark.reading.preparing import prepare
+from cdspark.reading.selecting import select
+from cdspark.run.from_source import derived_rows
 
 
 @pytest.fixture
@@ -17,9 +18,8 @@ def read(spark):
         asked, care = split_keywords(question | keywords, "screen"), Care()
         while True:
             with care.raised_on_failure():
-                prepared = prepare(spark, *asked, care)
-                return sorted(
-                    map(tuple, prepared.rows.usable().frame.collect()), key=repr
-                ), prepared
+                selected = select(spark, *asked, care)
+                rows = derived_rows(selected).usable().frame.collect()
+                return sorted(map(tuple, rows), key=repr), selected
 
     return run

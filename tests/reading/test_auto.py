@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import cdspark
-from cdspark.reading.auto import choosing, column_sample
+from cdspark.maths.toolbox import hash_samples
+from cdspark.reading.auto import choosing
 from tests import literal
 from tests.support import numbers_of, sizes_of
 
@@ -108,7 +109,7 @@ def test_auto_keeps_to_its_budget_and_pairs_the_users_own_columns(to_spark, monk
 
 def test_the_choice_ignores_the_order_of_a_sampled_table(to_spark, monkeypatch):
     for name in ("_MOST_ROWS", "_FEWEST_ROWS"):
-        monkeypatch.setattr(column_sample, name, 300)
+        monkeypatch.setattr(hash_samples, name, 300)
     table = warehouse_table().assign(odd=lambda rows: rows.price**2.5)[
         ["s", "refund", "odd", "shop"]
     ]

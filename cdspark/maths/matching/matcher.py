@@ -162,7 +162,7 @@ def build(
 
 
 def in_memory(rows: Observations, labels: pa.Table, request: MatchRequest) -> Matcher:
-    """For one dataset, whose rows have their row of `labels` as their `stratum`."""
+    """Learn from rows in memory, each of which has its row of `labels` as its `stratum`."""
     centre = float(rows.response[0])
     strata = stratification.add_up(rows, centre)
 

@@ -13,6 +13,7 @@ import numpy as np
 from cdspark.maths.matching.strata import SHRINK, Strata, dataset_spans
 from cdspark.maths.observations import Observations
 from cdspark.maths.toolbox.groups import Groups
+from cdspark.maths.toolbox.hash_samples import xxhash64
 from cdspark.maths.toolbox.records import Array, Record
 
 # The most profiles of one dataset, and of all; but every dataset gets the fewest.
@@ -20,16 +21,6 @@ _MOST, _MOST_IN_ALL, _FEWEST = 100_000, 2_000_000, 100
 _BUNCH_ROWS = 20
 # A draw is this many bits of a hash.
 DRAW_BITS = 40
-_PRIMES = np.array(
-    [
-        0x9E3779B185EBCA87,
-        0xC2B2AE3D27D4EB4F,
-        0x165667B19E3779F9,
-        0x85EBCA77C2B2AE63,
-        0x27D4EB2F165667C5,
-    ],
-    np.uint64,
-)
 
 
 @dataclass(frozen=True)
@@ -43,21 +34,8 @@ class Profiles(Record):
 
 
 def hashes(seed: int, columns: Sequence[Array]) -> Array:
-    """Spark's `xxhash64(seed, *columns)` of bigints and doubles, so that arrays draw alike."""
-
-    def rotated(values: Array, bits: int) -> Array:
-        return (values << np.uint64(bits)) | (values >> np.uint64(64 - bits))
-
-    one, two, three, four, five = _PRIMES
-    state: Array = np.full(1, 42, np.uint64)
-    for column in (np.full(1, seed, np.int64), *columns):
-        bits = np.ascontiguousarray(column).view(np.uint64)
-        state = rotated((state + five + np.uint64(8)) ^ (rotated(bits * two, 31) * one), 27)
-        state = state * one + four
-        state = (state ^ (state >> np.uint64(33))) * two
-        state = (state ^ (state >> np.uint64(29))) * three
-        state ^= state >> np.uint64(32)
-    return state.view(np.int64)
+    """Spark's `xxhash64(seed, *columns)`, so that rows in memory draw as they do there."""
+    return xxhash64([np.full(1, seed, np.int64), *columns])
 
 
 def _draws(seed: int, columns: Sequence[Array]) -> Array:
@@ -96,9 +74,9 @@ class Lottery:
 
 
 def profiles_of(rows: Observations, centre: float) -> Profiles:
-    """All those of rows in memory. `plan.matching` draws them on Spark."""
+    """All those of rows in memory. `plan.on_spark.matching` draws them on Spark."""
     assert rows.stratum is not None
-    groups = Groups(hashes(0, [rows.stratum.astype(np.int64), *rows.covariates]))
+    groups = Groups(xxhash64([rows.stratum.astype(np.int64), *rows.covariates]))
     weight = np.ones(len(rows)) if rows.weight is None else rows.weight / rows.weight.max()
     weight = weight if rows.frequency is None else weight * rows.frequency
     total = groups.sum(weight)

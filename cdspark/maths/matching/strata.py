@@ -45,7 +45,7 @@ class Strata(Record):
 
 
 def add_up(rows: Observations, centre: float) -> Strata:
-    """For one dataset in memory. `plan.matching` does the same on Spark."""
+    """Each stratum's sums, from rows in memory. `plan.on_spark.matching` adds them up in SQL."""
     assert rows.stratum is not None
     groups, each = Groups(rows.stratum), np.ones(len(rows))
     if rows.weight is not None:
@@ -62,7 +62,9 @@ def add_up(rows: Observations, centre: float) -> Strata:
         mean_square = groups.sum(weight * response * response) / total
     return Strata(
         key=groups.keys,
-        dataset=np.zeros(groups.count, np.int64),
+        dataset=np.zeros(groups.count, np.int64)
+        if rows.dataset is None
+        else groups.any(rows.dataset),
         rows=groups.sum(rows.frequency),
         records=groups.sum(None),
         weight=total,

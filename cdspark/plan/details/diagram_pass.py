@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from cdspark.errors import SourceChangedError
+from cdspark.errors import SourceChangedError, carried_to_driver
 from cdspark.kernels import coarsening
 from cdspark.kernels.keyed_rows import Keyed
 from cdspark.maths.observations import Observations
@@ -26,7 +26,6 @@ from cdspark.plan.stages.work import Work
 from cdspark.plan.wire import parcels, stamps
 from cdspark.plan.wire.codebook import Delivered
 from cdspark.plan.wire.parcels import Kind
-from cdspark.spark.failures import carried_to_driver
 
 _PARTITION_ROWS = 2_000_000
 
@@ -150,14 +149,12 @@ def gather(
     by_fit = None if request.ranks else work.sizes.fit_layout
     layout = by_fit or work.sizes.layout
     gathering = _Gathering(wanted, request, layout, dispatched.tally, by_fit is not None, work)
-    selected = dispatched.parcels.mapInArrow(gathering.select, parcels.SCHEMA)
+    selected = dispatched.delivered.map(gathering.select)
     shuffled = sum(one.rows for one in wanted if by_fit or not (one.is_dataset and one.is_coarse))
     partitions = min(max(shuffled // _PARTITION_ROWS, 2), layout.partitions)
-    groups = selected.repartition(partitions, "address").groupBy("address")
+    drawn = selected.map_addresses(gathering.reduce, partitions).collect()
     found = defaultdict(list)
-    for number, result in parcels.collect(
-        groups.applyInPandas(lambda group: gathering.reduce(group), parcels.SCHEMA)
-    ):
+    for number, result in parcels.contents(drawn):
         found[number].append(result)
     if len(found) < len(wanted):
         raise SourceChangedError()

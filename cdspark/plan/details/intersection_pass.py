@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from cdspark.errors import carried_to_driver
 from cdspark.kernels.keyed_rows import Keyed
 from cdspark.kernels.method import Method
 from cdspark.maths.findings.intersections import BandSums, Standing, band_count, band_sums
@@ -19,8 +20,7 @@ from cdspark.plan.stages.survey_stage import Tally
 from cdspark.plan.stages.work import Work
 from cdspark.plan.wire import parcels, stamps
 from cdspark.plan.wire.codebook import Delivered
-from cdspark.plan.wire.parcels import Kind, deliver
-from cdspark.spark.failures import carried_to_driver
+from cdspark.plan.wire.parcels import Kind
 
 # With more tasks, their sums are added up before they go to the driver.
 _FEW_TASKS = 8
@@ -108,8 +108,8 @@ class _IntersectionStage:
 def gather_intersections(dispatched: Dispatched, contests: Sequence[Contest]) -> Intersections:
     method, layout = dispatched.work.method, dispatched.work.sizes.layout
     stage = _IntersectionStage(contests, dispatched.work, dispatched.tally)
-    found = dispatched.parcels.mapInArrow(stage.__call__, parcels.SCHEMA)
+    found = dispatched.delivered.map(stage.__call__)
     if len(layout.bucket_of_task) > _FEW_TASKS:
         folders = min(band_count(method), len(layout.bucket_of_task) // _FEW_TASKS)
-        found = deliver(found, folders).mapInArrow(_fold, parcels.SCHEMA)
-    return _added(parcels.collect(found))
+        found = found.deliver(folders).map(_fold)
+    return _added(parcels.contents(found.collect()))

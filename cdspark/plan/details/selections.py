@@ -13,8 +13,8 @@ from cdspark.maths.observations import Observations
 from cdspark.maths.paper import reliability
 from cdspark.maths.paper.reliability import Diagram, DiagramKind, Grains
 from cdspark.maths.toolbox.records import Array
+from cdspark.question.shape import Shape
 from cdspark.schema import Row
-from cdspark.spark.rows import Shape
 
 # A larger population is drawn from `coarsening`.
 MOST_EXACT_ROWS = 1_000_000

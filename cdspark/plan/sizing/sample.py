@@ -1,18 +1,18 @@
 """A sample of bounded size, and what it suggests about the table and its subpopulations."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
-from pyspark.sql import functions as F
 
 from cdspark.baselines.baseline import Baseline
 from cdspark.errors import InputError
 from cdspark.kernels.keyed_rows import Keyed
+from cdspark.maths.matching.matcher import Matcher
 from cdspark.maths.toolbox.groups import Groups
 from cdspark.maths.toolbox.records import Array
+from cdspark.plan.table import DivisibleTable
 from cdspark.plan.wire import chunks, parcels
-from cdspark.spark.arrow import fetch
-from cdspark.spark.rows import Rows, Shape
+from cdspark.question.shape import Shape
 
 _ROWS_PER_BUCKET = 100
 _FEWEST_ROWS = 20_000
@@ -50,12 +50,13 @@ class Sample:
         return len(counts), len(counts) + min(unseen, most_unseen)
 
 
-def draw_sample(rows: Rows, records: int, bucket_rows: int) -> Sample:
+def draw_sample(
+    table: DivisibleTable, matcher: Matcher | None, records: int, bucket_rows: int
+) -> Sample:
     wanted = min(max(_ROWS_PER_BUCKET * records / bucket_rows, _FEWEST_ROWS), _MOST_ROWS)
-    sampled = replace(rows, frame=rows.frame.sample(False, min(1.0, wanted / max(records, 1)), 0))
-    table = fetch(chunks.for_python(sampled), chunks.columns_of(rows))
-    keyed = chunks.decode(table, rows).numbered(rows.matcher, rows).keyed.marked(rows.matcher)
-    return Sample(keyed, records * len(keyed.rows) // len(table) if len(keyed.rows) else records)
+    drawn, shape = table.sample(min(1.0, wanted / max(records, 1))), table.shape
+    keyed = chunks.decode(drawn, shape).numbered(matcher, shape).keyed.marked(matcher)
+    return Sample(keyed, records * len(keyed.rows) // len(drawn) if len(keyed.rows) else records)
 
 
 _EXACT_COUNT_ROWS = 2_000_000
@@ -70,30 +71,21 @@ def too_many(count: str, limit: int, largest: str | None = None) -> InputError:
     )
 
 
-def estimate_subpopulations(rows: Rows, sample: Sample, limit: int) -> int:
+def estimate_subpopulations(table: DivisibleTable, sample: Sample, limit: int) -> int:
     """About how many subpopulations there are. Raises if they are surely over the limit."""
-    seen, estimates = 0, {}
-    for grouping in rows.groupings:
+    groupings, seen, estimates = table.shape.groupings, 0, {}
+    for grouping in groupings:
         in_sample, estimates[grouping] = sample.distinct(sample.keyed.ids(grouping))
         seen += 0 if grouping.member else in_sample
-        if seen > limit and len(rows.groupings) * sample.table_rows > _EXACT_COUNT_ROWS:
+        if seen > limit and len(groupings) * sample.table_rows > _EXACT_COUNT_ROWS:
             raise too_many(
                 f"at least {seen:,}", limit, max(estimates, key=estimates.__getitem__).by
             )
     if sum(estimates.values()) <= limit / 2:
         return sum(estimates.values())
 
-    is_exact = len(rows.groupings) * sample.table_rows <= _EXACT_COUNT_ROWS
-    hashes = [
-        F.when(
-            F.col(grouping.member) if grouping.member else F.lit(True),
-            F.xxhash64(F.lit(number), rows.dataset_key(), *map(F.xxhash64, grouping.labels)),
-        )
-        for number, grouping in enumerate(rows.groupings)
-    ]
-    ids = rows.usable().frame.select(F.explode(F.array(*hashes)).alias("id"))
-    counted = F.count_distinct("id") if is_exact else F.approx_count_distinct("id", _COUNT_ERROR)
-    count = int(ids.agg(counted).collect()[0][0])
+    is_exact = len(groupings) * sample.table_rows <= _EXACT_COUNT_ROWS
+    count = table.count_subpopulations(0 if is_exact else _COUNT_ERROR)
     if count > (limit if is_exact else limit * (1 + 4 * _COUNT_ERROR)):
         described = f"{count:,}" if is_exact else f"about {float(f'{count:.2g}'):,.0f}"
         raise too_many(described, limit, max(estimates, key=estimates.__getitem__).by)

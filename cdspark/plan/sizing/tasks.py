@@ -10,8 +10,9 @@ from cdspark.maths.significance.units import EVERYONE
 from cdspark.options import Options
 from cdspark.plan.sizing.layout import Layout, lay_out
 from cdspark.plan.sizing.sample import Sample, estimate_subpopulations
+from cdspark.plan.table import DivisibleTable
 from cdspark.plan.wire.codebook import Codebook
-from cdspark.spark.rows import Rows, Shape
+from cdspark.question.shape import Shape
 
 _USUAL_BUCKET_ROWS = 1_000_000
 _BUCKET_BYTES = 520_000_000
@@ -58,33 +59,35 @@ def usual_bucket_rows(shape: Shape, given: int | None) -> int:
     return given or min(_USUAL_BUCKET_ROWS, _most_bucket_rows(shape, binary=True))
 
 
-def size_up(rows: Rows, sample: Sample, options: Options, method: Method) -> Sizes:
+def size_up(table: DivisibleTable, sample: Sample, options: Options, method: Method) -> Sizes:
+    """Cut the table into buckets, and give each later stage its number of tasks."""
+    shape = table.shape
     given, records, seen = options.bucket_rows, sample.table_rows, sample.keyed.rows
-    most = given or _most_bucket_rows(rows, bool(is_binary(seen.response).all()))
-    chunk_rows = usual_bucket_rows(rows, None)
-    subpopulations = estimate_subpopulations(rows, sample, options.max_subpopulations)
-    sent = sample.of_copies(method.baseline, rows)
+    most = given or _most_bucket_rows(shape, bool(is_binary(seen.response).all()))
+    chunk_rows = usual_bucket_rows(shape, None)
+    subpopulations = estimate_subpopulations(table, sample, options.max_subpopulations)
+    sent = sample.of_copies(method.baseline, shape)
     keys = sent.keyed.rows.dataset
     datasets = 1 if keys is None else max(sent.distinct(keys)[1], 1)
-    per_bucket = subpopulations // (datasets * len(rows.groupings))
-    bucket_rows = min(usual_bucket_rows(rows, given), most)
+    per_bucket = subpopulations // (datasets * len(shape.groupings))
+    bucket_rows = min(usual_bucket_rows(shape, given), most)
     bucket_rows = max(bucket_rows, min(_ROWS_PER_PIECE * per_bucket, most, records // 4))
-    layout = lay_out(sent, bucket_rows, by_stratum=bool(rows.within))
+    layout = lay_out(sent, bucket_rows, by_stratum=bool(shape.within))
 
     def tasks(work: float, most_work: int) -> int:
         """Small buckets are a request for small tasks, in the other stages as well."""
         return max(1, math.ceil(work / most_work), min(math.ceil(work / (given or most_work)), 3))
 
-    memberships = records * len(rows.groupings)
+    memberships = records * len(shape.groupings)
     pieces = min(memberships, subpopulations * layout.longest)
     points = min(memberships, subpopulations * MOST_POINTS) * (method.series == "thinned")
     # A piece has sums for each covariate, and in a large subpopulation for each of its deciles.
-    merged_pieces = pieces * (1 + len(rows.covariates))
-    covering = method.baseline.covering_grouping(rows.groupings)
+    merged_pieces = pieces * (1 + len(shape.covariates))
+    covering = method.baseline.covering_grouping(shape.groupings)
     return Sizes(
         layout,
         None if seen.expected is None else lay_out(sent.as_drawn(), bucket_rows),
-        Codebook.of(sample.keyed, rows.labels),
+        Codebook.of(sample.keyed, shape.labels),
         chunk_rows,
         tasks(min(memberships, subpopulations * math.ceil(records / chunk_rows)), _LABELS),
         tasks(pieces, _CROSSING_EXTENTS),

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
+from cdspark.errors import carried_to_driver
 from cdspark.kernels import in_memory
 from cdspark.kernels.bucket import reduce_grouping
 from cdspark.kernels.keyed_rows import Keyed, Membership
@@ -33,7 +34,6 @@ from cdspark.plan.stages.work import Work
 from cdspark.plan.wire import full_series, labels, parcels, stamps
 from cdspark.plan.wire.parcels import Kind
 from cdspark.plan.wire.stamps import Stamp
-from cdspark.spark.failures import carried_to_driver
 from cdspark.spark.memory import keep_freed_memory
 
 _NO_IDS, _NO_NUMBERS = np.empty(0, np.int64), np.empty(0)

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
+from cdspark.errors import carried_to_driver
 from cdspark.kernels.extents import Extents, fold, spans_of
 from cdspark.maths.toolbox.records import Columns
 from cdspark.plan.stages.work import Work
 from cdspark.plan.wire import parcels, stamps
 from cdspark.plan.wire.parcels import Kind
 from cdspark.plan.wire.stamps import Stamp
-from cdspark.spark.failures import carried_to_driver
 
 
 @dataclass(frozen=True)

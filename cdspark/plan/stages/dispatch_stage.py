@@ -6,29 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
+from cdspark.errors import carried_to_driver
 from cdspark.kernels.keyed_rows import Keyed
 from cdspark.maths.census import Census
 from cdspark.maths.toolbox.groups import Groups
 from cdspark.plan.sizing.tasks import usual_bucket_rows
 from cdspark.plan.stages.work import Work
+from cdspark.plan.table import Partitions
 from cdspark.plan.wire import chunks, labels, parcels, stamps
 from cdspark.plan.wire.parcels import Kind
-from cdspark.spark.failures import carried_to_driver
+from cdspark.question.shape import Shape
 from cdspark.spark.memory import keep_freed_memory
-from cdspark.spark.rows import Rows
-
-
-def take_census(rows: Rows) -> Census:
-    """The census alone, for rows whose scores are still to be changed."""
-    shape = rows.shape
-
-    def count(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        seen = (
-            chunk.census for chunk in chunks.read(batches, shape, usual_bucket_rows(shape, None))
-        )
-        yield parcels.pack(Kind.TALLY, 0, sum(seen, Census()))
-
-    return sum(parcels.collect(chunks.for_python(rows).mapInArrow(count, parcels.SCHEMA)), Census())
 
 
 def _counted(keyed: Keyed) -> Keyed:
@@ -61,3 +49,15 @@ class DispatchStage:
             yield from labels.send(pa.concat_tables(named), sizes.label_tasks)
         yield parcels.pack(Kind.TALLY, 0, census)
         yield stamps.pack(census)
+
+
+def take_census(rows: Partitions, shape: Shape) -> Census:
+    """The census alone, for rows whose scores are still to be changed."""
+
+    def count(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        seen = (
+            chunk.census for chunk in chunks.read(batches, shape, usual_bucket_rows(shape, None))
+        )
+        yield parcels.pack(Kind.TALLY, 0, sum(seen, Census()))
+
+    return sum(parcels.contents(rows.map(count).collect()), Census())

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from cdspark.errors import SourceChangedError
+from cdspark.errors import SourceChangedError, carried_to_driver
 from cdspark.kernels.crossings import Buckets
 from cdspark.kernels.merge import merge
 from cdspark.kernels.method import Method
@@ -20,8 +20,7 @@ from cdspark.maths.toolbox.segments import segment_starts
 from cdspark.plan.sizing.layout import Layout
 from cdspark.plan.wire import merged, parcels
 from cdspark.plan.wire.parcels import Kind
-from cdspark.spark.failures import carried_to_driver
-from cdspark.spark.rows import Shape
+from cdspark.question.shape import Shape
 
 KINDS = (
     Kind.LABELS,

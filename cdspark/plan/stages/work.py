@@ -11,7 +11,7 @@ from cdspark.maths.matching.legend import Legend
 from cdspark.maths.matching.matcher import Matcher
 from cdspark.maths.toolbox.records import Array
 from cdspark.plan.sizing.tasks import Sizes
-from cdspark.spark.rows import Shape
+from cdspark.question.shape import Shape
 
 
 @dataclass(frozen=True)

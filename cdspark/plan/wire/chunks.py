@@ -10,9 +10,8 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
+from cdspark.arrow_types import as_text
 from cdspark.kernels.keyed_rows import Keyed, dataset_keys, label_keys
 from cdspark.maths.census import Census, usable_rows
 from cdspark.maths.matching.matcher import Matcher
@@ -20,8 +19,7 @@ from cdspark.maths.observations import Observations
 from cdspark.maths.toolbox.factors import Factor
 from cdspark.maths.toolbox.records import Array
 from cdspark.maths.toolbox.segments import narrowed
-from cdspark.spark.arrow import as_text
-from cdspark.spark.rows import Rows, Shape
+from cdspark.question.shape import Shape
 
 _CHUNK_BYTES = 64_000_000
 
@@ -38,13 +36,6 @@ def columns_of(shape: Shape) -> dict[str, str]:
         | dict.fromkeys(shape.members, "boolean")
         | dict.fromkeys(_key_columns(shape), "bigint")
         | {"checksum": "int"}
-    )
-
-
-def for_python(rows: Rows) -> DataFrame:
-    made = {"checksum": rows.checksum()} | ({"unit": rows.unit()} if rows.clustered else {})
-    return rows.frame.select(
-        *(made.get(name, F.col(name)).alias(name) for name in columns_of(rows))
     )
 
 
@@ -68,6 +59,8 @@ class Chunk:
     keyed: Keyed
     labels: Mapping[str, Label]
     census: Census
+    # Which of the given rows are the usable ones.
+    kept: Array | slice
 
     def with_rows(self, rows: Observations) -> "Chunk":
         return replace(self, keyed=Keyed(rows, self.keyed.keys))
@@ -100,7 +93,7 @@ def decode(table: pa.Table, shape: Shape) -> Chunk:
         rows = replace(rows, dataset=dataset_keys([keys.pop(name) for name in shape.datasets]))
     keys |= {name: mask[kept] for name, mask in conditions.items()}
     checksum = int(table.column("checksum").to_numpy()[kept].sum(dtype=np.int64))
-    return Chunk(Keyed(rows, keys), labels, replace(census, checksum=checksum))
+    return Chunk(Keyed(rows, keys), labels, replace(census, checksum=checksum), kept)
 
 
 def read(batches: Iterable[pa.RecordBatch], shape: Shape, rows: int) -> Iterator[Chunk]:

@@ -14,8 +14,8 @@ from cdspark.maths.toolbox.segments import rows_by_remainder
 from cdspark.plan.wire import parcels
 from cdspark.plan.wire.chunks import Chunk
 from cdspark.plan.wire.parcels import Kind
+from cdspark.question.shape import Shape
 from cdspark.schema import joined_label
-from cdspark.spark.rows import Shape
 
 _COLLISION = "Two subpopulations have the same 64-bit hash. Change the spelling of a --by column."
 

@@ -5,13 +5,13 @@ from dataclasses import fields
 import numpy as np
 import pyarrow as pa
 
+from cdspark.arrow_types import arrow_schema
 from cdspark.kernels.merge import Merged
 from cdspark.maths.paper.statistics import Series
 from cdspark.maths.significance.power import Sensitivity
 from cdspark.plan.wire.labels import key_columns
+from cdspark.question.shape import Shape
 from cdspark.schema import KEYS, OF_THE_SCREEN, POINTS, STATISTICS
-from cdspark.spark.arrow import arrow_schema
-from cdspark.spark.rows import Shape
 
 SENSITIVITY = {field.name: "double" for field in fields(Sensitivity)}
 # All that is known before the p-values are ranked.
@@ -45,3 +45,8 @@ def to_table(merged: Merged, labels: pa.Table, shape: Shape) -> pa.Table:
 
     arrays = [series[column.name] if column.name in series else array(column) for column in schema]
     return pa.Table.from_arrays(arrays, schema=schema)
+
+
+def series_at(table: pa.Table, row: int) -> Series:
+    """One subpopulation's series, from a table with the columns of `PACKED_SERIES`."""
+    return Series(*(np.array(table.column(name)[row].values) for name in POINTS))

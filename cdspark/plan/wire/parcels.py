@@ -14,43 +14,60 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
+from cdspark.arrow_types import arrow_schema
 from cdspark.maths.toolbox.records import Array, Columns
 from cdspark.maths.toolbox.segments import radix_order, segment_rows, segment_starts
-from cdspark.spark.arrow import arrow_schema
-from cdspark.spark.literals import array_literal, ddl
 
-_COLUMNS = {"kind": "int", "address": "int", "format": "string", "parcel": "binary"}
-SCHEMA = ddl(_COLUMNS)
-ARROW_SCHEMA = arrow_schema(_COLUMNS)
+COLUMNS = {"kind": "int", "address": "int", "format": "string", "parcel": "binary"}
+ARROW_SCHEMA = arrow_schema(COLUMNS)
 # Spark hands Python up to 10,000 parcels at once, however large they are.
 _PARCEL_BYTES = 8_000
 
 
 class Kind(IntEnum):
-    # From the dispatch.
+    """Who sends what to whom. An address is the number of a task of the receiver.
+
+    | Kind | From | To | Holds |
+    |---|---|---|---|
+    | TALLY | Dispatch, survey | Driver | A reader's census, or a task's count of its bucket |
+    | STAMP | Dispatch | Task 0 of each reader | The number and checksum of the rows it read |
+    | ROWS | Dispatch | Survey, buckets, details | Usable rows, for their bucket's task |
+    | LABELS | Dispatch | Buckets, then merge | The texts behind subpopulations' ids |
+    | EXTENTS | Survey | Crossings | Where each subpopulation lies in one bucket |
+    | CROSSINGS | Crossings | Buckets | Edges of bins that lie between two buckets' steps |
+    | SPANS | Crossings | Buckets | A subpopulation's weight before the bucket, and in all |
+    | CELLS | Buckets | Units, every task | The sums in each cell of scores |
+    | SHARES | Buckets | Units | Each unit's sums in one bucket |
+    | INNER_POINTS | Buckets | The full series | The points of a leg before its last |
+    | PIECES | Buckets | Merge | Legs, points, open steps and slices |
+    | BUCKET_SUMS | Buckets | Merge | A bucket's totals, and its sums beside each crossing |
+    | UNIT_VARIANCE | Buckets | Merge | The variance between units, for uncut datasets |
+    | UNIT_SUMS | Units | Merge | Its parts, for the subpopulations of cut datasets |
+    | DATASET_SUMS | Units | Merge, every task | The same for the cut datasets themselves |
+    | OUTLINE | Diagrams' readers | Their binners | A selection's range, and its rows further down |
+    | DRAWN | Diagrams | Driver | A selection's lines, or its grains |
+    | INTERSECTIONS | Findings' readers | Driver | The candidates' shared sums in one band |
+
+    The order matters twice. The unit stage needs cells before shares, and parcels that join others
+    which were delivered earlier must be of a later kind.
+    """
+
     TALLY = 0
     STAMP = 1
     ROWS = 2
     LABELS = 3
-    # From the survey.
     EXTENTS = 4
-    # From the crossings.
     CROSSINGS = 5
     SPANS = 6
-    # From the buckets. The unit stage needs cells before shares.
     CELLS = 7
     SHARES = 8
     INNER_POINTS = 9
-    # For the merge.
     PIECES = 10
     BUCKET_SUMS = 11
     UNIT_VARIANCE = 12
     UNIT_SUMS = 13
     DATASET_SUMS = 14
-    # For diagrams and findings.
     OUTLINE = 15
     DRAWN = 16
     INTERSECTIONS = 17
@@ -121,59 +138,6 @@ def only(batch: pa.RecordBatch, *kinds: Kind) -> pa.RecordBatch:
     return pa.RecordBatch.from_arrays(kept.columns, schema=ARROW_SCHEMA)
 
 
-def of_kind(parcels: DataFrame, *kinds: Kind) -> DataFrame:
-    return parcels.where(F.col("kind").isin(*map(int, kinds)))
-
-
-def partition_keys(partitions: int) -> Array:
-    """For each partition, an integer that Spark's hash partitioning sends to it.
-
-    Hashing the task numbers themselves would leave some partitions empty and give others
-    several tasks' rows. No result depends on this, only the balance.
-    """
-
-    def rotated(values: Array, bits: int) -> Array:
-        return (values << np.uint32(bits)) | (values >> np.uint32(32 - bits))
-
-    # Murmur3 of one 32-bit integer, with Spark's seed of 42.
-    keys = np.arange(40 * partitions, dtype=np.uint32)
-    mixed = rotated(keys * np.uint32(0xCC9E2D51), 15) * np.uint32(0x1B873593)
-    mixed = (rotated(mixed ^ np.uint32(42), 13) * np.uint32(5) + np.uint32(0xE6546B64)) ^ np.uint32(
-        4
-    )
-    for shift, factor in ((16, 0x85EBCA6B), (13, 0xC2B2AE35), (16, 1)):
-        mixed = (mixed ^ (mixed >> np.uint32(shift))) * np.uint32(factor)
-    chosen = np.zeros(partitions, dtype=np.int64)
-    chosen[mixed.view(np.int32) % partitions] = keys
-    return chosen
-
-
-def shuffled(parcels: DataFrame, partitions: int) -> DataFrame:
-    """Address r lands in partition r modulo `partitions`. The key stays, for `beside`."""
-    keys = array_literal(partition_keys(partitions), "int")
-    keyed = parcels.withColumn("key", keys[F.pmod(F.col("address"), F.lit(partitions))])
-    return keyed.repartition(partitions, "key")
-
-
-def opened(with_keys: DataFrame) -> DataFrame:
-    return with_keys.select(*_COLUMNS)
-
-
-def deliver(parcels: DataFrame, partitions: int) -> DataFrame:
-    return opened(shuffled(parcels, partitions))
-
-
-def beside(settled: DataFrame, later: DataFrame, partitions: int) -> DataFrame:
-    """Parcels that were `shuffled` stay where they are, and those of later kinds join them.
-
-    A union would have to shuffle both. An outer join that matches nothing moves only the second.
-    """
-    moved = shuffled(later, partitions).toDF(*(f"later_{name}" for name in (*_COLUMNS, "key")))
-    never = (F.col("key") == F.col("later_key")) & (F.col("kind") > F.col("later_kind"))
-    both = settled.join(moved.hint("shuffle_hash"), never, "full")
-    return both.select(*(F.coalesce(name, f"later_{name}").alias(name) for name in _COLUMNS))
-
-
-def collect(parcels: DataFrame) -> list[Any]:
-    """The contents of pickled parcels, on the driver."""
-    return [pickle.loads(row["parcel"]) for row in parcels.collect()]
+def contents(collected: pa.Table) -> list[Any]:
+    """What the pickled parcels that came to the driver hold."""
+    return [pickle.loads(parcel.as_buffer()) for parcel in collected.column("parcel")]

@@ -8,8 +8,6 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import pyarrow as pa
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
 from cdspark.errors import SourceChangedError
 from cdspark.maths.census import Census
@@ -28,15 +26,6 @@ def stamp_of(census: Census) -> Stamp:
 
 def pack(census: Census) -> pa.RecordBatch:
     return parcels.pack(Kind.STAMP, 0, stamp_of(census))
-
-
-def with_blank(dispatched: DataFrame) -> DataFrame:
-    """With a stamp of no rows, so that an emptied source is noticed."""
-    (blank,) = pack(Census()).to_pylist()
-    blank["parcel"] = F.unhex(F.lit(blank["parcel"].hex()))
-    return dispatched.union(
-        dispatched.sparkSession.range(0, 1, 1, 1).select(*map(F.lit, blank.values()))
-    )
 
 
 def unpack(batch: pa.RecordBatch) -> list[Stamp]:

@@ -10,11 +10,13 @@ from pyspark.sql import functions as F
 from cdspark.errors import InputError
 from cdspark.options import Options
 from cdspark.options.choices import Choice
-from cdspark.reading.auto import choosing, column_sample
+from cdspark.question.roles import ChosenColumns, Roles, Wanted
+from cdspark.reading.auto import choosing
 from cdspark.reading.auto.choosing import ValueKind
 from cdspark.reading.columns import responses
 from cdspark.reading.columns.conversion import base_type, can_label, to_label
-from cdspark.reading.columns.evaluation import Evaluator, Wanted
+from cdspark.reading.columns.evaluation import Evaluator
+from cdspark.spark import column_sample
 
 
 @dataclass(frozen=True)
@@ -145,3 +147,27 @@ def _given(column: str, kind: ValueKind, bounds: Sequence[float] | None) -> Choi
             f"The column {column!r} holds dates, which go by the calendar and take no bounds."
         )
     return Choice(column, len(bounds) + 1, bounds=list(bounds)) if bounds else None
+
+
+def choose_columns(evaluator: Evaluator, roles: Roles, by: list[tuple[str, ...]]) -> ChosenColumns:
+    """What `auto` and `ranges` make of the columns, beside the user's own groupings `by`."""
+    options = roles.options
+    ranged = [evaluator.text(text) for text in options.ranges]
+    singles = [cross[0] for cross in dict.fromkeys(by) if len(cross) == 1 and options.auto]
+    grouped = [text for text in singles if text not in ranged]
+    if options.settled is None:
+        taken = roles.datasets | roles.within | roles.sides
+        # A column that is only a part of the unit, such as a day's month, is worth screening.
+        if roles.cluster and evaluator.space.find(roles.cluster["cluster"][1]):
+            taken |= roles.cluster
+        choices, notes = Chooser(evaluator, options, roles.numbers, grouped, taken).choose()
+    else:
+        choices, notes = list(options.settled), []
+    given = {evaluator.display(text): text for text in (*grouped, *ranged)}
+    by_text = {
+        given.get(choice.column) or evaluator.text(choice.column): choice for choice in choices
+    }
+    added: list[tuple[str, ...]] = [(text,) for text in by_text]
+    if options.auto:
+        added += choosing.pairs({text: choice.labels for text, choice in by_text.items()})
+    return ChosenColumns(by_text, added, notes)

@@ -10,9 +10,10 @@ from pyspark.sql import functions as F
 
 from cdspark.errors import InputError
 from cdspark.maths.census import ROUNDING
+from cdspark.question.roles import Wanted
 from cdspark.reading import sql_text
 from cdspark.reading.columns import class_columns, numbers, vectors
-from cdspark.reading.columns.evaluation import Evaluator, Wanted
+from cdspark.reading.columns.evaluation import Evaluator
 from cdspark.reading.columns.remedies import Remedy
 from cdspark.reading.typed_values import as_number
 from cdspark.reading.value_labels import code_text

@@ -8,22 +8,19 @@ from pyspark.sql import functions as F
 from cdspark.errors import InputError
 from cdspark.kernels.keyed_rows import IN_GROUP
 from cdspark.options import Options
+from cdspark.question.deriving import Found
+from cdspark.question.roles import Roles
 from cdspark.reading.auto.choice_labels import pooled, ranged
 from cdspark.reading.columns import responses
 from cdspark.reading.columns.classes import CLASS
 from cdspark.reading.columns.conversion import INTEGER_TYPES, to_condition, to_label
 from cdspark.reading.columns.evaluation import Evaluator
-from cdspark.reading.columns.roles import Roles
 from cdspark.spark.failures import fail
 
 
 class Converted(NamedTuple):
     frame: DataFrame
-    # What the user calls each column; the labels that are integers; the numbers that are times.
-    shown: dict[str, str]
-    integers: set[str]
-    times: set[str]
-    datasets: list[str]
+    found: Found
     # The columns' types before they were converted.
     types: dict[str, str]
 
@@ -70,4 +67,4 @@ def convert(evaluator: Evaluator, roles: Roles, options: Options) -> Converted:
     frame = frame.select(
         *(column.alias(name) for name, column in columns.items()), *evaluator.carried
     )
-    return Converted(frame, shown, integers, times, datasets, types)
+    return Converted(frame, Found(shown, integers, times, datasets), types)

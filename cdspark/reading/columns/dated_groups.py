@@ -2,8 +2,9 @@
 
 import re
 
+from cdspark.question.roles import Wanted
 from cdspark.reading import sql_text
-from cdspark.reading.columns.evaluation import Evaluator, Wanted
+from cdspark.reading.columns.evaluation import Evaluator
 
 _DATE = r"(?::as_of\b|(?:date\s*)?['\"]?\d{4}-\d\d-\d\d['\"]?)"
 # A column, or one call such as make_date(2013, month, day), that is held equal to a date.

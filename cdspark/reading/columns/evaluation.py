@@ -10,6 +10,7 @@ from pyspark.sql import functions as F
 
 from cdspark.options import Options
 from cdspark.options.question import Expression
+from cdspark.question.roles import Wanted
 from cdspark.reading import sql_text
 from cdspark.reading.columns import numbers
 from cdspark.reading.columns.conversion import Converter, base_type, to_condition
@@ -18,8 +19,6 @@ from cdspark.reading.columns.namespace import Namespace
 from cdspark.reading.columns.stand_ins import StandIns
 from cdspark.reading.value_labels import ValueLabels
 
-# For each of the plan's columns: its role, and the text that gives it.
-Wanted = dict[str, tuple[str, str]]
 _NUMBER_ROLES = (
     *("score", "response", "weight", "count", "trials", "exposure", "along", "challenger"),
 )

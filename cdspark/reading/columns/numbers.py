@@ -16,7 +16,8 @@ from pyspark.sql import functions as F
 from cdspark.errors import InputError
 from cdspark.maths.toolbox.records import Array
 from cdspark.reading.columns.remedies import Remedy
-from cdspark.reading.times import ISO_TIME, seconds_of_text
+from cdspark.reading.times import seconds_of_text
+from cdspark.reading.typed_values import ISO_TIME
 from cdspark.spark.failures import MisfitError, fail
 
 MISSING = ("", ".", "na", "n/a", "#n/a", "null", "nan", "none", "<na>", "nat", "\\n")

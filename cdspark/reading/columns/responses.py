@@ -8,8 +8,9 @@ from pyspark.sql import functions as F
 from cdspark import wording
 from cdspark.errors import InputError
 from cdspark.options import Options
+from cdspark.question.roles import Wanted
 from cdspark.reading.columns import classes
-from cdspark.reading.columns.evaluation import Evaluator, Wanted
+from cdspark.reading.columns.evaluation import Evaluator
 from cdspark.reading.columns.positive import codes_of, is_positive
 from cdspark.reading.columns.remedies import Remedy
 from cdspark.reading.value_labels import code_text

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 from cdspark.kernels.keyed_rows import IN_GROUP
 from cdspark.options import Options
+from cdspark.question.roles import Roles
 from cdspark.reading.columns import numbers
 from cdspark.reading.columns.conversion import INTEGER_TYPES
 from cdspark.reading.columns.evaluation import Evaluator
-from cdspark.reading.columns.roles import Roles
 from cdspark.reading.value_labels import code_literal
 from cdspark.wording.source_sql import SourceSql, Written, text_literal
 

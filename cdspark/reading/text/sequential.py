@@ -12,11 +12,10 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from cdspark.errors import InputError
+from cdspark.errors import InputError, carried_to_driver
 from cdspark.reading.text.decoding import decode, split_lines
 from cdspark.reading.text.dialect import Dialect, is_blank
 from cdspark.spark.contents import raw_lines
-from cdspark.spark.failures import carried_to_driver
 from cdspark.spark.files import File
 
 _BATCH = 5000

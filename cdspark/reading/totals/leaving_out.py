@@ -14,9 +14,10 @@ from cdspark.errors import InputError
 from cdspark.maths.toolbox.records import Array
 from cdspark.options import Options
 from cdspark.options.question import Expression
+from cdspark.question.roles import Wanted
 from cdspark.reading.care import TotalsError
 from cdspark.reading.cells import TableCells, fetch_cells
-from cdspark.reading.columns.evaluation import Evaluator, Wanted
+from cdspark.reading.columns.evaluation import Evaluator
 from cdspark.reading.sql_text import quoted
 from cdspark.reading.totals.arithmetic import find_totals
 from cdspark.spark.failures import explained

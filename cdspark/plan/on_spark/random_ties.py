@@ -19,21 +19,18 @@ def perturb(rows: Rows, seed: int) -> Rows:
     Counts are expanded, since each copy moves by itself. Clusters and covariates leave the
     draws as they are.
     """
-    if rows.fixed_range:  # clipped now, since later that would tie them again
+    frame, shape = rows.frame, rows.shape.with_ties_broken()
+    if rows.fixed_range:
         low, high = (F.lit(float(end)) for end in rows.fixed_range)
         clipped = {name: F.least(F.greatest(name, low), high) for name in ("score", "response")}
-        rows = replace(rows, frame=rows.frame.withColumns(clipped), fixed_range=None)
-    if rows.covariates == ("score",):  # the fit needs it as it was
-        frame = rows.frame.withColumn("covariate", F.col("score"))
-        rows = replace(rows, frame=frame, covariates=("covariate",))
-    plain = replace(rows, counted=False, clustered=False, covariates=())
-    moved_rows = replace(rows, counted=False)
+        frame = frame.withColumns(clipped)
+    if shape.covariates != rows.covariates:
+        frame = frame.withColumn("covariate", F.col("score"))
+    plain = Rows.of(replace(shape, clustered=False, covariates=()), frame)
     copies, block = F.col("copies"), F.col("block")
-    equal = rows.frame.groupBy(*moved_rows.columns).agg(
-        F.sum(rows.frequency()).cast("long").alias("copies")
-    )
+    equal = frame.groupBy(*shape.columns).agg(F.sum(rows.frequency()).cast("long").alias("copies"))
     so_far = copies
-    if unhashed := [*["cluster"] * rows.clustered, *rows.covariates]:
+    if unhashed := [*["cluster"] * rows.clustered, *shape.covariates]:
         so_far = F.sum(copies).over(Window.partitionBy(*plain.columns).orderBy(*unhashed))
     stop = F.col("stop")
     numbered = (
@@ -44,5 +41,4 @@ def perturb(rows: Rows, seed: int) -> Rows:
     noise = F.xxhash64(F.lit(seed), "copy", *plain.keys()) / 2.0**63
     moved = F.col("score") + noise * PERTURBATION * F.greatest(F.abs("score"), F.lit(SIZE_OF_ZERO))
     finite = F.least(F.greatest(moved, F.lit(-sys.float_info.max)), F.lit(sys.float_info.max))
-    frame = numbered.withColumn("score", finite).select(*moved_rows.columns)
-    return replace(moved_rows, frame=frame)
+    return Rows.of(shape, numbered.withColumn("score", finite).select(*shape.columns))

@@ -1,7 +1,6 @@
 """Turning several covariates into one score: a place on a Hilbert curve through their ranks."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -17,7 +16,7 @@ from cdspark.spark.rows import Rows
 _BRANCH_LEVELS = 5
 
 
-def _locate(frame: DataFrame, value: str, uppers: Array) -> DataFrame:
+def locate(frame: DataFrame, value: str, uppers: Array) -> DataFrame:
     """Add `place`: the first index whose upper bound is at least the column `value`.
 
     The last bound must be infinite. The search is unrolled, and its top levels are branches, which
@@ -51,7 +50,7 @@ def _ranks(rows: Rows, name: str, cuts: list[float]) -> DataFrame:
     counts = rows.frame.groupBy(rows.dataset_key().alias("dataset"), name).agg(
         F.sum(rows.frequency()).alias("count")
     )
-    located = _locate(counts, name, uppers)
+    located = locate(counts, name, uppers)
     # With one dataset the key is a constant, and Spark would fill the log with warnings about a
     # window over all rows. There is only a row for each range.
     of_dataset = Window.partitionBy("dataset", F.col("in_place") < 0)
@@ -88,5 +87,5 @@ def order_along_curve(rows: Rows, table_rows: int, bucket_rows: int) -> Rows:
     for name, its_cuts in zip(rows.scores, cuts, strict=True):
         frame = frame.join(_ranks(rows, name, its_cuts), ["dataset", name], "inner")
     position = F.pandas_udf(_positions, "double")(*(f"{name}_rank" for name in rows.scores))  # type: ignore[call-overload]
-    ordered = replace(rows, scores=("score",))
-    return replace(ordered, frame=frame.withColumn("score", position).select(*ordered.columns))
+    shape = rows.shape.with_one_score()
+    return Rows.of(shape, frame.withColumn("score", position).select(*shape.columns))

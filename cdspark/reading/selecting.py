@@ -1,4 +1,4 @@
-"""From a source and a question to the plan's rows: open it, and select and convert its columns."""
+"""From a source and a question to the plain columns: open it, and select and convert them."""
 
 import shlex
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -9,26 +9,24 @@ from typing import NamedTuple, NoReturn
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from cdspark.kernels.keyed_rows import Grouping
 from cdspark.options import Options, Source, secrets
+from cdspark.question.deriving import names_of, shape_of
+from cdspark.question.roles import Roles
 from cdspark.reading import sql_text
+from cdspark.reading.auto.chooser import choose_columns
 from cdspark.reading.care import Care
 from cdspark.reading.columns import responses
 from cdspark.reading.columns.conversion import Converter
 from cdspark.reading.columns.converted import Converted, convert
 from cdspark.reading.columns.dated_groups import day_behind
 from cdspark.reading.columns.evaluation import Evaluator
-from cdspark.reading.columns.frequencies import with_counts
-from cdspark.reading.columns.groupings import groupings
 from cdspark.reading.columns.positive import refuse_absent
-from cdspark.reading.columns.roles import Roles
 from cdspark.reading.columns.spelling import Speller
-from cdspark.reading.columns.tranche_column import TRANCHE, with_tranches
 from cdspark.reading.sources.opening import open_source
 from cdspark.reading.text.headers import doubt_about
 from cdspark.reading.value_labels import NumberOrigin, code_text
 from cdspark.spark.caches import Caches
-from cdspark.spark.rows import Rows, key_of
+from cdspark.spark.rows import Rows
 from cdspark.wording import Names
 from cdspark.wording.source_sql import SourceSql
 
@@ -44,9 +42,13 @@ class Carried(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Prepared:
+class Selected:
+    """A source's rows in question. `run.preparing` makes them ready for the plan."""
+
     rows: Rows
     names: Names
+    # What the user calls each of the plain columns.
+    shown: Mapping[str, str]
     # What was detected, for the user to check.
     notes: list[str]
     is_costly: bool
@@ -64,7 +66,7 @@ class Prepared:
     reopen: Callable[[], Evaluator] | None
 
 
-def prepare(
+def select(
     spark: SparkSession,
     source: Source,
     options: Options,
@@ -72,10 +74,11 @@ def prepare(
     first_rows: int | None = None,
     carry: bool = False,
     caches: Caches | None = None,
-) -> Prepared:
-    """It takes conventions from the first rows, so reading the rest may call for more `care`.
+) -> Selected:
+    """Open the source, and give the columns of the question their plain names and types.
 
-    With `first_rows`, nothing beyond so many rows is looked at.
+    Conventions are taken from the first rows, so reading the rest may call for more `care`. Nothing
+    beyond `first_rows` is looked at. `carry` keeps the source's own columns too.
     """
     evaluator = _open(spark, source, options, care, wants_all=options.auto or carry)
     converter, opened = evaluator.converter, evaluator.converter.opened
@@ -84,28 +87,32 @@ def prepare(
     is_cached = bool(caches and opened.is_query and options.chooses)
     if caches and is_cached:
         evaluator.space.frame = caches.keep(_needed_columns(evaluator, options))
-    roles = Roles(evaluator, options)
+    roles = Roles(options, evaluator, partial(choose_columns, evaluator))
     intact = evaluator.space.intact
     columns = {intact.get(inner, inner): name for inner, name in evaluator.table_columns().items()}
     evaluator.carried = list(columns) * carry
     converted = convert(evaluator, roles, options)
-    speller = Speller(evaluator, roles, options, converted.types, converted.shown, converted.times)
+    found = converted.found
+    speller = Speller(evaluator, roles, options, converted.types, found.shown, found.times)
     carried = None
     if carry:
         carried = Carried(converted.frame, columns, roles.numbers, speller.of_converted())
 
     notes = list(dict.fromkeys(opened.notes + converter.notes)) + roles.notes
-    if opened.doubt and doubt_about([converted.shown[name] for name in roles.numbers], source):
+    if opened.doubt and doubt_about([found.shown[name] for name in roles.numbers], source):
         notes.append(opened.doubt)
     notes += _notes_on_question(evaluator, roles, options)
 
     seems_small, refuse = opened.seems_small(), partial(_refuse_positive, evaluator, roles, options)
     reopen = partial(_open, spark, source, options, care, wants_all=True)
-    by = [[evaluator.display(text) for text in cross] for cross in roles.by]
-    names = _names(converted, roles, by, options)
-    return Prepared(
-        _rows(converted, roles, by, options),
+    shape = shape_of(roles, found)
+    names = names_of(shape, roles, found)
+    # With no score, each stratum is one tie.
+    frame = converted.frame if roles.scores else converted.frame.withColumn("score", F.lit(0.0))
+    return Selected(
+        Rows.of(shape, frame),
         replace(names, sql=speller.of_source(), labels_of_codes=_codes(evaluator, roles)),
+        found.shown,
         notes + care.notes,
         is_costly=(opened.is_costly and not is_cached) or converter.parses_text,
         seems_small=seems_small,
@@ -137,11 +144,11 @@ def _refuse_positive(evaluator: Evaluator, roles: Roles, options: Options) -> No
 def _origins(evaluator: Evaluator, roles: Roles, converted: Converted) -> dict[str, NumberOrigin]:
     """A response that `positive` or `classes` has made, and renamed, has none."""
     return {
-        converted.shown[name]: NumberOrigin(
+        converted.found.shown[name]: NumberOrigin(
             evaluator.column_name(text), evaluator.space.labels_of(text)
         )
         for name, (_, text) in roles.numbers.items()
-        if converted.shown[name] == evaluator.display(text)
+        if converted.found.shown[name] == evaluator.display(text)
     }
 
 
@@ -151,14 +158,6 @@ def _codes(evaluator: Evaluator, roles: Roles) -> dict[str, dict[str, str]]:
         for _, text in roles.labels.values()
         if (labels := evaluator.group_names(text))
     }
-
-
-def check(spark: SparkSession, source: Source, options: Options) -> Prepared:
-    """Check the names and expressions against the source, reading at most its first rows."""
-    care = Care()
-    while True:
-        with care.raised_on_failure():
-            return prepare(spark, source, options, care, first_rows=1000)
 
 
 def _keep_rows(evaluator: Evaluator, options: Options, first_rows: int | None) -> None:
@@ -209,64 +208,3 @@ def _wanted_words(options: Options, wants_all: bool) -> set[str]:
         words |= {*texts, *(sql_text.split_name(text)[0] for text in texts)}
         words |= {*sql_text.names_in(expression), *map(".".join, sql_text.dotted_in(expression))}
     return {word.strip().casefold() for word in words}
-
-
-def _rows(converted: Converted, roles: Roles, by: list[list[str]], options: Options) -> Rows:
-    counted, scores = "count" in roles.numbers or "trials" in roles.numbers, tuple(roles.scores)
-    frame = with_counts(converted.frame, converted.shown) if counted else converted.frame
-    if not scores:  # each stratum is then one tie
-        frame = frame.withColumn("score", F.lit(0.0))
-    within = tuple(roles.within)
-    if "along" in roles.extras and options.baseline.matches:
-        frame, within = with_tranches(frame, counted), (TRANCHE, *within)
-    if is_matched := bool(within) or len(scores) > 1:
-        frame = frame.withColumn("stratum", key_of([*converted.datasets, *within]))
-    by_labels = [
-        Grouping(",".join(shown), tuple(roles.label_of[text] for text in cross))
-        for shown, cross in zip(by, roles.by, strict=True)
-    ]
-    return Rows(
-        groupings(by_labels, options),
-        frame=frame,
-        scores=scores or ("score",),
-        weighted="weight" in roles.numbers,
-        datasets=tuple(converted.datasets),
-        integers=frozenset(converted.integers),
-        counted=counted,
-        clustered=bool(roles.cluster),
-        exposed="exposure" in roles.numbers,
-        sides=options.baseline.sides,
-        fixed_range=options.baseline.outcome.fixed_range,
-        within=within,
-        covariates=scores * is_matched,
-        extras=tuple(roles.extras),
-        has_bins=options.baseline.matches,
-    )
-
-
-def _names(converted: Converted, roles: Roles, by: list[list[str]], options: Options) -> Names:
-    shown = converted.shown
-    return Names(
-        scores=[shown[name] for name in roles.scores],
-        response=shown["response"],
-        weight=shown.get("weight"),
-        datasets=[shown[name] for name in converted.datasets],
-        by={",".join(cross): cross for cross in by},
-        score_is_time="score" in converted.times,
-        cluster=shown.get("cluster"),
-        count=shown.get("count"),
-        trials=shown.get("trials"),
-        choices=list(roles.choices.values()),
-        command=options.command,
-        predicts=options.outcome,
-        exposure=shown.get("exposure"),
-        group=shown.get("group"),
-        against=shown.get("against"),
-        within=[shown[name] for name in roles.within],
-        adjusted=options.is_adjusted,
-        time_scores=[shown[name] for name in roles.scores if name in converted.times],
-        along=shown.get("along"),
-        along_is_time="along" in converted.times,
-        challenger=shown.get("challenger"),
-        confidence=options.confidence,
-    )

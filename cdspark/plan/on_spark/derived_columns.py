@@ -1,21 +1,20 @@
-"""Rows that stand for many: a `count` of identical rows, or events among `trials`."""
+"""The columns that are worked out from the others, in SQL: counts and tranches."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from cdspark import wording
 from cdspark.errors import InputError
+from cdspark.maths.matching.tranches import tranche_bounds, tranche_labels
+from cdspark.question.shape import TRANCHE
+from cdspark.spark import column_sample
 from cdspark.spark.failures import fail
 
 
 def with_counts(frame: DataFrame, shown: Mapping[str, str]) -> DataFrame:
-    """Leave a checked, positive or missing `count`, and no `trials`.
-
-    A row with trials becomes two: its events with the response 1, and the rest with 0. `shown` has
-    the user's name for each column, for the row that an error shows.
-    """
+    """`Table.with_counts` in SQL. A wrong value fails the job that meets it."""
 
     def on_code(name: str) -> Column:
         text = F.regexp_replace(F.col(name).cast("string"), r"\.0$", "")
@@ -60,3 +59,23 @@ def with_counts(frame: DataFrame, shown: Mapping[str, str]) -> DataFrame:
         others = [name for name in frame.columns if name not in ("response", "count", "trials")]
         counted = frame.select(*others, F.inline(both))
     return counted.where(~F.col("count").eqNullSafe(0))
+
+
+def _searched(bounds: Sequence[float], labels: Sequence[str]) -> str:
+    """A binary search, in SQL."""
+    if not bounds:
+        return f"'{labels[0]}'"
+    middle = len(bounds) // 2
+    below = _searched(bounds[:middle], labels[: middle + 1])
+    above = _searched(bounds[middle + 1 :], labels[middle + 1 :])
+    return f"if(along < {bounds[middle]!r}D, {below}, {above})"
+
+
+def with_tranches(frame: DataFrame, is_counted: bool) -> DataFrame:
+    """Add each row's tranche of `along`, cut from a sample. See `maths.matching.tranches`."""
+    known = frame.where(F.abs("along") < float("inf"))
+    rows = F.coalesce("count", F.lit(0.0)) if is_counted else F.lit(1.0)
+    seen = column_sample.draw(known, {"along": "double"}, rows)
+    bounds = tranche_bounds(seen["along"].to_numpy(), seen["rows"].to_numpy())
+    labels = tranche_labels(len(bounds) + 1)
+    return frame.withColumn(TRANCHE, F.expr(_searched(bounds.tolist(), labels)))

@@ -11,12 +11,13 @@ import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from cdspark.arrow_types import as_text
 from cdspark.errors import CdsparkError, InputError
 from cdspark.maths.matching.matcher import Matcher, MatchRequest, build
 from cdspark.maths.matching.sampling import DRAW_BITS, Lottery, Profiles
 from cdspark.maths.matching.strata import SHRINK, Strata
 from cdspark.maths.toolbox.records import Array
-from cdspark.spark.arrow import as_text, fetch, to_frame
+from cdspark.spark.arrow import fetch, to_frame
 from cdspark.spark.rows import Rows, key_of
 
 # The driver and every worker hold about 100 bytes for each.

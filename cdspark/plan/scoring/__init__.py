@@ -1,1 +1,0 @@
-"""Steps that change the scores before the plan starts: several covariates, and random ties."""
