@@ -3,13 +3,13 @@
 import math
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pandas as pd
 
 from cdspark.checks.evidence import Seen
-from cdspark.reading.sql_text import quoted
+from cdspark.reading import sql_text
 from cdspark.wording import Names
 
 _ENOUGH_ROWS, _ENOUGH_PAIRS, _FEW_RESPONSES = 5000, 7, 10
@@ -23,18 +23,25 @@ def _never_repeat(rows: pd.DataFrame) -> bool:
     return bool(expected_pairs >= _ENOUGH_PAIRS and not rows.duplicated().any())
 
 
-def _remedy(rows: pd.DataFrame, names: Names) -> str | None:
+def _events_in_sql(rate: str, trials: str, columns: Collection[str]) -> str:
+    """The rate's own numerator if it is written as one over the trials, or else their product."""
+    parts = [] if rate in columns else sql_text.split_at(rate, "/")
+    if len(parts) == 2 and parts[0].isidentifier() and parts[1] == trials:
+        return parts[0]
+    factors = (
+        sql_text.column_in_sql(name) if name in columns else f"({sql_text.closed(name)})"
+        for name in (rate, trials)
+    )
+    return f"round({' * '.join(factors)})"
+
+
+def _remedy(rows: pd.DataFrame, names: Names, columns: Collection[str]) -> str | None:
     """What the weight most likely counts, unless it may well be a weight."""
     response, weight = rows["response"], shlex.quote(str(names.weight))
     events, is_named = response * rows["weight"], _COUNT_NAME.fullmatch(str(names.weight))
     is_rate = response.between(0, 1).all() and not response.isin([0, 1]).all()
     if is_rate and np.allclose(events, events.round(), rtol=0, atol=0.01):
-        ratio = re.fullmatch(rf"\s*(\w+)\s*/\s*{re.escape(str(names.weight))}\s*", names.response)
-        factors = (
-            quoted(name) if " " in name and "/" not in name else f"({name})"
-            for name in (names.response, str(names.weight))
-        )
-        count = ratio[1] if ratio else f"round({' * '.join(factors)})"
+        count = _events_in_sql(names.response, str(names.weight), columns)
         flags = f"--response {shlex.quote(count)} --trials {weight}"
         return f"The response is a rate among that many trials. In place of both, give {flags}"
     are_events = (response % 1 == 0).all() and response.between(0, rows["weight"]).all()
@@ -57,7 +64,7 @@ def notes_on_weights(seen: Seen) -> Iterator[str]:
     ):
         return
     rows = pd.DataFrame({name: column[:_ENOUGH_ROWS] for name, column in columns.items()})
-    if not (rows["weight"] > 1).any() or not (remedy := _remedy(rows, names)):
+    if not (rows["weight"] > 1).any() or not (remedy := _remedy(rows, names, seen.columns)):
         return
     yield (
         f"The weight {names.weight!r} holds only whole numbers, and the table looks aggregated. As "

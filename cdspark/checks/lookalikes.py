@@ -9,8 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cdspark.checks.evidence import Seen
-from cdspark.reading.sql_text import quoted
+from cdspark.reading.sql_text import column_in_sql
 from cdspark.results.label_forms import STRAY_SPACES, folded
+from cdspark.wording import Names
 
 if TYPE_CHECKING:
     from cdspark.results.statistics_table import AnyStatistics
@@ -43,9 +44,14 @@ def _uncomposed(label: str) -> Iterator[str]:
         piece = char
 
 
-def _note(column: str, groups: list[list[str]]) -> str:
-    is_sql = column.isidentifier() or "(" in column
-    joined = column if is_sql else quoted(column)
+def _sql_behind(column: str, names: Names) -> str:
+    """The SQL that gives these labels. What they are called may be any text."""
+    written = names.sql.labels[column].sql if names.sql and column in names.sql.labels else None
+    return column if written == f"({column})" else written or column_in_sql(column)
+
+
+def _note(column: str, groups: list[list[str]], names: Names) -> str:
+    joined = _sql_behind(column, names)
     pieces = {piece for labels in groups for label in labels for piece in _uncomposed(label)}
     for piece in sorted(pieces, key=lambda text: (-len(text), text)):
         joined = f"replace({joined}, {_literal(piece)}, {_literal(_composed(piece))})"
@@ -67,7 +73,7 @@ def notes_on_lookalikes(seen: Seen, statistics: "AnyStatistics") -> list[str]:
     for by, place, labels in statistics.alike_labels():
         if columns := names.datasets if by is None else names.by.get(by):
             by_column.setdefault(columns[place], []).append(labels)
-    return [_note(*entry) for entry in sorted(by_column.items())[:_MOST_NOTES]]
+    return [_note(*entry, names) for entry in sorted(by_column.items())[:_MOST_NOTES]]
 
 
 def notes_on_strata(seen: Seen) -> list[str]:
@@ -86,5 +92,5 @@ def notes_on_strata(seen: Seen) -> list[str]:
         table = pa.table({"key": folded(distinct), "label": distinct})
         groups = table.group_by("key").aggregate([("label", "list")]).column("label_list")
         if alike := groups.filter(pc.greater(pc.list_value_length(groups), 1)).to_pylist():
-            notes.append(_note(name, alike))
+            notes.append(_note(name, alike, names))
     return notes

@@ -14,6 +14,7 @@ from cdspark.cli.job import Job, start_spark_for
 from cdspark.cli.night import run_night, worst_status
 from cdspark.errors import CdsparkError, InputError
 from cdspark.options.checks import check_date
+from cdspark.reading.sql_text import dates_in
 
 
 def _dates(arguments: argparse.Namespace) -> list[str]:
@@ -38,7 +39,7 @@ def _finished_dates(job: Job) -> set[str]:
 def _backfill(jobs: list[Job], dates: list[str], only_check: bool) -> dict[str, Any]:
     for job in jobs:
         texts = [job.source.input, *job.source.reader_options.values(), *job.options.expressions()]
-        if not any(":as_of" in text for text in texts):
+        if not any(dates_in(str(text)) for text in texts):
             logging.getLogger("cdspark").warning(
                 "%s does not use :as_of, so it reads the same rows for every date.", job.name
             )

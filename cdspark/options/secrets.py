@@ -11,9 +11,15 @@ from cdspark.options import Source
 
 HIDDEN = "***"
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
-_SECRET_NAME = r"[\w.-]*(?:password|passwd|pwd|secret|token|credential|key|sig)[\w.-]*"
-_SECRET_IN_URL = re.compile(
-    rf"[?&;]{_SECRET_NAME}=([^&;\s]+)|://[^/:@\s]*:([^/@\s]+)@|:thin:[^/@\s]+/([^@\s]+)@",
+# A name is a secret's if it has one of these, outside the ordinary words that merely hold one.
+_SECRET_WORD = re.compile(r"password|passwd|pwd|secret|token|credential|key|sig", re.IGNORECASE)
+_ORDINARY_WORD = re.compile(
+    r"keyspace|keyword|(?:partition|sort|dist|record|row)[_.-]?key|design|assign|(?:un)?signed",
+    re.IGNORECASE,
+)
+# A parameter with its name, or a password in front of the host.
+_IN_URL = re.compile(
+    r"[?&;](?P<name>[\w.-]+)=(?=([^&;\s]+))|://[^/:@\s]*:([^/@\s]+)@|:thin:[^/@\s]+/([^@\s]+)@",
     re.IGNORECASE,
 )
 
@@ -34,16 +40,23 @@ def expanded(source: Source) -> Source:
 
 
 def _is_secret_name(name: str) -> bool:
-    return re.fullmatch(_SECRET_NAME, name, re.IGNORECASE) is not None
+    return _SECRET_WORD.search(_ORDINARY_WORD.sub(" ", name)) is not None
+
+
+def _secrets_in_url(text: str) -> Iterator[tuple[int, int]]:
+    """The start and the stop of each."""
+    end = 0
+    for found in _IN_URL.finditer(text):
+        if found.start() >= end and (found["name"] is None or _is_secret_name(found["name"])):
+            start, end = found.span(found.lastindex or 0)
+            yield start, end
 
 
 def hide_in_url(text: str) -> str:
-    def hide(match: re.Match[str]) -> str:
-        start, stop = (end - match.start() for end in match.span(match.lastindex or 0))
-        is_variable = _VARIABLE.fullmatch(match[0][start:stop])
-        return match[0] if is_variable else match[0][:start] + HIDDEN + match[0][stop:]
-
-    return _SECRET_IN_URL.sub(hide, text)
+    for start, stop in reversed(list(_secrets_in_url(text))):
+        if not _VARIABLE.fullmatch(text[start:stop]):
+            text = text[:start] + HIDDEN + text[stop:]
+    return text
 
 
 def storable(source: Source) -> Source:
@@ -67,7 +80,7 @@ def scrub(text: str, source: Source) -> str:
     stand_ins = {os.environ.get(name, ""): f"${{{name}}}" for name in names}
     written = [value for name, value in source.reader_options.items() if _is_secret_name(name)]
     for value in [*given, *stand_ins]:
-        written += ["".join(groups) for groups in _SECRET_IN_URL.findall(value)]
+        written += [value[start:stop] for start, stop in _secrets_in_url(value)]
     stand_ins = {value: HIDDEN for value in written if not _VARIABLE.fullmatch(value)} | stand_ins
     values = sorted(filter(None, stand_ins), key=len, reverse=True)
     if not values:

@@ -204,7 +204,7 @@ def _wanted_words(options: Options, wants_all: bool) -> set[str]:
         if not isinstance(expression, str):
             words.add("*")
             continue
-        texts = [expression, *sql_text.split_at_commas(expression)]
+        texts = [expression, *sql_text.split_at(expression, ",")]
         words |= {*texts, *(sql_text.split_name(text)[0] for text in texts)}
         words |= {*sql_text.names_in(expression), *map(".".join, sql_text.dotted_in(expression))}
     return {word.strip().casefold() for word in words}

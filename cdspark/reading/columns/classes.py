@@ -1,7 +1,6 @@
 """From a vector of class probabilities and the true class, to one score and a 0/1 response."""
 
 import operator
-import re
 from dataclasses import dataclass
 from functools import reduce
 
@@ -93,8 +92,8 @@ class Classes:
     def _columns(self) -> list[str]:
         """Those of the classes, as several scores or as array(a, b, c)."""
         text = self.wanted["score"][1]
-        listed = re.fullmatch(r"array\s*\((.*)\)", sql_text.split_name(text)[0], re.I | re.S)
-        parts = map(sql_text.unquoted, sql_text.split_at_commas(listed[1])) if listed else ()
+        call = sql_text.as_call(sql_text.split_name(text)[0])
+        parts = map(sql_text.unquoted, call[1]) if call and call[0] == "array" else ()
         return self.evaluator.class_columns or list(parts)
 
     def _by_column(self, example: object) -> tuple[list[str], Column] | None:

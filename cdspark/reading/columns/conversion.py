@@ -9,6 +9,7 @@ from pyspark.sql import functions as F
 from cdspark.errors import InputError
 from cdspark.reading import sql_text, times
 from cdspark.reading.columns import numbers, vectors
+from cdspark.reading.columns.implied_numbers import used_as_numbers
 from cdspark.reading.columns.namespace import Namespace
 from cdspark.reading.columns.remedies import Remedy
 from cdspark.reading.sources.opened import Opened
@@ -61,7 +62,7 @@ class Converter:
 
     def for_expressions(self, space: Namespace, texts: list[str]) -> dict[str, Column]:
         """The text columns that expressions should see as numbers, and the vectors as arrays."""
-        forced = {inner for text in texts for inner in space.used_as_numbers(text)}
+        forced = {inner for text in texts for inner in used_as_numbers(space, text)}
         used = {inner for text in texts for inner in space.references(text).values()}
         # An expression such as x = 'NA' is about the text.
         spelled = {

@@ -94,7 +94,7 @@ class Evaluator:
         """Commas separate columns, unless they are part of a name or a call."""
         texts = [self.text(expression) for expression in expressions]
         parts = [
-            [text] if self.space.named(text) else sql_text.split_at_commas(text) for text in texts
+            [text] if self.space.named(text) else sql_text.split_at(text, ",") for text in texts
         ]
         return tuple(self.text(part) for split in parts for part in split)
 
@@ -104,7 +104,8 @@ class Evaluator:
         if len(parts) == 1:
             return parts[0]
         quoted = [
-            sql_text.quoted(part) if self.space.named(part) else f"({part})" for part in parts
+            sql_text.quoted(part) if self.space.named(part) else f"({sql_text.closed(part)})"
+            for part in parts
         ]
         known = " AND ".join(f"{part} IS NOT NULL" for part in quoted)
         text = f"if({known}, xxhash64({', '.join(quoted)}), NULL)"
@@ -135,7 +136,9 @@ class Evaluator:
         if len(parts) == 1:
             return parts[0]
         quoted = [
-            sql_text.quoted(part) if self.space.named(part) else sql_text.split_name(part)[0]
+            sql_text.quoted(part)
+            if self.space.named(part)
+            else sql_text.closed(sql_text.split_name(part)[0])
             for part in parts
         ]
         names = [self.display(part) for part in parts]

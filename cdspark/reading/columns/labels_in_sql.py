@@ -1,64 +1,48 @@
 """Turning `sex = 'Female'` into `sex = 2`, for the columns of a file that labels its codes."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from cdspark.errors import InputError
 from cdspark.reading import sql_text
+from cdspark.reading.sql_text import Comparison
+from cdspark.reading.sql_tokens import Token, edited, tokens
 from cdspark.reading.value_labels import ValueLabels, code_literal
 
 LabelsOf = Callable[[str], ValueLabels | None]
 
-_STRING = r"""(?:'(?:[^'\\]|\\.)*')+|(?:"(?:[^"\\]|\\.)*")+"""
-_VALUE = rf"(?:{_STRING}|[-+]?\d[\d.]*)"
-_NAME = r"[^\W\d]\w*(?!\w)|`(?:[^`]|``)+`"
-_COMPARED = re.compile(
-    rf"(?P<column>{_NAME})\s*(?:(?P<operator>[!<=>]+)\s*(?P<string>{_STRING})"
-    rf"|(?:not\s+)?(?P<among>in)\s*\((?:\s*{_VALUE}\s*,)*\s*{_VALUE}\s*\)"
-    rf"|(?:not\s+)?between\s*{_VALUE}\s*and\s*{_VALUE})"
-    rf"|(?:{_STRING})\s*[!<=>]+\s*(?P<on_the_right>{_NAME})(?!\s*\()"
-    rf"|(?P<elsewhere>{_STRING})|{_NAME}",
-    re.IGNORECASE | re.DOTALL,
-)
 _AS_LIST = {"=": "IN", "==": "IN", "!=": "NOT IN", "<>": "NOT IN"}
 
 
-def _text_of(literal: str) -> str:
-    quote = literal[0]
-    return re.sub(rf"\\(.)|{quote}({quote})", lambda found: found[1] or found[2], literal[1:-1])
-
-
-def _codes(literal: str, column: str, labels: ValueLabels) -> list[str]:
-    name = _text_of(literal)
-    if codes := labels.codes_named(name):
+def _codes(string: Token, column: str, labels: ValueLabels) -> list[str]:
+    """The codes that a string names. There are none if it is a code itself."""
+    if codes := labels.codes_named(string.text):
         return list(map(code_literal, codes))
-    if labels.names_missing(name):
+    if labels.names_missing(string.text):
         raise InputError(
-            f"The file declares {name!r} a missing value of {column}, so it is read as null. "
-            f"Write {column} IS NULL or {column} IS NOT NULL."
+            f"The file declares {string.text!r} a missing value of {column}, so it is read as "
+            f"null. Write {column} IS NULL or {column} IS NOT NULL."
         )
-    labels.check_is_code(name, column)
-    return [literal]
+    labels.check_is_code(string.text, column)
+    return []
 
 
-def _with_codes(found: re.Match[str], column: str, labels: ValueLabels) -> str:
-    if found["operator"] in _AS_LIST and len(codes := _codes(found["string"], column, labels)) > 1:
-        return f"{column} {_AS_LIST[found['operator']]} ({', '.join(codes)})"
-
-    def substitute(token: re.Match[str]) -> str:
-        if token[0][0] == "`":
-            return token[0]
-        codes = _codes(token[0], column, labels)
-        if len(codes) > 1 and not found["among"]:
-            raise InputError(f"{token[0]} is the label of {' and '.join(codes)}. Name one code.")
-        # A quote needs no space beside a keyword, but a number does.
-        before, after = (
-            found[0][: token.start()][-1:],
-            found.string[found.start() + token.end() :][:1],
-        )
-        return " " * before.isalpha() + ", ".join(codes) + " " * after.isalpha()
-
-    return re.sub(rf"`(?:[^`]|``)+`|{_STRING}", substitute, found[0], flags=re.DOTALL)
+def _edits(sql: str, comparison: Comparison, labels: ValueLabels) -> Iterator[tuple[int, int, str]]:
+    name, operator, strings = comparison
+    column = sql[name.start : name.stop]
+    for string in strings:
+        if not (codes := _codes(string, column, labels)):
+            continue
+        listed = ", ".join(codes)
+        if len(codes) == 1 or operator.is_one_of("in"):
+            # A quote needs no space beside a keyword, but a number does.
+            before, after = sql[: string.start][-1:], sql[string.stop :][:1]
+            yield string.start, string.stop, " " * before.isalpha() + listed + " " * after.isalpha()
+        elif operator.text in _AS_LIST and name.start < string.start:
+            yield name.stop, string.stop, f" {_AS_LIST[operator.text]} ({listed})"
+        else:
+            written = sql[string.start : string.stop]
+            raise InputError(f"{written} is the label of {' and '.join(codes)}. Name one code.")
 
 
 def refuse_stray_labels(texts: list[str], columns: list[str], labels_of: LabelsOf) -> None:
@@ -79,23 +63,24 @@ def refuse_stray_labels(texts: list[str], columns: list[str], labels_of: LabelsO
 
 
 def with_codes(sql: str, labels_of: LabelsOf) -> str:
-    stray: list[str] = []
-    uncompared: list[str] = []
-
-    def substitute(found: re.Match[str]) -> str:
-        column = found["column"] or found["on_the_right"]
-        if column and (labels := labels_of(sql_text.unquoted(column))):
-            return _with_codes(found, column, labels)
-        if found["elsewhere"]:
-            # What a CASE gives is not compared with anything.
-            is_result = re.search(r"\b(then|else)\s*$", sql[: found.start()], re.IGNORECASE)
-            stray.extend([] if is_result else [_text_of(found[0])])
-        elif not column and not re.match(
-            r"\s*([!<=>]|(not\s+)?(in|between|is)\b)", sql[found.end() :], re.I
-        ):
-            uncompared.append(sql_text.unquoted(found[0]))
-        return found[0]
-
-    coded = _COMPARED.sub(substitute, sql)
+    """The SQL with codes in place of the labels that it compares their columns with."""
+    found, comparisons = tokens(sql), sql_text.comparisons_in(sql)
+    edits = [
+        edit
+        for comparison in comparisons
+        if (labels := labels_of(comparison.name.text))
+        for edit in _edits(sql, comparison, labels)
+    ]
+    compared = {token for one in comparisons for token in (one.name, *one.strings)}
+    stray, uncompared = [], []
+    for index, token in enumerate(found):
+        if token in compared:
+            continue
+        after = found.at(index + 1 + found.at(index + 1).is_one_of("not"))
+        # What a CASE gives is not compared with anything.
+        if token.kind == "string" and not found.at(index - 1).is_one_of("then", "else"):
+            stray.append(token.text)
+        elif token.is_name and not after.is_one_of(*sql_text.COMPARATORS, "in", "between", "is"):
+            uncompared.append(token.text)
     refuse_stray_labels(stray, uncompared, labels_of)
-    return coded
+    return edited(sql, edits)

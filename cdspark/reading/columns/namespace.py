@@ -1,9 +1,8 @@
 """Resolving what the user wrote, a column name or SQL, against a table's real columns."""
 
-import io
 import re
 from collections.abc import Mapping
-from contextlib import redirect_stdout, suppress
+from contextlib import suppress
 from functools import partial
 from typing import NoReturn
 
@@ -19,21 +18,7 @@ from cdspark.reading.columns.missing_values import MissingValues
 from cdspark.reading.sources.opened import Opened
 from cdspark.reading.value_labels import ValueLabels
 from cdspark.spark.failures import summary_of
-
-_NUMERIC_CAST = r"(?<!try_)cast\({}#\d+ as (tinyint|smallint|int|bigint|float|double|decimal)"
-
-
-# Words that Spark would not take for a column at the start of a condition.
-_NOT_NAMES = (
-    *("case", "distinct", "all", "false", "from", "interval", "not", "null", "select", "true"),
-    *("current_date", "current_time", "current_timestamp", "current_user", "session_user"),
-    *("user", "when"),
-)
-
-
-def _in_sql(name: str) -> str:
-    is_plain = re.fullmatch(r"[a-z_]\w*", name, re.I | re.A) and name.lower() not in _NOT_NAMES
-    return name if is_plain else sql_text.quoted(name)
+from cdspark.spark.traces import without_sql_traces
 
 
 class Namespace:
@@ -58,7 +43,10 @@ class Namespace:
         for inner, name, field in zip(self.inner, self.names, self.fields, strict=True):
             blanked = partial(missing.blanked, name=copies.get(name, name), kind=field.dataType)
             if (sql := blanked(inner)) != inner:
-                self._blanked[inner], self.intact[inner] = blanked(_in_sql(name)), f"{inner}_intact"
+                self._blanked[inner], self.intact[inner] = (
+                    blanked(sql_text.column_in_sql(name)),
+                    f"{inner}_intact",
+                )
                 changed |= {inner: F.expr(sql), self.intact[inner]: F.col(inner)}
         self.frame = self.frame.withColumns(changed)
 
@@ -74,18 +62,18 @@ class Namespace:
             index for index, known in enumerate(self.names) if known.strip().casefold() == folded
         ]
 
-    def _bare(self, text: str) -> str:
+    def bare(self, text: str) -> str:
         """Without any `AS name`, and with each l.g quoted if a column has that name."""
 
         def is_one_name(table: str, column: str) -> bool:
             return bool(self._matches(f"{table}.{column}")) and not self._matches(table)
 
-        bare = text if self._matches(text) else sql_text.split_name(text)[0]
-        return bare if self._matches(bare) else sql_text.quote_dotted(bare, is_one_name)
+        sql = text if self._matches(text) else sql_text.split_name(text)[0]
+        return sql if self._matches(sql) else sql_text.quote_dotted(sql, is_one_name)
 
     def find(self, text: str) -> str | None:
         """As `named`, but the column may be followed by `AS name`."""
-        return self.named(self._bare(text))
+        return self.named(self.bare(text))
 
     def named(self, name: str) -> str | None:
         """The inner name of the column that this names, if any."""
@@ -111,12 +99,12 @@ class Namespace:
             return {}
         return {
             word: inner
-            for word in sql_text.names_in(self._bare(text))
+            for word in sql_text.names_in(self.bare(text))
             if (inner := self.named(word))
         }
 
     def _runnable(self, text: str) -> str:
-        sql = sql_text.with_date(self._bare(text), self._as_of)
+        sql = sql_text.with_date(self.bare(text), self._as_of)
         return with_codes(sql, self.labels_of) if self._opened.value_labels else sql
 
     def column(self, text: str) -> Column:
@@ -127,12 +115,13 @@ class Namespace:
     def as_sql(self, text: str) -> str:
         """For the source as it was given."""
         if inner := self.find(text):
-            return self._blanked.get(inner) or _in_sql(self.names[self.inner.index(inner)])
+            return self._blanked.get(inner) or sql_text.column_in_sql(
+                self.names[self.inner.index(inner)]
+            )
         used = self.references(text).items()
         blanked = {word: self._blanked[inner] for word, inner in used if inner in self._blanked}
-        bare = sql_text.replace_names(self._runnable(text), blanked).strip()
-        # A comment ends with its line.
-        return "(" + bare + "\n" * ("--" in bare) + ")"
+        sql = sql_text.replace_names(self._runnable(text), blanked).strip()
+        return f"({sql_text.closed(sql)})"
 
     def view(
         self, texts: list[str], converted: Mapping[str, Column], frame: DataFrame | None = None
@@ -148,42 +137,18 @@ class Namespace:
         ]
         return (self.frame if frame is None else frame).select("*", *named)
 
-    def accepts(self, text: str) -> bool:
-        """Whether Spark can evaluate this on the columns as they are."""
-        with suppress(PySparkException):
-            return bool(self.view([text], {}).select(self.column(text)).dtypes)
+    def accepts(self, text: str, converted: Mapping[str, Column] | None = None) -> bool:
+        """Whether Spark can evaluate this, with any of the columns converted. It reads no row."""
+        with suppress(PySparkException), without_sql_traces():
+            return bool(self.view([text], converted or {}).select(self.column(text)).dtypes)
         return False
-
-    def _cast_to_numbers(self, text: str, converted: Mapping[str, Column]) -> set[str]:
-        plan = io.StringIO()
-        with redirect_stdout(plan), suppress(PySparkException):
-            self.view([text], converted).select(self.column(text)).explain(extended=True)
-        analysed = plan.getvalue().partition("== Analyzed")[2].partition("== Optimized")[0]
-        return {
-            inner
-            for word, inner in self.references(text).items()
-            if re.search(_NUMERIC_CAST.format(re.escape(word)), analysed)
-        }
-
-    def used_as_numbers(self, text: str) -> set[str]:
-        """The text columns that Spark would cast to numbers here, by rules that misread."""
-        texts = {inner for inner in self.references(text).values() if self.types[inner] == "string"}
-        if len(texts) < 2 or self.accepts(text):
-            return texts and texts & self._cast_to_numbers(text, {})
-        # ANSI mode refuses to divide one text by another, so each is tried beside numbers.
-        number = F.lit(None).cast("double")
-        return {
-            inner
-            for inner in texts
-            if inner in self._cast_to_numbers(text, dict.fromkeys(texts - {inner}, number))
-        }
 
     def type_of(self, role: str, text: str, converted: Mapping[str, Column]) -> str:
         """The type of a column or expression. Raises a clear error if it has none."""
         inner = self.find(text)
         if inner:
             return self.types[inner]
-        text = self._bare(text)
+        text = self.bare(text)
         # A lone word is never a call, or a mistyped `user` would be the current user.
         if re.fullmatch(r"[^\W\d]\w*", text.strip()) and text.strip().lower() not in (
             "true",

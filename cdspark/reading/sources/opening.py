@@ -1,7 +1,6 @@
 """Opening a source: a DataFrame, a path, a catalog table, a query or a database."""
 
 import os
-import re
 
 from pyspark.sql import SparkSession
 
@@ -19,8 +18,6 @@ from cdspark.spark.files import find_files
 
 _FILE_FORMATS = ("csv", "parquet", "orc", "json", "avro")
 _LAKE_FORMATS = ("delta", "iceberg", "hudi")
-_QUERY = re.compile(r"\s*\(?\s*(select|with)\s", re.IGNORECASE)
-_FILES_IN_SQL = re.compile(r"\bparquet\.`([^`]*/[^`]*)`", re.IGNORECASE)
 
 
 def _open(
@@ -30,7 +27,7 @@ def _open(
     is_here = os.path.exists(location)
     if location.startswith("jdbc:"):
         kind = "jdbc"
-    elif kind is None and not is_here and _QUERY.match(location):
+    elif kind is None and not is_here and sql_text.is_query(location):
         kind = "query"
     elif kind is None and not is_here and TABLE_NAME.fullmatch(location):
         kind = None if file_formats.names_a_file(location) else "table"
@@ -39,8 +36,9 @@ def _open(
     file_formats.check_options(source, kind, f"this {kind} source")
     if kind == "jdbc":
         return Opened(read_database(spark, source, as_of), is_costly=True, is_query=True)
-    for path in _FILES_IN_SQL.findall(location):
-        lakes.refuse_parts_of_tables(spark, path, find_files(spark, path))
+    for reader, path in sql_text.dotted_in(location) if "`" in location else ():
+        if reader.lower() == "parquet" and "/" in path:
+            lakes.refuse_parts_of_tables(spark, path, find_files(spark, path))
     if kind == "query":
         return Opened(spark.sql(sql_text.with_date(location, as_of)), is_costly=True, is_query=True)
     if kind == "table":
