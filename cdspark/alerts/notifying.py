@@ -4,10 +4,11 @@ import importlib.util
 import json
 import logging
 import re
+import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -36,38 +37,38 @@ def inert(text: str) -> str:
 
 @contextmanager
 def _silent_libraries() -> Iterator[None]:
-    """Their messages may quote the URL."""
-    loggers = [logging.getLogger(name) for name in ("apprise", "urllib3")]
-    before = [(logger.handlers, logger.propagate) for logger in loggers]
-    for logger in loggers:
-        logger.handlers, logger.propagate = [logging.NullHandler()], False
-    try:
+    """Drop their messages from this thread, since those may quote the URL."""
+    import urllib3  # noqa: F401 - its loggers exist once it is imported
+
+    thread = threading.get_ident()
+
+    def is_of_other_thread(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
+    with ExitStack() as restoring:
+        for name in list(logging.root.manager.loggerDict):
+            if name.partition(".")[0] in ("apprise", "urllib3"):
+                logging.getLogger(name).addFilter(is_of_other_thread)
+                restoring.callback(logging.getLogger(name).removeFilter, is_of_other_thread)
         yield
-    finally:
-        for logger, (handlers, propagates) in zip(loggers, before, strict=True):
-            logger.handlers, logger.propagate = handlers, propagates
 
 
-@contextmanager
-def _answers_to(thread: threading.Thread, follows_any_redirect: bool) -> Iterator[list[Any]]:
-    """The HTTP answers that this thread gets. Apprise shows no status and no header."""
-    from requests.adapters import HTTPAdapter
+def _watch_answers(answers: list[Any], follows_any_redirect: bool) -> None:
+    """Note the HTTP answers that this thread gets, and stop redirects that would lose the message.
 
-    send, answers = HTTPAdapter.send, []
+    Apprise shows no status and no header, and takes no session. A profile function sees what
+    `requests` returns, and belongs to its thread alone.
+    """
+    from requests import Response
 
-    def watched(adapter: Any, request: Any, *arguments: Any, **keywords: Any) -> Any:
-        answer = send(adapter, request, *arguments, **keywords)
-        if threading.current_thread() is thread:
-            answers.append(answer)
-            if answer.status_code in _LOSES_THE_BODY and request.body and not follows_any_redirect:
-                answer.headers.pop("location", None)
-        return answer
+    def on_event(_: object, event: str, value: object) -> None:
+        if event != "return" or not isinstance(value, Response) or value in answers:
+            return
+        answers.append(value)
+        if value.status_code in _LOSES_THE_BODY and value.request.body and not follows_any_redirect:
+            value.headers.pop("location", None)
 
-    HTTPAdapter.send = watched  # type: ignore[method-assign,assignment]
-    try:
-        yield answers
-    finally:
-        HTTPAdapter.send = send  # type: ignore[method-assign]
+    sys.setprofile(on_event)
 
 
 def _as_webhook(url: str) -> str:
@@ -137,17 +138,19 @@ class Receiver:
 
     def _try(self, title: str, body: str, kind: str) -> tuple[bool, Any]:
         """Whether it arrived, and the last answer."""
-        results = []
+        results: list[bool] = []
+        answers: list[Any] = []
 
         def deliver() -> None:
-            sent = self.services.notify(body, title, notify_type=kind, body_format="text")
+            with _silent_libraries():
+                _watch_answers(answers, self._follows_any_redirect)
+                sent = self.services.notify(body, title, notify_type=kind, body_format="text")
             results.append(bool(sent))
 
         # A receiver that trickles its answer never meets a socket's timeout.
         thread = threading.Thread(target=deliver, daemon=True)
-        with _silent_libraries(), _answers_to(thread, self._follows_any_redirect) as answers:
-            thread.start()
-            thread.join(LONGEST_WAIT)
+        thread.start()
+        thread.join(LONGEST_WAIT)
         return any(results), answers[-1] if answers else None
 
     def send(self, title: str, body: str, *, is_failure: bool) -> None:

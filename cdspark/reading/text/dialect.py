@@ -1,14 +1,28 @@
 """How a text file is written."""
 
 import csv
+import importlib.util
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
+from types import ModuleType
 
 from cdspark.reading.text.headers import more_headers
 
 DELIMITERS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", "\x01": "control-A"}
 _LONGEST_FIELD = 2**24
+
+
+@cache
+def _own_csv() -> ModuleType:
+    """A copy of the parser that takes long fields. The limit of `csv` is the whole process's."""
+    spec = importlib.util.find_spec("_csv")
+    assert spec is not None and spec.loader is not None
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    module.field_size_limit(_LONGEST_FIELD)
+    return module
 
 
 @dataclass(frozen=True)
@@ -37,18 +51,20 @@ class Dialect:
         self, lines: Iterable[str], *, strict: bool = True
     ) -> Iterator[tuple[int, list[str]]]:
         """Each record, with the number of the line that it ends on."""
-        csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_FIELD))
         if self.padded and self.delimiter == " ":
             lines = (re.sub(r" +(?=[\r\n]*$)", "", line.replace("\t", " ")) for line in lines)
-        reader = csv.reader(
+        reader = _own_csv().reader(
             lines,
             delimiter=self.delimiter,
             escapechar="\\" if self.backslash else None,
             skipinitialspace=self.padded,
             strict=strict,
         )
-        for fields in reader:
-            yield reader.line_num, fields
+        try:
+            for fields in reader:
+                yield reader.line_num, fields
+        except _own_csv().Error as error:
+            raise csv.Error(str(error)) from None
 
     def describe(self) -> str:
         names = DELIMITERS | {" ": "space"}
