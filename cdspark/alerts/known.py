@@ -142,7 +142,11 @@ class Sifted(NamedTuple):
 def sift(
     flags: Flags, known: Mapping[Keys, Known], has_stood: Callable[[Row], bool] = lambda _: True
 ) -> Sifted:
-    """What is known keeps its first size, so that slow growth is told too."""
+    """The one rule for what is new: a finding that is not known, or has changed since it was.
+
+    What is known keeps its first size, so that slow growth is told too. A finding for which
+    `has_stood` is false is held back.
+    """
     news, kept = [], {keys: known[keys] for keys in flags.rows if keys in known}
     for row in flags.findings:
         before = kept.get(keys_of(row))

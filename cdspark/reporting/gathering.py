@@ -37,7 +37,8 @@ def summarise(analysis: Analysis, top: int, sort: str, rows: int = 0) -> Summary
     earlier, since = analysis.earlier_runs(), None
     if earlier and store:
         with explained():
-            since = changes.compare(store, run, earlier[-1], ranked, max(top, _GONE_ROWS))
+            flags, most_gone = analysis.flags(), max(top, _GONE_ROWS)
+            since = changes.compare(store, run, flags, earlier[-1], ranked, most_gone)
     in_force = analysis.acknowledgements()
     acknowledged = known.acknowledged(analysis.flags(), in_force) if in_force else {}
     whose = store.whose_run(run) if store else ""
