@@ -1,4 +1,7 @@
-"""All that differs between a screen, a calibration and a comparison."""
+"""All that differs in the mathematics of a screen, a calibration and a comparison.
+
+What differs in their words is in `wording.baseline_words`.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -30,31 +33,10 @@ from cdspark.schema import Row
 T = TypeVar("T")
 
 
-@dataclass(frozen=True, kw_only=True)
-class Words:
-    """Templates, in which `names` is a `wording.Names` and `row` a `wording.Phrases`."""
-
-    # Completes "higher than …".
-    phrase: str
-    question: str
-    # What a rising curve means.
-    direction: str
-    # A finding's two levels, and what stands beside them in the report's chart.
-    claim: str
-    aside: str = "{row.excess}"
-    # The members and what they are held against: in a diagram, and in the balance.
-    lines: tuple[str, str]
-    sides: tuple[str, str] = ("subpopulation", "others")
-    # To follow "fewer than 10 rows", and the label of the upper axis.
-    counted_where: str = ""
-    axis_note: str = ""
-
-
 @dataclass(frozen=True)
 class Baseline(ABC):
     outcome: Outcome
 
-    words: ClassVar[Words]
     most_scores: ClassVar[int]
     # The groupings that it tests unasked, and the conditions that it needs of every row.
     default_groupings: ClassVar[tuple[Grouping, ...]] = ()
@@ -74,11 +56,6 @@ class Baseline(ABC):
     @property
     def levels_are_counts(self) -> bool:
         return self.levels_are_responses and self.outcome.is_counted
-
-    @property
-    def loss_name(self) -> str | None:
-        """What the levels are of, if not of the response."""
-        return None
 
     # Checks.
 
@@ -133,10 +110,6 @@ class Baseline(ABC):
     def columns(self, found: Columns, totals: Terms, owner: Owner, settings: Settings) -> Columns:
         """The statistics that only this baseline has, given those found so far."""
         return {}
-
-    def headings(self, has_strata: bool) -> dict[str, str]:
-        """The statistics that tables show for this kind of question alone, by their headings."""
-        return {**({"unmatched": "unmatched"} if has_strata else {}), **self.outcome.headings}
 
     # On a table that is cut into buckets.
 
@@ -197,7 +170,3 @@ class Baseline(ABC):
     def grain_kinds(self, rows: Observations) -> Array | int:
         """Rows of different kinds must not share a grain of a diagram."""
         return 0
-
-    def ideal_lines(self, lowest: float, highest: float) -> list[tuple[float, float]]:
-        """The ends of the diagonal that a diagram of these scores should follow, if any."""
-        return []

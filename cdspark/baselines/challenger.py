@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from cdspark import outcomes
-from cdspark.baselines.baseline import Baseline, Words
+from cdspark.baselines.baseline import Baseline
 from cdspark.baselines.prediction import Prediction
 from cdspark.baselines.row_by_row import Judged
 from cdspark.maths.findings.contrasts import Contrasts
@@ -16,28 +16,10 @@ from cdspark.maths.findings.intersections import BandSums, BandValues
 from cdspark.maths.observations import Observations
 from cdspark.maths.settings import Settings
 
-_NEW, _OLD = "{names.predictions[1]}", "{names.predictions[0]}"
-
 
 @dataclass(frozen=True)
 class Challenger(Prediction):
-    words = Words(
-        phrase=f"for {_OLD}",
-        question=f"{_NEW} against {_OLD}, as predictions of {{names.outcome_quantity}}",
-        direction=f"{_NEW} has the greater loss",
-        claim=f"{{row.observed}} for {_NEW} against {{row.expected}} for {_OLD}{{row.gap}}"
-        f"{{row.better}}",
-        aside="{row.verdict}",
-        lines=("observed", "ideal"),
-    )
     levels_are_responses = False
-
-    @property
-    def loss_name(self) -> str:
-        return self.outcome.loss_name
-
-    def headings(self, has_strata: bool) -> dict[str, str]:
-        return {"loss ratio": "actual_over_expected"}
 
     def judged(self, rows: Observations) -> Judged:
         first = rows.expected

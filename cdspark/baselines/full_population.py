@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import ClassVar
 
-from cdspark.baselines.baseline import Baseline, Words
+from cdspark.baselines.baseline import Baseline
 from cdspark.baselines.bins import BinnedPopulation
 from cdspark.kernels.crossings import Buckets, whole_bins
 from cdspark.kernels.extents import Extents, crossings_of
@@ -24,14 +24,6 @@ from cdspark.outcomes.outcome import Outcome
 
 
 class FullPopulation(Baseline):
-    words = Words(
-        phrase="in the full population",
-        question="{names.quantity} among rows with {names.likeness}",
-        direction="{names.quantity} is higher than in the full population",
-        claim="{row.observed} against {row.expected} expected at {names.likeness}{row.gap}, "
-        "{row.total}",
-        lines=("subpopulation", "full population"),
-    )
     # A position on the Hilbert curve has 52 bits, and each covariate needs at least 4 of them.
     most_scores = 13
     lines: ClassVar[tuple[str, ...]] = ("subpopulation", "population")

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cdspark.baselines.baseline import Baseline, T, Words
+from cdspark.baselines.baseline import Baseline, T
 from cdspark.baselines.full_population import FullPopulation
 from cdspark.errors import InputError
 from cdspark.kernels.keyed_rows import (
@@ -35,24 +35,9 @@ from cdspark.schema import Row
 
 # Relative to the members' weight, an overlap below this is rounding error.
 _OVERLAP_NOISE = 1e-13
-_GROUP, _OTHER = "{names.sides[0]}", "{names.sides[1]}"
 
 
 class OtherGroup(FullPopulation):
-    words = Words(
-        phrase="in the other group",
-        question=f"{{names.quantity}} for {_GROUP} against {_OTHER}, among rows with "
-        "{names.likeness}",
-        direction=f"{{names.quantity}} is higher for {_GROUP} than for {_OTHER}",
-        claim=f"{{row.observed}} for {_GROUP} against {{row.expected}} for {_OTHER} at "
-        "{names.likeness}{row.gap_or_raw}",
-        aside="{row.raw}",
-        # The space keeps a name that starts with _ in a legend.
-        lines=(f" {_GROUP}", f" {_OTHER}"),
-        sides=(_GROUP, _OTHER),
-        counted_where=" in a group",
-        axis_note="; the axis stretches where the groups overlap",
-    )
     default_groupings = (WHOLE_DATASET,)
     sides = (IN_GROUP,)
     lines = ("subpopulation", "against")
@@ -125,15 +110,6 @@ class OtherGroup(FullPopulation):
         if "unmatched_others" in found:
             columns["unmatched_against"] = found["unmatched_others"]
         return columns
-
-    def headings(self, has_strata: bool) -> dict[str, str]:
-        unmatched = {"unmatched": "unmatched", "others unmatched": "unmatched_against"}
-        return {
-            "against": "n_against",
-            **(unmatched if has_strata else {}),
-            "overlap": "overlap",
-            "raw difference": "raw_difference",
-        }
 
     def copies(self, keyed: Keyed, groupings: Sequence[Grouping]) -> Iterator[Keyed]:
         """Bins are within each subpopulation, so a grouping gets a copy with those as datasets.

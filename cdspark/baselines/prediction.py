@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cdspark import outcomes
-from cdspark.baselines.baseline import Baseline, Words
+from cdspark.baselines.baseline import Baseline
 from cdspark.baselines.row_by_row import Judged, RowByRowPopulation, terms_row_by_row
 from cdspark.kernels.coarsening import grain_kinds
 from cdspark.kernels.crossings import Buckets
@@ -70,13 +70,6 @@ class PredictedPopulation(Population):
 class Prediction(Baseline):
     outcome: Predicted
 
-    words = Words(
-        phrase="predicted",
-        question="Calibration of {names.score} against {names.quantity}",
-        direction="{names.quantity} is higher than predicted",
-        claim="{row.observed} against {row.expected} predicted{row.gap}, {row.total}",
-        lines=("observed", "ideal"),
-    )
     most_scores = 1
     default_groupings = (WHOLE_DATASET,)
     lines = ("subpopulation",)
@@ -132,9 +125,6 @@ class Prediction(Baseline):
 
     def grain_kinds(self, rows: Observations) -> Array:
         return grain_kinds(self.outcome.response_kinds(rows), rows.weight)
-
-    def ideal_lines(self, lowest: float, highest: float) -> list[tuple[float, float]]:
-        return [self.outcome.fixed_range or (lowest, highest)]
 
 
 def for_outcome(name: str) -> Baseline:

@@ -33,6 +33,8 @@ class Outcome:
     less: ClassVar[str] = "less"
     total: ClassVar[str] = "{row.rate_ratio}{row.excess} in all"
     headings: ClassVar[Mapping[str, str]] = {}
+    # What two predictions of it are judged by.
+    loss_name: ClassVar[str]
 
     def out_of_bounds(
         self, census: Census, names: Mapping[str, str]

@@ -25,8 +25,6 @@ class Predicted(Outcome, ABC):
     may_be_binary = False
     total = "{row.ratio}{row.excess} in all"
     headings: ClassVar[Mapping[str, str]] = {"actual/expected": "actual_over_expected"}
-    # The range that scores and responses must keep to.
-
     # What `loss` is called.
     loss_name: ClassVar[str] = "squared error"
 

@@ -185,7 +185,7 @@ def _member_axis(ax: Axes, subject: Subject) -> None:
         last = place if has_room else last
     top = ax.secondary_xaxis("top")
     top.set_xticks(places, labels, fontsize=style.FONT_SIZE)
-    note = subject.names.baseline.words.axis_note
+    note = subject.names.words.axis_note
     if not note and (subject.names.weight or subject.names.exposure):
         top.set_xticks(np.linspace(0, 1, 21), minor=True)
         note = (

@@ -32,9 +32,10 @@ def draw(ax: Axes, points: Diagram, names: Names, binning: str, title: str | Non
         once = "bootstrap" if replicate == 1 else None
         ax.plot(*line("bootstrap", replicate), color=style.LIGHT_GREY, linewidth=0.8, label=once)
     baseline, members = names.baseline, line("subpopulation")
-    label, other = (wording.printable(names.say(words), 29) for words in baseline.words.lines)
+    label, other = (wording.printable(names.say(words), 29) for words in names.words.lines)
     dots: dict[str, Any] = {"marker": "o", "markersize": 3, "linewidth": 1}
-    for ends in baseline.ideal_lines(points.score.min(), points.score.max()):
+    if not baseline.matches:  # predictions should follow the diagonal
+        ends = baseline.outcome.fixed_range or (points.score.min(), points.score.max())
         ax.plot(ends, ends, ":", color=style.GREY, label=other)
     for name in baseline.lines[1:]:
         ax.plot(*line(name), color=style.GREY, label=other, **dots)

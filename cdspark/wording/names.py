@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from cdspark import baselines, outcomes
 from cdspark.options.choices import Choice
+from cdspark.wording.baseline_words import BY_COMMAND, OF_CHALLENGER, Words
 from cdspark.wording.formats import listed, printable
 from cdspark.wording.source_sql import SourceSql
 
@@ -128,7 +129,9 @@ class Names:
     @property
     def quantity(self) -> str:
         """What the levels are of."""
-        return self.baseline.loss_name or self.outcome_quantity
+        if self.baseline.levels_are_responses:
+            return self.outcome_quantity
+        return self.baseline.outcome.loss_name
 
     @property
     def predictions(self) -> tuple[str, str]:
@@ -147,14 +150,18 @@ class Names:
     def baseline(self) -> "Baseline":
         return baselines.named(self.command, self.predicts, self.challenger is not None)
 
+    @property
+    def words(self) -> Words:
+        return BY_COMMAND[self.command] if self.challenger is None else OF_CHALLENGER
+
     def say(self, template: str, row: object = None) -> str:
         """One of the baseline's or the outcome's templates, filled in."""
         return template.format(names=self, row=row)
 
     @property
     def direction(self) -> str:
-        return self.say(self.baseline.words.direction)
+        return self.say(self.words.direction)
 
     @property
     def question(self) -> str:
-        return self.say(self.baseline.words.question) + f", along {self.axis}" * bool(self.along)
+        return self.say(self.words.question) + f", along {self.axis}" * bool(self.along)

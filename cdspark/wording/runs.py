@@ -24,7 +24,7 @@ _DROP_REASONS = {
 
 def too_small(min_size: int, names: Names) -> str:
     few = f"fewer than {plural(min_size, 'row')}" + " or too few units" * bool(names.cluster)
-    return few + names.baseline.words.counted_where
+    return few + names.words.counted_where
 
 
 def dropped_rows(dropped: Mapping[str, int]) -> str:
@@ -89,4 +89,8 @@ def what_would_be_found(median: float, tested: int, names: Names) -> str:
 
 def extra_columns(names: Names) -> dict[str, str]:
     """The statistics that tables show for this kind of question alone, by their headings."""
-    return names.baseline.headings(bool(names.within))
+    words = names.words
+    own = names.baseline.outcome.headings if words.headings is None else words.headings
+    # Numbers of rows stand together, in front.
+    against = {heading: name for heading, name in own.items() if name == "n_against"}
+    return {**against, **(words.unmatched_headings if names.within else {}), **own}

@@ -157,12 +157,12 @@ class Phrases:
 def aside(row: Row, names: Names) -> str:
     """What stands beside a finding's gap."""
     phrases = Phrases(row, names)
-    said = names.say(names.baseline.words.aside, phrases)
+    said = names.say(names.words.aside, phrases)
     return f"{phrases.observed} against {phrases.expected}, {said}"
 
 
 def _against_expected(row: Row, names: Names) -> str:
-    return names.say(names.baseline.words.claim, Phrases(row, names)) + _peak(row, names)
+    return names.say(names.words.claim, Phrases(row, names)) + _peak(row, names)
 
 
 def _slope(row: Row, names: Names) -> str:
@@ -170,7 +170,7 @@ def _slope(row: Row, names: Names) -> str:
     deviation, span = row["range_deviation"], where(row, names)
     place = f"for {names.axis} {span}" if span else f"at {names.likeness}"
     direction = "higher" if deviation > 0 else "lower"
-    phrase = names.say(names.baseline.words.phrase)
+    phrase = names.say(names.words.phrase)
     return f"{number(abs(deviation), 2)} {direction} than {phrase} {place}"
 
 
@@ -226,7 +226,7 @@ def sentence(row: Row, names: Names) -> str:
         return f"{who(row, names)}: {_why_untested(row, names)} ({size})"
     subject = f"{who(row, names)}: {names.quantity} is"
     if not row["range_deviation"]:
-        return f"{subject} the same as {names.say(names.baseline.words.phrase)} ({size})"
+        return f"{subject} the same as {names.say(names.words.phrase)} ({size})"
     claim = _slope(row, names) if row.get("observed") is None else _against_expected(row, names)
     caveat = f"; this {LEANS}" if row.get("leans_on_fit") else ""
     return f"{subject} {claim} ({size}, {evidence(row)}){caveat}{_losses(row, names)}"
