@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -82,9 +83,17 @@ def paper_calibration(family, size):
     return pd.DataFrame({"score": score, "response": (drawn <= chance).astype(int)})
 
 
+def _records(table):
+    """Rows that the driver holds are read there, which saves a Spark job and needs no Spark."""
+    stored = table.to_store()
+    if isinstance(stored, pa.Table):
+        return stored.to_pylist()
+    return [row.asDict(recursive=True) for row in stored.collect()]
+
+
 def rows_of(result):
     """The statistics by (dataset, by, subpopulation)."""
-    rows = [row.asDict(recursive=True) for row in result.statistics.collect()]
+    rows = _records(result._analysis.statistics)
     found = {(row["dataset"], row["by"], row["subpopulation"]): row for row in rows}
     assert len(found) == len(rows)
     return found
@@ -96,7 +105,7 @@ def sizes_of(result, by):
 
 def series_of(result):
     found = {}
-    for row in result.series.orderBy("k").collect():
+    for row in sorted(_records(result._analysis.series), key=lambda row: row["k"]):
         own = found.setdefault((row["dataset"], row["by"], row["subpopulation"]), {})
         for name in ("k", "score", "weight_fraction", "cumulative_difference", "stratum"):
             own.setdefault(name, []).append(row[name])

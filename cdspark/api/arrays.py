@@ -108,8 +108,8 @@ def _question(arguments: Arguments, calibration: bool, outcome: str) -> dict[str
         raise InputError("Give either against or calibration=True.")
     if has("challenger") and not calibration:
         raise InputError("A challenger is a second prediction, and needs calibration=True.")
-    if outcome != outcomes.NAMES[0] and (not calibration or has("trials")):
-        raise InputError(f"outcome={outcome!r} needs calibration=True, and takes no trials.")
+    if outcome != outcomes.NAMES[0] and not calibration:
+        raise InputError(f"outcome={outcome!r} needs calibration=True.")
 
     question: dict[str, Any] = {role: name for name, role in ROLES.items() if has(name)}
     question |= {"response": "responses", "score": arguments.scores, "within": arguments.within}

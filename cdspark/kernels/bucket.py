@@ -186,7 +186,8 @@ class _Batch:
         counts = self._for_steps(slices.slice_counts(position.n, slices.fineness(self.method)))
         numbers = slices.slice_of(terms.curve.weight, position.so_far, position.total, counts)
         scores, starts = self.method.values_at(self.places), self.steps.starts
-        return slices.cut(self.present.id, numbers, scores, terms, starts, is_closed & (counts > 1))
+        kept, has_tranches = is_closed & (counts > 1), self.method.tranches is not None
+        return slices.cut(self.present.id, numbers, scores, terms, starts, kept, has_tranches)
 
     def _by_decile(self, terms: Terms, is_closed: Array, n: Array) -> slices.Slices | None:
         if not self.steps.members.deciles:

@@ -29,6 +29,7 @@ def describe(
     owner: Owner,
     units: UnitVariance | None,
     grids: Sequence[tuple[Array, Grid]],
+    grids_for_peaks: Sequence[tuple[Array, Grid]],
     method: Method,
 ) -> Columns:
     totals, summaries = curves.totals, Summaries(curves)
@@ -44,7 +45,7 @@ def describe(
     overlap = np.clip(totals.noise.overlap / totals.curve.weight, 0, 1)
     status = _status(totals, owner, units, overlap, log10_p, method)
     log10_p = np.where(status == "ok", log10_p, np.nan)
-    peaks = peaks_of_curves(curves, grids, summaries.rises, effect, method)
+    peaks = peaks_of_curves(curves, grids_for_peaks, summaries.rises, effect, method)
     columns = summaries.columns(method) | _levels(totals, owner, method) | {"status": status}
 
     growth = Growth.of(columns["expected"], owner.is_binary, method.counts_events)

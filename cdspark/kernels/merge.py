@@ -82,9 +82,13 @@ def merge(
     completed = _slices(
         closed, running, starts, counts, np.flatnonzero(order >= never_open), method
     )
-    grids = list(slices.grids(concatenate([pieces.slices, completed]), owner.id, counts))
+    parts = concatenate([pieces.slices, completed])
+    grids = for_peaks = list(slices.grids(parts, owner.id, counts))
+    if method.tranches is not None and len(parts):
+        parts = slices.of_whole_tranches(parts, owner.id, counts)
+        for_peaks = list(slices.grids(parts, owner.id, counts))
 
-    statistics = describe(curves, owner, units, grids, method)
+    statistics = describe(curves, owner, units, grids, for_peaks, method)
     statistics |= interval_columns(statistics, curves.totals, owner, units, legend, method)
     series, lengths = _series(closed, points, running, starts, method)
     if legend is not None:

@@ -6,7 +6,7 @@ from cdspark.plots.subject import Peers, Spread
 from cdspark.results.statistics_table import AnyStatistics, Wanted
 from cdspark.schema import Row
 from cdspark.wording import Names
-from cdspark.wording.ranges import range_names
+from cdspark.wording.ranges import labels_in_order
 
 _COLUMNS = ("subpopulation", "n", "mean_deviation", "flagged", "sigma", "overlap", "design_effect")
 _MOST_SPREADS, _MOST_SHOWN = 3, 12
@@ -32,7 +32,7 @@ def _in_order(rows: list[Row], by: str, names: Names) -> list[Row]:
     """Ranges and periods as they ascend. Of other labels, those at both ends by their gap."""
     choice = next((choice for choice in names.choices if choice.column == by), None)
     if choice and choice.bounds is not None:
-        order = [*range_names(choice.bounds), None]
+        order = [*labels_in_order(choice.bounds, choice.apart or ()), None]
         return sorted(rows, key=lambda row: order.index(row["subpopulation"]))
     if choice and choice.period:
         return sorted(rows, key=lambda row: row["subpopulation"] or "~")

@@ -94,7 +94,11 @@ def condition(
     widest: bool = False,
     against: bool = False,
 ) -> str:
-    """`dropped` has the reasons for which the run left rows out."""
+    """The SQL that picks a row's members from the source.
+
+    `dropped` has the reasons for which the run left rows out. `widest` keeps only those where the
+    gap is widest, and `against` picks a comparison's other group.
+    """
     if against and "against" not in sql.roles:
         raise InputError("against=True is for a comparison, whose other group it gives.")
     # With `--classes each`, the last of the datasets is no column, and every row is in each class.
@@ -104,4 +108,7 @@ def condition(
     roles = "against" if against else "group", "filter"
     clauses += [str(sql.roles[role]) for role in roles if role in sql.roles]
     clauses += [str(sql.usable[reason]) for reason in dropped if reason in sql.usable]
+    # A row that counts 0 times is not dropped: it stands for no row at all.
+    counted = (sql.usable.get(reason) for reason in ("zero_count", "zero_trials"))
+    clauses += [written.sql for written in counted if written and written.sql]
     return " AND ".join(dict.fromkeys(clauses)) or "true"

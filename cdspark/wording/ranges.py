@@ -3,6 +3,7 @@
 import bisect
 import datetime
 import itertools
+import math
 import re
 from collections.abc import Sequence
 from decimal import Decimal
@@ -24,6 +25,13 @@ def range_names(bounds: Sequence[float]) -> list[str]:
     shown = [number_name(float(bound)) for bound in bounds]
     inner = [f"{low} to under {high}" for low, high in itertools.pairwise(shown)]
     return [f"under {shown[0]}", *inner, f"{shown[-1]} or more"]
+
+
+def labels_in_order(bounds: Sequence[float], apart: Sequence[float]) -> list[str]:
+    """The names of the ranges and of the values apart, as they ascend."""
+    places = [(value, 0, number_name(value)) for value in apart]
+    places += zip([-math.inf, *bounds], itertools.repeat(1), range_names(bounds))
+    return [name for *_, name in sorted(places)]
 
 
 def apart_within(label: str | None, bounds: Sequence[float], apart: Sequence[float]) -> list[float]:

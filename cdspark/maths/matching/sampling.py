@@ -77,7 +77,8 @@ def profiles_of(rows: Observations, centre: float) -> Profiles:
     """All those of rows in memory. `plan.on_spark.matching` draws them on Spark."""
     assert rows.stratum is not None
     groups = Groups(xxhash64([rows.stratum.astype(np.int64), *rows.covariates]))
-    weight = np.ones(len(rows)) if rows.weight is None else rows.weight / rows.weight.max()
+    weight = np.ones(len(rows)) if rows.weight is None else np.abs(rows.weight)
+    weight = weight / weight.max()
     weight = weight if rows.frequency is None else weight * rows.frequency
     total = groups.sum(weight)
     return Profiles(

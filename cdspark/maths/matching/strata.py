@@ -49,7 +49,8 @@ def add_up(rows: Observations, centre: float) -> Strata:
     assert rows.stratum is not None
     groups, each = Groups(rows.stratum), np.ones(len(rows))
     if rows.weight is not None:
-        each = rows.weight / rows.weight.max()
+        # The census may have yet to refuse negative weights.
+        each = np.abs(rows.weight) / np.abs(rows.weight).max()
     weight = each if rows.frequency is None else each * rows.frequency
     total, response = groups.sum(weight), rows.response * SHRINK - centre * SHRINK
     unit_leverage = None

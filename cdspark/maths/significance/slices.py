@@ -5,7 +5,7 @@ the slice that holds its middle, so sums of a slice add up across buckets.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,14 @@ from cdspark.maths.paper.terms import Terms
 from cdspark.maths.settings import Settings
 from cdspark.maths.toolbox.groups import Groups
 from cdspark.maths.toolbox.records import Array, Record
-from cdspark.maths.toolbox.segments import changes, segment_ends
+from cdspark.maths.toolbox.segments import (
+    changes,
+    running_sum,
+    segment_ends,
+    segment_starts,
+    segment_sums,
+    spread,
+)
 
 # The fewest rows for each slice, and the most slices.
 FOR_PEAKS, FOR_MULTISCALE = (100, 32), (12, 128)
@@ -87,10 +94,20 @@ def sums_of(terms: Terms) -> SliceSums:
 
 
 def cut(
-    ids: Array, numbers: Array, scores: Array, terms: Terms, starts: Array, kept: Array
+    ids: Array,
+    numbers: Array,
+    scores: Array,
+    terms: Terms,
+    starts: Array,
+    kept: Array,
+    by_score: bool = False,
 ) -> Slices:
-    """The slices of steps that are in order within the segments that `starts` gives."""
-    begins = changes(numbers, kept)
+    """Add up the `kept` steps by their slices' `numbers`.
+
+    The steps are in order within the segments that `starts` gives, one for each of the `ids`. With
+    `by_score`, no part spans two scores, so that `of_whole_tranches` can deal them out again.
+    """
+    begins = changes(numbers, kept, *[scores] * by_score)
     begins[starts] = True
     firsts = np.flatnonzero(begins)
     slices = Slices(
@@ -101,6 +118,28 @@ def cut(
         sums_of(terms).map(lambda column: np.add.reduceat(column, firsts)),
     )
     return slices.take(np.flatnonzero(kept[firsts]))
+
+
+def of_whole_tranches(parts: Slices, ids: Array, counts: Array) -> Slices:
+    """Slices that cut no tranche in two: each lies in the slice that holds its middle.
+
+    A range can be named only by whole tranches, so its levels must be theirs. Each of the `parts`
+    lies in one tranche, and `counts` has the number of slices for each of the ascending `ids`.
+    """
+    parts = parts.take(np.lexsort([parts.first, parts.id]))
+    firsts = segment_starts(parts.id, parts.first)
+    whole = replace(
+        parts.take(firsts), sums=parts.sums.map(lambda column: segment_sums(column, firsts))
+    )
+    starts, width = segment_starts(whole.id), whole.sums.width
+    total = spread(segment_sums(width, starts), starts, len(whole))
+    numbers = slice_of(
+        width,
+        running_sum(width, starts),
+        np.where(total > 0, total, 1),
+        counts[np.searchsorted(ids, whole.id)],
+    )
+    return replace(whole, slice=numbers)
 
 
 def grids(slices: Slices, ids: Array, counts: Array) -> Iterator[tuple[Array, Grid]]:
