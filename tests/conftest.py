@@ -1,13 +1,17 @@
 import os
 import sys
+from types import SimpleNamespace
 
 import matplotlib
 import pytest
 
+import cdspark
+from cdspark.baselines import COMMANDS
 from cdspark.cli.main import main
 from cdspark.spark.caches import Caches
 from cdspark.spark.session import get_spark
 from cdspark.spark.session_settings import local_settings
+from tests import in_memory
 from tests.receiver import Receiver
 from tests.support import NO_CASES, QUICK_JAVA
 
@@ -90,6 +94,19 @@ def to_spark(spark, tmp_path_factory):
         return spark.read.parquet(str(path))
 
     return convert
+
+
+@pytest.fixture
+def ask(request):
+    """`screen`, `calibrate` and `compare` for a pandas table: in memory, unless marked `spark`."""
+    if not request.node.get_closest_marker("spark"):
+        return in_memory
+    to_spark = request.getfixturevalue("to_spark")
+
+    def on_spark(command):
+        return lambda table, **keywords: getattr(cdspark, command)(to_spark(table), **keywords)
+
+    return SimpleNamespace(**{command: on_spark(command) for command in COMMANDS})
 
 
 @pytest.fixture

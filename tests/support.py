@@ -20,6 +20,12 @@ PASSWORD = "open-sesame-1729"
 NO_CASES = "the reference cases are not beside the checkout"
 needs_cases = pytest.mark.skipif(not CASES.is_dir(), reason=NO_CASES)
 
+
+def on_spark(*values):
+    """A case that the fixture `ask` puts through Spark, in the oldest version too."""
+    return pytest.param(*values, marks=[pytest.mark.spark, pytest.mark.core])
+
+
 SCORES = {
     "distinct": lambda rng, size: rng.normal(size=size) * 100,
     # Integers make midpoints that equal other rows' scores.

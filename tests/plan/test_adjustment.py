@@ -7,8 +7,8 @@ from pyspark.sql import functions as F
 
 import cdspark
 from cdspark.maths.matching import sampling
-from tests import literal
-from tests.support import CASES, needs_cases, pay_table, rows_of, series_of
+from tests import in_memory, literal
+from tests.support import CASES, needs_cases, on_spark, pay_table, rows_of, series_of
 
 SEXES = {"response": "pay", "group": "sex = 'F'", "against": "sex = 'M'"}
 BOTH = ["tenure", "hours"]
@@ -44,17 +44,16 @@ def assert_alike(found, expected):
         assert found == expected
 
 
-@pytest.mark.core
 @pytest.mark.parametrize(
     ("scores", "within", "options", "binary"),
     [
         (BOTH, None, {}, True),
-        (BOTH, "job", {"weight": "w", "count": "copies"}, False),
-        (["tenure"], "job", {"cluster": "team"}, False),
+        on_spark(BOTH, "job", {"weight": "w", "count": "copies"}, False),
+        pytest.param(["tenure"], "job", {"cluster": "team"}, False, marks=pytest.mark.spark),
         (BOTH, None, {"adjust": "none", "cluster": "team"}, False),
     ],
 )
-def test_every_route_gives_the_same_result(to_spark, monkeypatch, scores, within, options, binary):
+def test_every_route_gives_the_same_result(ask, monkeypatch, scores, within, options, binary):
     monkeypatch.setattr(sampling, "_MOST", 700)
     table, rng = pay_table(0, 2400, jobs=5, gap=-2), np.random.default_rng(0)
     table = table.assign(w=rng.uniform(1, 3, 2400), copies=rng.integers(1, 4, 2400))
@@ -62,9 +61,9 @@ def test_every_route_gives_the_same_result(to_spark, monkeypatch, scores, within
     table["pay"] = table.pay > 68 if binary else table.pay
     table["set"] = np.where(table.index < 1900, "large", "small")
     question = SEXES | options | {"score": scores, "within": within, "dataset": "set", "by": "site"}
-    one = cdspark.compare(to_spark(table), **question)
-    shuffled = to_spark(table.sample(frac=1, random_state=1)).repartition(3)
-    many = cdspark.compare(shuffled, **question, bucket_rows=250)
+    one = in_memory.compare(table, **question)
+    shuffled = table.sample(frac=1, random_state=1)
+    many = ask.compare(shuffled, **question, bucket_rows=250)
     rows, points = rows_of(one), series_of(one)
     assert len(rows) == 8
     assert_alike(rows_of(many), rows)
@@ -140,21 +139,19 @@ def test_balance_is_what_matching_each_covariate_as_the_response_gives():
 
 
 @pytest.mark.parametrize(("apart", "leans"), [(0, False), (18, True)])
-def test_a_finding_between_groups_that_hardly_meet_leans_on_the_fit(to_spark, apart, leans):
+def test_a_finding_between_groups_that_hardly_meet_leans_on_the_fit(ask, apart, leans):
     table = pay_table(5, 3000, jobs=1, gap=-4)
     table["hours"] -= apart * (table.sex == "F")
-    result = cdspark.compare(to_spark(table), **SEXES, score=BOTH)
+    result = ask.compare(table, **SEXES, score=BOTH)
     assert result.curve().leans_on_fit is leans
     assert result.top().finding[0].endswith("this leans on the fit") == leans
 
 
 @pytest.mark.parametrize("bucket_rows", [None, 1500])
-def test_the_widest_gap_is_given_in_the_covariates_own_ranges(to_spark, bucket_rows):
+def test_the_widest_gap_is_given_in_the_covariates_own_ranges(ask, bucket_rows):
     table = pay_table(6, 8000, jobs=1)
     table["pay"] -= 5 * ((table.sex == "F") & (table.hours >= table.hours.quantile(0.7)))
-    result = cdspark.screen(
-        to_spark(table), score=BOTH, response="pay", by="sex", bucket_rows=bucket_rows
-    )
+    result = ask.screen(table, score=BOTH, response="pay", by="sex", bucket_rows=bucket_rows)
     entry = result.curve("sex", "F").widest[0]
     assert (entry["covariate"], entry["high"]) == ("hours", None)
     assert entry["low"] == pytest.approx(table.hours.quantile(0.7), abs=0.11)
@@ -164,8 +161,8 @@ def test_the_widest_gap_is_given_in_the_covariates_own_ranges(to_spark, bucket_r
     assert f"widest for hours {entry['low']:g} or more (" in sentence and "Hilbert" not in sentence
 
 
-def test_an_even_gap_has_no_widest_range(to_spark):
-    result = cdspark.compare(to_spark(pay_table(7, 4000, jobs=1, gap=2)), **SEXES, score=BOTH)
+def test_an_even_gap_has_no_widest_range(ask):
+    result = ask.compare(pay_table(7, 4000, jobs=1, gap=2), **SEXES, score=BOTH)
     assert "no range of tenure and hours stands out" in result.findings().finding[0]
 
 
@@ -180,11 +177,11 @@ def test_expected_rates_stay_rates():
             assert curve.reliability(50).score.between(0, 1).all()
 
 
-def test_a_subpopulation_with_no_event_is_not_flagged_for_its_covariates(to_spark):
+def test_a_subpopulation_with_no_event_is_not_flagged_for_its_covariates(ask):
     table, rng = pay_table(10, 6000, jobs=300), np.random.default_rng(0)
     table["pay"] = (rng.random(6000) < table.tenure / 50) & (table.site > 0)
     question = SEXES | {"score": "tenure", "within": "job", "by": "site"}
-    result = cdspark.compare(to_spark(table), **question)
+    result = ask.compare(table, **question)
     assert [result.curve("site", own).status for own in range(3)] == ["no_variance", "ok", "ok"]
     assert result.curve("site", 0).kuiper_over_sigma > 4
 

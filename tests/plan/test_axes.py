@@ -7,7 +7,7 @@ from sklearn import metrics
 
 import cdspark
 from tests import literal
-from tests.support import CASES, needs_cases, rows_of, series_of
+from tests.support import CASES, needs_cases, on_spark, rows_of, series_of
 
 COMPARED = {"group": "side", "against": "NOT side"}
 
@@ -94,9 +94,9 @@ def from_arrays(table, command, question, members):
 
 @pytest.mark.parametrize(
     "name",
-    [pytest.param(name, marks=[pytest.mark.core] * (name == "screen along")) for name in QUESTIONS],
+    [*QUESTIONS, on_spark("screen along")],
 )
-def test_arrays_one_task_and_buckets_agree(to_spark, name):
+def test_arrays_one_task_and_buckets_agree(ask, name):
     (command, question), table = QUESTIONS[name], policies()
     is_compared = command == "compare"
     curve = from_arrays(table, command, question, table.side if is_compared else table.g == "a")
@@ -108,9 +108,7 @@ def test_arrays_one_task_and_buckets_agree(to_spark, name):
         curve.status == "ok" and curve.deviation_low < curve.mean_deviation < curve.deviation_high
     )
     for bucket_rows in (None, 70):
-        result = getattr(cdspark, command)(
-            to_spark(table), **question, **more, bucket_rows=bucket_rows
-        )
+        result = getattr(ask, command)(table, **question, **more, bucket_rows=bucket_rows)
         found = result.curve(*named)
         # A screen's threshold is for several tests.
         assert_same(found.statistics, curve.statistics | {"detectable": found.detectable}, 1e-6)
@@ -131,12 +129,11 @@ def test_arrays_one_task_and_buckets_agree(to_spark, name):
         ("calibrate", {"score": "rate", "challenger": "new", "along": "k", "outcome": "count"}),
     ],
 )
-def test_they_work_with_datasets_and_the_multiscale_test(to_spark, command, question):
-    frame = to_spark(policies(size=1500))
+def test_they_work_with_datasets_and_the_multiscale_test(ask, command, question):
+    table = policies(size=1500)
     question = question | {"response": "claims", "dataset": "d", "by": "g", "test": "multiscale"}
     whole, cut = (
-        rows_of(getattr(cdspark, command)(frame, **question, bucket_rows=rows))
-        for rows in (None, 120)
+        rows_of(getattr(ask, command)(table, **question, bucket_rows=rows)) for rows in (None, 120)
     )
     assert whole.keys() == cut.keys() and all(row["status"] == "ok" for row in whole.values())
     for keys, row in whole.items():

@@ -15,7 +15,7 @@ from benchmarks.nights import days, running
 from benchmarks.nights.night import Night
 from cdspark.maths.observations import Observations
 from tests import literal
-from tests.support import rows_of
+from tests.support import on_spark, rows_of
 
 FIRST = datetime.date(2026, 1, 1)
 DRIFT = {"score": "s", "response": "y", "group": "d = 0", "against": "d > 0", "cluster": "d"}
@@ -66,16 +66,14 @@ def literal_p_value(rows, plain):
 
 @pytest.mark.parametrize(
     ("today", "is_binary", "bucket_rows"),
-    [(40, False, None), pytest.param(40, True, 150, marks=pytest.mark.core), (200, False, 150)],
+    [(40, False, None), on_spark(40, True, 150), (200, False, 150)],
 )
-def test_unequal_days_match_the_literal_method_on_every_route(
-    to_spark, today, is_binary, bucket_rows
-):
+def test_unequal_days_match_the_literal_method_on_every_route(ask, today, is_binary, bucket_rows):
     table = table_of([today, 60, 90, 120, 70, 100, 80], seed=3)
     table["y"] = (table.y > 1.2) * 1.0 if is_binary else table.y
     question = DRIFT | {"by": "b", "weight": "w", "bucket_rows": bucket_rows}
-    result = cdspark.compare(to_spark(table), **question)
-    plain = rows_of(cdspark.compare(to_spark(table), **question | {"cluster": None}))
+    result = ask.compare(table, **question)
+    plain = rows_of(ask.compare(table, **question | {"cluster": None}))
     assert "tested against the spread between those in d > 0" in result.run.notes[-1]
     found = rows_of(result)
     for key, row in found.items():
@@ -93,12 +91,12 @@ def test_unequal_days_match_the_literal_method_on_every_route(
     assert zoomed.p_value == literal.close(found[None, None, None]["p_value"])
 
 
-def test_a_group_with_many_units_never_borrows_nor_do_two_with_few(to_spark):
+def test_a_group_with_many_units_never_borrows_nor_do_two_with_few(ask):
     table = table_of([60] * 20)
     question = DRIFT | {"group": "d < 10", "against": "d >= 10"}
-    found = rows_of(cdspark.compare(to_spark(table), **question, subpopulation={"one": "d > 8"}))
+    found = rows_of(ask.compare(table, **question, subpopulation={"one": "d > 8"}))
     assert [found[key]["status"] for key in sorted(found, key=str)] == ["too_small", "ok"]
-    few = cdspark.compare(to_spark(table), **DRIFT | {"against": "d IN (1, 2)"})
+    few = ask.compare(table, **DRIFT | {"against": "d IN (1, 2)"})
     assert few.curve().status == "too_small"
 
 

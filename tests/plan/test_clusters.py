@@ -9,7 +9,7 @@ from cdspark.maths.significance.units import Cells, Shares, WeightedSums
 from cdspark.plan.stages import unit_stage
 from cdspark.plan.wire import parcels
 from tests import literal
-from tests.support import ROOT, numbers_of, random_table, rows_of
+from tests.support import ROOT, numbers_of, on_spark, random_table, rows_of
 
 
 def clustered_table(seed, sizes, scores, binary):
@@ -26,9 +26,9 @@ def clustered_table(seed, sizes, scores, binary):
     ("scores", "binary", "weighted", "calibration", "by", "bucket_rows"),
     [
         ("distinct", True, False, False, ["a", "b"], 9),
-        pytest.param("integers", False, True, False, ["a"], 7, marks=pytest.mark.core),
+        on_spark("integers", False, True, False, ["a"], 7),
         ("heavy ties", True, True, False, [], 12),
-        ("heavy ties", True, False, False, ["a"], 12),
+        pytest.param("heavy ties", True, False, False, ["a"], 12, marks=pytest.mark.spark),
         ("integers", False, True, False, ["a"], 400),
         ("integers", False, True, False, ["a"], None),
         ("distinct", True, True, True, ["a"], 8),
@@ -36,14 +36,14 @@ def clustered_table(seed, sizes, scores, binary):
     ],
 )
 def test_the_plan_equals_the_literal_method(
-    to_spark, scores, binary, weighted, calibration, by, bucket_rows
+    ask, scores, binary, weighted, calibration, by, bucket_rows
 ):
     table = clustered_table(len(scores), [330, 45, 1], scores, binary)
     if calibration:
         table["s"] = (table.s - table.s.min()) / np.ptp(table.s)
         table["r"] = table.r.clip(0, 1)
-    result = (cdspark.calibrate if calibration else cdspark.screen)(
-        to_spark(table),
+    result = (ask.calibrate if calibration else ask.screen)(
+        table,
         score="s",
         response="r",
         weight="w" if weighted else None,
@@ -52,7 +52,7 @@ def test_the_plan_equals_the_literal_method(
         by=by,
         subpopulation={"some": "a != 'y'"},
         bucket_rows=bucket_rows,
-        series="full" if binary else "thinned",
+        series="full" if (scores, weighted, binary) == ("heavy ties", False, True) else "thinned",
     )
     found = rows_of(result)
     assert sum(row["status"] == "ok" and row["design_effect"] > 1 for row in found.values()) >= 1

@@ -6,28 +6,27 @@ import pytest
 
 import cdspark
 from tests import literal, literal_kinds
-from tests.support import random_table, rows_of, series_of
+from tests.support import on_spark, random_table, rows_of, series_of
 
 GROUPS = {"score": "s", "response": "y", "group": "a = 'y'", "against": "a IN ('x', 'rare')"}
 
 
-@pytest.mark.core
 @pytest.mark.parametrize(
     ("scores", "binary", "extras", "bucket_rows", "series"),
     [
         ("distinct", True, "", 7, "thinned"),
-        ("integers", False, "w", 7, "full"),
+        ("integers", False, "w", 7, "thinned"),
         ("heavy ties", False, "w", 9, "thinned"),
-        ("integers", True, "c", 25, "full"),
+        on_spark("integers", True, "c", 25, "full"),
         ("distinct", False, "wc", None, "full"),
     ],
 )
-def test_the_plan_matches_the_literal_method(to_spark, scores, binary, extras, bucket_rows, series):
+def test_the_plan_matches_the_literal_method(ask, scores, binary, extras, bucket_rows, series):
     table = random_table(0, [330, 90], scores, binary).rename(columns={"r": "y"})
     table = table.assign(c=np.arange(len(table)) % 53).drop(columns=list(set("wc") - set(extras)))
     options = {role: name for role, name in (("weight", "w"), ("cluster", "c")) if name in table}
     options |= {"dataset": "d", "by": "b", "subpopulation": {"odd": "b % 2 = 1"}, "series": series}
-    result = cdspark.compare(to_spark(table), **GROUPS, **options, bucket_rows=bucket_rows)
+    result = ask.compare(table, **GROUPS, **options, bucket_rows=bucket_rows)
     rows, points, both = rows_of(result), series_of(result), table[table.a != "z"]
     assert len(rows) == 4 + len(both[both.a == "y"][["d", "b"]].drop_duplicates())
     assert result.run.rows_used == len(both)
@@ -76,16 +75,16 @@ def shifted(seed, size=20_000, effect=0.0):
     return table.assign(y=(rng.random(size) < chance) * 1, e=rng.integers(0, 3, size))
 
 
-def test_simpsons_paradox_has_a_large_raw_gap_and_no_flag(to_spark):
-    result = cdspark.compare(to_spark(shifted(3)), **GROUPS, by="b")
+def test_simpsons_paradox_has_a_large_raw_gap_and_no_flag(ask):
+    result = ask.compare(shifted(3), **GROUPS, by="b")
     whole = result.curve()
     assert whole.raw_difference < -0.2 and abs(whole.mean_deviation) < 0.02
     assert (result.run.tested, result.run.flagged) == (6, 0)
 
 
-def test_thinned_series_and_peaks_do_not_depend_on_the_buckets(to_spark):
-    table = to_spark(shifted(4, effect=0.2))
-    one, many = (cdspark.compare(table, **GROUPS, by="b", bucket_rows=own) for own in (None, 900))
+def test_thinned_series_and_peaks_do_not_depend_on_the_buckets(ask):
+    table = shifted(4, effect=0.2)
+    one, many = (ask.compare(table, **GROUPS, by="b", bucket_rows=own) for own in (None, 900))
     assert len(series_of(one)[None, None, None]["k"]) <= 800
     for key, row in rows_of(one).items():
         assert series_of(many)[key]["k"] == series_of(one)[key]["k"]
@@ -94,9 +93,9 @@ def test_thinned_series_and_peaks_do_not_depend_on_the_buckets(to_spark):
 
 
 @pytest.mark.parametrize("bucket_rows", [None, 9000])
-def test_one_cause_is_one_finding_with_its_whole_difference(to_spark, bucket_rows):
-    table = to_spark(shifted(5, 60_000, effect=0.2))
-    result = cdspark.compare(table, **GROUPS, by=["b", "e"], cross=2, bucket_rows=bucket_rows)
+def test_one_cause_is_one_finding_with_its_whole_difference(ask, bucket_rows):
+    table = shifted(5, 60_000, effect=0.2)
+    result = ask.compare(table, **GROUPS, by=["b", "e"], cross=2, bucket_rows=bucket_rows)
     (finding,) = result.findings().itertuples()
     assert result.run.flagged > 4 and (finding.by, finding.subpopulation) == ("b", "2")
     assert finding.mean_deviation == pytest.approx(0.2, abs=0.03)

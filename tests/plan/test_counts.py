@@ -6,7 +6,7 @@ import pytest
 
 import cdspark
 from tests import literal
-from tests.support import CASES, needs_cases, random_table, rows_of, series_of
+from tests.support import CASES, needs_cases, on_spark, random_table, rows_of, series_of
 
 
 def counted_table(seed, size, scores, binary=True):
@@ -82,26 +82,27 @@ def test_arrays_with_counts_equal_their_expanded_rows(seed):
 
 
 @pytest.mark.parametrize(
-    ("run", "scores", "with_trials", "options"),
+    ("command", "scores", "with_trials", "options"),
     [
-        (cdspark.screen, "integers", False, {"weight": "w", "bucket_rows": 9}),
+        ("screen", "integers", False, {"weight": "w", "bucket_rows": 9}),
+        on_spark("screen", "heavy ties", True, {"cluster": "u", "bucket_rows": 11}),
+        ("calibrate", "distinct", True, {"weight": "w", "cluster": "u"}),
         pytest.param(
-            cdspark.screen,
-            "heavy ties",
-            True,
-            {"cluster": "u", "bucket_rows": 11},
-            marks=pytest.mark.core,
+            "screen",
+            "integers",
+            False,
+            {"score": ["s", "b"], "ties": "random"},
+            marks=pytest.mark.spark,
         ),
-        (cdspark.calibrate, "distinct", True, {"weight": "w", "cluster": "u"}),
-        (cdspark.screen, "integers", False, {"score": ["s", "b"], "ties": "random"}),
     ],
 )
-def test_tables_with_counts_equal_their_expanded_rows(to_spark, run, scores, with_trials, options):
+def test_tables_with_counts_equal_their_expanded_rows(ask, command, scores, with_trials, options):
+    run = getattr(ask, command)
     table = counted_table(3, 200, scores, binary=False)
     question = {"score": "s", "response": "r", "dataset": "d", "by": "a"} | options
     counts = {"count": "n"} | ({"response": "e", "trials": "t"} if with_trials else {})
-    found = run(to_spark(table), **question | counts)
-    expected = run(to_spark(expanded(table, with_trials)), **question | {"bucket_rows": None})
+    found = run(table, **question | counts)
+    expected = run(expanded(table, with_trials), **question | {"bucket_rows": None})
     for name in ("rows_read", "rows_used", "dropped", "flagged"):
         assert getattr(found.run, name) == getattr(expected.run, name)
     rows, series, expected_series = rows_of(found), series_of(found), series_of(expected)

@@ -1,5 +1,7 @@
 """The paper's captions and independently computed real cases, through Spark."""
 
+import itertools
+
 import pandas as pd
 import pytest
 
@@ -16,7 +18,7 @@ REBUILT = {
     ("null", 1000): [0.01886, 1.633, 0.01606, 1.391],
     ("null", 100): [0.03541, 0.9696, 0.0205, 0.5615],
 }
-ACS = {"score": "double(HINCP) * ADJINC", "weight": "WGTP", "filter": "WGTP > 0 and HINCP > 0"}
+ACS = {"score": "CAST(HINCP AS double) * ADJINC", "weight": "WGTP"}
 REAL = {
     "flights": ("flights.csv.gz", {"score": "dep_delay", "response": "late"}),
     "acs_people": ("acs_households.csv.gz", ACS | {"response": "NP"}),
@@ -61,10 +63,10 @@ def test_the_six_calibration_figures_that_can_be_rebuilt(to_spark):
 
 
 @needs_cases
-def test_all_twelve_calibration_captions(to_spark):
+def test_all_twelve_calibration_captions(ask):
     expected = captions("calibration_")
-    result = cdspark.calibrate(
-        to_spark(stacked(expected)),
+    result = ask.calibrate(
+        stacked(expected),
         score="score",
         response="response",
         dataset="case",
@@ -75,15 +77,15 @@ def test_all_twelve_calibration_captions(to_spark):
 
 
 @needs_cases
-def test_the_four_subpopulation_captions(to_spark):
+def test_the_four_subpopulation_captions(ask):
     expected = captions("subpop_")
-    result = cdspark.screen(
-        to_spark(stacked(expected).fillna({"weight": 1.0})),
+    result = ask.screen(
+        stacked(expected).fillna({"weight": 1.0}),
         score="score",
         response="response",
         weight="weight",
         dataset="case",
-        subpopulation={"paper": "boolean(member)"},
+        subpopulation={"paper": "member"},
         bucket_rows=9000,
     )
     assert len(expected) == 4
@@ -91,16 +93,22 @@ def test_the_four_subpopulation_captions(to_spark):
 
 
 @needs_cases
-@pytest.mark.parametrize("ties", ["match", "pool"])
-@pytest.mark.parametrize("case", REAL)
-def test_real_data_matches_extended_precision(spark, case, ties):
+@pytest.mark.parametrize(
+    ("case", "ties"),
+    [
+        *itertools.product(REAL, ["match", "pool"]),
+        pytest.param("acs_people", "match", marks=pytest.mark.spark),
+    ],
+)
+def test_real_data_matches_extended_precision(ask, case, ties):
     expected = pd.read_csv(
         CASES / "real" / "expected.csv", dtype={"subpopulation": str}, float_precision="round_trip"
     )
     expected = expected[(expected.case == case) & (expected.ties == ties)]
     file, question = REAL[case]
-    result = cdspark.screen(
-        CASES / "real" / file,
+    rows = pd.read_csv(CASES / "real" / file, float_precision="round_trip")
+    result = ask.screen(
+        rows.query("WGTP > 0 and HINCP > 0") if "WGTP" in rows else rows,
         **question,
         by=list(expected.by.unique()),
         ties=ties,

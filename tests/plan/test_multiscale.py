@@ -20,7 +20,7 @@ from tests.support import CASES, ROOT, needs_cases, rows_of
     ],
 )
 def test_the_plan_equals_the_literal_method(
-    to_spark, levels, binary, calibration, clustered, bucket_rows
+    ask, levels, binary, calibration, clustered, bucket_rows
 ):
     rng, size = np.random.default_rng(levels), 900
     table = pd.DataFrame(
@@ -33,8 +33,8 @@ def test_the_plan_equals_the_literal_method(
     )
     mean = table.s + 0.3 * (table.g == "b") * np.sign(np.sin(60 * table.s))
     table["r"] = (rng.random(size) < mean) * 1.0 if binary else 7 + mean + rng.normal(size=size) / 2
-    result = (cdspark.calibrate if calibration else cdspark.screen)(
-        to_spark(table),
+    result = (ask.calibrate if calibration else ask.screen)(
+        table,
         score="s",
         response="r",
         weight="w",

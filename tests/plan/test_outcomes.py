@@ -6,7 +6,7 @@ import pytest
 
 import cdspark
 from tests import literal, literal_kinds
-from tests.support import rows_of, series_of
+from tests.support import on_spark, rows_of, series_of
 
 
 def table_of(outcome, seed=0, sizes=(420, 60, 3), coarse=False):
@@ -34,23 +34,23 @@ def keywords(table, outcome):
     return {"score": "s", "response": "y", "outcome": outcome} | given
 
 
-@pytest.mark.core
 @pytest.mark.parametrize(
     ("outcome", "without", "coarse", "bucket_rows"),
     [
         ("count", "c", False, 7),
         ("count", "wtc", True, 7),
-        ("count", "w", True, 40),
+        on_spark("count", "w", True, 40),
         ("count", "", False, None),
         ("amount", "c", True, 7),
         ("amount", "w", False, 7),
         ("amount", "wc", False, None),
     ],
 )
-def test_the_plan_matches_the_literal_method(to_spark, outcome, without, coarse, bucket_rows):
+def test_the_plan_matches_the_literal_method(ask, outcome, without, coarse, bucket_rows):
     table = table_of(outcome, coarse=coarse).drop(columns=list(without))
-    options = {"dataset": "d", "by": "g", "bucket_rows": bucket_rows, "series": "full"}
-    result = cdspark.calibrate(to_spark(table), **keywords(table, outcome), **options)
+    options = {"dataset": "d", "by": "g", "bucket_rows": bucket_rows}
+    options |= {"series": "full"} if bucket_rows in (None, 40) else {}
+    result = ask.calibrate(table, **keywords(table, outcome), **options)
     rows, series = rows_of(result), series_of(result)
     assert len(rows) == 3 + len(table[["d", "g"]].drop_duplicates())
     for (dataset, by, label), row in rows.items():
@@ -125,7 +125,7 @@ def test_a_prediction_in_the_wrong_units_is_flagged_and_an_exact_one_is_not():
 
 @pytest.mark.parametrize("bucket_rows", [None, 5000])
 @pytest.mark.parametrize("outcome", ["count", "amount"])
-def test_one_cause_is_one_finding_with_its_ratio(to_spark, outcome, bucket_rows):
+def test_one_cause_is_one_finding_with_its_ratio(ask, outcome, bucket_rows):
     rng, (rate, _, years) = np.random.default_rng(5), counts(5, 30_000, 2)
     table = pd.DataFrame(
         {"s": rate, "a": rng.integers(0, 5, 30_000), "b": rng.integers(0, 3, 30_000)}
@@ -136,7 +136,7 @@ def test_one_cause_is_one_finding_with_its_ratio(to_spark, outcome, bucket_rows)
     else:
         table["y"] = truth * rng.gamma(2, 0.5, len(table))
     options = {"by": ["a", "b"], "cross": 2, "bucket_rows": bucket_rows}
-    result = cdspark.calibrate(to_spark(table), **keywords(table, outcome), **options)
+    result = ask.calibrate(table, **keywords(table, outcome), **options)
     (finding,) = result.findings().itertuples()
     assert result.run.flagged > 4 and (finding.by, finding.subpopulation) == ("a", "2")
     assert f"actual over expected {finding.actual_over_expected:.2f}" in finding.finding

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import cdspark
-from tests import literal
+from tests import in_memory, literal
 from tests.support import ROOT, paper_calibration, rows_of
 
 
@@ -22,9 +22,9 @@ def food():
 
 
 @pytest.fixture(scope="module")
-def amounts(food, to_spark):
+def amounts(food):
     question = {"score": "predicted", "response": "foodexp", "weight": "w", "by": "g"}
-    return rows_of(cdspark.calibrate(to_spark(food), **question, outcome="amount", bucket_rows=20))
+    return rows_of(in_memory.calibrate(food, **question, outcome="amount", bucket_rows=20))
 
 
 def test_amounts_have_mcgrads_kuiper_statistic(food, amounts):
@@ -46,13 +46,13 @@ def test_amounts_have_model_diagnostics_mean_bias(food, amounts):
     assert found == literal.close(expected)
 
 
-def test_a_poisson_regression_has_no_excess_where_it_was_fitted(to_spark):
+def test_a_poisson_regression_has_no_excess_where_it_was_fitted(ask):
     """Its score equations say so. The visits to doctors are far from Poisson."""
     api = pytest.importorskip("statsmodels.api")
     data = api.datasets.randhie.load_pandas()
     fit = api.GLM(data.endog, api.add_constant(data.exog), api.families.Poisson()).fit(tol=1e-12)
-    table = to_spark(data.data.assign(rate=fit.mu))
-    result = cdspark.calibrate(table, score="rate", response="mdvis", outcome="count", by="idp")
+    table = data.data.assign(rate=fit.mu)
+    result = ask.calibrate(table, score="rate", response="mdvis", outcome="count", by="idp")
     for row in rows_of(result).values():
         assert row["actual_over_expected"] == literal.close(1)
     pearson = ((data.endog - fit.mu) ** 2).sum() / fit.mu.sum()
@@ -60,7 +60,7 @@ def test_a_poisson_regression_has_no_excess_where_it_was_fitted(to_spark):
 
 
 @pytest.mark.parametrize("bucket_rows", [None, 4000])
-def test_a_comparison_on_deciles_is_mantel_and_haenszels_risk_difference(to_spark, bucket_rows):
+def test_a_comparison_on_deciles_is_mantel_and_haenszels_risk_difference(ask, bucket_rows):
     flights = pd.read_csv(ROOT / "cdspark" / "data" / "flights.csv.gz").dropna()
     flights = flights.query("carrier in ('MQ', 'UA')").copy()
     flights["decile"] = pd.qcut(flights.dep_delay, 10, labels=False, duplicates="drop")
@@ -68,7 +68,7 @@ def test_a_comparison_on_deciles_is_mantel_and_haenszels_risk_difference(to_spar
     weights = cells["size"].prod(axis=1) / cells["size"].sum(axis=1)
     expected = np.average(cells["mean"].MQ - cells["mean"].UA, weights=weights)
     groups = {"group": "carrier = 'MQ'", "against": "carrier = 'UA'", "bucket_rows": bucket_rows}
-    result = cdspark.compare(to_spark(flights), score="decile", response="late", **groups)
+    result = ask.compare(flights, score="decile", response="late", **groups)
     assert result.curve().mean_deviation == literal.close(expected)
 
 

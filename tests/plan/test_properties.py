@@ -6,7 +6,7 @@ from scipy.stats import false_discovery_control
 
 import cdspark
 from tests import literal
-from tests.support import numbers_of, planted_table, random_table, rows_of, series_of
+from tests.support import numbers_of, on_spark, planted_table, random_table, rows_of, series_of
 
 
 def subpopulations(table):
@@ -24,21 +24,19 @@ def subpopulations(table):
     [
         (1, "distinct", True, False, "match", 4),
         (2, "distinct", False, True, "match", 7),
-        pytest.param(3, "integers", False, True, "match", 5, marks=pytest.mark.core),
+        on_spark(3, "integers", False, True, "match", 5),
         (4, "integers", True, True, "pool", 3),
         (5, "heavy ties", False, True, "match", 10),
         pytest.param(6, "heavy ties", True, False, "match", 6, marks=pytest.mark.core),
         (7, "adjacent floats", False, False, "pool", 4),
-        pytest.param(8, "extreme", True, True, "match", 9, marks=pytest.mark.core),
+        on_spark(8, "extreme", True, True, "match", 9),
         (9, "integers", False, True, "match", 90),
     ],
 )
-def test_screen_equals_the_literal_method(
-    to_spark, seed, scores, binary, weighted, ties, bucket_rows
-):
+def test_screen_equals_the_literal_method(ask, seed, scores, binary, weighted, ties, bucket_rows):
     table = random_table(seed, [170, 45, 11, 6, 2, 1], scores, binary)
-    result = cdspark.screen(
-        to_spark(table),
+    result = ask.screen(
+        table,
         score="s",
         response="r",
         weight="w" if weighted else None,
@@ -49,7 +47,7 @@ def test_screen_equals_the_literal_method(
         ties=ties,
         bucket_rows=bucket_rows,
         min_size=1,
-        series="full" if seed % 2 else "thinned",
+        series="full" if seed == 3 else "thinned",
     )
     found, series, expected = rows_of(result), series_of(result), list(subpopulations(table))
     assert set(found) == {key for key, _, _ in expected}
@@ -62,13 +60,14 @@ def test_screen_equals_the_literal_method(
 
 
 @pytest.mark.parametrize(
-    ("scores", "series_kind"), [("distinct", "full"), ("heavy ties", "thinned")]
+    ("scores", "series_kind"),
+    [pytest.param("distinct", "full", marks=pytest.mark.spark), ("heavy ties", "thinned")],
 )
-def test_calibration_equals_the_literal_method(to_spark, scores, series_kind):
+def test_calibration_equals_the_literal_method(ask, scores, series_kind):
     table = random_table(10, [150, 20, 1], scores)
     table["s"] = (table.s - table.s.min()) / (table.s.max() - table.s.min())
-    result = cdspark.calibrate(
-        to_spark(table),
+    result = ask.calibrate(
+        table,
         score="s",
         response="r",
         weight="w",
@@ -102,13 +101,13 @@ def test_order_partitioning_and_bucket_size_change_nothing(to_spark, ties):
     )
 
 
-def test_a_thinned_series_is_bounded_keeps_its_features_and_ignores_buckets(to_spark):
+def test_a_thinned_series_is_bounded_keeps_its_features_and_ignores_buckets(ask):
     table = planted_table(size=30_000).assign(w=1.0)
     jump = table.index[(table.g == "a") & (table.r == 1)][0]
     table.loc[jump, "w"] = 300
     question = {"score": "s", "response": "r", "weight": "w", "by": "g"}
-    thinned = series_of(cdspark.screen(to_spark(table), **question))[None, "g", "a"]
-    cut = series_of(cdspark.screen(to_spark(table), **question, bucket_rows=2500))[None, "g", "a"]
+    thinned = series_of(ask.screen(table, **question))[None, "g", "a"]
+    cut = series_of(ask.screen(table, **question, bucket_rows=2500))[None, "g", "a"]
     full = cdspark.cumulative(table.s, table.r, table.g == "a", table.w)
 
     assert cut["k"] == thinned["k"] and len(thinned["k"]) <= 800 < full.n
@@ -117,11 +116,11 @@ def test_a_thinned_series_is_bounded_keeps_its_features_and_ignores_buckets(to_s
     assert cut["cumulative_difference"] == literal.close(list(path[np.array(cut["k"]) - 1]))
 
 
-def test_zoom_equals_the_literal_method_on_that_range(to_spark):
+def test_zoom_equals_the_literal_method_on_that_range(ask):
     table = random_table(12, [200, 30], "integers", binary=False)
     rows = table[table.d == "set0"]
-    result = cdspark.screen(
-        to_spark(table),
+    result = ask.screen(
+        table,
         score="s",
         response="r",
         weight="w",

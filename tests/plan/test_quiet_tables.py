@@ -9,14 +9,12 @@ from tests import literal
 from tests.support import CASES, needs_cases, random_table, rows_of
 
 
-def test_a_tariff_screened_by_its_own_features_has_nothing_to_compare(to_spark):
+def test_a_tariff_screened_by_its_own_features_has_nothing_to_compare(ask):
     rng = np.random.default_rng(0)
     table = pd.DataFrame({name: rng.integers(0, 5, 20_000) for name in ("zone", "power", "age")})
     table["p"] = 0.08 * 1.31**table.zone * 1.22**table.power
     table["y"] = rng.random(len(table)) < table.p
-    result = cdspark.screen(
-        to_spark(table), score="p", response="y", by=["zone", "age"], bucket_rows=3000
-    )
+    result = ask.screen(table, score="p", response="y", by=["zone", "age"], bucket_rows=3000)
     found = result.top(10).set_index("by")
     assert (result.run.flagged, result.run.tested) == (0, 5)
     assert set(found.status["zone"]) == {"no_overlap"} and found.overlap["zone"].max() < 0.01
@@ -41,14 +39,12 @@ def test_nearly_everyone_is_still_tested_against_the_rest(levels):
 
 @pytest.mark.parametrize("scores", ["distinct", "integers"])
 @pytest.mark.parametrize("bucket_rows", [6, None])
-def test_a_noisier_group_is_judged_by_its_own_scatter(to_spark, scores, bucket_rows):
+def test_a_noisier_group_is_judged_by_its_own_scatter(ask, scores, bucket_rows):
     table = random_table(4, [260, 60], scores, binary=False)
     table["r"] = np.random.default_rng(0).normal(size=320) * np.where(table.a == "z", 4, 1)
     table.loc[table.d == "set1", "r"] = (table.r > 1) * 1.0
     found = rows_of(
-        cdspark.screen(
-            to_spark(table), score="s", response="r", dataset="d", by="a", bucket_rows=bucket_rows
-        )
+        ask.screen(table, score="s", response="r", dataset="d", by="a", bucket_rows=bucket_rows)
     )
     assert found["set0", "a", "z"]["design_effect"] > 1.3
     for (dataset, _, label), row in found.items():
@@ -57,9 +53,9 @@ def test_a_noisier_group_is_judged_by_its_own_scatter(to_spark, scores, bucket_r
         assert dataset == "set0" or row["design_effect"] == 1
 
 
-def test_a_constant_response_gets_a_warning(to_spark, caplog):
+def test_a_constant_response_gets_a_warning(ask, caplog):
     table = pd.DataFrame({"s": range(30), "status": ["Bad", "Good"] * 15, "g": [1, 2, 3] * 10})
-    result = cdspark.screen(to_spark(table), score="s", response="status = 'bad'", by="g")
+    result = ask.screen(table, score="s", response="status = 'bad'", by="g")
     assert "is 0 in every row" in result.run.notes[0] and result.run.notes[0] in caplog.messages
     cdspark.cumulative([1, 2], [7, 7], [0])
     assert "is 7 in every row" in caplog.text

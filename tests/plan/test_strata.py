@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 import cdspark
 from tests import literal, literal_kinds, literal_strata
-from tests.support import pay_table, random_table, rows_of, series_of
+from tests.support import on_spark, pay_table, random_table, rows_of, series_of
 
 GROUPS = {"group": "a = 'y'", "against": "a != 'y'"}
 SEXES = {"response": "pay", "group": "sex = 'F'", "against": "sex = 'M'"}
@@ -24,26 +24,25 @@ def stratified(seed, sizes, scores="integers", binary=False, apart=0):
     return table.assign(y=table.y + apart * np.sin(number), w=table.w**0.1)
 
 
-@pytest.mark.core
 @pytest.mark.parametrize(
     ("compares", "scores", "binary", "apart", "weighted", "bucket_rows", "series"),
     [
-        (False, "distinct", False, 40, True, 12, "full"),
+        on_spark(False, "distinct", False, 40, True, 12, "full"),
         (False, "heavy ties", True, 0, False, 15, "thinned"),
-        (True, "integers", False, 0, True, 20, "full"),
+        (True, "integers", False, 0, True, 20, "thinned"),
         (True, "distinct", False, 40, False, None, "thinned"),
-        (False, None, False, 40, True, 25, "thinned"),
+        pytest.param(False, None, False, 40, True, 25, "thinned", marks=pytest.mark.spark),
     ],
 )
 def test_the_plan_matches_the_literal_method(
-    to_spark, compares, scores, binary, apart, weighted, bucket_rows, series
+    ask, compares, scores, binary, apart, weighted, bucket_rows, series
 ):
     table = stratified(0, [330, 90], scores or "integers", binary, apart)
     table = table.assign(s=table.s if scores else 0.0, w=table.w if weighted else 1.0)
     options = {"score": scores and "s", "response": "y", "within": "j", "adjust": "none"}
     options |= {"dataset": "d", "weight": "w" if weighted else None, "series": series}
-    ask, by = (cdspark.compare, {"by": "b"} | GROUPS) if compares else (cdspark.screen, {"by": "a"})
-    result = ask(to_spark(table), **options, **by, bucket_rows=bucket_rows)
+    run, by = (ask.compare, {"by": "b"} | GROUPS) if compares else (ask.screen, {"by": "a"})
+    result = run(table, **options, **by, bucket_rows=bucket_rows)
     rows, points = rows_of(result), series_of(result)
     assert len(rows) >= 7
     for (dataset, by, label), row in rows.items():
@@ -70,7 +69,7 @@ def test_arrays_match_the_literal_method_and_counted_rows_their_copies(apart):
 
 
 @pytest.mark.parametrize("route", ["arrays", "one task", "buckets", "counted buckets"])
-def test_with_no_score_the_gap_is_mantel_and_haenszels(to_spark, route):
+def test_with_no_score_the_gap_is_mantel_and_haenszels(ask, route):
     from statsmodels.stats.contingency_tables import StratifiedTable
 
     table = stratified(3, [3000], binary=True)[["j", "a", "y"]]
@@ -95,9 +94,7 @@ def test_with_no_score_the_gap_is_mantel_and_haenszels(to_spark, route):
         count = "n" if route == "counted buckets" else None
         table = table.value_counts(dropna=False).rename("n").reset_index() if count else table
         options = {"count": count, "bucket_rows": None if route == "one task" else 40}
-        curve = cdspark.compare(
-            to_spark(table), response="y", within="j", **GROUPS, **options
-        ).curve()
+        curve = ask.compare(table, response="y", within="j", **GROUPS, **options).curve()
     assert curve.observed / curve.expected == pytest.approx(pooled.riskratio_pooled, abs=1e-9)
     assert curve.mean_deviation == pytest.approx((pooled.riskratio_pooled - 1) * theirs, abs=1e-9)
 
@@ -143,13 +140,13 @@ def test_a_million_pairs(spark):
 
 
 @pytest.mark.parametrize("bucket_rows", [None, 400])
-def test_a_finding_names_its_strata_and_those_left_out(to_spark, bucket_rows):
+def test_a_finding_names_its_strata_and_those_left_out(ask, bucket_rows):
     table = pay_table(5, 4000)
     table.loc[(table.job == "job 3") & (table.sex == "F"), "pay"] -= 9
     table.loc[table.job == "job 7", "sex"] = "M"
     table.loc[table.job == "job 8", "sex"] = "F"
     options = {"within": "job", "score": "tenure", "bucket_rows": bucket_rows}
-    result = cdspark.compare(to_spark(table), **SEXES, **options)
+    result = ask.compare(table, **SEXES, **options)
     curve, (sentence,), sizes = result.curve(), result.findings().finding, table.job.value_counts()
     assert "at equal job and similar tenure" in sentence and "widest for job = job 3 (" in sentence
     assert f"{sizes['job 8']} and {sizes['job 7']} with nothing to compare" in sentence

@@ -5,7 +5,6 @@ import re
 import numpy as np
 import pandas as pd
 
-import cdspark
 from cdspark.kernels.keyed_rows import Keyed
 from cdspark.maths.observations import Observations
 from cdspark.plan.sizing.layout import lay_out
@@ -14,7 +13,7 @@ from tests import literal
 from tests.support import ROOT
 
 
-def test_the_manuals_example_has_the_cuts_and_differences_that_it_shows(to_spark):
+def test_the_manuals_example_has_the_cuts_and_differences_that_it_shows(ask):
     page = (ROOT / "docs" / "architecture.md").read_text()
     rows = dict(re.findall(r"^\| (score|g|response) \| (.*) \|$", page, re.MULTILINE))
     table = pd.DataFrame({name: cells.split(" | ") for name, cells in rows.items()})
@@ -22,9 +21,7 @@ def test_the_manuals_example_has_the_cuts_and_differences_that_it_shows(to_spark
     sample = Sample(Keyed(Observations(table.score.to_numpy(), table.response.to_numpy()), {}), 12)
     assert f"scores up to {lay_out(sample, 6).uppers[0]:g}," in page
 
-    result = cdspark.screen(
-        to_spark(table), score="score", response="response", by="g", bucket_rows=6
-    )
+    result = ask.screen(table, score="score", response="response", by="g", bucket_rows=6)
     curve = result.curve("g", "a")
     shown = re.findall(r"^\| \d+ \| [\d to]+ \| [\d.]+ \| ([\d.]+) \|", page, re.MULTILINE)
     assert list(curve.cumulative_difference * 4) == literal.close(

@@ -47,11 +47,11 @@ def test_the_report_charts_every_finding_with_its_interval(many):
 
 
 @pytest.mark.parametrize("command", ["screen", "calibrate", "compare"])
-def test_a_funnel_holds_about_95_in_100_quiet_subpopulations(to_spark, command):
+def test_a_funnel_holds_about_95_in_100_quiet_subpopulations(ask, command):
     groups = {"group": "age < 40", "against": "age >= 40"} if command == "compare" else {}
-    frame = to_spark(hospitals(count=500, size=120_000))
-    ax = getattr(cdspark, command)(
-        frame, score="risk", response="died", by="hospital", **groups
+    table = hospitals(count=500, size=120_000)
+    ax = getattr(ask, command)(
+        table, score="risk", response="died", by="hospital", **groups
     ).funnel()
     lines = {line.get_label(): line.get_xydata() for line in ax.lines}
     (sizes, gaps), limit = (
@@ -78,28 +78,26 @@ def test_the_command_draws_a_funnel_and_names_an_unknown_grouping(many, command,
     assert "Did you mean 'hospital'" in command(*arguments, "--by", "hospitl", expect=2).err
 
 
-def test_a_quiet_run_says_what_it_would_have_found(to_spark):
+def test_a_quiet_run_says_what_it_would_have_found(ask):
     table, question = (
         hospitals(count=8, size=8000),
         {"score": "risk", "response": "died", "by": "hospital"},
     )
-    result = cdspark.screen(to_spark(table), **question)
+    result = ask.screen(table, **question)
     median = np.median([row["detectable"] for row in rows_of(result).values()])
     said = f"In half of the subpopulations, a gap of {100 * median:.2g} points would probably have"
     assert not result.run.flagged and said in result._repr_html_() and said in result.html()
-    assert cdspark.screen(to_spark(table), **question, min_effect=0.3).run.detectable > 0.3
+    assert ask.screen(table, **question, min_effect=0.3).run.detectable > 0.3
 
 
-def test_a_gap_of_that_size_is_flagged_among_many_tests(to_spark):
+def test_a_gap_of_that_size_is_flagged_among_many_tests(ask):
     """Each dataset is a draw. With the others quiet, the threshold is that of a lone flag."""
     rng, table = np.random.default_rng(1), hospitals(count=1, size=400)
     table = pd.concat([table.assign(draw=draw) for draw in range(300)], ignore_index=True)
 
     def run(gap):
         table["died"] = rng.random(len(table)) < table.risk + gap
-        return cdspark.calibrate(
-            to_spark(table), score="risk", response="died", dataset="draw", candidates=0
-        )
+        return ask.calibrate(table, score="risk", response="died", dataset="draw", candidates=0)
 
     p_values = [row["p_value"] for row in rows_of(run(run(0).run.detectable)).values()]
     assert 0.7 < np.mean(np.array(p_values) <= 0.05 / 300) < 0.9

@@ -11,7 +11,8 @@ import cdspark
 from benchmarks import planted_flights
 from cdspark.maths.findings import choice
 from cdspark.results import statistics_table
-from tests.support import ROOT, planted_table, rows_of
+from tests import in_memory
+from tests.support import ROOT, on_spark, planted_table, rows_of
 
 QUESTION = {"score": "s", "response": "r", "by": ["a", "b", "c", "twin"], "cross": 2}
 CAUSES = [("a", "1"), ("b,c", "2,x")]
@@ -43,10 +44,9 @@ def marks(result):
     return {key: (row["finding_rank"], row["explained_by"]) for key, row in rows_of(result).items()}
 
 
-@pytest.mark.core
-@pytest.mark.parametrize("run", [cdspark.screen, cdspark.calibrate])
-def test_the_causes_are_the_findings_and_explain_every_other_flag(to_spark, run):
-    result = run(to_spark(caused_table()), **QUESTION)
+@pytest.mark.parametrize("command", ["screen", on_spark("calibrate")])
+def test_the_causes_are_the_findings_and_explain_every_other_flag(ask, command):
+    result = getattr(ask, command)(caused_table(), **QUESTION)
     findings, rows = result.findings(), rows_of(result)
     assert named(findings) == CAUSES and list(findings.columns) == list(result.top().columns)
     assert result.run.flagged > 40 and (result.run.findings, result.run.unexamined) == (2, 0)
@@ -78,59 +78,55 @@ def test_the_planted_flights_give_their_three_causes(spark):
     assert result.run.flagged > 50 and set(named(result.findings())[:3]) == planted_flights.CAUSES
 
 
-@pytest.mark.parametrize("test", ["kuiper", pytest.param("multiscale", marks=pytest.mark.core)])
-def test_order_partitioning_and_bucket_size_change_no_finding(to_spark, monkeypatch, test):
+@pytest.mark.parametrize("test", ["kuiper", "multiscale", on_spark("multiscale")])
+def test_order_and_bucket_size_change_no_finding(ask, monkeypatch, test):
     table = pd.concat(
         [caused_table().assign(d=1), caused_table(1, 2500).assign(d=2)], ignore_index=True
     )
     table.loc[table.index % 3 == 0, "s"] += 1e-9
     table.loc[table.s.between(0.2, 0.4), "s"] = 0.3
     question = QUESTION | {"dataset": "d", "test": test, "cluster": "u", "weight": "1 + u % 3"}
-    whole = cdspark.screen(to_spark(table), **question)
-    shuffled = to_spark(table.sample(frac=1, random_state=0)).repartition(3)
-    assert marks(cdspark.screen(shuffled, **question, bucket_rows=25_000)) == marks(whole)
+    whole, shuffled = in_memory.screen(table, **question), table.sample(frac=1, random_state=0)
+    assert marks(in_memory.screen(shuffled, **question, bucket_rows=25_000)) == marks(whole)
+    # On Spark the statistics then stay there.
     monkeypatch.setattr(statistics_table, "MOST_HELD", 1)
-    cut = cdspark.screen(shuffled, **question, bucket_rows=3000, series="full")
+    cut = ask.screen(shuffled, **question, bucket_rows=3000)
     assert marks(cut) == marks(whole)
     pd.testing.assert_frame_equal(cut.findings(), whole.findings(), rtol=1e-7)
     assert named(whole.findings().query("dataset == '1'")) == CAUSES
     assert named(whole.findings().query("dataset == '2'"))[0] == CAUSES[0]
 
 
-def test_counted_rows_give_the_findings_of_their_expanded_rows(to_spark):
+def test_counted_rows_give_the_findings_of_their_expanded_rows(ask):
     table = caused_table().drop(columns="u")
     counted = table.groupby(list(table)).size().rename("n").reset_index()
-    assert marks(cdspark.screen(to_spark(counted), **QUESTION, count="n")) == marks(
-        cdspark.screen(to_spark(table), **QUESTION)
-    )
+    assert marks(ask.screen(counted, **QUESTION, count="n")) == marks(ask.screen(table, **QUESTION))
 
 
-def test_weights_decide_which_rows_speak(to_spark):
+def test_weights_decide_which_rows_speak(ask):
     table = caused_table()
     other = caused_table(1).assign(r=lambda rows: (rows.c == "y") * 1)
     both = pd.concat([table.assign(w=1.0), other.assign(w=1e-4)])
-    assert named(cdspark.screen(to_spark(both), **QUESTION, weight="w").findings()) == CAUSES
-    assert ("c", "y") in named(cdspark.screen(to_spark(both), **QUESTION).findings())
+    assert named(ask.screen(both, **QUESTION, weight="w").findings()) == CAUSES
+    assert ("c", "y") in named(ask.screen(both, **QUESTION).findings())
 
 
-def test_copies_of_a_row_add_no_finding_when_they_are_its_cluster(to_spark):
+def test_copies_of_a_row_add_no_finding_when_they_are_its_cluster(ask):
     copied = caused_table(size=8000).rename_axis("row").reset_index()
-    copied = to_spark(copied.loc[copied.index.repeat(12)])
-    assert named(cdspark.screen(copied, **QUESTION, cluster="row").findings()) == CAUSES
-    assert cdspark.screen(copied, **QUESTION).run.findings > 8
+    copied = copied.loc[copied.index.repeat(12)]
+    assert named(ask.screen(copied, **QUESTION, cluster="row").findings()) == CAUSES
+    assert ask.screen(copied, **QUESTION).run.findings > 8
 
 
-def test_of_two_values_the_smaller_group_is_the_finding(to_spark):
+def test_of_two_values_the_smaller_group_is_the_finding(ask):
     table = caused_table().assign(is_usual=lambda rows: rows.a != 1, fixed="same")
-    result = cdspark.screen(
-        to_spark(table), score="s", response="r", by=["fixed", "is_usual"], cross=2
-    )
+    result = ask.screen(table, score="s", response="r", by=["fixed", "is_usual"], cross=2)
     assert result.run.flagged == 4 and named(result.findings()) == [("is_usual", "false")]
 
 
-def test_flags_beyond_the_candidates_are_counted_and_none_turns_the_choice_off(to_spark):
-    frame = to_spark(caused_table())
-    few, none = (cdspark.screen(frame, **QUESTION, candidates=own) for own in (5, 0))
+def test_flags_beyond_the_candidates_are_counted_and_none_turns_the_choice_off(ask):
+    table = caused_table()
+    few, none = (ask.screen(table, **QUESTION, candidates=own) for own in (5, 0))
     assert (
         few.run.unexamined
         == few.run.flagged - 5
@@ -170,9 +166,9 @@ def test_the_terminal_report_diagrams_and_history_lead_with_findings(command, tm
     assert page.count("<summary>Explains") == page.count("<article") == 2
 
 
-def test_a_full_list_leaves_what_it_cannot_explain_unexamined(to_spark, monkeypatch):
+def test_a_full_list_leaves_what_it_cannot_explain_unexamined(ask, monkeypatch):
     monkeypatch.setattr(choice, "MOST_FINDINGS", 1)
-    result = cdspark.screen(to_spark(caused_table()), **QUESTION)
+    result = ask.screen(caused_table(), **QUESTION)
     found = marks(result)
     assert found[None, "twin", "11"] == (None, "a = 1") and found[None, "b,c", "2,x"] == (
         None,
