@@ -34,7 +34,7 @@ def marks_of(kind: type[CdsparkError]) -> tuple[str, str]:
 
 @contextmanager
 def carried_to_driver() -> Iterator[None]:
-    """For code on the workers: mark errors, so that the driver raises them as they were."""
+    """Mark cdspark's errors on a worker, so that the driver raises them as they were."""
     try:
         yield
     except CdsparkError as error:

@@ -58,6 +58,7 @@ def test_imports_point_downward():
         for name in imported_names(tree) if own else ():
             package, *below = name.split(".")
             assert package not in FORBIDDEN.get(own, ()), module
+            assert package != "pyspark" or own != "plan" or ".on_spark." in module, module
             if package == "cdspark" and below[0] != own and {own, below[0]} != INTERLOCKED:
                 assert HEIGHT[below[0]] < HEIGHT[own], (module, name)
 

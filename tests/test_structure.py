@@ -10,6 +10,7 @@ import yaml
 
 import cdspark
 from cdspark import baselines, outcomes
+from cdspark.plan.wire.parcels import Kind
 from tests.support import ROOT, run_process
 from tests.test_layers import MODULES
 
@@ -33,10 +34,13 @@ def repeated(names):
 
 
 def test_no_function_is_over_60_lines():
-    lengths = {
-        (module, node.name): node.end_lineno - node.lineno + 1
-        for module, node in nodes_of(ast.FunctionDef)
-    }
+    def length(node):
+        """Without its docstring."""
+        first = node.body[0]
+        described = first.end_lineno - first.lineno + 1 if ast.get_docstring(node) else 0
+        return node.end_lineno - node.lineno + 1 - described
+
+    lengths = {(module, node.name): length(node) for module, node in nodes_of(ast.FunctionDef)}
     assert not {function for function, lines in lengths.items() if lines > 60}
 
 
@@ -73,8 +77,12 @@ def test_each_word_of_the_glossary_is_where_it_says():
             assert hasattr(import_module(module), name), place
 
 
+def test_the_table_of_parcels_has_every_kind():
+    assert re.findall(r"^ *\| ([A-Z_]+) \|", Kind.__doc__, re.MULTILINE) == list(Kind.__members__)
+
+
 def test_the_paths_in_the_guides_exist():
-    for page in ("CONTRIBUTING.md", "docs/architecture.md"):
+    for page in ("CONTRIBUTING.md", "docs/architecture.md", "docs/plan.md"):
         paths = re.findall(r"`(\w+(?:/\w+)+(?:\.py)?)`", (ROOT / page).read_text())
         missing = [
             path

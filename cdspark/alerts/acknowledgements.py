@@ -41,7 +41,10 @@ def withdraw(store: Store, acknowledgement: Acknowledgement) -> None:
 
 
 def standing(store: Store, run: Run) -> list[Acknowledgement]:
-    """Those for this run's question that were not replaced or withdrawn, oldest first."""
+    """The acknowledgements of this run's question that still stand, oldest first.
+
+    One stands until it is replaced or withdrawn, even after its last date.
+    """
     found = [
         Acknowledgement(key, **{**row, "known": list(map(Known.from_stored, row["known"]))})
         for key, row in sorted(store.folder.read_records(_TABLE, "id", None, _COLUMNS).items())

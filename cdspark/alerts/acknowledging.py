@@ -17,7 +17,10 @@ from cdspark.storage.store import Store
 
 
 def _rows_named(store: Store, runs: list[Run], name: lookup.Name) -> Iterator[tuple[Run, Row]]:
-    """In each of the runs that has it. If none has, the first one's error says why."""
+    """The named subpopulation's row in each run that has it.
+
+    If none has, the first run's error is raised.
+    """
     errors = []
     for run in runs:
         try:
@@ -32,7 +35,11 @@ def _rows_named(store: Store, runs: list[Run], name: lookup.Name) -> Iterator[tu
 def acknowledge(
     store: Store, name: lookup.Name, reason: str, until: datetime.date
 ) -> tuple[Run, Row]:
-    """As it was when last flagged, since a size that is mere noise would soon have doubled."""
+    """Record that a finding is known, and return the run and the row that it was taken from.
+
+    That is the last date on which it was flagged, since a size that is mere noise would soon have
+    doubled.
+    """
     latest = store.find()
     if until < latest.date:
         raise InputError(f"--until {until} is before the latest run, of {latest.date}.")

@@ -72,7 +72,7 @@ def _record(alert: Alert, text: str) -> None:
 
 
 def _send(url: str, owed: Sequence[Alert], has_spark: bool) -> dict[str, str]:
-    """It stops at the first message that fails."""
+    """Send one receiver its alerts, up to the first that fails. Returns each job's state."""
     receiver, left = Receiver(url), dict(enumerate(owed))
     try:
         for message in compose([one.paragraph for one in owed if one.paragraph], receiver.takes):

@@ -49,7 +49,7 @@ class Changes:
 
 
 def flags_of(store: Store, runs: Sequence[Run]) -> dict[str, Flags]:
-    """By run id, in the order of the runs."""
+    """Each run's stored findings and echoes, by run id and in the order of the runs."""
     marks = "finding_rank", "explained_by_rank"
     found = marked_rows(
         store, runs, marks, (*KEYS, *marks, "kuiper", "mean_deviation", "log10_p_value")

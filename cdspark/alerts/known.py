@@ -108,7 +108,10 @@ class Acknowledged(NamedTuple):
 
 
 def acknowledged(flags: Flags, in_force: Sequence[Acknowledgement]) -> dict[Keys, Acknowledged]:
-    """By finding. Its own acknowledgement goes before one of which it is an echo."""
+    """The acknowledgement that covers each finding, if any.
+
+    A finding's own goes before one of which it is only an echo.
+    """
     entries = [(one, known) for one in in_force for known in one.known]
     found = {}
     for acknowledgement, known in sorted(entries, key=lambda entry: entry[1].cause is None):
@@ -120,7 +123,7 @@ def acknowledged(flags: Flags, in_force: Sequence[Acknowledgement]) -> dict[Keys
 
 
 def under(known: Mapping[Keys, Known], in_force: Iterable[Acknowledgement]) -> dict[Keys, Known]:
-    """With what these acknowledgements say, and without what others said."""
+    """What is known, plus what these acknowledgements cover, less what ended ones covered."""
     by_id = {one.id: one for one in in_force}
     kept = {keys: one for keys, one in known.items() if one.acknowledgement in (None, *by_id)}
     for acknowledgement in by_id.values():

@@ -57,7 +57,7 @@ def _shortened(text: str) -> str:
 
 
 def _fitted(paragraph: Paragraph, takes: Takes) -> Paragraph:
-    """It gives up its last sentences, and then the end of its longest line."""
+    """Shorten a paragraph to fit: first its last sentences go, then the end of its longest line."""
     while not takes((alone := Message({0: paragraph})).title, alone.body):
         sentences, heading, ending = paragraph.sentences, paragraph.heading, paragraph.ending
         if len(sentences) > 1:

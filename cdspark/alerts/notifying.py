@@ -154,7 +154,10 @@ class Receiver:
         return any(results), answers[-1] if answers else None
 
     def send(self, title: str, body: str, *, is_failure: bool) -> None:
-        """Only a receiver that says it is busy is tried again: any other may have the message."""
+        """Send one message, or raise an error that does not show the URL.
+
+        Only a receiver that says it is busy is tried again, since any other may have the message.
+        """
         for tries in range(_TRIES):
             arrived, answer = self._try(
                 title, self._laid_out(body), "failure" if is_failure else "warning"

@@ -46,7 +46,7 @@ def record(store: Store, key: str, text: str, known: Iterable[Known] | None) -> 
 
 
 def _recall(store: Store, run: Run, runs: Sequence[Run]) -> dict[Keys, Known]:
-    """From the sorted runs up to this one's date."""
+    """What has been told so far, from the records of the sorted runs up to this one's date."""
     ids = [str(other.run_id) for other in runs if other.notifies]
     found = store.folder.read_records("alerts", "about", ids, {"known": KNOWN_TYPE})
     records = {key: row["known"] for key, row in found.items()}

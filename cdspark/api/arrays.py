@@ -56,26 +56,66 @@ def cumulative(
     challenger: ArrayLike | None = None,
     confidence: float = 0.95,
 ) -> Curve:
-    """The cumulative differences between a subpopulation and the full population.
+    """The cumulative differences of one subpopulation, from arrays in memory.
 
-    C_k = Σ_{j ≤ k} w_j·(r_j − baseline_j) / Σ w over the members in order of score, where the
-    baseline is the population's mean response near that score or, with `calibration`, the score.
+    C_k = Σ_{j ≤ k} w_j·(r_j − baseline_j) / Σ w, over the members in order of score. The baseline
+    is the population's mean response near that score, the other group's, or the score itself. The
+    curve's slope is the deviation. Arrays are paired by position, and NaN is a missing value.
 
-    `members` is a boolean mask or indices; in calibration it may be left out. Two-dimensional
-    `scores` are covariates, ordered along a Hilbert curve. Arrays are matched by position.
+    Parameters
+    ----------
+    scores : array or table, or None
+        What rows are compared at, or their predictions. Several columns are covariates.
+    responses : array
+        The outcomes.
+    members : mask or indices, optional
+        The subpopulation. A calibration may leave it out, and then takes all rows.
+    weights : array, optional
+        Sampling weights.
+    calibration : bool
+        Hold the responses against the scores themselves.
+    ties : {"match", "pool", "random"}
+        How equal scores are handled.
+    seed : int
+        For random ties, the fit, bins and bootstrap curves.
+    min_size : int
+        A subpopulation with fewer rows is not tested.
+    max_dropped : float
+        The share of the rows that may be unusable.
+    title : str, optional
+        What plots call the subpopulation.
+    cluster : array, optional
+        Rows with the same value are not independent.
+    count : array, optional
+        Each row stands for this many identical ones.
+    trials : array, optional
+        A response is the number of events among this many trials.
+    test : {"kuiper", "multiscale"}
+        The second also sees narrow and oscillating deviations.
+    against : mask or indices, optional
+        Compare the members with these rows alone.
+    outcome : {"probability", "count", "amount"}
+        What the scores of a calibration predict.
+    exposure : array, optional
+        A response is a total over this much, and a prediction is for each unit of it.
+    within : array or table, optional
+        Categories that are held equal. The scores may then be None.
+    adjust : {"auto", "none"}
+        Correct the bias of inexact matches on several scores, or on a score within strata.
+    along : array of numbers, dates or times, optional
+        Accumulate in this order, in place of the score's.
+    challenger : array, optional
+        In a calibration, a second prediction, whose loss is held against the first's.
+    confidence : float
+        The level of the intervals.
 
-    `within` is one or more columns of categories, and rows are matched only where those are equal.
-    `scores` may then be None. Unless `adjust` is "none", the bias of inexact matches on several
-    scores, or on a score within strata, is corrected.
+    Returns
+    -------
+    Curve
+        Its statistics and its points, with methods to plot, zoom and bin it.
 
-    With `against`, a second mask or indices, the members are compared with those rows alone. In
-    calibration, `outcome` may be "amount" or "count", and a `challenger` is a second prediction.
-    A response is a total over any `exposure`. `along` orders the curve in place of the score.
-
-    Rows with the same `cluster` are not independent. Each row stands for `count` identical ones.
-    With `trials`, a response is the number of events among them. `test="multiscale"` also sees
-    narrow and oscillating deviations.
-
+    Examples
+    --------
     >>> curve = cumulative([1, 2, 3, 4], [1, 0, 1, 0], [True, False, True, False])
     >>> curve.cumulative_difference.tolist(), curve.kuiper
     ([0.25, 0.5], 0.5)
@@ -138,10 +178,22 @@ def _curve(arguments: Arguments, options: Options, title: str) -> Curve:
 
 
 def synthetic(name: str, *, seed: int = 0) -> pd.DataFrame:
-    """One of the paper's synthetic examples, such as "subpop_notch" or "calibration_null_1000".
+    """One of the paper's synthetic examples, as a table.
 
-    The columns are `score`, `expected` and `response`, with `member` and `weight` where they apply.
+    Parameters
+    ----------
+    name : str
+        Such as "subpop_notch" or "calibration_null_1000". An unknown one lists them all.
+    seed : int
+        For the responses.
 
+    Returns
+    -------
+    pandas.DataFrame
+        `score`, `expected` and `response`, with `member` and `weight` where they apply.
+
+    Examples
+    --------
     >>> synthetic("calibration_linear_100").shape
     (100, 3)
     """

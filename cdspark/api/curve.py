@@ -34,10 +34,16 @@ class Origin(Protocol):
 
 
 class Curve:
-    """The cumulative differences of one subpopulation.
+    """The cumulative differences of one subpopulation, from `cumulative` or `Result.curve`.
 
-    The columns of `statistics` and `series` are also attributes, such as `curve.kuiper` and
-    `curve.cumulative_difference`.
+    The columns of `statistics` and `series` are also attributes.
+
+    Examples
+    --------
+    >>> table = cdspark.synthetic("calibration_linear_1000")
+    >>> curve = cdspark.cumulative(table.score, table.response, calibration=True)
+    >>> curve.n, curve.kuiper > 5 * curve.sigma
+    (1000, True)
     """
 
     def __init__(self, subject: Subject, origin: Origin, whole: Subject | None = None) -> None:
@@ -45,13 +51,14 @@ class Curve:
 
     @property
     def statistics(self) -> dict[str, Any]:
+        """The curve's row of the statistics, by column. A value that it lacks is None."""
         return dict(self._subject.statistics)
 
     @property
     def series(self) -> pd.DataFrame:
-        """`k`, `score`, `weight_fraction`, `cumulative_difference` and, with strata, `stratum`.
+        """The curve's points, without the origin.
 
-        The origin is left out.
+        The columns are `k`, `score`, `weight_fraction`, `cumulative_difference` and any `stratum`.
         """
         frame = pd.DataFrame(vars(self._subject.series))
         return frame if self._subject.names.axis_is_strata else frame.drop(columns="stratum")
@@ -69,11 +76,26 @@ class Curve:
     def zoom(
         self, *, scores: tuple[Any, Any] | None = None, fraction: float | None = None
     ) -> "Curve":
-        """The curve over a closed range of scores, or over the leading fraction of its members.
+        """The curve over a part of its axis.
 
-        The steps keep their bins, and everything else is computed again for them alone. None
-        leaves an end of the range open. A fraction takes the steps with k/n at most that. With
-        strata, the range applies in each of them. With `along`, it is a range of that.
+        The steps keep their bins, and everything else is computed again for them alone.
+
+        Parameters
+        ----------
+        scores : pair, optional
+            A closed range, in which None leaves an end open. With strata it applies in each of
+            them. With `along`, it is a range of that.
+        fraction : float, optional
+            In place of a range: keep the steps with k/n at most this.
+
+        Returns
+        -------
+        Curve
+
+        Examples
+        --------
+        >>> curve.zoom(fraction=0.5).n
+        500
         """
         if (scores is None) == (fraction is None):
             raise InputError("Zoom needs either a range of scores or a fraction.")
@@ -112,7 +134,23 @@ class Curve:
         return float("-inf"), score if so_far <= rank else math.nextafter(score, -math.inf)
 
     def plot(self, ax: "Axes | None" = None, *, mark: bool = False) -> "Axes":
-        """Draw the cumulative plot. `mark` shows the stretch that gives the Kuiper statistic."""
+        """Draw the cumulative plot.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+        mark : bool
+            Show the stretch that gives the Kuiper statistic.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = curve.plot(mark=True)
+        """
         from cdspark.plots import cumulative_plot, style
 
         return cumulative_plot.draw(ax or style.new_axes(), self._subject, mark=mark)
@@ -125,17 +163,48 @@ class Curve:
         return binning, self._origin.diagrams([(binning, bins) for bins in counts])
 
     def reliability(self, bins: int = 10, binning: str | None = None) -> pd.DataFrame:
-        """The points of a reliability diagram: `line`, `replicate`, `score`, `response` and `n`.
+        """The points of a reliability diagram. It covers all scores, even for a zoomed curve.
 
-        `binning` is "width", "count" or "norm" (similar ‖W‖₂/‖W‖₁). The default is "norm" with
-        weights and "count" without. Diagrams always cover all scores, even for a zoomed curve.
+        Parameters
+        ----------
+        bins : int
+            How many.
+        binning : {"width", "count", "norm"}, optional
+            Equal widths, equal counts, or a similar ‖W‖₂/‖W‖₁. The default is "norm" with
+            weights and "count" without.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `line`, `replicate`, `score`, `response` and `n`.
+
+        Examples
+        --------
+        >>> curve.reliability(4).query("replicate == 0").n.tolist()
+        [250, 250, 250, 250]
         """
         return pd.DataFrame(vars(self._diagrams(binning, [bins])[1][0]))
 
     def plot_reliability(
         self, bins: int = 10, binning: str | None = None, ax: "Axes | None" = None
     ) -> "Axes":
-        """Draw a reliability diagram."""
+        """Draw a reliability diagram.
+
+        Parameters
+        ----------
+        bins, binning
+            As for `reliability`.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = curve.plot_reliability(20, "width")
+        """
         from cdspark.plots import reliability_plot, style
 
         binning, (points,) = self._diagrams(binning, [bins])
@@ -149,7 +218,26 @@ class Curve:
         binning: str | None = None,
         figure: "Figure | None" = None,
     ) -> "Figure":
-        """Draw the marked cumulative plot beside a reliability diagram for each number of bins."""
+        """Draw the marked cumulative plot beside a reliability diagram for each number of bins.
+
+        Parameters
+        ----------
+        bins : sequence of int
+            The numbers of bins.
+        binning : optional
+            As for `reliability`.
+        figure : matplotlib.figure.Figure, optional
+            Where to draw. By default a new one is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> len(curve.drill_down(bins=[5]).axes)
+        2
+        """
         from cdspark.plots import drill_down, style
 
         binning, diagrams = self._diagrams(binning, [bins] if isinstance(bins, int) else bins)

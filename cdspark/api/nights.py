@@ -13,9 +13,24 @@ from cdspark.storage.store import Store
 
 
 def history(path: str | os.PathLike[str]) -> pd.DataFrame:
-    """Each date's findings, from the last run of that date. A date with none has no row.
+    """Each date's findings in an output folder, from the last run of that date.
 
-    It has `date`, `run_id` and the columns of `Result.findings`, in order of date and rank.
+    Parameters
+    ----------
+    path : path or URI
+        The output folder.
+
+    Returns
+    -------
+    pandas.DataFrame
+        `date`, `run_id` and the columns of `Result.findings`, in order of date and rank. A date
+        with no finding has no row.
+
+    Examples
+    --------
+    >>> _ = result.write(folder)
+    >>> cdspark.history(folder).subpopulation[0]
+    'MQ'
     """
     store = Store(get_spark(), path)
     runs = current_runs(store.required_runs())

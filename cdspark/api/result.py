@@ -40,14 +40,26 @@ def curves_of(analysis: Analysis, rows: Sequence[Row]) -> list[Curve]:
 
 
 class Result:
-    """Made by `screen`, `calibrate`, `compare` and `load`."""
+    """The answer of `screen`, `calibrate` or `compare`, or a stored one from `load`.
+
+    `findings` is the place to start. `statistics` has every subpopulation, and `curve` one of them.
+
+    Examples
+    --------
+    >>> result = cdspark.screen(flights, score="dep_delay", response="late", by="carrier")
+    >>> finding = result.findings().iloc[0]
+    >>> finding.by, finding.subpopulation
+    ('carrier', 'MQ')
+    >>> result.rows("carrier", "MQ").count() == result.curve("carrier", "MQ").n
+    True
+    """
 
     def __init__(self, analysis: Analysis) -> None:
         self._analysis = analysis
 
     @property
     def run(self) -> Run:
-        """The run's entry."""
+        """The run's entry: its options, its numbers of rows and of flags, and its notes."""
         return self._analysis.run
 
     @run.setter
@@ -77,17 +89,42 @@ class Result:
         self._analysis.close()
 
     def top(self, n: int = 10, *, sort: str = "evidence") -> pd.DataFrame:
-        """The first rows of the ranking, each with its `finding` in a sentence.
+        """The first rows of the ranking: the flagged ones, and then the other tested ones.
 
-        Flagged rows come first, by "evidence" (the p-value) or by "effect" (kuiper).
+        Parameters
+        ----------
+        n : int
+            How many.
+        sort : {"evidence", "effect"}
+            Rank by the p-value, or by Kuiper's statistic.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `statistics`, and `finding`, which says each row in a sentence.
+
+        Examples
+        --------
+        >>> len(result.top(3, sort="effect"))
+        3
         """
         return self._with_sentences(self._analysis.ranked(n, sort))
 
     def findings(self) -> pd.DataFrame:
         """The flagged rows that the others do not explain, in the order chosen.
 
-        It has the columns of `top`. In `statistics`, every other flagged row that was examined
-        names the finding that explains it, in `explained_by`.
+        In `statistics`, every other flagged row that was examined names the finding that explains it,
+        in `explained_by`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of `top`.
+
+        Examples
+        --------
+        >>> result.findings().finding[0][:21]
+        'carrier = MQ: late is'
         """
         return self._with_sentences(self._analysis.findings())
 
@@ -98,8 +135,25 @@ class Result:
     def curve(self, by: By = None, subpopulation: object = ANY, *, dataset: object = ANY) -> Curve:
         """One subpopulation, to plot, zoom into or bin.
 
-        Name it by column and value (tuples for a cross, None for null), or by its own name. With
-        no arguments it is the whole dataset of a calibration or a comparison.
+        With no arguments it is the whole dataset of a calibration or a comparison.
+
+        Parameters
+        ----------
+        by : str or sequence of str, optional
+            The grouping's column, the columns of a cross, or a named subpopulation's own name.
+        subpopulation : optional
+            The column's value: a tuple for a cross, and None for null.
+        dataset : optional
+            The dataset's value, if there are several.
+
+        Returns
+        -------
+        Curve
+
+        Examples
+        --------
+        >>> result.curve("carrier", "MQ").mean_deviation > 0
+        True
         """
         return curves_of(self._analysis, [self._row(by, subpopulation, dataset)])[0]
 
@@ -120,8 +174,25 @@ class Result:
     ) -> DataFrame:
         """The source's rows that a subpopulation's `n` counts, with all of their columns.
 
-        It is named as for `curve`. `widest` keeps those where the gap is widest, and `against`
-        gives a comparison's other group. It is an error if the source has changed since the run.
+        It is an error if the source has changed since the run.
+
+        Parameters
+        ----------
+        by, subpopulation, dataset
+            Which subpopulation, as for `curve`.
+        widest : bool
+            Keep only the rows where the gap is widest.
+        against : bool
+            In a comparison, give the other group.
+
+        Returns
+        -------
+        pyspark.sql.DataFrame
+
+        Examples
+        --------
+        >>> result.rows("carrier", "MQ", widest=True).first().carrier
+        'MQ'
         """
         row, prepared = (
             self._row(by, subpopulation, dataset),
@@ -138,14 +209,51 @@ class Result:
         widest: bool = False,
         against: bool = False,
     ) -> str:
-        """The same as `rows`, as a condition in Spark SQL on the source's columns."""
+        """The condition, in Spark SQL on the source's columns, that picks the same rows as `rows`.
+
+        Parameters
+        ----------
+        by, subpopulation, dataset
+            Which subpopulation, as for `curve`.
+        widest : bool
+            Keep only the rows where the gap is widest.
+        against : bool
+            In a comparison, give the other group.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> result.condition("carrier", "MQ").split(" AND ")[0]
+        "carrier = 'MQ'"
+        """
         row, run = self._row(by, subpopulation, dataset), self.run
         sql = run.names.sql or self._analysis.details.with_source_columns().names.sql
         assert sql is not None
         return condition(row, run.names, sql, run.dropped, widest=widest, against=against)
 
     def funnel(self, by: By = None, *, dataset: object = ANY, ax: "Axes | None" = None) -> "Axes":
-        """Draw each gap of one grouping against its size, between the limits of chance."""
+        """Draw each gap of one grouping against its size, between the limits of chance.
+
+        Parameters
+        ----------
+        by : str or sequence of str, optional
+            The grouping. A run's only one need not be named.
+        dataset : optional
+            The dataset's value, if there are several.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = result.funnel("carrier")
+        """
         from cdspark.plots import funnel_plot, style
 
         names = self.run.names
@@ -164,22 +272,71 @@ class Result:
         dataset: object = ANY,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Draw one subpopulation's cumulative plot."""
+        """Draw one subpopulation's cumulative plot.
+
+        Parameters
+        ----------
+        by, subpopulation, dataset
+            Which subpopulation, as for `curve`.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> ax = result.plot("carrier", "MQ")
+        """
         return self.curve(by, subpopulation, dataset=dataset).plot(ax)
 
     def drill_down(
         self, by: By = None, subpopulation: object = ANY, *, dataset: object = ANY
     ) -> "Figure":
-        """Draw one subpopulation's cumulative plot beside its reliability diagrams."""
+        """Draw one subpopulation's cumulative plot beside its reliability diagrams.
+
+        Parameters
+        ----------
+        by, subpopulation, dataset
+            Which subpopulation, as for `curve`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> len(result.drill_down("carrier", "MQ").axes)
+        3
+        """
         return self.curve(by, subpopulation, dataset=dataset).drill_down()
 
     def write(
         self, path: str | os.PathLike[str], *, diagrams: int = 10, sort: str = "evidence"
     ) -> str:
-        """Add this run to an output folder, and return its id.
+        """Add this run to an output folder.
 
-        The reliability diagrams of `diagrams` rows, findings first, are saved with it.
-        If the source has changed and they cannot be had, the run is written without them.
+        If the source has changed and the diagrams cannot be had, the run is written without them.
+
+        Parameters
+        ----------
+        path : path or URI
+            The folder, which may hold other runs.
+        diagrams : int
+            How many rows, findings first, have their reliability diagrams saved.
+        sort : {"evidence", "effect"}
+            Rank by the p-value, or by Kuiper's statistic.
+
+        Returns
+        -------
+        str
+            The run's id.
+
+        Examples
+        --------
+        >>> result.write(folder) == result.run.run_id
+        True
         """
         self._analysis.write(Store(self._analysis.spark, path), diagrams, sort)
         return str(self.run.run_id)
@@ -187,20 +344,65 @@ class Result:
     def write_table(self, name: str, *, job: str | None = None) -> None:
         """Add the statistics and their sentences to a catalog table, unless it has this run.
 
-        `job` tells the questions in one table apart. It defaults to the run's name in its nightly
-        file, or else its output folder's name, or else the command.
+        Parameters
+        ----------
+        name : str
+            The table, which is created if need be.
+        job : str, optional
+            What tells the questions in one table apart. The default is the run's name in its
+            nightly file, or else its output folder's name, or else the command.
+
+        Examples
+        --------
+        >>> result.write_table("flight_findings", job="carriers")
         """
         self._analysis.publish(name, job)
 
     def report(
         self, path: str | os.PathLike[str], *, top: int = 10, sort: str = "evidence"
     ) -> Path:
-        """Write one self-contained HTML file on this machine, with figures of the top findings."""
+        """Write the report, as one self-contained HTML file on this machine.
+
+        Parameters
+        ----------
+        path : path
+        top : int
+            How many findings get a figure.
+        sort : {"evidence", "effect"}
+            Rank by the p-value, or by Kuiper's statistic.
+
+        Returns
+        -------
+        pathlib.Path
+            The file.
+
+        Examples
+        --------
+        >>> result.report(folder / "report.html", top=1).name
+        'report.html'
+        """
         summary = gathering.summarise(self._analysis, top, sort, gathering.TABLE_ROWS)
         return gathering.save_report(self._analysis, summary, path)
 
     def html(self, *, top: int = 10, sort: str = "evidence") -> str:
-        """The report as text, for `displayHTML`, mail or MLflow's `log_text`."""
+        """The report as text, for `displayHTML`, mail or MLflow's `log_text`.
+
+        Parameters
+        ----------
+        top : int
+            How many findings get a figure.
+        sort : {"evidence", "effect"}
+            Rank by the p-value, or by Kuiper's statistic.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> "carrier = MQ" in result.html(top=0)
+        True
+        """
         return gathering.page(
             self._analysis, gathering.summarise(self._analysis, top, sort, gathering.TABLE_ROWS)
         )
@@ -220,9 +422,26 @@ class Result:
 def load(
     path: str | os.PathLike[str], run_id: str | None = None, *, source: object = None
 ) -> Result:
-    """Open the latest finished run in an output folder, or the one with this id.
+    """Open a stored run.
 
-    The latest is the last run of the latest date. Rows, zooms and unsaved diagrams read the run's
-    source again; pass `source` if it was a DataFrame or has moved.
+    Parameters
+    ----------
+    path : path or URI
+        The output folder.
+    run_id : str, optional
+        The default is the last finished run of the latest date.
+    source : optional
+        Where the run's rows are, if they were a DataFrame or have moved. Rows, zooms and unsaved
+        diagrams read them again.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> run_id = result.write(folder)
+    >>> cdspark.load(folder).run.run_id == run_id
+    True
     """
     return Result(Analysis.load(get_spark(), path, run_id, source))

@@ -32,7 +32,7 @@ P = ParamSpec("P")
 
 
 def _with_options(function: Callable[P, Result]) -> Callable[P, Result]:
-    """List the options in the docstring, and suggest the right one for a misspelt keyword."""
+    """List the options among the parameters, and suggest the right one for a misspelt keyword."""
 
     @functools.wraps(function)
     def checked(*arguments: P.args, **keywords: P.kwargs) -> Result:
@@ -40,8 +40,9 @@ def _with_options(function: Callable[P, Result]) -> Callable[P, Result]:
         return function(*arguments, **keywords)
 
     options = declared(Options, function.__name__) | declared(Source)
-    lines = [f"    {name}: {option.help}" for name, option in options.items() if name != "input"]
-    checked.__doc__ = "\n".join([inspect.getdoc(function) or "", "", "Options:", *lines])
+    lines = [f"{name}\n    {option.help}\n" for name, option in options.items() if name != "input"]
+    before, returns, after = (inspect.getdoc(function) or "").partition("\nReturns\n")
+    checked.__doc__ = before + "".join(lines) + returns + after
     return checked
 
 
@@ -98,13 +99,25 @@ def screen(
 ) -> Result:
     """Compare every subpopulation with its full population, among rows with similar scores.
 
-    `data` is a Spark, pandas, polars or pyarrow table, a path, a catalog table, SQL or a JDBC URL.
-    Columns are names, SQL expressions or Spark Columns. Rows are matched on one score or a list of
-    them, and exactly on any `within` columns. A tuple in `by` is a cross. Give `by`,
-    `subpopulation`, `ranges` or `auto`.
+    Rows are matched on one score or a list of them, and exactly on any `within` columns. Give `by`,
+    `subpopulation`, `ranges` or `auto`. A tuple in `by` is a cross.
+    Columns are names, SQL expressions or Spark Columns.
 
-        result = cdspark.screen(df, score="dep_delay", response="late", by=["carrier"])
-        result.plot("carrier", "MQ")
+    Parameters
+    ----------
+    data : DataFrame, path or str
+        A Spark, pandas, polars or pyarrow table, a path, a catalog table, SQL or a JDBC URL.
+
+    Returns
+    -------
+    Result
+        A row of statistics and a curve for each subpopulation, and the distinct findings.
+
+    Examples
+    --------
+    >>> result = cdspark.screen(flights, score="dep_delay", response="late", by="carrier")
+    >>> result.findings().subpopulation[0]
+    'MQ'
     """
     return _run(locals(), "screen")
 
@@ -158,10 +171,24 @@ def calibrate(
 ) -> Result:
     """Compare responses with their predictions, `score`: probabilities, rates or amounts.
 
-    It covers each whole dataset and any subpopulations. `data` and the columns are as in `screen`.
+    It covers each whole dataset and any subpopulations.
+    Columns are names, SQL expressions or Spark Columns.
 
-        cdspark.calibrate(df, score="p", response="y", by=["region"]).plot()
-        cdspark.calibrate(df, score="rate", response="claims", outcome="count", exposure="years")
+    Parameters
+    ----------
+    data : DataFrame, path or str
+        A Spark, pandas, polars or pyarrow table, a path, a catalog table, SQL or a JDBC URL.
+
+    Returns
+    -------
+    Result
+        A row of statistics and a curve for each subpopulation, and the distinct findings.
+
+    Examples
+    --------
+    >>> table = cdspark.synthetic("calibration_linear_1000")
+    >>> cdspark.calibrate(table, score="score", response="response").curve().p_value < 1e-10
+    True
     """
     return _run(locals(), "calibrate")
 
@@ -216,9 +243,24 @@ def compare(
 ) -> Result:
     """Compare two groups among rows with similar scores. Rows in neither group are left out.
 
-    It covers each whole dataset, and compares the groups within any subpopulations. `data` and the
-    columns are as in `screen`.
+    It covers each whole dataset, and compares the groups within any subpopulations.
+    Columns are names, SQL expressions or Spark Columns.
 
-        cdspark.compare(df, score="p", response="y", group="sex = 'F'", against="sex = 'M'").plot()
+    Parameters
+    ----------
+    data : DataFrame, path or str
+        A Spark, pandas, polars or pyarrow table, a path, a catalog table, SQL or a JDBC URL.
+
+    Returns
+    -------
+    Result
+        A row of statistics and a curve for each subpopulation, and the distinct findings.
+
+    Examples
+    --------
+    >>> groups = {"group": "carrier = 'MQ'", "against": "carrier = 'UA'"}
+    >>> result = cdspark.compare(flights, score="dep_delay", response="late", **groups)
+    >>> result.curve().deviation_low > 0
+    True
     """
     return _run(locals(), "compare")

@@ -17,7 +17,7 @@ COMMANDS = {"screen": "full_population", "calibrate": "prediction", "compare": "
 
 @cache
 def named(command: str, outcome: str, has_challenger: bool = False) -> "Baseline":
-    """From the names that a run stores."""
+    """The baseline of a command and an outcome, by the names that a run stores."""
     # Imported on first use, so that `--help` needs no NumPy.
     module = "challenger" if has_challenger else COMMANDS[command]
     baseline: Baseline = import_module(f"{__name__}.{module}").for_outcome(outcome)

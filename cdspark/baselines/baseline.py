@@ -35,6 +35,8 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Baseline(ABC):
+    """What the responses are held against, and how that enters each step of the computation."""
+
     outcome: Outcome
 
     most_scores: ClassVar[int]
@@ -68,7 +70,7 @@ class Baseline(ABC):
         return
 
     def matched_on(self, scores: Sequence[T]) -> Sequence[T]:
-        """Those of the scores on which rows are matched with their neighbours."""
+        """The scores on which rows are matched with their neighbours: all of them, or none."""
         return scores if self.matches else ()
 
     # Its sums.
@@ -90,13 +92,13 @@ class Baseline(ABC):
         """What each step adds to its curve."""
 
     def limiting(self, members: Array, others: Array) -> Array:
-        """From the rows or the units of both, the number that the test rests on."""
+        """The number of rows or units that the test rests on, from the members' and others'."""
         return members
 
     def completed_units(
         self, units: UnitVariance, totals: Terms, owner: Owner, settings: Settings
     ) -> UnitVariance:
-        """With whatever their variance needs of the whole curve."""
+        """Finish the variance between units with whatever it needs of the whole curve."""
         return units
 
     def is_own_baseline(self, n: Array, m: Array) -> Array:
@@ -133,11 +135,14 @@ class Baseline(ABC):
     def whole_reference(
         self, closed: Closed, steps: OpenSteps, order: Array, buckets: Buckets, settings: Settings
     ) -> Reference:
-        """Of open steps, once all buckets have been heard. `order` sorts both along the curves."""
+        """What the open steps are held against, once all buckets have been heard.
+
+        `order` sorts the closed legs and the open steps together along the curves.
+        """
 
     @abstractmethod
     def covering_grouping(self, groupings: Sequence[Grouping]) -> int | None:
-        """With clusters: the one whose shares cover all rows, `EVERYONE`, or None if none must."""
+        """The grouping whose units cover all rows, `EVERYONE`, or None if none has to."""
 
     # Findings and diagrams.
 
@@ -146,7 +151,7 @@ class Baseline(ABC):
         return dataset
 
     def dataset_rows(self, row: Row, find_dataset: Callable[[], Row]) -> int:
-        """From a row of the statistics. That of its whole dataset is looked up only if need be."""
+        """The number of rows in a result's dataset. `find_dataset` is called only if need be."""
         return int(row["m"])
 
     def candidates(self, belongs: Array, count: int, keyed: Keyed) -> tuple[Array, int]:

@@ -151,7 +151,7 @@ class OtherGroup(FullPopulation):
 
 
 def _raw_means(totals: Terms, owner: Owner, settings: Settings) -> tuple[Array, Array]:
-    """Of the two groups, whatever their scores."""
+    """The mean responses of the group and of the other, whatever their scores."""
     curve, raw, balance, everyone = (
         totals.curve,
         totals.noise.raw,

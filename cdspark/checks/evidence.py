@@ -31,7 +31,7 @@ class Counted:
 
 @dataclass(frozen=True)
 class Seen(Counted):
-    """With the usable rows, or a sample of them."""
+    """A question, its census, and its usable rows or a sample of them."""
 
     keyed: Keyed
     legend: Legend | None

@@ -22,7 +22,7 @@ _FORM: Final = "NFKC"
 
 
 def _literal(text: str) -> str:
-    """As Spark SQL, with the code points spelled out, since they would look the same."""
+    """A string in Spark SQL with its code points spelled out, since they would look the same."""
     units = text.encode("utf-16-be").hex()
     return "'" + "".join(f"\\u{unit}" for unit in re.findall("....", units)) + "'"
 

@@ -33,7 +33,7 @@ def advice_on_codes(codes: Sequence[float], origin: NumberOrigin | None) -> str:
 
 
 def advice_on_labels(codes: Sequence[Code], origin: NumberOrigin, may_count_one: bool) -> str:
-    """For the labelled codes that occur."""
+    """The flags that drop the codes which are no answer, or that count one answer."""
     assert origin.labels is not None and origin.column is not None
     names = origin.labels.distinct
     absent = [names[code] for code in codes if origin.labels.is_no_answer(code)]

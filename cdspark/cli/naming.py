@@ -10,7 +10,7 @@ def value(text: str | None) -> object:
 
 
 def parse(run: Run, by: str | None, name: str | None, dataset: str | None) -> Name:
-    """With neither `by` nor `name`, it is the whole dataset."""
+    """The subpopulation that these flags name. With neither `by` nor `name`, the whole dataset."""
     if name is None:
         return Name(by, ANY, value(dataset))
     groupings = list(run.names.by)

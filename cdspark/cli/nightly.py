@@ -18,7 +18,7 @@ from cdspark.reading.sql_text import dates_in
 
 
 def _dates(arguments: argparse.Namespace) -> list[str]:
-    """Those of a backfill."""
+    """The dates of a backfill, or none if this is no backfill."""
     if arguments.first is None and arguments.last is None:
         return []
     if arguments.first is None or arguments.as_of:

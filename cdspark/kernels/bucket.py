@@ -110,7 +110,7 @@ def _present(
 
 
 def _steps(population: Population, rows: Array, starts: Array, datasets: Array) -> Steps:
-    """From the sorted rows of subpopulations, each of which has a start and a dataset."""
+    """Gather each subpopulation's sorted rows into steps, one for each distinct score."""
     levels, step_starts = rows, np.arange(len(rows))
     if population.has_ties:
         levels = population.level_of_row[rows]

@@ -101,7 +101,7 @@ def _add_up(parts: NumberedGrains) -> NumberedGrains:
 
 
 def joined(parts: NumberedGrains) -> Grains:
-    """From the parts of all ranges. Their numbers put the grains in order of score."""
+    """One population's grains, in order of score, from the parts that its buckets made."""
     whole = _add_up(parts)
     ranges, grains = Groups(whole.number // (_RESPONSE_KINDS * _WEIGHT_KINDS)), whole.grains
     grains.lowest[:] = ranges.lowest(grains.lowest)[ranges.codes]

@@ -40,7 +40,7 @@ class Buckets:
 
     @property
     def block(self) -> Array:
-        """Of each bucket."""
+        """The number of each bucket's block."""
         return spread(np.arange(len(self.starts)), self.starts, len(self.is_shared))
 
 

@@ -18,7 +18,7 @@ from cdspark.maths.toolbox.segments import changes, running_sum, segment_starts,
 
 @dataclass(frozen=True)
 class Extents(Record):
-    """In order of bucket within each id."""
+    """Each subpopulation's range of scores in each bucket, by id and then by bucket."""
 
     id: Array
     bucket: Array
@@ -36,7 +36,7 @@ def extents_of_rows(
     settings: Settings,
     has_bins: bool,
 ) -> Iterator[Extents]:
-    """Of one bucket, for each grouping. Only bins need the scores."""
+    """Where each grouping's subpopulations lie in one bucket. Only bins need the scores."""
     members = rows.frequency
     if settings.zoom:
         members = settings.in_zoom(rows.score, rows.stratum) * (1.0 if members is None else members)
@@ -69,14 +69,17 @@ def fold(parts: Extents) -> Extents:
 
 
 def crossings_of(extents: Extents, block_of_bucket: Array) -> tuple[Crossings, Array]:
-    """With the bucket of the step below each."""
+    """The bin edges between neighbouring extents, and the bucket of the step below each."""
     below = np.flatnonzero(~changes(extents.id, block_of_bucket[extents.bucket])[1:])
     middle = midpoints(extents.highest[below], extents.lowest[below + 1])
     return Crossings(extents.id[below], middle), extents.bucket[below]
 
 
 def spans_of(extents: Extents, settings: Settings) -> tuple[Spans, Array]:
-    """With the bucket that each is for. Those too small to slice are too small to thin as well."""
+    """The weights of the subpopulations that span buckets, and the bucket that each is for.
+
+    Those too small to slice are left out, since they are too small to thin as well.
+    """
     starts, size, members = segment_starts(extents.id), len(extents), extents.members
     weight = members if extents.weight is None else extents.weight
     in_all = spread(np.add.reduceat(members, starts), starts, size)

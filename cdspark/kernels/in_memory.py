@@ -25,7 +25,7 @@ from cdspark.maths.toolbox.segments import group_stably
 def reduce_whole(
     rows: Observations, memberships: Iterable[Membership], method: Method
 ) -> Iterator[tuple[Pieces, UnitVariance | None]]:
-    """For whole datasets, all that the merge needs of each grouping that has members."""
+    """Reduce whole datasets to what the merge needs, for each grouping that has members."""
     population, baseline, everyone = method.population(rows), method.baseline, None
     if method.clustered:
         residuals = Residuals(population)
@@ -53,7 +53,7 @@ def compute(
 
 
 def along_curve(rows: Observations) -> Observations:
-    """With one score for several: the place on a Hilbert curve through each dataset's ranks."""
+    """Replace several scores by one: the place on a Hilbert curve through each dataset's ranks."""
     if len(rows.covariates) < 2:
         return rows
     datasets = np.zeros(len(rows), np.int64) if rows.dataset is None else rows.dataset

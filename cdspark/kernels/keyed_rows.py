@@ -39,7 +39,7 @@ class Grouping:
         return int.from_bytes(digest[:8], "big", signed=True)
 
     def ids(self, count: int, datasets: Array | None, labels: Sequence[Array]) -> Array:
-        """From the hashes of any datasets, and of each of its labels."""
+        """Each row's subpopulation id, from the hashes of its dataset and of its labels."""
         ids = np.full(count, self.first_id(), dtype=np.int64)
         if datasets is not None:
             ids ^= datasets
@@ -70,7 +70,7 @@ class Membership(NamedTuple):
         return values if self.included is None else values[self.included]
 
     def groups(self) -> Groups:
-        """Of the members, with one for each id."""
+        """The members, grouped by subpopulation, with a group for every id."""
         return Groups.numbered(self.of_members(self.codes).astype(np.intp), len(self.ids))
 
     def only(self, ids: Array) -> "Membership":

@@ -117,7 +117,7 @@ def _completed(
 
 
 def _with_completed(pieces: Pieces, steps: Closed, members: MemberSums, method: Method) -> Pieces:
-    """With the steps that were open in the sums by decile and by stratum."""
+    """Add the steps that were open to the sums by decile and by stratum."""
     shown = method.in_zoom(steps.legs.first)
     ids, sums = steps.owner.id[shown], slices.sums_of(steps.legs.totals).take(shown)
     deciles, strata = pieces.deciles, pieces.strata
@@ -151,7 +151,7 @@ def _slices(
     were_open: Array,
     method: Method,
 ) -> Slices:
-    """Of the legs that were open steps, in the subpopulations that have several slices."""
+    """The parts of slices that the open steps make, in subpopulations that have several slices."""
     subpopulation = np.searchsorted(starts, were_open, side="right") - 1
     is_sliced = counts[subpopulation] > 1
     rows, subpopulation = were_open[is_sliced], subpopulation[is_sliced]

@@ -15,7 +15,7 @@ class Method(Settings):
     baseline: Baseline
 
     def fitted(self, census: Census, clustered: bool) -> "Method":
-        """With the settings that follow from the rows."""
+        """Add the settings that follow from the rows, such as whether responses are 0 or 1."""
         ranges, (low, high) = census.ranges, census.ranges["response"]
         factors = [ranges[name][1] for name in ("weight", "exposure") if name in ranges]
         return replace(

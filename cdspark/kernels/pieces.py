@@ -31,7 +31,7 @@ class Crossings(Record):
 
 @dataclass(frozen=True)
 class AnsweredCrossings(Crossings):
-    """With the sums of the rows on either side, from the bucket that holds the midpoint."""
+    """Crossings with the sums of the rows on either side, from the bucket that holds each."""
 
     bucket: Array
     below: PopulationSums
@@ -48,7 +48,7 @@ class BucketSums(NamedTuple):
 
 @dataclass(frozen=True)
 class Spans(Record):
-    """For those that span buckets: their weight before this one and in all, and their rows."""
+    """Subpopulations that span buckets: their weight before this one and in all, and their rows."""
 
     id: Array
     before: Array
@@ -88,7 +88,10 @@ class Owner(Record):
     everyone: PopulationSums | None = None
 
     def levels(self, means: Array, settings: Settings) -> Array:
-        """From the scaled and centred units of the sums. A correction must leave a rate a rate."""
+        """Means in the response's units, from the scaled and centred ones of the sums.
+
+        A rate is clipped to [0, 1], since a correction may have moved it outside.
+        """
         restored: Array = (means + self.centre) * settings.response_scale + 0.0
         is_rate = (self.is_binary | settings.is_share) if settings.adjusted else settings.binary
         return np.where(is_rate, np.clip(restored, 0, 1), restored)
@@ -96,7 +99,7 @@ class Owner(Record):
     def others_mean(
         self, everyone: Array, members: Array, curve: CurveTerms, settings: Settings
     ) -> Array:
-        """From Σ w·x of the dataset and of the members. A zoom does not know its own others."""
+        """The others' mean of x, from Σ w·x of the dataset and of the members. NaN in a zoom."""
         assert self.everyone is not None
         has_others = (self.m > curve.n) & (settings.zoom is None)
         return ratio(everyone - members, (self.everyone.w - curve.weight) * has_others)
@@ -159,7 +162,7 @@ def take_closed(closed: Closed, points: Points, rows: Array) -> tuple[Closed, Po
 
 
 def split_pieces(pieces: Pieces, count: int) -> Iterator[Pieces]:
-    """By the remainder of their ids, so that a subpopulation's pieces stay together."""
+    """Divide pieces among `count` tasks by id, so that a subpopulation's stay together."""
     if count == 1:
         yield pieces
         return

@@ -33,7 +33,7 @@ class WholeDataset:
 
 @dataclass(frozen=True)
 class SortedStrata:
-    """Those of a bucket, and for each level its position among them."""
+    """The strata of one bucket, and each level's position among them."""
 
     number: Array
     first_edge: Array
@@ -44,7 +44,7 @@ class SortedStrata:
 
 @dataclass(frozen=True)
 class Ends(Record):
-    """For subpopulations: the outer edges of their bins here, and whether those bins go on."""
+    """The outer edges of each subpopulation's bins in this bucket, and whether those bins go on."""
 
     lower: Array
     upper: Array
@@ -53,7 +53,7 @@ class Ends(Record):
 
 
 class Steps(NamedTuple):
-    """Of some subpopulations, in order of subpopulation and then along the axis."""
+    """The steps of some subpopulations, in order of subpopulation and then along the axis."""
 
     levels: Array
     scores: Array
@@ -104,7 +104,7 @@ class Population(ABC):
 
     @abstractmethod
     def _centred(self, values: Values, scores: Array, whole: WholeDataset | None) -> Values:
-        """With something near the responses taken from them, so that their powers keep digits."""
+        """Subtract something near the responses, so that their powers keep their digits."""
 
     @abstractmethod
     def references(self, steps: Steps, ends: Ends, opened: Array) -> tuple[Reference, Reference]:
@@ -115,11 +115,11 @@ class Population(ABC):
         """What is added up in each unit, for the sorted rows, which have these scores."""
 
     def left_to_centre(self, cells: WeightedSums) -> WeightedSums:
-        """From cells' sums of `unit_responses`, those whose means are still to be taken out."""
+        """The part of the cells' sums of `unit_responses` that is still to be taken out."""
         return cells
 
     def ends(self, ids: Array, first_levels: Array, place: BucketPlace | None) -> Ends:
-        """Of subpopulations that begin at these levels. In a shared bucket no step is whole."""
+        """Where the outer bins of these subpopulations end. In a shared bucket all are open."""
         dataset, is_shared = self.dataset_of(first_levels), place is not None and place.is_shared
         is_open = np.full(len(ids), is_shared), np.full(len(ids), is_shared)
         return Ends(self.first_edge[dataset], self.last_edge[dataset], *is_open)
@@ -129,7 +129,7 @@ class Population(ABC):
         return iter(())
 
     def dataset_sums(self, datasets: Array) -> PopulationSums | None:
-        """Of all the rows here, where bins need them anyway."""
+        """The sums of all of each dataset's rows here, if the bins need them anyway."""
         return None
 
     def dataset_of(self, levels: Array) -> Array:

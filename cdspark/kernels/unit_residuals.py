@@ -48,7 +48,7 @@ class Residuals:
         return Cells(self._cell[starts], self._population.left_to_centre(totals))
 
     def shares(self, membership: Membership | None = None) -> Shares:
-        """With no membership, everyone is a member."""
+        """Each unit's sums in each subpopulation and cell. With no membership, in all rows."""
         order, units = self._population.order, self._population.units
         assert units is not None
         codes, ids, included = membership or Membership.of_one(np.ones(len(order), bool))

@@ -30,7 +30,10 @@ _REASONS = (
 
 @dataclass(frozen=True)
 class Census:
-    """Censuses of disjoint rows add up."""
+    """How many rows can be used, why the others cannot, and the ranges of their numbers.
+
+    The censuses of disjoint rows add up.
+    """
 
     # A counted row is one record, but as many rows as it stands for.
     used: int = 0
@@ -78,7 +81,7 @@ def is_binary(responses: Array) -> Array:
 
 
 def _named(rows: Observations, *names: str) -> dict[str, Any]:
-    """Those of these columns that the rows have."""
+    """The columns of these names that the rows have."""
     return {name: column for name in names if (column := getattr(rows, name)) is not None}
 
 
@@ -95,7 +98,10 @@ def _clip_rounding(rows: Observations, low: float, high: float) -> tuple[Observa
 
 
 def take_census(rows: Observations) -> tuple[Census, Array]:
-    """The census, and which rows are usable. Any covariates stand in for the score."""
+    """Count the rows, and return the census with a mask of the usable ones.
+
+    A row is dropped for the first reason that applies. Any covariates stand in for the score.
+    """
     unusable = {
         "missing_score": ~np.logical_and.reduce(
             [np.isfinite(score) for score in rows.covariates or [rows.score]]
@@ -150,7 +156,11 @@ class Usable(NamedTuple):
 def usable_rows(
     given: Observations, conditions: Mapping[str, Array], fixed_range: tuple[float, float] | None
 ) -> Usable:
-    """The first thing that happens to any rows, whether they come from arrays or from a table."""
+    """Clip rounding errors, drop the unusable rows, and turn totals into rates.
+
+    This is the first thing that happens to any rows. `conditions` are masks, and the census notes
+    which values each takes.
+    """
     given, clipped = _clip_rounding(given, *fixed_range) if fixed_range else (given, 0)
     census, is_usable = take_census(given)
     kept = is_usable if census.dropped else slice(None)

@@ -36,11 +36,11 @@ class Observations(Record):
     unit_scale: Array | None = None
 
     def as_drawn(self) -> "Observations":
-        """For a reliability diagram, whose rows are alike if the same is expected of them."""
+        """The rows as a reliability diagram bins them: with what is expected as the score."""
         return self if self.expected is None else replace(self, score=self.expected)
 
     def on_axis(self) -> "Observations":
-        """With `along` as the score. Matched rows keep theirs, and have tranches instead.
+        """The rows with `along` as their score. Matched rows keep theirs, and have tranches.
 
         Two predictions go by their mean. In the order of one, that one would seem worse at both
         ends, where its errors put it.

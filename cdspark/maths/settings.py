@@ -68,7 +68,7 @@ class Settings:
         return scores_of(places) if self.tranches is None else self.tranches.value_of(places.real)
 
     def in_zoom(self, places: Array, strata: Array | None = None) -> Array:
-        """Of places, or of scores with their strata."""
+        """Whether each place lies in the zoomed range. Scores come with their `strata`, if any."""
         low, high = self.zoom or (-math.inf, math.inf)
         values = self.values_at(places if strata is None or self.tranches is None else strata)
         return (values >= low) & (values <= high)

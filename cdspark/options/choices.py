@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Choice:
-    """With none of `kept`, `bounds` and `period`, the column's values are the labels."""
+    """How one column is labelled: by its values, unless `kept`, `bounds` or `period` is set."""
 
     column: str
     # How many labels it had when it was chosen.

@@ -64,7 +64,7 @@ def option(
 
 
 def declared(kind: Any, command: str | None = None) -> dict[str, Option]:
-    """Those that a command takes, or all of them."""
+    """The options of a class, by name: those that a command takes, or else all."""
     options = {entry.name: entry.metadata["option"] for entry in fields(kind) if entry.metadata}
     return {
         name: declaration

@@ -58,7 +58,7 @@ def _columns(name: str, value: object) -> tuple[str, ...]:
 
 
 def _missing(name: str, value: object) -> tuple[str, ...]:
-    """As the flag has them: VALUE, or COL=VALUE."""
+    """The missing values in the flag's form: VALUE, or COL=VALUE."""
     if isinstance(value, Mapping):
         return tuple(
             f"{column}={text}"

@@ -16,7 +16,7 @@ from cdspark.outcomes.predicted import Predicted
 
 
 class Measured(Predicted):
-    """Its noise is `cumulants` times the factors that `measure` finds near each score."""
+    """An outcome whose noise is `cumulants` times factors that are measured near each score."""
 
     name: ClassVar[str]
 

@@ -13,7 +13,7 @@ _LARGEST = 1e30
 
 @dataclass(frozen=True)
 class Outcome:
-    """By itself, a response that nothing predicts: any number, whose noise its bins show."""
+    """A kind of response. This base is one that nothing predicts, whose bins show its noise."""
 
     # Those that it takes of `exposure`, `classes`, `positive` and `trials`.
     options: ClassVar[tuple[str, ...]] = ("exposure", "positive", "trials")
@@ -53,7 +53,7 @@ class Outcome:
         )
 
     def bounds_remedy(self, role: str, name: str, census: Census) -> str:
-        """Those that fit the range which the column does have."""
+        """Advice for a column that is out of bounds, to fit the range which it does have."""
         return ""
 
     def check(self, census: Census, names: Mapping[str, str]) -> None:
@@ -63,7 +63,7 @@ class Outcome:
 
 
 def check_sizes(census: Census, roles: Iterable[str], option: str) -> None:
-    """For values whose fourth powers are taken before any scale is known."""
+    """Refuse values so large or small that their fourth powers would leave a float's range."""
     for role in roles:
         largest = max(map(abs, census.ranges[role]))
         if largest and not 1 / _LARGEST <= largest <= _LARGEST:

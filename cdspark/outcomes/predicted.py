@@ -30,7 +30,7 @@ class Predicted(Outcome, ABC):
 
     @abstractmethod
     def cumulants(self, predictions: Array) -> Cumulants:
-        """Of responses with these means."""
+        """The variance, third and fourth cumulants of responses with these means."""
 
     def loss(self, predictions: Array, responses: Array) -> Array:
         """What a challenger is judged by."""
@@ -58,7 +58,7 @@ class Predicted(Outcome, ABC):
     def noise(
         self, predictions: Array, keys: Array, notches: NotchSums | None
     ) -> Callable[[Array], Cumulants]:
-        """From positions among these predictions, which have these notches, to their noise."""
+        """A function from positions among these predictions to their responses' cumulants."""
         return lambda chosen: self.cumulants(predictions.take(chosen))
 
     def terms(self, members: MemberSums, predictions: Array, noise: Cumulants) -> Terms:
@@ -70,7 +70,7 @@ class Predicted(Outcome, ABC):
         return {}
 
     def cell_values(self, rows: Observations) -> Array:
-        """For choosing findings: the values whose moments in a cell go to `cell_cumulants`."""
+        """The values whose moments in a cell give `cell_cumulants`, for choosing findings."""
         return rows.score
 
     def cell_cumulants(self, *moments: Array) -> Cumulants:

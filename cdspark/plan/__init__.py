@@ -1,4 +1,4 @@
-"""The plan, which `docs/architecture.md` follows through an example.
+"""The plan, which `docs/plan.md` follows through an example.
 
 `table` says what the plan needs of its rows, and `on_spark` and `array_table` provide it.
 `pipeline` has the stages for a large table, and `one_task` the short way for a small one. Only what

@@ -99,7 +99,7 @@ class Table(ABC):
 
     @abstractmethod
     def units_of_sides(self) -> tuple[int, int]:
-        """In a comparison, how many units the group has and how many the other."""
+        """How many units a comparison's group has, and how many the other."""
 
     @abstractmethod
     def learn(self, request: MatchRequest) -> Matcher | None:

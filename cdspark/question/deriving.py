@@ -27,7 +27,7 @@ class Found:
 
 
 def _groupings(by: list[Grouping], options: Options) -> tuple[Grouping, ...]:
-    """Those `by` labels, the named subpopulations and, except in a screen, each whole dataset."""
+    """All that is tested: any whole datasets, the groupings `by` labels, and the named ones."""
     found = [*options.baseline.default_groupings, *by]
     found += [
         Grouping(NAMED, member=f"member_{index}", name=name)

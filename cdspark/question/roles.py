@@ -73,7 +73,7 @@ def _numbered(prefix: str, role: str, texts: tuple[str, ...] | list[str]) -> Wan
 
 
 class Roles:
-    """By the plan's names, such as `weight` or `label_0`: each column's role and its text."""
+    """Each column's role and its text, under the plan's names such as `weight` or `label_0`."""
 
     def __init__(self, options: Options, source: Texts, choose: Choose | None = None) -> None:
         self.options = options

@@ -30,7 +30,10 @@ class TableCells:
 
 
 def fetch_cells(evaluator: Evaluator, first: Sequence[str], question: Wanted) -> TableCells | None:
-    """In the source's order, with the `first` columns for certain. None if there are too many."""
+    """The table's cells in its own order, with the `first` columns for certain.
+
+    None if there are too many.
+    """
     space, columns = evaluator.space, evaluator.table_columns()
     folded = [name.strip().casefold() for name in space.names]
     plain = [

@@ -54,7 +54,7 @@ def partitions_of(file: File, root: str) -> list[Partition]:
 
 
 def value_in_path(uri: Column, height: int) -> Column:
-    """As `partitions_of`, from the URI of a row's file."""
+    """A partition's value in SQL, from the URI of a row's file. `partitions_of` does the same."""
 
     def decoded(text: Column) -> Column:
         # `url_decode` reads + as a space, and fails on a % that escapes nothing.

@@ -198,7 +198,7 @@ def _notes_on_question(evaluator: Evaluator, roles: Roles, options: Options) -> 
 
 
 def _wanted_words(options: Options, wants_all: bool) -> set[str]:
-    """Those that may name a needed column, and `*` if any may."""
+    """The case-folded words that may name a needed column, and `*` if any may be needed."""
     words = {"*"} if wants_all else set()
     for expression in options.expressions():
         if not isinstance(expression, str):

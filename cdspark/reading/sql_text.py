@@ -32,7 +32,7 @@ def column_in_sql(name: str) -> str:
 
 
 def closed(sql: str) -> str:
-    """With any last comment ended, so that more SQL may follow."""
+    """The SQL with any last comment ended, so that more may follow it."""
     return sql + "\n" * ("--" in sql)
 
 
@@ -73,7 +73,7 @@ def uses_of(found: Tokens, name: str) -> Iterator[int]:
 
 
 def replace_names(sql: str, replacements: Mapping[str, str]) -> str:
-    """With other SQL in place of these columns."""
+    """Put other SQL in place of these columns."""
     found = tokens(sql)
     return edited(
         sql,
@@ -154,7 +154,7 @@ def dotted_in(sql: str) -> list[tuple[str, str]]:
 
 
 def quote_dotted(sql: str, is_one_name: Callable[[str, str], bool]) -> str:
-    """With each `a.b` that is really one column's name in one pair of quotes."""
+    """Put each `a.b` that is really one column's name in one pair of quotes."""
     return edited(
         sql,
         (
@@ -200,7 +200,7 @@ def dates_in(sql: str) -> list[tuple[int, int]]:
 
 
 def with_date(sql: str, as_of: str | None) -> str:
-    """With the run's date, as a literal, in place of each `:as_of`."""
+    """Put the run's date, as a literal, in place of each `:as_of`."""
     if (places := dates_in(sql)) and as_of is None:
         raise InputError(f"{sql!r} uses :as_of, so --as-of must be given.")
     return edited(sql, ((*place, f"DATE '{as_of}'") for place in places))

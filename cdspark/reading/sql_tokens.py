@@ -41,7 +41,7 @@ _NOTHING = Token("mark", "", 0, 0)
 
 
 class Tokens(tuple[Token, ...]):
-    """Those of one text, without its comments."""
+    """The tokens of one text, without its comments."""
 
     def at(self, index: int) -> Token:
         """An empty token beyond either end, so that neighbours need no checks."""

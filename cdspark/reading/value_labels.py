@@ -70,7 +70,7 @@ class ValueLabels:
         return name.strip().casefold() in {label.casefold() for label in self.of_missing}
 
     def check_is_code(self, text: str, column: str) -> None:
-        """For a text that is no label. A code need not have one."""
+        """Refuse a text that is no label and cannot be a code. A code need not have a label."""
         if not self.are_of_text and as_number(text) is None:
             raise InputError(f"{column} has no label {text!r}. Its labels are {self.listed()}.")
 

@@ -9,7 +9,7 @@ from cdspark.wording import Names
 
 
 class Mark(NamedTuple):
-    """In percentages of the axis. A run that was stored without intervals has `low` at `high`."""
+    """A gap and its interval, in percentages of the axis. With no interval, `low` is `high`."""
 
     gap: float
     low: float

@@ -102,7 +102,7 @@ def page(analysis: Analysis, summary: Summary) -> str:
 
 
 def notebook_page(analysis: Analysis) -> str:
-    """It reads no source, so a run without series gets no plots."""
+    """What a notebook shows. No source is read, so a run without series gets no plots."""
     run = analysis.run
     if run.findings:
         rows = analysis.findings()[:_NOTEBOOK_ROWS]
@@ -115,7 +115,7 @@ def notebook_page(analysis: Analysis) -> str:
 
 
 def save_report(analysis: Analysis, summary: Summary, path: str | os.PathLike[str]) -> Path:
-    """As a file on this machine."""
+    """Write the report as a file on this machine, and return its path."""
     text, target = page(analysis, summary), Path(path)
     target.parent.mkdir(parents=True, exist_ok=True)
     target.write_text(text, encoding="utf-8")

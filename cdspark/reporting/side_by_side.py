@@ -13,7 +13,7 @@ _MOST_SPREADS, _MOST_SHOWN = 3, 12
 
 
 def peers(statistics: AnyStatistics, names: Names, wanted: Wanted) -> Peers:
-    """Those that were tested."""
+    """The tested subpopulations of one grouping: each one's gap, and the size of chance there."""
     table = statistics.columns({**wanted, "status": "ok"}, _COLUMNS)
     label, n, gap, flagged, sigma, overlap, effect = (column.to_numpy() for column in table.columns)
     chance = sigma * np.sqrt(names.baseline.share_of_sigma(overlap) * np.fmax(effect, 1))

@@ -33,7 +33,7 @@ def _is(name: str, value: object) -> Wanted:
 
 
 def _labelled(value: object, columns: Sequence[str], names: Names) -> object:
-    """With its label in place of each code that is not itself a label."""
+    """The value with its label in place of each code that is not itself a label."""
     if not isinstance(value, tuple | list):
         labels = names.labels_of_codes.get(columns[0], {}) if len(columns) == 1 else {}
         return value if _text(value) in labels.values() else labels.get(_text(value) or "", value)
@@ -52,7 +52,7 @@ def _refuse_grouping(asked: str, names: Names) -> NoReturn:
 
 
 def grouping(names: Names, by: str | Sequence[str] | None, dataset: object) -> tuple[str, Wanted]:
-    """Its name, and what selects its rows. A run's only grouping need not be named."""
+    """A grouping's name, and what selects its rows. A run's only one need not be named."""
     if by is None and len(names.by) != 1:
         raise InputError(
             f"Say which grouping is wanted. The run has: {'; '.join(names.by) or 'none'}."

@@ -57,7 +57,7 @@ class SparkSeries:
         return self.frame
 
     def of(self, rows: Sequence[Row]) -> list[Series]:
-        """Only as many points as a plot can show."""
+        """These rows' series, with only as many points as a plot can show."""
         chosen = self.frame.where(has_keys(rows))
         if self.is_full:
             chosen = _thinned_for_plots(chosen, max(row["n"] for row in rows))

@@ -13,7 +13,7 @@ from cdspark.wording.conditions import condition
 
 
 def rows_behind(selected: Selected, row: Row, *, widest: bool, against: bool) -> DataFrame:
-    """They are chosen by the very labels and numbers that the run saw."""
+    """The source's rows behind a result, chosen by the very labels and numbers that it saw."""
     names, carried = selected.names, selected.carried
     assert carried is not None
     by = {name: [f"by {column}" for column in columns] for name, columns in names.by.items()}

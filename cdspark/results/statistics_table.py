@@ -150,7 +150,7 @@ class HeldStatistics:
         return [(one["by"], one["place"], one["label_distinct"]) for one in table.to_pylist()]
 
     def too_small_shares(self) -> dict[str | None, float]:
-        """For each `by`, the share of its rows that are in subpopulations too small to test."""
+        """The share of each `by`'s rows that are in subpopulations too small to test."""
         n = self.table.column("n")
         sizes = pa.table(
             {

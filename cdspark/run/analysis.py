@@ -74,7 +74,7 @@ class Analysis:
         self._caches.release()
 
     def replace_statistics(self, statistics: AnyStatistics) -> None:
-        """With all that was worked out from the old ones forgotten."""
+        """Take these statistics, and forget all that was worked out from the old ones."""
         self.statistics, self._rankings, self._examined_rows = statistics, {}, None
 
     def ranked(self, limit: int, sort: str) -> list[Row]:
@@ -96,7 +96,7 @@ class Analysis:
         return self._examined_rows
 
     def findings(self) -> list[Row]:
-        """In the order chosen. Where none were chosen, every flagged row counts as one."""
+        """The findings in the order chosen. Where none were chosen, every flagged row."""
         if self.run.findings is None:
             return self.ranked(self.run.flagged, "evidence")
         return sorted(
@@ -200,7 +200,7 @@ class Analysis:
         return history.earlier_runs(self.recent_runs(), self.run)
 
     def acknowledgements(self) -> list[known.Acknowledgement]:
-        """Those in force. They are read afresh, since someone may add one at any time."""
+        """The acknowledgements in force, read afresh since one may be added at any time."""
         if self.store is None or not self.run.flagged:
             return []
         with explained():

@@ -59,7 +59,7 @@ class Details:
 
     @cached_property
     def diagrams(self) -> dict[DiagramKey, Diagram]:
-        """Those that were saved with the run, and those computed since."""
+        """The diagrams that were saved with the run, and those computed since."""
         return diagrams.from_frame(self._store.read("diagrams", self._run)) if self._store else {}
 
     @property
@@ -145,7 +145,7 @@ class Details:
         return kept | {name: row[name] for name in (*KEYS, *VALUES)}, series
 
     def series(self, wanted: Sequence[Row]) -> list[Series]:
-        """For a run that kept none."""
+        """Compute these rows' series again, for a run that kept none."""
         if not wanted:
             return []
         with self._using_rows("Computing the series") as rows:
@@ -183,7 +183,7 @@ class Details:
                 )
 
     def try_diagrams(self, wanted: Sequence[Row], kinds: Sequence[DiagramKind]) -> str | None:
-        """As `fetch_diagrams`, but returns why they cannot be had."""
+        """Compute any missing diagrams. If they cannot be had, return why."""
         try:
             self.fetch_diagrams(wanted, kinds)
         except CancelledError:

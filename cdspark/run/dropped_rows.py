@@ -19,7 +19,10 @@ from cdspark.spark.rows import Rows, is_usable
 
 
 def _count(rows: Rows, findings: Sequence[Row], groupings: list[Grouping]) -> Counter[Keys]:
-    """By a grouping's number, the dataset's labels and its own; and the same for each side."""
+    """Count the dropped rows in each finding and each dataset, and in their comparison's group.
+
+    A key is a grouping's number, the dataset's labels and the subpopulation's.
+    """
 
     def place(number: int, grouping: Grouping) -> Column:
         labels = [F.col(name).cast("string") for name in (*rows.datasets, *grouping.labels)]

@@ -28,7 +28,7 @@ class Tables(NamedTuple):
 
 
 def held_tables(spark: SparkSession, table: pa.Table, method: Method) -> Tables:
-    """From the table of `wire.merged`."""
+    """The statistics and series on the driver, from the table of `wire.merged`."""
     return Tables(
         HeldStatistics(spark, statistics_of(table, method)),
         HeldSeries(spark, table.select(list(merged.PACKED_SERIES))),

@@ -79,7 +79,7 @@ class Caches:
         return bool(self._frames)
 
     def release_later(self) -> None:
-        """For the garbage collector, which may run in the middle of another call to Spark."""
+        """Leave the release to the next run. A garbage collection may interrupt a call to Spark."""
         self._abandoned.append(self)
 
     def release(self) -> None:

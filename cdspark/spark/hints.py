@@ -24,7 +24,7 @@ def estimated_bytes(frame: DataFrame) -> int | None:
 
 @contextmanager
 def unmeasured_batches(frame: DataFrame) -> Iterator[None]:
-    """For this thread's jobs, stop Spark 4 from measuring a whole Arrow batch after every row.
+    """Stop Spark 4 from measuring a whole Arrow batch after every row, in this thread's jobs.
 
     That triples the cost of handing narrow rows to Python. The session is not touched, and a limit
     that is set there still wins. Python functions in the frame's own plan may need the limit.

@@ -19,7 +19,7 @@ def _hadoop_settings(spark: SparkSession) -> Any:
 
 
 def _context(spark: SparkSession) -> Any:
-    """None over Spark Connect, and where the platform withholds it."""
+    """The SparkContext, or None over Spark Connect and where the platform withholds it."""
     try:
         return spark.sparkContext if _hadoop_settings(spark) else None
     except Exception:

@@ -37,7 +37,7 @@ class Rows(Shape):
 
     @property
     def shape(self) -> Shape:
-        """Without the frame, so that it can be sent to the workers."""
+        """The shape alone, which unlike a frame can be sent to the workers."""
         return Shape(*(getattr(self, column.name) for column in fields(Shape)))
 
     def frequency(self) -> Column:
@@ -71,7 +71,7 @@ class Rows(Shape):
         return replace(self, frame=self.frame.where(is_usable(self.numbers)))
 
     def as_rates(self) -> "Rows":
-        """As `Observations.as_rates`, for usable rows."""
+        """Usable rows as rates per unit of exposure: `Observations.as_rates` in SQL."""
         if not self.exposed:
             return self
         exposure = F.col("exposure")

@@ -65,7 +65,7 @@ def local_settings() -> dict[str, str]:
 
 
 def _configuration_file(name: str) -> str:
-    """Without its comments."""
+    """The text of one of Spark's configuration files, without its comments."""
     home = os.environ.get("SPARK_HOME")
     folder = os.environ.get("SPARK_CONF_DIR") or (home and os.path.join(home, "conf"))
     with suppress(OSError):

@@ -14,7 +14,7 @@ _TASK_LOGGERS = ("executor.Executor", "scheduler.TaskSetManager")
 
 
 def sql_loggers() -> list[logging.Logger]:
-    """They must be created as PySpark's own kind of logger. Before version 4 it has none."""
+    """The loggers to which PySpark 4 writes errors in SQL, created as its own kind of logger."""
     with suppress(ImportError):
         from pyspark.logger import PySparkLogger
 

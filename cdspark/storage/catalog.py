@@ -113,7 +113,7 @@ def _add_columns(spark: SparkSession, table: str) -> None:
 
 
 def published_rows(spark: SparkSession, table: str, runs: Iterable[Run]) -> dict[str | None, int]:
-    """By run id."""
+    """How many rows the table has of each of these runs, by run id."""
     if not check_shape(spark, table):
         return {}
     # Spark remembers a plain table's files. Serverless compute refuses this, and has no such table.
@@ -124,7 +124,7 @@ def published_rows(spark: SparkSession, table: str, runs: Iterable[Run]) -> dict
 
 
 def is_whole(rows: int | None, run: Run) -> bool:
-    """In a table with no transactions, two processes at once may each have added the run."""
+    """Whether so many rows are a whole run. With no transactions, it may have been added twice."""
     return bool(rows) and (rows or 0) % run.subpopulations == 0
 
 

@@ -57,7 +57,7 @@ def to_table(run: Run) -> pa.Table:
 
 
 def _run(row: dict[str, Any]) -> Run:
-    """From a stored row whose times are microseconds."""
+    """A run's entry, from a stored row whose times are microseconds."""
     row |= {name: json.loads(row[name]) for name in _JSON} | {"dropped": dict(row["dropped"])}
     row |= {name: _EPOCH + datetime.timedelta(microseconds=row[name]) for name in _TIMES}
     choices = [Choice(**choice) for choice in row["names"].get("choices", ())]
@@ -82,13 +82,13 @@ def from_table(table: pa.Table, run_id: str) -> list[Run]:
 
 
 def new_id(run: Run) -> str:
-    """It sorts by time. It ends in the run's date, so that a listing can tell which to read."""
+    """A run id that sorts by time and ends in the date, so a listing can tell which to read."""
     return (
         f"{now():%Y%m%dT%H%M%S%fZ}-{uuid.uuid4().hex[:8]}-{run.date.isoformat().replace('-', '')}"
     )
 
 
 def date_in(run_id: str) -> datetime.date | None:
-    """None before format version 3."""
+    """The date at the end of a run id. Before format version 3 there is none."""
     found = re.fullmatch(r"\d+T\d+Z-\w+-(\d{4})(\d\d)(\d\d)", run_id)
     return datetime.date(*map(int, found.groups())) if found else None

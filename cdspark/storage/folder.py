@@ -21,7 +21,7 @@ SHARE_ADVICE = "Give a folder that all machines share, such as one on HDFS or an
 
 
 def _write_here(folder: Path, table: pa.Table) -> None:
-    """As Spark would, but without the seconds that its first write takes."""
+    """Write a table as Spark would, but without the seconds that its first write takes."""
     folder.mkdir(parents=True)
     # Readers skip the file under this name, so it appears whole or not at all.
     unfinished = folder / ".part-00000.parquet"
@@ -42,7 +42,7 @@ def read_here(folder: Path, columns: Sequence[str] | None = None) -> Iterator[pa
 
 
 class Folder:
-    """Its methods take names below it, such as `series/run_id=ID`."""
+    """An output folder, local or remote. Methods take names below it, as in `series/run_id=ID`."""
 
     def __init__(self, spark: SparkSession, path: str) -> None:
         if not path.strip():
@@ -78,7 +78,7 @@ class Folder:
         return paths.spark_finds(self.spark, self._pattern(name))
 
     def names_in(self, name: str) -> list[str] | None:
-        """None if they cannot be listed."""
+        """The names in a subfolder, or None if they cannot be listed."""
         if self.here:
             return os.listdir(self.here / name) if self.has(name) else []
         return paths.names_in(self.spark, f"{self._root}/{name}")

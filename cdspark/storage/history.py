@@ -12,7 +12,7 @@ from cdspark.storage.store import Store
 
 
 def current_runs(runs: Sequence[Run]) -> list[Run]:
-    """From sorted runs, the last of each date. A rerun supersedes the runs before it."""
+    """The last run of each date, from sorted runs. A rerun supersedes those before it."""
     return list({run.date: run for run in runs}.values())
 
 
@@ -50,7 +50,7 @@ def latest_choices(runs: Sequence[Run]) -> tuple[Choice, ...]:
 def marked_rows(
     store: Store, runs: Sequence[Run], marks: Sequence[str], columns: Iterable[str]
 ) -> dict[str, list[Row]]:
-    """By run id: the rows with any of these marks or, where no findings were chosen, a flag."""
+    """Each run's rows with any of these marks or, where no findings were chosen, with a flag."""
     found: dict[str, list[Row]] = {str(run.run_id): [] for run in runs}
     if flagged := [run for run in runs if run.flagged]:
         unchosen = F.col("run_id").isin([run.run_id for run in flagged if run.findings is None])
@@ -66,7 +66,7 @@ def findings_of(store: Store, runs: Sequence[Run]) -> dict[str, list[Row]]:
 
 
 def trends(store: Store, runs: Sequence[Run], rows: Sequence[Row]) -> dict[Keys, list[Row]]:
-    """For each of these findings, its statistics in these runs, oldest first."""
+    """Each of these rows' statistics in these runs, oldest first."""
     found: dict[Keys, list[Row]] = {keys_of(row): [] for row in rows}
     if rows:
         dates = {run.run_id: run.date for run in runs}

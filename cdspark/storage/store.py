@@ -81,7 +81,7 @@ class Store:
         return self.path
 
     def _check_version(self, version: int | None, run_id: str) -> None:
-        """It is read alone, since a later format may change any other column."""
+        """Refuse a later format. Its version is read alone, since any other column may differ."""
         if version is None or version > FORMAT_VERSION:
             raise InputError(
                 f"Run {run_id} in {self.path} has format version {version}, but cdspark "
@@ -89,7 +89,7 @@ class Store:
             )
 
     def _ids(self) -> list[str] | None:
-        """Also those of unfinished runs. None if they cannot be listed."""
+        """The ids of all runs, unfinished ones too, or None if they cannot be listed."""
         with explained():
             names = self.folder.names_in("runs")
         return names and [name[len("run_id=") :] for name in names if name.startswith("run_id=")]
@@ -122,11 +122,11 @@ class Store:
         return _in_order(self._entries(found))
 
     def required_runs(self) -> list[Run]:
-        """As `runs`, with the error of `find` if there is none."""
+        """All finished runs. If there is none, the error of `find` is raised."""
         return self.runs() or [self.find()]
 
     def recent_runs(self, date: datetime.date) -> list[Run]:
-        """As `runs`, for this date, the dates just before it, and the last date of all."""
+        """The finished runs of this date, of the dates just before it, and of the last date."""
         ids = self._ids()
         dated = {run_id: found for run_id in ids or () if (found := entry.date_in(run_id))}
         others = self._entries(ids and [run_id for run_id in ids if run_id not in dated])
@@ -151,5 +151,5 @@ class Store:
         return self.folder.read(f"{table}/run_id={run.run_id}", _SCHEMAS[table])
 
     def statistics_of(self, runs: Sequence[Run]) -> DataFrame:
-        """With their `run_id`."""
+        """The statistics of these runs as one table, with a column `run_id`."""
         return self.folder.read_parts("statistics", [str(run.run_id) for run in runs], STATISTICS)

@@ -27,7 +27,7 @@ def _seconds(moment: datetime.datetime) -> float:
 
 
 def _chosen(choice: Choice, label: str | None, sql: SourceSql) -> Iterator[str]:
-    """For a label that `--auto` or `--ranges` made."""
+    """The clauses that pick the rows of a label which `--auto` or `--ranges` made."""
     if not choice.is_ranged:
         column = sql.labels[choice.column]
         if choice.kept is None or label is None or label in choice.kept:

@@ -11,7 +11,7 @@ from cdspark.wording.names import Names
 def levels(
     observed: float, expected: float, names: Names, resolution: float = 0.0
 ) -> tuple[str, str]:
-    """With the digits that show their difference, or one as large as `resolution`."""
+    """Two levels as text, with digits enough for their difference or one of `resolution`."""
     scale = 100 if names.is_share else 1
     values, gap = (
         (observed * scale, expected * scale),
@@ -58,7 +58,7 @@ def has_interval(row: Row) -> bool:
 
 
 def gap(row: Row, names: Names) -> str:
-    """As in "4.6 points more (3.9 to 5.3)"."""
+    """A gap and its interval for a sentence, as in "4.6 points more (3.9 to 5.3)"."""
     is_more = row["mean_deviation"] >= 0
     size, low, high = _with_limits(row, names, 1 if is_more else -1)
     level = "" if names.confidence == 0.95 else f" at {100 * names.confidence:g}% confidence"
@@ -67,7 +67,7 @@ def gap(row: Row, names: Names) -> str:
 
 
 def signed_gap(row: Row, names: Names) -> str:
-    """For a table, as in "+4.6 (3.9 to 5.3)". Rates are in points."""
+    """A gap and its interval for a table, as in "+4.6 (3.9 to 5.3)". Rates are in points."""
     if not has_interval(row):
         return number(row["mean_deviation"] * (100 if names.is_share else 1), 2) * (
             row["status"] == "ok"

@@ -27,7 +27,7 @@ def unmatched(row: Row) -> str:
 
 
 def _stratum(values: Sequence[str | None], row: Row, names: Names) -> str:
-    """Without what the subpopulation's own name has said, unless that is all."""
+    """A stratum's name, less what the subpopulation's own has said, unless that is all."""
     said = dict(
         zip(names.by.get(row.get("by", ""), ()), row.get("subpopulation_values", ()), strict=False)
     )
@@ -68,7 +68,7 @@ def widest(row: Row, names: Names) -> str:
 
 
 def means(row: Row, names: Names) -> list[list[str]]:
-    """For each covariate, its name and its `_MEANS`."""
+    """A row of text for each covariate: its name and its `_MEANS`."""
 
     def texts(entry: Row) -> list[str]:
         values = [entry[key] for key in _MEANS]
@@ -85,7 +85,7 @@ def means(row: Row, names: Names) -> list[list[str]]:
 
 
 def _to_hundredths(value: float, deviation: float) -> str:
-    """Of a standard deviation, which is as closely as balance is judged."""
+    """A value to hundredths of a standard deviation, which is as closely as balance is judged."""
     if not 1e-4 <= deviation < 1e9 or abs(value) >= 1e12:
         return number(value, 4)
     decimals = max(math.ceil(-math.log10(deviation / 100)), 0)

@@ -35,13 +35,13 @@ def labels_in_order(bounds: Sequence[float], apart: Sequence[float]) -> list[str
 
 
 def apart_within(label: str | None, bounds: Sequence[float], apart: Sequence[float]) -> list[float]:
-    """Those of the values apart that the range of this name would otherwise hold."""
+    """The values apart that the range of this name would otherwise hold."""
     names = range_names(bounds)
     return [value for value in apart if names[bisect.bisect_right(bounds, value)] == label]
 
 
 def period_ends(label: str, period: str) -> tuple[datetime.datetime, datetime.datetime]:
-    """Its first moment and the next one's, from a label of `reading.auto.choice_labels`."""
+    """A period's first moment and the next one's, from a label of `auto.choice_labels`."""
     if period in _HOURS:
         first = datetime.datetime.fromisoformat(label.removeprefix("week of "))
         return first, first + datetime.timedelta(hours=_HOURS[period])

@@ -84,7 +84,7 @@ def _peak(row: Row, names: Names) -> str:
 
 
 def _ratio(row: Row) -> str:
-    """With the digits that tell it from 1, and any limits."""
+    """Actual over expected, with the digits that tell it from 1, and any limits."""
     value, *limits = (row.get(f"actual_over_expected{end}") for end in ("", "_low", "_high"))
     if not value or value < 0:
         return ""
@@ -98,7 +98,7 @@ def _ratio(row: Row) -> str:
 
 
 class Phrases:
-    """Of a tested row, for the templates of its baseline and its outcome."""
+    """The phrases about one tested row that fill the templates of its baseline and its outcome."""
 
     def __init__(self, row: Row, names: Names) -> None:
         self._row, self._names = row, names
@@ -166,7 +166,7 @@ def _against_expected(row: Row, names: Names) -> str:
 
 
 def _slope(row: Row, names: Names) -> str:
-    """For a run in format version 1, which has no levels."""
+    """A finding's size as a slope, for a run in format version 1, which has no levels."""
     deviation, span = row["range_deviation"], where(row, names)
     place = f"for {names.axis} {span}" if span else f"at {names.likeness}"
     direction = "higher" if deviation > 0 else "lower"

@@ -55,7 +55,7 @@ class Written:
         return f"{shown} = {text_literal(label)}"
 
     def compared(self, operator: str, value: float) -> str:
-        """With a number or, for times, with so many seconds since 1970."""
+        """SQL that compares this with a number or, for times, with so many seconds since 1970."""
         if self.kind not in _TIME_LITERALS:
             is_whole = float(value).is_integer() and abs(value) < 1e15
             return f"{self} {operator} {int(value) if is_whole else float(value)!r}"

@@ -48,7 +48,7 @@ def test_an_acknowledged_finding_stays_quiet_until_it_doubles_or_the_date_passes
     assert "g = c: r is" in page and "Known: &lt;b&gt;new&lt;/b&gt; tariff" in page
 
     assert "1. Has doubled: g = c" in night(3, {"c": 0.3}, output=output, expect=3)
-    assert "It has doubled since" in night.printed
+    assert "It has doubled since" in night.printed and "1 new, 0 continuing" in night.printed
     assert "1. g = c" in night(4, {"c": 0.12}, output=output, expect=3)
     assert "ended" in command("acknowledge", output, "--list").out
 

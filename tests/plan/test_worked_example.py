@@ -1,4 +1,4 @@
-"""The dozen rows that docs/architecture.md follows through the stages."""
+"""The dozen rows that docs/plan.md follows through the stages."""
 
 import re
 
@@ -14,7 +14,7 @@ from tests.support import ROOT
 
 
 def test_the_manuals_example_has_the_cuts_and_differences_that_it_shows(ask):
-    page = (ROOT / "docs" / "architecture.md").read_text()
+    page = (ROOT / "docs" / "plan.md").read_text()
     rows = dict(re.findall(r"^\| (score|g|response) \| (.*) \|$", page, re.MULTILINE))
     table = pd.DataFrame({name: cells.split(" | ") for name, cells in rows.items()})
     table = table.astype({"score": float, "response": float})

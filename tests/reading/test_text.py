@@ -9,6 +9,7 @@ import pytest
 
 import cdspark
 from cdspark.reading.text.decoding import detect_encoding
+from cdspark.reading.text.dialect import Dialect
 from cdspark.spark import contents, paths
 from tests import literal
 from tests.support import numbers_of
@@ -84,6 +85,12 @@ FORMS = {
 def test_each_form_gives_the_clean_rows(read, tmp_path, form):
     (tmp_path / "rows.csv").write_bytes(FORMS[form])
     assert read(tmp_path / "rows.csv")[0] == EXPECTED
+
+
+def test_a_long_field_is_read_and_other_readers_keep_their_limit():
+    limit, long = csv.field_size_limit(), "a" * 200_000
+    assert list(Dialect(None, False, ",").records([f"1,{long}"])) == [(1, ["1", long])]
+    assert csv.field_size_limit() == limit < len(long)
 
 
 def test_a_messy_file_gives_the_clean_files_statistics_and_says_what_it_found(spark, tmp_path):

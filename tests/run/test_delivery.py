@@ -1,14 +1,17 @@
 """Whether a message arrives whole, and once. Every receiver is on loopback."""
 
+import logging
 import re
 import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 import cdspark
 from cdspark.alerts import notifying
 from cdspark.alerts.messages import Paragraph, compose
-from tests.receiver import Receiver
+from tests.receiver import TOKEN, Receiver
 
 apprise = pytest.importorskip("apprise")
 HOSTILE = "<!channel> <at>boss</at> @here [x](https://evil.example) www.evil.example"
@@ -72,6 +75,21 @@ def test_trying_again_has_its_limits(receiver, status, after, tries):
     assert len(receiver.times) == tries
 
 
+def test_sending_changes_nothing_for_other_threads(receiver, caplog):
+    from requests.adapters import HTTPAdapter
+
+    receiver.delay, before = 0.5, HTTPAdapter.send
+    caplog.set_level(logging.DEBUG)
+    with ThreadPoolExecutor(1) as pool:
+        sending = pool.submit(send, receiver.url)
+        while not (receiver.times or sending.done()):
+            time.sleep(0.01)
+        assert HTTPAdapter.send is before
+        logging.getLogger("urllib3.connectionpool").warning("someone else's")
+        sending.result()
+    assert "someone else's" in caplog.text and TOKEN not in caplog.text
+
+
 def assert_is_text(shown):
     assert "q" in shown and "boss" in shown
     assert not re.search(r"<!|<at|@here|\]\(|https://|www\.evil|evil\.example", shown)
@@ -123,6 +141,8 @@ def send_a_long_night(url, label):
     ]
     paragraphs.append(Paragraph(f"job8 failed: {label * 600}", failures=1))
     receiver = notifying.Receiver(url)
+    for service in receiver.services:
+        service.request_rate_per_sec = 0  # Apprise would pause between messages
     for message in compose(paragraphs, receiver.takes):
         receiver.send(message.title, message.body, is_failure=message.is_failure)
 

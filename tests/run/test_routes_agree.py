@@ -9,8 +9,9 @@ import pandas as pd
 import pytest
 
 import cdspark
+from cdspark.maths.toolbox import hash_samples
 from tests import in_memory
-from tests.support import rows_of
+from tests.support import CASES, needs_cases, rows_of
 
 COMMANDS = ("screen", "calibrate", "compare")
 NUMBERS = (
@@ -200,3 +201,38 @@ def test_spark_agrees_and_its_findings_have_their_rows_and_a_report(to_spark, se
 def test_the_draws_meet_every_pair_of_options():
     drawn = [draw(seed).keywords.keys() for seed in range(60)]
     assert all(any({one, other} <= own for own in drawn) for one in OPTIONS for other in OPTIONS)
+
+
+def test_arrays_cut_a_large_tables_tranches_from_sparks_sample(to_spark, monkeypatch):
+    for name in ("_MOST_ROWS", "_FEWEST_ROWS"):
+        monkeypatch.setattr(hash_samples, name, 900)
+    table = draw_table(np.random.default_rng(0), 2400).assign(y=lambda own: own.t > 1)
+    question = {"score": "x", "response": "y", "by": "g", "along": "e"}
+    found = cdspark.screen(to_spark(table), **question)
+    assert_same_result(found, in_memory.screen(table, **question))
+    assert len(set(found.curve("g", "a").score)) < 2400 // 100 / 2
+
+
+@pytest.mark.parametrize("kind", [list, np.array, pd.Series])
+def test_arrays_take_dates(kind):
+    table = draw_table(np.random.default_rng(0), 600)
+    times = pd.Timestamp("2026-01-01") + pd.to_timedelta(table.id.mask(table.id < 3), "D")
+    dates = kind([None if pd.isna(time) else time.date() for time in times])
+    found, expected = (
+        cdspark.cumulative(table.x, table.t, table.g == "a", along=own) for own in (dates, times)
+    )
+    assert found.statistics == expected.statistics and " from 2026-" in repr(found)
+
+
+@needs_cases
+def test_the_quarters_have_the_levels_and_the_p_value_of_their_rows():
+    table = pd.read_csv(CASES / "inputs" / "quarters.csv")
+    result = in_memory.screen(table, score="x", response="y", by="g", along="quarter")
+    top = result.findings().iloc[0]
+    is_named = (table.g == top.subpopulation) & table.quarter.between(top.peak_from, top.peak_to)
+    assert top.peak_observed == pytest.approx(table.y[is_named].mean())
+    everyone, both = (
+        cdspark.cumulative(own.x, own.z, own.sex == "F", against=own.sex == "M", along=own.x)
+        for own in (table, table[table.sex != "X"])
+    )
+    assert everyone.p_value == pytest.approx(both.p_value, rel=1e-9)

@@ -25,7 +25,7 @@ _LOG10_P_OF_EQUALS = -2.0
 
 @dataclass(frozen=True)
 class Candidates(Record):
-    """In an order that settles exact ties."""
+    """The flagged rows that are examined, in an order that settles exact ties."""
 
     log10_p: Array
     n: Array
@@ -42,7 +42,7 @@ class Chosen(NamedTuple):
 
 
 class _Regression:
-    """Arrays have a row for each band and a column for each candidate."""
+    """The candidates' residuals and sizes, with a row for each band and a column for each."""
 
     def __init__(self, contrasts: Contrasts, candidates: Candidates, test: str) -> None:
         self._contrasts, self._test = contrasts, test
@@ -79,7 +79,7 @@ class _Regression:
         return np.maximum(z, np.sqrt(np.maximum(squares - freedom - 2 * np.sqrt(2 * freedom), 0)))
 
     def log10_p(self, residual: Array, size: Array, chosen: Array | slice = slice(None)) -> Array:
-        """Of the `chosen` candidates, when this is what remains of them."""
+        """The evidence for the `chosen` candidates, when this is what remains of them."""
         first = self._first_z[chosen]
         of_size = np.sqrt(
             divided(self.left(size, chosen).sum(axis=0), self.size[:, chosen].sum(axis=0))
@@ -139,7 +139,7 @@ def _preferred(
     regression: _Regression,
     candidates: Candidates,
 ) -> int:
-    """Of equal explanations the simplest and, of those that are the very same, the smallest."""
+    """The candidate to take: of equal explanations the simplest, and of identical the smallest."""
     remainder = regression.log10_p(*sweep.given_each(best), np.full(len(candidates), best))
     is_equal = (
         (remainder > _LOG10_P_OF_EQUALS)
@@ -185,9 +185,10 @@ def _drop_superseded(
 
 
 def choose(contrasts: Contrasts, candidates: Candidates, test: str, thresholds: Array) -> Chosen:
-    """`thresholds` has the log10 p-value that the first, second, … finding must reach.
+    """Choose findings one by one, each the strongest once the earlier ones are allowed for.
 
-    The first is taken in any case, since it was flagged.
+    `thresholds` has the log10 p-value that the first, second, … finding must reach. The first is
+    taken in any case, since it was flagged.
     """
     regression = _Regression(contrasts, candidates, test)
     sweep, is_open = _Sweep(regression), np.ones(len(candidates), dtype=bool)

@@ -56,14 +56,14 @@ class Contrasts:
         return np.vstack([band.shared[candidate].toarray() for band in self._bands])
 
     def products(self, candidate: int) -> Array:
-        """Of one centred membership with all."""
+        """The inner products of one candidate's centred membership with every candidate's."""
         centring = (self._weights @ self._shares[:, candidate, :, None])[:, :, 0]
         found: Array = self._shared(candidate) - centring
         return found
 
 
 class GroupContrasts(Contrasts):
-    """Within each candidate and cell, one group against the other."""
+    """One group against the other, within each candidate and cell."""
 
     def __init__(self, bands: Sequence[BandSums]) -> None:
         super().__init__(bands)
@@ -86,7 +86,10 @@ class GroupContrasts(Contrasts):
         self._scale = np.sqrt(divided(self.size, share * their_total))
 
     def products(self, candidate: int) -> Array:
-        """Shares are known by band alone here, so these are scaled to the cells' exact sizes."""
+        """The inner products by band, scaled to the cells' exact sizes.
+
+        The groups' shares are known by band alone here.
+        """
         count, share, its_share = self.size.shape[1], self._share, self._share[:, [candidate]]
         ours, theirs = (
             self._shared(candidate)[:, :count],

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class BandSums:
+    """All that the choice of findings needs of one band's rows."""
+
     # For each cell, Σ w·xᵏ for k from 0 to 4, where x is what `BandValues.noise` holds.
     cells: Array
     # For each candidate and cell, Σ wᵏ for k from 1 to 4, and Σ w·r less any prediction.
@@ -89,7 +91,10 @@ def band_sums(
     standing: Standing,
     settings: Settings,
 ) -> Iterator[tuple[int, BandSums]]:
-    """`belongs` has a row for each grouping, with each table row's candidate there or −1."""
+    """Each band that these rows reach, with its sums.
+
+    `belongs` has a row for each grouping, with each table row's candidate there or −1.
+    """
     if settings.stratified and rows.stratum is not None:
         rows = replace(rows, score=ranks_along(rows.score, rows.stratum))
     lowest, numbers = _cells(rows, standing)

@@ -22,6 +22,8 @@ _BATCH = 2000
 
 @dataclass(frozen=True)
 class Peaks(Record):
+    """Each subpopulation's peak: its first and last score, and its levels."""
+
     first: Array
     last: Array
     # Means, in the scaled and centred units of the sums.
@@ -83,7 +85,7 @@ def peaks_of_curves(
     design_effect: Array,
     settings: Settings,
 ) -> Peaks:
-    """A subpopulation that is too small to slice has its whole range."""
+    """Each subpopulation's peak. One that is too small to slice has its whole range."""
     curve = curves.totals.curve
     means = (ratio(sums, curve.width) for sums in (curves.totals.noise.response, curve.difference))
     peaks = Peaks(*(settings.values_at(end).copy() for end in (curves.first, curves.last)), *means)

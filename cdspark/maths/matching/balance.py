@@ -13,7 +13,7 @@ from cdspark.maths.toolbox.records import Array, Record
 
 @dataclass(frozen=True)
 class BalanceSums(Record):
-    """Each field has an array for each companion x."""
+    """The sums that give the covariates' means. Each field has an array for each companion x."""
 
     # Σ w·x over the members; their mean times the overlap; and that less the others' mean times it.
     members: tuple[Array, ...]
@@ -27,7 +27,7 @@ def balance_of_steps(
     binned: PopulationSums,
     overlap: Array,
 ) -> BalanceSums:
-    """With the blend of `against_bins`."""
+    """Each step's companions against those of its baseline, blended as in `against_bins`."""
     share = 1.0 if tied is None else np.minimum(1, 2 / members.n)
     of_bin = share * members.w / binned.w
     expected = [of_bin * total for total in binned.wx]

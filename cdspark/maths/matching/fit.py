@@ -39,7 +39,7 @@ _FARTHEST = 8
 
 @dataclass(frozen=True)
 class _Scale:
-    """Of one covariate."""
+    """One covariate's knots, and the centre and spread that standardise it."""
 
     knots: Array
     median: float
@@ -52,7 +52,7 @@ class _Scale:
         return cls(np.unique(quantiles(values, rows, np.linspace(0, 1, knots))), median, deviation)
 
     def hats(self, values: Array) -> list[Array]:
-        """For each knot, the piecewise linear function that is 1 there and 0 at the others."""
+        """A column for each knot: the piecewise linear function that is 1 there, 0 at others."""
         return [np.interp(values, self.knots, heights) for heights in np.eye(len(self.knots))]
 
     def standard(self, values: Array) -> Array:
@@ -61,7 +61,7 @@ class _Scale:
 
 
 class _LeastSquares:
-    """Weighted, with a level for each stratum."""
+    """Weighted least squares, with a level for each stratum."""
 
     def __init__(self, profiles: Profiles) -> None:
         self._strata = Groups(profiles.stratum)
@@ -151,7 +151,7 @@ def _products(standard: Sequence[Array]) -> list[Array]:
 
 
 class Fit:
-    """In the units of `Profiles.mean`, and up to a constant for each stratum."""
+    """The fitted response, in the units of `Profiles.mean` and up to each stratum's level."""
 
     def __init__(self, profiles: Profiles, seed: int) -> None:
         squares, count = _LeastSquares(profiles), len(profiles.covariates)
@@ -198,7 +198,7 @@ class Fit:
 
 
 def share_fitted_by_chance(covariates: int, rows: Array) -> Array:
-    """About its columns over its rows."""
+    """The share of pure noise that the fit absorbs: about its columns over its rows."""
     return np.asarray(np.minimum(_MOST_KNOTS * covariates / rows, 1 / _PROFILES_PER_COLUMN))
 
 

@@ -32,8 +32,11 @@ class MatchRequest:
 
 @dataclass(frozen=True)
 class Matcher:
-    """Arrays have an entry for each stratum, by its number, but `fits` and `is_share` have one
-    for each dataset."""
+    """What each row needs to be matched: its stratum's number, its fit and its deciles.
+
+    Arrays have an entry for each stratum, by its number, but `fits` and `is_share` have one for
+    each dataset.
+    """
 
     keys: Array
     legend: Legend
@@ -57,7 +60,7 @@ class Matcher:
             yield from zip(numbers.tolist(), np.split(order, starts[1:]), strict=True)
 
     def number(self, rows: Observations) -> Observations:
-        """With each `stratum` turned from a key into its number, which also tells its tranche."""
+        """Turn each row's `stratum` from a key into its number, which also tells its tranche."""
         stratum = self._numbers.get_indexer(rows.stratum)
         if (stratum < 0).any():
             raise SourceChangedError()
@@ -127,7 +130,10 @@ def build(
     draw: Callable[[Strata, Lottery], Profiles],
     request: MatchRequest,
 ) -> Matcher:
-    """`labels` has the strata's texts. `draw` gives at least the profiles that a lottery keeps."""
+    """Order the strata along the axis, and fit each dataset's response to its covariates.
+
+    `labels` has the strata's texts. `draw` gives at least the profiles that a lottery keeps.
+    """
     is_stratified = bool(labels.num_columns)
     order = stratification.axis_order(strata, labels)
     strata, labels = strata.take(order), labels.take(order) if is_stratified else labels

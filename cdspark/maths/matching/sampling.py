@@ -39,12 +39,12 @@ def hashes(seed: int, columns: Sequence[Array]) -> Array:
 
 
 def _draws(seed: int, columns: Sequence[Array]) -> Array:
-    """Uniform on [0, 1)."""
+    """A draw for each row, uniform on [0, 1), from its hash."""
     return (hashes(seed, columns) & (2**DRAW_BITS - 1)) / 2**DRAW_BITS
 
 
 class Lottery:
-    """For strata in the order of the axis."""
+    """Decides which profiles are kept, for strata that are in the order of the axis."""
 
     def __init__(self, strata: Strata, seed: int) -> None:
         self.seed, spans = seed, dataset_spans(strata)
@@ -57,8 +57,7 @@ class Lottery:
         self._bunch_priority = self._bunch * _draws(seed, [self.salt])
 
     def limits(self, shares: Array) -> Array:
-        """For each stratum, what a profile's draw must be under for its priority to be under its
-        dataset's share."""
+        """What a profile's draw must be under, by stratum, to be within its dataset's share."""
         share = shares[self.dataset]
         return np.where(self._bunch_priority < share, np.maximum(share, self._bunch), 0.0)
 
@@ -74,7 +73,7 @@ class Lottery:
 
 
 def profiles_of(rows: Observations, centre: float) -> Profiles:
-    """All those of rows in memory. `plan.on_spark.matching` draws them on Spark."""
+    """All the profiles of rows in memory. `plan.on_spark.matching` draws them on Spark."""
     assert rows.stratum is not None
     groups = Groups(xxhash64([rows.stratum.astype(np.int64), *rows.covariates]))
     weight = np.ones(len(rows)) if rows.weight is None else np.abs(rows.weight)

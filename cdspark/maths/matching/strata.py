@@ -23,6 +23,8 @@ _SD_PER_IQR = 0.7413
 
 @dataclass(frozen=True)
 class Strata(Record):
+    """Each stratum's key, size and sums."""
+
     # What marks its rows, and its dataset.
     key: Array
     dataset: Array
@@ -82,7 +84,7 @@ def add_up(rows: Observations, centre: float) -> Strata:
 
 
 def dataset_spans(strata: Strata) -> list[slice]:
-    """Of strata that are in order of dataset."""
+    """Each dataset's slice of strata that are in order of dataset."""
     starts = segment_starts(strata.dataset)
     return list(map(slice, starts, starts + segment_lengths(starts, len(strata))))
 
@@ -111,7 +113,10 @@ def _means_give_the_order(strata: Strata) -> bool:
 
 
 def axis_order(strata: Strata, labels: pa.Table) -> Array:
-    """By dataset; then, without tranches, by mean response if that is safe; and then by label."""
+    """The strata's order: by dataset, then by mean response if that is safe, then by label.
+
+    Tranches go by their labels alone.
+    """
     keys = pa.table([strata.dataset, *labels.columns], ["dataset", *labels.column_names])
     columns = [(name, "ascending") for name in keys.column_names]
     order = pc.sort_indices(keys, sort_keys=columns).to_numpy().astype(np.int64)

@@ -22,12 +22,14 @@ def tranche_bounds(values: Array, rows: Array) -> Array:
 
 
 def tranche_labels(count: int) -> list[str]:
-    """They sort as their tranches do."""
+    """The labels of so many tranches, which sort as the tranches do."""
     return [f"{number:03}" for number in range(count)]
 
 
 @dataclass(frozen=True)
 class Tranches:
+    """Which tranche each stratum lies in, and the values at each tranche's ends."""
+
     # Of each run of strata that lie in one tranche: the first stratum, and the tranche's number.
     first_stratum: Array
     number: Array
@@ -37,13 +39,13 @@ class Tranches:
 
     @classmethod
     def of(cls, labels: Array, lowest: Array, highest: Array) -> "Tranches":
-        """From the strata, in their order along the axis."""
+        """The tranches, from the strata in their order along the axis."""
         numbers = labels.astype(np.int64)
         groups, starts = Groups(numbers, _MOST_TRANCHES), segment_starts(numbers)
         return cls(starts, groups.codes[starts], groups.lowest(lowest), groups.highest(highest))
 
     def value_of(self, strata: Array) -> Array:
-        """A tranche goes by its lowest value."""
+        """What the axis reads at these strata: the lowest value of each one's tranche."""
         return self.lowest[self.number[self.first_stratum.searchsorted(strata, "right") - 1]]
 
     def end_of(self, values: Array) -> Array:

@@ -60,12 +60,15 @@ class Places(Record):
 
 
 def deciles_of(members: MemberSums) -> list[Array]:
-    """Of steps. A step's members have the same covariates, or very nearly."""
+    """Each step's decile of each covariate. Its members' are the same, or very nearly."""
     return [(total / members.w + 0.5 + 1e-9).astype(np.int64) for total in members.deciles]
 
 
 def by_decile(ids: Array, owner: Array, deciles: list[Array], sums: SliceSums) -> Slices:
-    """From steps, each with its position among `ids`. Covariate c has the slices from 10·c."""
+    """Add steps up by decile. `owner` is each one's position among `ids`.
+
+    Covariate c has the slices from 10·c.
+    """
     parts = []
     for covariate, of_steps in enumerate(deciles):
         groups = Groups(owner * DECILES + of_steps, len(ids) * DECILES)
@@ -95,7 +98,10 @@ def _leading(parts: StratumSums, sign: Array | int) -> tuple[Array, Array]:
 
 
 def by_stratum(steps: StratumSums, bucket: int, are_whole: bool) -> StratumSums:
-    """From steps in order of id and stratum. Of whole strata, only the leading ones stay apart."""
+    """Add up steps that are in order of id and stratum.
+
+    Of strata that are whole here, only the leading ones stay apart.
+    """
     starts = segment_starts(steps.id, steps.stratum)
     ids, stratum, rows = steps.id[starts], steps.stratum[starts], steps.rows[starts]
     members = segment_sums(steps.members, starts)

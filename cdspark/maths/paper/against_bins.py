@@ -28,9 +28,11 @@ def needs_tied_rows(members: MemberSums, settings: Settings) -> bool:
 def terms_against_bins(
     members: MemberSums, tied: PopulationSums | None, binned: PopulationSums, settings: Settings
 ) -> Terms:
-    """`tied` is None unless `needs_tied_rows`.
+    """Each step's difference from its baseline, and the noise of that difference.
 
-    A member's weight in its own baseline is p through B, and `both` through B and T together.
+    `binned` has the sums of each step's bin B. `tied` has those of T, or is None unless
+    `needs_tied_rows`. A member's weight in its own baseline is p through B, and `both` through B
+    and T together.
     """
     expected = in_bin = moments_of(binned, settings)
     p = both = members.w / binned.w
@@ -41,7 +43,7 @@ def terms_against_bins(
         both = p + (1 - share) * members.w / tied.w
 
     def of_others(total: Callable[[Any], Array]) -> Array:
-        """Over the non-members, each times its squared share in the baseline."""
+        """A total over the non-members, each times its squared share in the baseline."""
         of_tie = total(members if tied is None else tied)
         found = p * p * (total(binned) - of_tie)
         return np.maximum(
@@ -79,7 +81,10 @@ def _with_noise_of_ties(
     in_bin: Moments,
     share: Array,
 ) -> Noise:
-    """The blend keeps the bias of the two outer members' bins, so it must keep their noise."""
+    """Raise the null variance to that of the two outer members' bins.
+
+    The blend keeps those bins' bias, so it must keep their noise.
+    """
     floor = share * members.k2 * in_bin.unbiased_variance * (1 - members.w / binned.w) ** 2
     owns_tie = (members.n > 2) & (members.w >= tied.w * (1 - 1e-12))
     return replace(
@@ -96,7 +101,7 @@ def with_balance(
     binned: PopulationSums,
     settings: Settings,
 ) -> Terms:
-    """With the covariates of matched rows sent through the same bins as their responses."""
+    """Add the sums that show whether like met like: the covariates go through the same bins."""
     if not members.wx:
         return terms
     noise = terms.noise

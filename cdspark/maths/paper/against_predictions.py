@@ -18,7 +18,10 @@ from cdspark.maths.toolbox.records import Array
 def terms_against_predictions(
     members: MemberSums, predictions: Array, centre: Array, noise: Cumulants
 ) -> Terms:
-    """`centre` is what was taken from the responses before they were summed."""
+    """Each step's difference from its prediction, (44) and (45), and that difference's noise.
+
+    `centre` is what was taken from the responses before they were summed.
+    """
     nothing, everything = np.zeros(len(predictions)), np.ones(len(predictions))
     mean = predictions - centre
     terms = step_terms(members, Moments(mean, noise, noise.variance, nothing), everything, nothing)

@@ -30,6 +30,8 @@ class Extreme(Record):
 
 @dataclass(frozen=True)
 class Legs(Record):
+    """Runs of consecutive steps: their totals, their first and last scores, and their extremes."""
+
     totals: Terms
     first: Array
     last: Array
@@ -50,6 +52,7 @@ def extremes(
 
 
 def running_totals(curve: CurveTerms, starts: Array) -> CurveTerms:
+    """The curves themselves: cumulative sums of the terms that restart at each of `starts`."""
     return curve.map(lambda terms: running_sum(terms, starts))
 
 

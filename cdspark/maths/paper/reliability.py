@@ -33,9 +33,10 @@ class Ranges(Record):
 
 @dataclass(frozen=True)
 class Grains(Ranges):
-    """With their weighted means. A grain is a row and its copies, or many rows after `coarsening`.
+    """Sets of rows that a diagram treats as one, with their weighted mean score and response.
 
-    Grains with the same `lowest` score cover the same range of scores, and always share a bin.
+    A grain is a row and its copies, or many rows after `coarsening`. Grains with the same `lowest`
+    score cover the same range of scores, and always share a bin.
     """
 
     score: Array
@@ -44,6 +45,8 @@ class Grains(Ranges):
 
 @dataclass(frozen=True)
 class Diagram(Record):
+    """The points of a reliability diagram. `replicate` is 0, or a bootstrap curve's number."""
+
     line: Array
     replicate: Array
     score: Array
@@ -99,6 +102,7 @@ def _norm_edges(grains: Grains, ranges: Ranges, bins: int, seed: int) -> Array:
 
 
 def _end_of_bin(ranges: Ranges, start: int, target: float) -> int:
+    """Where a bin that begins at `start` first has ‖W‖₂²/‖W‖₁² of at most `target`."""
     span = 1024
     while True:
         window = slice(start, start + span)
@@ -140,7 +144,7 @@ def _edges(
 
 
 def _averages(grains: Grains, edges: Array, line: str, replicate: int = 0) -> Diagram:
-    """The bins that are not empty."""
+    """The mean score and the mean response in each bin that is not empty."""
     starts = np.unique(np.append(0, np.searchsorted(grains.lowest, edges, side="right")))
     starts = starts[starts < len(grains)]
     # Shares, not weights, multiply the scores, so that scores near 1e308 cannot overflow.

@@ -28,7 +28,10 @@ def divisor(width: Array) -> Array:
 
 
 class Summaries:
-    """Of whole curves, each given as one leg. Attributes are not yet divided by the width."""
+    """Kuiper's and Kolmogorov-Smirnov's statistics and σ, of whole curves given as one leg each.
+
+    The attributes are not yet divided by the width. `columns` does that.
+    """
 
     def __init__(self, curves: Legs) -> None:
         self._curves = curves
@@ -55,6 +58,7 @@ class Summaries:
         )
 
     def columns(self, settings: Settings) -> Columns:
+        """The paper's statistics in the response's units, and the stretch that gives Kuiper's."""
         curve, kuiper = self._curves.totals.curve, self.kuiper
         response_scale, values_at = settings.response_scale, settings.values_at
 

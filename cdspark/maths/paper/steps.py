@@ -43,7 +43,7 @@ def midpoints(lower: Array, upper: Array) -> Array:
 
 
 def _per_exposure(sums: ExposedSums, weight: Array, mean: Array, variance: Array) -> Cumulants:
-    """A total's cumulants grow in proportion to its exposure. These are for one unit of it."""
+    """The cumulants of one unit of exposure. Those of a total grow in proportion to it."""
 
     def about_mean(powers: tuple[Array, ...]) -> Array:
         order = len(powers) - 1
@@ -58,7 +58,7 @@ def _per_exposure(sums: ExposedSums, weight: Array, mean: Array, variance: Array
 
 
 def moments_of(sums: PopulationSums, settings: Settings) -> Moments:
-    """Of some sets of rows. For a bin, the mean is R̃ (26) and the variance V (33)."""
+    """The mean and the cumulants of sets of rows. For a bin these are R̃ (26) and V (33)."""
     mean, leverage = sums.wr / sums.w, sums.w2 / (sums.w * sums.w)
     if settings.sums_are_binary:
         if settings.weighted:

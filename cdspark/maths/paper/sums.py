@@ -31,6 +31,8 @@ class Values(Record):
 
 @dataclass(frozen=True)
 class Sums(Record):
+    """The sums that members and bins both need, with an entry for each set of rows."""
+
     w: Array
     w2: Array
     wr: Array
@@ -47,7 +49,7 @@ class Sums(Record):
 
 @dataclass(frozen=True)
 class ExposedSums(Record):
-    """For rates over exposures t, which are part of w."""
+    """The further sums that rates need, whose exposures t are part of their weights w."""
 
     # Σ w/t and Σ w²/t.
     sampling: Array
@@ -59,6 +61,8 @@ class ExposedSums(Record):
 
 @dataclass(frozen=True)
 class PopulationSums(Sums):
+    """The sums of bins, with the higher powers that give their cumulants."""
+
     wr2: Array
     wr3: Array
     wr4: Array
@@ -66,12 +70,14 @@ class PopulationSums(Sums):
 
     @property
     def k2(self) -> Array:
-        """As in `MemberSums`."""
+        """What multiplies a response's variance: Σ w², or with exposures Σ w²/t."""
         return self.w2 if self.exposed is None else self.exposed.k2
 
 
 @dataclass(frozen=True)
 class MemberSums(Sums):
+    """The sums of each step's members, and their number."""
+
     n: Array
     # What multiplies a response's second, third and fourth cumulants: Σ w^k, where there is no
     # exposure.
@@ -112,7 +118,7 @@ class _Powers:
         return segment_sums(term, self._starts)
 
     def of_cumulant(self, order: int) -> Array:
-        """A rate's noise falls with its exposure t, which is part of w: Σ w^k / t^(k − 1)."""
+        """What multiplies the cumulant of this order k: Σ wᵏ, or with exposures Σ wᵏ / tᵏ⁻¹."""
         rows = self._rows
         if rows.exposure is None and not rows.cumulants:
             return self(order)
@@ -138,7 +144,7 @@ class _Powers:
         )
 
     def weighted(self, columns: tuple[Array, ...]) -> tuple[Array, ...]:
-        """Σ w·x for each."""
+        """Σ w·x over each segment, for each of these columns x."""
         for factor in (self._rows.frequency, self._rows.weight):
             columns = columns if factor is None else tuple(factor * column for column in columns)
         return tuple(
@@ -151,11 +157,13 @@ class _Powers:
 
 
 def population_sums(rows: Values, starts: Array, settings: Settings) -> PopulationSums:
+    """The sums of each segment of sorted rows, as parts of bins."""
     power = _Powers(rows, starts, settings)
     return PopulationSums(*power.common(), power(1, 2), power(1, 3), power(1, 4), power.exposed())
 
 
 def member_sums(rows: Values, starts: Array, settings: Settings) -> MemberSums:
+    """The sums of each segment of sorted rows, as the members of a step."""
     power = _Powers(rows, starts, settings)
     k2, k3, k4 = map(power.of_cumulant, (2, 3, 4))
     return MemberSums(*power.common(), power(0), k2, k3, k4, power.weighted(rows.deciles))
@@ -217,5 +225,5 @@ class PrefixSums:
 
 
 def _whole(sums: Array) -> Array:
-    """With their rounding errors added in."""
+    """Plain sums, from ones that carry their rounding errors as an imaginary part."""
     return sums.real + sums.imag if sums.dtype.kind == "c" else sums

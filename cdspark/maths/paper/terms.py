@@ -9,7 +9,7 @@ from cdspark.maths.toolbox.records import Array, Record
 
 @dataclass(frozen=True)
 class CurveTerms(Record):
-    """Their running totals are the series: k, and the numerators of A_k (28) and of F_k − F̃_k."""
+    """What each step adds to the curve: to k, and to the numerators of A_k (28) and F_k − F̃_k."""
 
     n: Array
     weight: Array
@@ -20,7 +20,7 @@ class CurveTerms(Record):
 
 @dataclass(frozen=True)
 class RawSums(Record):
-    """For a comparison's raw means: Σw·r of the group, and Σw and Σw·r of the other."""
+    """The sums behind a comparison's raw means: Σw·r of the group, and Σw and Σw·r of the other."""
 
     response: Array
     other_weight: Array
@@ -52,5 +52,7 @@ class Noise(Record):
 
 @dataclass(frozen=True)
 class Terms(Record):
+    """All that steps add to their subpopulation, or the totals of that."""
+
     curve: CurveTerms
     noise: Noise

@@ -22,6 +22,7 @@ MOST_BORROWING_UNITS = 7
 
 
 def choose_borrower(group_units: int, against_units: int) -> Borrower | None:
+    """The group that may go by the other's spread: the smaller, if it has few enough units."""
     if min(group_units, against_units) > MOST_BORROWING_UNITS:
         return None
     return "group" if group_units <= against_units else "against"
@@ -33,7 +34,7 @@ def are_too_few(effective_units: Array) -> Array:
 
 @dataclass(frozen=True)
 class Side(Record):
-    """Over one group's units: ΣW, ΣW², and the squares of their residuals about its own mean."""
+    """Sums over one group's units: ΣW, ΣW², and the squares of their residuals about its mean."""
 
     weight: Array
     weight_squares: Array
@@ -49,12 +50,13 @@ class Side(Record):
 
 
 def side_of(w: Array, e: Array, ww: Array, we: Array, ee: Array) -> Side:
+    """A `Side` from ΣW, ΣE, ΣW², ΣWE and ΣE², where E is a unit's residual."""
     mean = ratio(e, w, otherwise=0.0)
     return Side(w, ww, np.maximum(ee - mean * (2 * we - mean * ww), 0))
 
 
 def borrowed_variance(borrower: Side, lender: Side) -> tuple[Array, Array]:
-    """S², and the share of σ₀² to add to it.
+    """The variance S² that the lender's spread implies, and the share of σ₀² to add to it.
 
     The lender's spread is scaled by the squares of the units' sizes, as a shared effect is. The
     rows' own noise shrinks more slowly, so a borrower with smaller units gets the rest added.

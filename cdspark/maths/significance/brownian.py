@@ -48,8 +48,20 @@ def _log10_tail(
 
 
 def log10_range_tail(x: ArrayLike) -> Any:
-    """log10 P(range > x), where P = 8 Σ (−1)^(j−1)·j·Φc(j·x). Takes a number or an array.
+    """The log10 probability that the range of Brownian motion on [0, 1] exceeds x.
 
+    P = 8 Σ (−1)^(j−1)·j·Φc(j·x). This is the textbook p-value of Kuiper's statistic over σ.
+
+    Parameters
+    ----------
+    x : number or array
+
+    Returns
+    -------
+    number or array
+
+    Examples
+    --------
     >>> round(float(log10_range_tail(3.0)), 4)
     -1.9666
     """
@@ -72,8 +84,21 @@ def range_quantile(log10_p: Array) -> Array:
 
 
 def log10_max_abs_tail(x: ArrayLike) -> Any:
-    """log10 P(max |·| > x), where P = 4 Σ (−1)^(j−1)·Φc((2j − 1)·x). Takes a number or an array.
+    """The log10 probability that Brownian motion on [0, 1] ever lies further than x from 0.
 
+    P = 4 Σ (−1)^(j−1)·Φc((2j − 1)·x). This is the textbook p-value of Kolmogorov-Smirnov's
+    statistic over σ.
+
+    Parameters
+    ----------
+    x : number or array
+
+    Returns
+    -------
+    number or array
+
+    Examples
+    --------
     >>> round(float(log10_max_abs_tail(3.0)), 4)
     -2.2676
     """

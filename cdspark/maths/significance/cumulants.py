@@ -10,7 +10,7 @@ from cdspark.maths.toolbox.records import Array, Record
 
 @dataclass(frozen=True)
 class Cumulants(Record):
-    """With an exposure, they are for each unit of it."""
+    """A response's variance, third and fourth cumulants; with an exposure, for each unit of it."""
 
     variance: Array
     third: Array
@@ -18,13 +18,13 @@ class Cumulants(Record):
 
 
 def of_bernoulli(mean: Array) -> Cumulants:
-    """Of a 0/1 response. Its variance is the one in the paper's (21), (31) and (50)."""
+    """The cumulants of a 0/1 response. Its variance is that of (21), (31) and (50)."""
     variance = mean * (1 - mean)
     return Cumulants(variance, variance * (1 - 2 * mean), variance * (1 - 6 * variance))
 
 
 def of_moments(mean: Array, second: Array, third: Array, fourth: Array) -> Cumulants:
-    """From the first four moments about zero. Rounding may leave the variance below 0."""
+    """The cumulants from the first four moments about zero. The variance may round below 0."""
     square = mean * mean
     variance = second - square
     central_fourth = fourth - 4 * mean * third + square * (6 * second - 3 * square)

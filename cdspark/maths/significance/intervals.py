@@ -36,7 +36,10 @@ class Reach(Record):
 
 
 class MembersParts(NamedTuple):
-    """In a screen, members count by weight in their level, but by overlap in the gap."""
+    """How the members enter their level and their gap, which in a screen is not alike.
+
+    They count by weight in the level, but by overlap in the gap.
+    """
 
     # The share of `expected` that is not theirs.
     free: Array
@@ -47,15 +50,18 @@ class MembersParts(NamedTuple):
 
 @dataclass(frozen=True)
 class Reaches(Record):
+    """The reaches of the two means whose difference is the gap."""
+
     members: Reach
     baseline: Reach
 
     def of_difference(self) -> Reach:
+        """The gap's reach, by Newcombe's rule: opposite reaches add in squares."""
         ours, theirs = self.members, self.baseline
         return Reach(np.hypot(ours.below, theirs.above), np.hypot(ours.above, theirs.below))
 
     def stretched(self, by: Array) -> "Reaches":
-        """For a gap that may be so much higher than it seems or, if that is negative, lower."""
+        """Lengthen the members' reach upwards by `by` or, where that is negative, downwards."""
         ours = self.members
         return Reaches(
             Reach(ours.below - np.minimum(by, 0), ours.above + np.maximum(by, 0)), self.baseline
@@ -64,7 +70,7 @@ class Reaches(Record):
     def limits_of_ratio(
         self, observed: Array, expected: Array, parts: MembersParts
     ) -> tuple[Array, Array]:
-        """Fieller's, with these reaches."""
+        """Fieller's limits for observed over expected. NaN where there is none."""
         free, of_level, shared = parts
 
         def root(ours: Array, theirs: Array) -> tuple[Array, Array, Array]:
@@ -83,7 +89,10 @@ class Reaches(Record):
 
 
 def _score_reach(mean: Array, spread: Array, bound: float) -> Reach:
-    """Of μ with (mean − μ)² ≤ spread·μ·(1 − bound·μ): Wilson's or, with no bound, Poisson's."""
+    """The reach of a score interval: the μ with (mean − μ)² ≤ spread·μ·(1 − bound·μ).
+
+    With a bound of 1 that is Wilson's interval, and with 0 Poisson's.
+    """
     shift = spread * (0.5 - bound * mean)
     half = np.sqrt(spread * mean * (1 - bound * mean) + spread * spread / 4)
     return Reach(half - shift, half + shift).map(lambda reach: reach / (1 + bound * spread))
@@ -91,7 +100,7 @@ def _score_reach(mean: Array, spread: Array, bound: float) -> Reach:
 
 @dataclass(frozen=True)
 class Estimates:
-    """Of whole subpopulations that have others to be compared with, in the units of the sums."""
+    """The gaps of whole subpopulations, and their reaches, in the units of the sums."""
 
     totals: Terms
     units: UnitVariance | None
@@ -103,7 +112,7 @@ class Estimates:
         return self.totals.noise.scatter
 
     def _of_mean(self, squares: Array) -> Array:
-        """From a variance of the sum."""
+        """The variance of the gap, from that of its sum."""
         return ratio(squares, self.totals.noise.overlap**2)
 
     @cached_property
@@ -132,7 +141,7 @@ class Estimates:
 
     @cached_property
     def _variance(self) -> Array:
-        """Of the gap, as the residuals show it."""
+        """The gap's variance, as the residuals of its rows or its units show it."""
         squares = squares_about_deviation(self._scatter, self.gap)
         squares = np.maximum(squares - self.gap**2 * self._scatter.spill, 0)
         of_rows = squares * small_sample_factor(self._effective_rows)
@@ -143,7 +152,7 @@ class Estimates:
         return self._of_mean(met * met * self.units.variance + (1 - met) * of_rows)
 
     def _quantile(self, rows: Array | float = np.inf) -> Array:
-        """Student's, for a variance that rests on so many rows, and on any units."""
+        """Student's quantile, for a variance that rests on so many rows and on any units."""
         # Imported here, since it slows a worker's start.
         from scipy.special import stdtrit
 

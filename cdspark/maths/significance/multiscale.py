@@ -29,7 +29,11 @@ def _log_chi_square_tail(value: Array, freedom: Array) -> Array:
 def log10_multiscale(
     grid: Grid, log10_kuiper: Array, design_effect: Array, effective_units: Array | None
 ) -> Array:
-    """A scale needs two slices to a window. With too few for any, this is Kuiper's test."""
+    """The log10 p-value of Kuiper's test together with windows at several scales.
+
+    Each scale tests its largest window and the sum of its windows' squares, and Bonferroni's rule
+    shares the level. A window needs two slices. With too few for any, this is Kuiper's test alone.
+    """
     # Imported here, since it slows a worker's start.
     from scipy.special import fdtrc, log_ndtr
 

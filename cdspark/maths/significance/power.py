@@ -44,7 +44,7 @@ class Growth(Record):
 
     @classmethod
     def of(cls, level: Array, is_rate: Array, is_count: bool) -> "Growth":
-        """In the direction in which the variance grows, where a gap is harder to see."""
+        """The growth at these levels, in the direction in which a gap is harder to see."""
         ones = np.ones(len(level))
         bend = ratio(ones, level * (1 - level) * is_rate, otherwise=0.0)
         return cls(bend * np.abs(1 - 2 * level) + ratio(ones, level * is_count, 0.0), bend)
@@ -52,6 +52,8 @@ class Growth(Record):
 
 @dataclass(frozen=True)
 class Sensitivity(Record):
+    """All that gives each subpopulation's detectable gap, once the threshold is known."""
+
     # The test's σ as a gap, or NaN if there is no test; and the same between any units.
     chance_gap: Array
     unit_gap: Array
@@ -71,7 +73,7 @@ class Sensitivity(Record):
     dilution: Array
 
     def _variances(self, drift: Array) -> tuple[Array, Array]:
-        """Over σ², for a gap of so many σ: the true variance, and what the bins then show."""
+        """The true variance under a gap of so many σ, and what the bins then show; both over σ²."""
 
         def grown(gap: Array) -> Array:
             return np.maximum(1 + gap * (self.slope - self.bend * gap), 0.1)
@@ -80,7 +82,10 @@ class Sensitivity(Record):
         return self.members_share * grown(drift) + others, grown(drift * others)
 
     def _for_rows(self, threshold: float) -> Array:
-        """In units of σ. The gap changes the noise that it must overcome, so this iterates."""
+        """The detectable gap in units of σ, for independent rows.
+
+        The gap changes the noise that it must overcome, so this iterates.
+        """
         drift = needed = np.full(len(self), threshold)
         unsettled = (self.slope + self.bend == 0) * _UNSETTLED * np.clip(self.heaviness, 0, 1)
         for _ in range(_ROUNDS):
@@ -95,6 +100,7 @@ class Sensitivity(Record):
         return drift
 
     def _for_units(self, level: float, threshold: float, drift: Array) -> Array:
+        """The gap that also stands out among the units, by Student's test. 0 with no clusters."""
         if not self.unit_gap.any():
             return self.unit_gap
         from scipy.special import ndtr, stdtrit
@@ -107,7 +113,7 @@ class Sensitivity(Record):
         return np.where(is_borrowed, of_end, _with_margin(needed, spread) * noise)
 
     def detectable(self, level: float, settings: Settings) -> Array:
-        """For a flag that needs a p-value of at most `level`."""
+        """The gap that four times in five gets a p-value of at most `level`. NaN if untested."""
         threshold = _threshold(level * (KUIPER_SHARE if settings.test == "multiscale" else 1))
         with np.errstate(all="ignore"):  # the untested have no noise to go by
             drift = self._for_rows(threshold)
@@ -131,6 +137,7 @@ def sensitivity(
     is_measured: Array,
     scale: float,
 ) -> Sensitivity:
+    """Each whole curve's `Sensitivity`. `scale` turns the sums into the response's units."""
     noise, nothing = totals.noise, np.zeros(len(effect))
     variance, scatter = noise.null_variance * effect, noise.scatter
     assert scatter is not None

@@ -18,7 +18,10 @@ _NOTCH_BITS = 18
 
 
 def notch_keys(datasets: Array, scores: Array) -> Array:
-    """In the order of the datasets, which have small numbers, and then of the scores."""
+    """Each row's notch, as a key that sorts by dataset and then by score.
+
+    The datasets must have small numbers.
+    """
     bits = scores.view(np.int64) >> (64 - _NOTCH_BITS)
     notches = np.where(bits < 0, ~bits, bits + (1 << (_NOTCH_BITS - 1)))
     keys: Array = (datasets.astype(np.int64) << _NOTCH_BITS) + notches
@@ -27,7 +30,7 @@ def notch_keys(datasets: Array, scores: Array) -> Array:
 
 @dataclass(frozen=True)
 class NotchSums(Record):
-    """In ascending order of `key`."""
+    """The sums of the residuals' terms in each notch, in ascending order of `key`."""
 
     key: Array
     rows: Array

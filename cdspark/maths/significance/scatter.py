@@ -41,7 +41,11 @@ def scatter_of_steps(
     outside: Callable[[], Array],
     leverage: Array,
 ) -> Scatter:
-    """`outside` gives the non-members' squared residuals, each times its squared share."""
+    """What each step adds to its subpopulation's own variance.
+
+    `outside` gives the non-members' squared residuals, each times its squared share. It is called
+    only if some step has several members.
+    """
     free_square = free_share * free_share
     overlap_squares, width_overlap = free_square * members.w2, free_share * members.w2
     # A lone member's difference is its residual, with the baseline's own noise already in it.
@@ -85,6 +89,7 @@ def small_sample_factor(effective_units: Array) -> Array:
 
 
 def squares_about_deviation(scatter: Scatter, deviation: Array) -> Array:
+    """The sum of the squared residuals, once this mean deviation is taken out."""
     return np.asarray(
         scatter.constant - deviation * (2 * scatter.linear - deviation * scatter.quadratic)
     )

@@ -10,6 +10,7 @@ FEWEST_CELL_ROWS = 100
 
 
 def cell_counts(dataset_rows: Array, fewest_rows: int = FEWEST_CELL_ROWS) -> Array:
+    """How many cells datasets of these sizes have."""
     counts: Array = np.clip(dataset_rows // fewest_rows, 1, CELLS)
     return counts
 
@@ -17,7 +18,7 @@ def cell_counts(dataset_rows: Array, fewest_rows: int = FEWEST_CELL_ROWS) -> Arr
 def cells_of_levels(
     rows: Array, so_far: Array, dataset_rows: Array, fewest_rows: int = FEWEST_CELL_ROWS
 ) -> Array:
-    """For distinct scores with so many rows, and so many up to and including them.
+    """The cell of each distinct score, from its `rows` and the rows up to and including it.
 
     It goes by mid-rank, in integers, so that no rounding and no cut can move a score.
     """

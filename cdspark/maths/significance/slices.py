@@ -28,6 +28,8 @@ FOR_PEAKS, FOR_MULTISCALE = (100, 32), (12, 128)
 
 @dataclass(frozen=True)
 class SliceSums(Record):
+    """The totals of some steps that give their levels and the noise of their difference."""
+
     width: Array
     response: Array
     difference: Array
@@ -68,14 +70,14 @@ def fineness(settings: Settings) -> tuple[int, int]:
 
 
 def slice_counts(n: Array, fineness: tuple[int, int]) -> Array:
-    """Powers of two, so that a finer grid holds every coarser one."""
+    """How many slices subpopulations of n rows get: a power of two, so that grids nest."""
     rows, most = fineness
     counts: Array = 2 ** (np.frexp(np.clip(n // rows, 1, most))[1] - 1)
     return counts
 
 
 def slice_of(weight: Array, so_far: Array, total: Array, counts: Array) -> Array:
-    """`so_far` includes the step's own weight."""
+    """The slice that holds each step's middle. `so_far` includes the step's own weight."""
     # The nudge keeps rounding from deciding the slice of a step that is exactly on an edge.
     middle = np.clip((so_far - weight / 2) / total + 1e-11, 0, 1 - 1e-9)
     return (middle * counts).astype(np.int32)
@@ -143,7 +145,10 @@ def of_whole_tranches(parts: Slices, ids: Array, counts: Array) -> Slices:
 
 
 def grids(slices: Slices, ids: Array, counts: Array) -> Iterator[tuple[Array, Grid]]:
-    """For each number of slices above one: which of the ascending `ids` have it, and their grid."""
+    """Add the parts up into grids: for each number of slices above one, its positions and grid.
+
+    The positions are among the ascending `ids`.
+    """
     owner = np.searchsorted(ids, slices.id)
     for count in np.unique(counts[counts > 1]).tolist():
         chosen = np.flatnonzero(counts == count)

@@ -39,7 +39,7 @@ def design_effect(totals: Terms, units: UnitVariance | None, mean_fixes_noise: A
 def log10_kuiper_p(
     kuiper: Array, totals: Terms, effect: Array, units: UnitVariance | None
 ) -> Array:
-    """Of the unnormalised Kuiper statistic. It is NaN where nothing can be tested."""
+    """The log10 p-value of the unnormalised Kuiper statistic. NaN where nothing can be tested."""
     noise = totals.noise
     log10_p = log10_p_values(
         kuiper, noise.null_variance * effect, noise.kappa3 * effect**2, noise.kappa4 * effect**3

@@ -37,6 +37,8 @@ class WeightedSums(Record):
 
 @dataclass(frozen=True)
 class Cells(Record):
+    """The sums of all rows in each cell of scores, whose means the residuals are taken about."""
+
     # A dataset's cells are numbered from its own number times `CELLS`.
     cell: Array
     totals: WeightedSums
@@ -55,7 +57,7 @@ class Shares(Record):
 
 @dataclass(frozen=True)
 class UnitProducts(Record):
-    """Over units: W and E are the members' weight and residual, and T and A are everyone's."""
+    """Sums over units. W and E are the members' weight and residual, and T and A everyone's."""
 
     units: Array
     w: Array
@@ -71,6 +73,8 @@ class UnitProducts(Record):
 
 @dataclass(frozen=True)
 class UnitSums(Record):
+    """Each subpopulation's `UnitProducts` over some units. Those of other units add to them."""
+
     id: Array
     dataset: Array
     products: UnitProducts
@@ -78,7 +82,7 @@ class UnitSums(Record):
 
 @dataclass(frozen=True)
 class DatasetSums(Record):
-    """Over all units, with members or not: T, A and their products."""
+    """Sums of T, A and their products over all of a dataset's units, with members or not."""
 
     dataset: Array
     t: Array
@@ -90,6 +94,8 @@ class DatasetSums(Record):
 
 @dataclass(frozen=True)
 class UnitVariance(Record):
+    """Each subpopulation's variance between units, and how many units it rests on."""
+
     id: Array
     units: Array
     effective_units: Array
@@ -102,6 +108,7 @@ class UnitVariance(Record):
 
 
 def add_up(shares: Shares) -> Shares:
+    """Join the shares that have the same unit, subpopulation and cell."""
     groups = Groups(
         shares.unit + shares.id * _ID_MIXER + shares.cell.astype(np.int64) * _CELL_MIXER
     )
@@ -122,7 +129,7 @@ def cell_means(cells: Cells) -> Array:
 
 
 def about_means(shares: Shares, means: Array) -> Shares:
-    """With residuals for responses. Each dataset then has a single cell."""
+    """Take each cell's mean from the responses. Each dataset then has a single cell."""
     weight, response = shares.totals.weight, shares.totals.response
     totals = WeightedSums(weight, response - weight * means[shares.cell])
     return replace(shares, cell=shares.cell // CELLS * CELLS, totals=totals)
@@ -152,7 +159,7 @@ class Everyone:
 
 
 def unit_sums(shares: Shares, everyone: Everyone | None) -> UnitSums:
-    """From added-up residual shares of whole units. Predictions need no `everyone`."""
+    """Multiply out the residual shares of whole units. Predictions need no `everyone`."""
     w, e, copies = shares.totals.weight, shares.totals.response, _copies(shares)
     nothing = np.zeros(len(shares))
     whole = WeightedSums(nothing, nothing) if everyone is None else everyone.totals_of(shares)
@@ -176,7 +183,7 @@ def _others(sums: UnitProducts, whole: DatasetSums) -> Side:
 
 
 def _with_borrowed(found: UnitVariance, borrower: Side, lender: Side) -> UnitVariance:
-    """Where only the borrower has too few units."""
+    """Put the borrowed variance in place, where only the borrower has too few units."""
     borrows = borrowing.are_too_few(borrower.effective_units) & (borrower.weight > 0)
     borrows &= ~borrowing.are_too_few(lender.effective_units)
     variance, missing = borrowing.borrowed_variance(borrower, lender)

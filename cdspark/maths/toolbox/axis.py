@@ -12,6 +12,7 @@ from cdspark.maths.toolbox.sorted_scores import sort_scores
 
 
 def paired(numbers: Array, scores: Array) -> Array:
+    """The places with these strata's numbers and these scores."""
     pairs = np.empty(len(scores), np.complex128)
     pairs.real, pairs.imag = numbers, scores
     return pairs

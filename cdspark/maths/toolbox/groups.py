@@ -34,11 +34,11 @@ class Groups:
         return len(self.keys)
 
     def sum(self, values: Array | None) -> Array:
-        """Without values, the number of rows."""
+        """Each group's sum of the values or, without any, its number of rows."""
         return np.bincount(self.codes, values, self.count).astype(np.float64, copy=False)
 
     def any(self, values: Array) -> Array:
-        """For values that are the same within each group, or of which any will do."""
+        """One value from each group, for values that are all the same or of which any will do."""
         chosen = np.empty(self.count, values.dtype)
         chosen[self.codes] = values
         return chosen
@@ -55,7 +55,7 @@ class Groups:
 
 
 def quantiles(values: Array, rows: Array, shares: ArrayLike) -> Array:
-    """Values that occur, for values that each stand for so many rows."""
+    """The quantiles of values that each stand for so many rows. Each is a value that occurs."""
     order = np.argsort(values)
     so_far = np.cumsum(rows[order])
     return values[order[np.searchsorted(so_far, np.asarray(shares) * so_far[-1])]]

@@ -17,6 +17,8 @@ R = TypeVar("R", bound="Record")
 
 @dataclass(frozen=True)
 class Record:
+    """A table whose columns are the fields of a frozen dataclass."""
+
     def __len__(self) -> int:
         return len(next(iter(vars(self).values())))
 
@@ -36,7 +38,7 @@ class Record:
         return self.map(lambda column: column.take(indices, axis=0))
 
     def columns(self) -> dict[str, Array]:
-        """For a record of arrays alone: those that it has, by name."""
+        """The columns that it has, by name. The record must hold arrays alone."""
         found: dict[str, Array] = {}
         for name, value in vars(self).items():
             if isinstance(value, tuple):
@@ -77,5 +79,6 @@ def _map(
 
 
 def concatenate(records: Sequence[R]) -> R:
+    """One record with the rows of all of these."""
     first, *others = records
     return first.map(lambda *columns: np.concatenate(columns), *others) if others else first

@@ -23,6 +23,7 @@ def changes(*keys: Array) -> Array:
 
 
 def segment_starts(*keys: Array) -> Array:
+    """The first row of each run of equal keys."""
     return np.flatnonzero(changes(*keys))
 
 
@@ -68,7 +69,7 @@ def running_sum(values: Array, starts: Array) -> Array:
 
 
 def sum_before(running: Array, starts: Array) -> Array:
-    """From running sums, the sum of the rows before each row in its segment."""
+    """The sum of the rows before each row in its segment, from the running sums."""
     before = np.roll(running, 1)
     before[starts] = 0
     return before
@@ -95,7 +96,10 @@ def radix_order(keys: Array, limit: int) -> Array:
 
 
 def group_codes(codes: Array, limit: int) -> tuple[Array, Array, Array]:
-    """As `group_stably`, for integers from 0 to below `limit`, in ascending order."""
+    """Bring equal codes from 0 to below `limit` together, in ascending order.
+
+    Returns the rows' order, where each code starts in it, and the codes that occur.
+    """
     counts = np.bincount(codes)
     occurring = np.flatnonzero(counts)
     return radix_order(codes, limit), (np.cumsum(counts) - counts)[occurring], occurring
@@ -126,6 +130,7 @@ def rows_by_remainder(keys: Array, count: int) -> list[Array]:
 
 
 def ratio(numerator: Array, denominator: Array, otherwise: float = np.nan) -> Array:
+    """The quotient, or `otherwise` where the denominator is not positive."""
     result = np.full(len(numerator), otherwise)
     np.divide(numerator, denominator, out=result, where=denominator > 0)
     return result

@@ -44,8 +44,10 @@ def sort_scores(scores: Array) -> tuple[Array, Array]:
 
 
 def first_above(scores: Array, values: Array, low: Array, high: Array) -> Array:
-    """For each value, the first score above it. Scores ascend from its `low`, which is not above
-    it, to its `high`, which is."""
+    """The position of the first score above each value, by bisection.
+
+    The scores ascend from each `low`, which is not above the value, to its `high`, which is.
+    """
     found, open_searches = high.copy(), np.flatnonzero(high - low > 1)
     values, low, high = values[open_searches], low[open_searches], high[open_searches]
     while len(open_searches):

@@ -16,7 +16,7 @@ _SPIKE_SHARE, _SPIKE_ROWS = 0.01, 20
 
 
 def looks_like_code(value: float) -> bool:
-    """As surveys and old systems write them: −1 to −9, 7, 8, 9, 98, 999, −99.9."""
+    """Whether surveys or old systems use such a value: −1 to −9, 7, 8, 9, 98, 999, −99.9."""
     digits = f"{abs(value):.15g}"
     if "." in digits:
         return set(digits) == {"9", "."} and value != 9.9
@@ -50,7 +50,10 @@ def spikes(distinct: Array, counts: Array) -> Array:
 
 
 def _stands_apart(outer: Array, rest: Array, counts: Array) -> bool:
-    """They are in order, from the end of the column inwards. `counts` are those of the rest."""
+    """Whether the `outer` values lie apart from the rest, as codes do.
+
+    Both are in order from the end of the column inwards. `counts` are those of the rest.
+    """
     gap, near = abs(outer[-1] - rest[0]), rest[: _NEIGHBOURS + 1]
     if len(rest) > 2 * _NEIGHBOURS and gap > _TIMES * np.ptp(rest):
         return True

@@ -144,7 +144,7 @@ class _Gathering:
 def gather(
     dispatched: Dispatched, wanted: Sequence[Selection], request: DiagramRequest
 ) -> list[Lines | Grains]:
-    """For each selection its lines or, if it is coarse, its grains."""
+    """Each selection's lines or, if it is coarse, its grains, in one pass over the rows."""
     work = dispatched.work
     by_fit = None if request.ranks else work.sizes.fit_layout
     layout = by_fit or work.sizes.layout

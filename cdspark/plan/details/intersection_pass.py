@@ -47,7 +47,7 @@ def intersections_of(
     rows_below: float = 0.0,
     shared_rows: float | None = None,
 ) -> Iterator[tuple[tuple[int, int], BandSums]]:
-    """Of whole datasets, or of one bucket of a dataset."""
+    """The candidates' shared sums by contest and band, in whole datasets or in one bucket."""
     rows_by_key: Mapping[int, Array | slice] = {0: slice(None)}
     if keyed.rows.dataset is not None:
         order, starts, keys = group_stably(keyed.rows.dataset)

@@ -55,7 +55,7 @@ class Selection:
 
 
 def ids_of(wanted: Sequence[Selection]) -> Array:
-    """Of subpopulations of one dataset and one grouping."""
+    """The ids of selections that are subpopulations of one dataset and one grouping."""
     grouping, nothing = wanted[0].grouping, np.zeros(len(wanted))
     keys = {
         label: label_keys([selection.values[index] for selection in wanted])
@@ -137,7 +137,7 @@ class DiagramRequest:
         return self.method.baseline.diagram_lines(grains, selection.line, self.kinds, self.seed)
 
     def draw_rows(self, selection: Selection, rows: Observations) -> Lines:
-        """From all the rows of a selection."""
+        """A selection's lines, from all of its rows."""
         if not selection.is_coarse:
             return self.draw(selection, reliability.grains_of_rows(rows))
         span = float(rows.score.min()), float(rows.score.max())

@@ -44,7 +44,7 @@ class _Terms:
         return F.sum("count") if self.rows.counted else F.count("*").cast("double")
 
     def sums(self) -> dict[str, Column]:
-        """Those that `Strata` and `Profiles` share, before they become means."""
+        """The sums that `Strata` and `Profiles` share, before they become means."""
         return {
             "rows": self.weights(0),
             "weight": self.weights(1),
@@ -57,7 +57,7 @@ def _aggregated(frame: DataFrame, keys: list[str], sums: dict[str, Column]) -> D
 
 
 def _stratum_sums(terms: _Terms) -> tuple[DataFrame, list[str]]:
-    """With the names of the sums."""
+    """A row of sums for each stratum, and the names of those sums."""
     rows, weight, keys = terms.rows, terms.weight, [*terms.rows.datasets, *terms.rows.within]
     sums = terms.sums() | {
         "records": F.count("*").cast("double"),
@@ -78,7 +78,7 @@ def _stratum_sums(terms: _Terms) -> tuple[DataFrame, list[str]]:
 
 
 def _strata(terms: _Terms) -> tuple[Strata, pa.Table]:
-    """With their labels."""
+    """The table's strata on the driver, and their labels."""
     rows, (frame, names) = terms.rows, _stratum_sums(terms)
     keys = {"key": key_of([*rows.datasets, *rows.within]), "dataset": rows.dataset_key()}
     frame = frame.withColumns(keys | {name: F.col(name).cast("string") for name in rows.within})
@@ -150,7 +150,7 @@ def _draw(terms: _Terms, strata: Strata, lottery: Lottery) -> Profiles:
 
 
 def learn(rows: Rows, request: MatchRequest) -> Matcher | None:
-    """None if no row is usable."""
+    """Learn how to match the rows, in two aggregations. None if no row is usable."""
     rows = rows.usable().as_rates()
     first = rows.frame.select("response", "weight" if rows.weighted else F.lit(1.0)).take(1)
     if not first:

@@ -18,10 +18,10 @@ from cdspark.spark.literals import array_literal, ddl
 
 
 def partition_keys(partitions: int) -> Array:
-    """For each partition, an integer that Spark's hash partitioning sends to it.
+    """An integer for each partition that Spark's hash partitioning sends to it.
 
-    Hashing the task numbers themselves would leave some partitions empty and give others
-    several tasks' rows. No result depends on this, only the balance.
+    Hashing the task numbers themselves would leave some partitions empty and give others several
+    tasks' rows. No result depends on this, only the balance.
     """
 
     def rotated(values: Array, bits: int) -> Array:

@@ -130,7 +130,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class _Cuts(Record):
-    """As in `Layout`, for some buckets."""
+    """The upper ends and the numbers of tasks of some buckets, which become part of a `Layout`."""
 
     last_strata: Array
     uppers: Array

@@ -30,7 +30,7 @@ class Sample:
         return len(self.keyed.rows)
 
     def of_copies(self, baseline: Baseline, shape: Shape) -> "Sample":
-        """Of the rows as the buckets get them."""
+        """The sample as the buckets get it, which in a comparison is a copy for each grouping."""
         copies = [copy.columns() for copy in baseline.copies(self.keyed, shape.groupings)]
         if not self.size or not copies:
             return self

@@ -44,7 +44,7 @@ class Sizes:
 
 
 def _most_bucket_rows(shape: Shape, binary: bool) -> int:
-    """From a generous estimate of the memory that one row takes at the peak."""
+    """The most rows that fit a task, by a generous estimate of one row's memory."""
     row_bytes = 250 + 18 * len(shape.columns) + 160 * (not binary or shape.is_matched)
     row_bytes += shape.is_matched * (_MATCHED_BYTES + _COVARIATE_BYTES * len(shape.covariates))
     row_bytes += (

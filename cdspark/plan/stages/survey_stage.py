@@ -27,7 +27,7 @@ from cdspark.plan.wire.parcels import Kind
 
 
 class BucketCount(NamedTuple):
-    """Of one task's rows."""
+    """What one task has of its bucket: how many rows, and their range of scores."""
 
     bucket: int
     rows: float

@@ -28,7 +28,10 @@ def send_shares(grouping: int, shares: Shares, tasks: int) -> Iterator[pa.Record
 
 @dataclass(frozen=True)
 class UnitStage:
-    """Its parcels must arrive in order of their kind. Those for the merge pass through."""
+    """Adds up each unit's shares, and sends the products of those sums to the merge.
+
+    Its parcels must arrive in order of their kind. Those for the merge pass through.
+    """
 
     covering: int | None
     addresses: int

@@ -33,7 +33,7 @@ class Work:
 
     @property
     def covering_grouping(self) -> int | None:
-        """Only a grouping that is wanted whole can cover all rows."""
+        """The baseline's `covering_grouping`, among those that are wanted whole."""
         whole = self.shape.groupings if self.wanted is None else ()
         return self.method.baseline.covering_grouping(whole)
 

@@ -31,7 +31,7 @@ def examples_of(chunk: Chunk, shape: Shape, grouping: Grouping) -> Array:
 
 
 def labels_of(chunk: Chunk, shape: Shape, number: int, examples: Array) -> pa.Table:
-    """For each subpopulation of a grouping: its id, the grouping's number, and its texts."""
+    """A row for each subpopulation of a grouping: its id, the grouping's number, its texts."""
     grouping, count = shape.groupings[number], len(examples)
     named = (chunk.labels[name] for name in (*shape.datasets, *grouping.labels))
     texts = [label.texts.take(label.codes[examples]) for label in named]

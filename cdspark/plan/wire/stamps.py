@@ -33,7 +33,7 @@ def unpack(batch: pa.RecordBatch) -> list[Stamp]:
 
 
 def check(stamps: Iterable[Stamp], expected: Stamp) -> None:
-    """Only the task of address 0 has any."""
+    """Raise if the stamps do not add up to the expected one. Only task 0 has any to check."""
     totals = tuple(map(sum, zip(*stamps, strict=True)))
     if totals and totals != expected:
         raise SourceChangedError()

@@ -46,7 +46,7 @@ def _roundest(above: float, up_to: float, near: float) -> float:
 
 
 def readable_bounds(values: Array, rows: Array) -> list[float]:
-    """For finite values, each of which stands for so many rows."""
+    """Round numbers near the quintiles of finite values, each standing for so many rows."""
     distinct, bounds = np.unique(values), set()
     # To be rounder, a bound may move by as large a share of the rows as chance could move it.
     slack = float(np.clip(1.6 / math.sqrt(rows.sum()), 0.005, 0.04))
@@ -178,7 +178,7 @@ def leaks(values: pd.Series, sample: pd.DataFrame) -> bool:
 
 
 def pairs(labels: Mapping[str, int]) -> list[tuple[str, str]]:
-    """Those within the budget, from each column's number of labels."""
+    """The pairs of columns that are few enough to screen, given each one's number of labels."""
     return [
         pair
         for pair in itertools.combinations(list(labels)[:MOST_PAIRED], 2)

@@ -30,7 +30,7 @@ def _shared(words: Sequence[list[str]]) -> int:
 
 
 def _readings(columns: Sequence[str]) -> list[list[str]]:
-    """For each column, its name with more and more of what they all share taken off."""
+    """Each column's name, with more and more of what they all share taken off."""
     words = [_WORD.findall(column) or [column] for column in columns]
     before = _shared(words)
     after = _shared([own[before:][::-1] for own in words])
@@ -49,7 +49,7 @@ def class_names(columns: Sequence[str]) -> list[str]:
 
 
 def indices_by_key(columns: Sequence[str]) -> dict[str, int]:
-    """Those keys that only one column answers to."""
+    """Each class's index, by the keys that only its column answers to."""
     keys = [set(map(key_of_name, own)) for own in _readings(columns)]
     uses = Counter(key for own in keys for key in own)
     return {key: index for index, own in enumerate(keys) for key in sorted(own) if uses[key] == 1}

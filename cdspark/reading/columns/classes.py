@@ -73,7 +73,7 @@ class Classes:
         return self.evaluator.describe(self.wanted)[name]
 
     def _names(self, size: int, example: object) -> list[str]:
-        """From the metadata of the response, the score or, for text, the column that indexes it."""
+        """The classes' names, from the metadata of the response, the score or an index column."""
         space = self.evaluator.space
         columns = dict(zip(space.inner, map(vectors.class_names, space.fields), strict=True))
         fitting = {inner: names for inner, names in columns.items() if len(names) == size}
@@ -90,7 +90,7 @@ class Classes:
         return list(found.pop()) if found else []
 
     def _columns(self) -> list[str]:
-        """Those of the classes, as several scores or as array(a, b, c)."""
+        """The classes' columns, whether given as several scores or as array(a, b, c)."""
         text = self.wanted["score"][1]
         call = sql_text.as_call(sql_text.split_name(text)[0])
         parts = map(sql_text.unquoted, call[1]) if call and call[0] == "array" else ()
@@ -165,7 +165,10 @@ class Classes:
         return F.when(is_right, True).when(~F.isnan(total) & total.isNotNull(), problem)
 
     def split(self, mode: str | None, keeps_response: bool) -> DataFrame:
-        """With no mode there are two classes, and the second is checked."""
+        """The frame with one score and a 0/1 response, for the `top` class or for `each`.
+
+        With no mode there are two classes, and the second is checked.
+        """
         known = self.frame.where(F.col("score").isNotNull() & F.col("response").isNotNull())
         first = known.select(F.size("score"), "response").head()
         size, example = first or (0, None)

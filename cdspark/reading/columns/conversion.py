@@ -40,7 +40,7 @@ class Converter:
 
     @property
     def usual_decimal(self) -> str:
-        """For a number that does not show its mark."""
+        """The decimal mark to assume for a number that does not show its own."""
         return self.decimal or ("." if self.opened.point_is_usual else ",")
 
     def _styles(
@@ -91,7 +91,7 @@ class Converter:
     def ordered(
         self, frame: DataFrame, types: Mapping[str, str], descriptions: Mapping[str, str]
     ) -> list[str]:
-        """Those of the described columns that hold numbers or times."""
+        """The names of the described columns that hold numbers or times."""
         texts = {
             name: description
             for name, description in descriptions.items()

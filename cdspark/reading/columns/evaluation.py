@@ -61,7 +61,10 @@ class Evaluator:
         return self._written.get(text) or self.space.display(text)
 
     def as_sql(self, text: str) -> tuple[str | None, str | None]:
-        """None for a Column that is more than a name. With the type, if it is a plain column."""
+        """A text's SQL on the source, and its type if it is a plain column.
+
+        The SQL is None for a Spark Column that is more than a name.
+        """
         if text in self._stand_ins.values():
             text = self._written[text]
             if self.space.names.count(text) != 1:
@@ -147,7 +150,7 @@ class Evaluator:
         return text
 
     def _spelled_missing(self, text: str) -> dict[str, Column]:
-        """For each text column in an expression, whether it says NA or the like."""
+        """Whether each text column of an expression says NA or the like, as a condition."""
         space = self.space
         if text not in self._stand_ins.values():
             used, named = set(space.references(text).values()), sql_text.strings_in(text)

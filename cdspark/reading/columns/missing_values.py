@@ -27,7 +27,7 @@ def _folded(name: str) -> str:
 
 
 def paths_in(schema: T.StructType, above: str = "") -> list[str]:
-    """Its columns, and their nested fields."""
+    """The names of a schema's columns, and the dotted paths of their nested fields."""
     found = []
     for field in schema:
         found.append(above + field.name)
@@ -68,7 +68,7 @@ class MissingValues:
         return cls([_split(entry, columns) for entry in given], by_name, decimal)
 
     def values_of(self, name: str) -> list[str]:
-        """With codes in place of labels."""
+        """The values that mean missing in this column, with codes in place of labels."""
         values, labels = [], self.labels.get(_folded(name))
         for column, value in self.entries:
             if column not in (None, _folded(name)):

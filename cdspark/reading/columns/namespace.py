@@ -38,7 +38,7 @@ class Namespace:
         self.intact: dict[str, str] = {}
 
     def blank(self, missing: MissingValues, copies: Mapping[str, str]) -> None:
-        """From now on these values are null. `copies` names the column that an added one is."""
+        """Make these values null from now on. `copies` names the column that an added one is."""
         changed: dict[str, Column] = {}
         for inner, name, field in zip(self.inner, self.names, self.fields, strict=True):
             blanked = partial(missing.blanked, name=copies.get(name, name), kind=field.dataType)
@@ -51,7 +51,7 @@ class Namespace:
         self.frame = self.frame.withColumns(changed)
 
     def labels_of(self, text: str) -> ValueLabels | None:
-        """Those of a column of a Stata, SPSS or SAS file."""
+        """The value labels of a column of a Stata, SPSS or SAS file, if it has any."""
         labels = self._opened.value_labels
         return labels.get(self.name_of(inner)) if labels and (inner := self.find(text)) else None
 
@@ -63,7 +63,7 @@ class Namespace:
         ]
 
     def bare(self, text: str) -> str:
-        """Without any `AS name`, and with each l.g quoted if a column has that name."""
+        """The text without any `AS name`, and with each l.g quoted if a column has that name."""
 
         def is_one_name(table: str, column: str) -> bool:
             return bool(self._matches(f"{table}.{column}")) and not self._matches(table)
@@ -72,7 +72,7 @@ class Namespace:
         return sql if self._matches(sql) else sql_text.quote_dotted(sql, is_one_name)
 
     def find(self, text: str) -> str | None:
-        """As `named`, but the column may be followed by `AS name`."""
+        """The inner name of the column that this names, with or without an `AS name`, if any."""
         return self.named(self.bare(text))
 
     def named(self, name: str) -> str | None:
@@ -113,7 +113,7 @@ class Namespace:
         return F.col(inner) if inner else F.expr(f"({self._runnable(text)}\n)")
 
     def as_sql(self, text: str) -> str:
-        """For the source as it was given."""
+        """SQL that gives this text's values on the source as it was given."""
         if inner := self.find(text):
             return self._blanked.get(inner) or sql_text.column_in_sql(
                 self.names[self.inner.index(inner)]

@@ -127,7 +127,7 @@ def examples(frame: DataFrame, names: Collection[str], *, thorough: bool) -> dic
 
 
 def _evidence(values: list[str]) -> dict[str, str]:
-    """For each decimal mark, a value that can be read with that mark only."""
+    """A value for each decimal mark that can be read with that mark only, if there is one."""
     found = {}
     for value in values:
         fits = [mark for mark, grammar in _GRAMMARS.items() if re.search(grammar, value)]

@@ -24,7 +24,7 @@ def _as_number(value: str | float) -> float | None:
 
 
 def codes_of(value: str | float, labels: ValueLabels | None) -> list[Code]:
-    """Those that the value names, if the response has labels."""
+    """The codes that a `positive` value names, if the response has labels."""
     # YAML reads a bare yes as true.
     names = [str(value), *(["yes" if value else "no"] if isinstance(value, bool) else [])]
     return [code for name in names for code in labels.codes_named(name)] if labels else []

@@ -19,7 +19,10 @@ from cdspark.reading.value_labels import code_text
 def evaluate(
     evaluator: Evaluator, options: Options, wanted: Wanted
 ) -> tuple[DataFrame, dict[str, str]]:
-    """As `Evaluator.evaluate`. With `--classes each` there is also `classes.CLASS`."""
+    """The wanted columns and their types, once `positive` and `classes` have been applied.
+
+    With `--classes each` there is also the column `classes.CLASS`.
+    """
     (frame, types), described = evaluator.evaluate(wanted), evaluator.describe(wanted)
     if options.positive is not None:
         matches = is_positive(
@@ -52,7 +55,7 @@ def evaluate(
 
 
 def remedies(evaluator: Evaluator, options: Options, wanted: Wanted) -> dict[str, Remedy]:
-    """For those that hold text where numbers are wanted."""
+    """The advice to give for each column, should it hold text where numbers are wanted."""
     found = {}
     scores = [name for name in wanted if name.startswith("score")]
     for name, (_, text) in wanted.items():
@@ -66,7 +69,7 @@ def remedies(evaluator: Evaluator, options: Options, wanted: Wanted) -> dict[str
 
 
 def notes_on_no_answers(evaluator: Evaluator, options: Options, text: str) -> Iterator[str]:
-    """With `positive` or an expression as the response, a refusal would count as a no."""
+    """Warn where `positive` or an expression would count a refusal to answer as a no."""
     space, used = evaluator.space, evaluator.columns_behind(text)
     if options.positive is None and space.find(text):
         return

@@ -105,7 +105,7 @@ class Speller:
         )
 
     def of_converted(self) -> SourceSql:
-        """For the plan's own columns, whose labels are final and whose rows are filtered."""
+        """The SQL for the plan's own columns, whose labels are final and rows filtered."""
         roles, shown = self.roles, self.shown
 
         def written(name: str, kind: str, sql: str = "") -> Written:

@@ -51,7 +51,7 @@ class StandIns:
         self.frame = frame.select("*", *named) if named else frame
 
     def copied_columns(self) -> dict[str, str]:
-        """For each that is a plain column, that column's name."""
+        """The source's column behind each stand-in that is only a column's name."""
         names = {name: sql_text.split_name(text)[0] for name, text in self.written.items()}
         return names | {name: name.partition(".")[2] for name in self._qualified}
 

@@ -10,7 +10,7 @@ TYPES = ("vector", BARE)
 
 
 def to_array(vector: Column, kind: str) -> Column:
-    """In SQL alone, since `vector_to_array` needs a JVM on the client in Spark 3.5."""
+    """An ML vector as an array. Spark 3.5's `vector_to_array` needs a JVM on the client."""
     parts = F.unwrap_udt(vector) if kind == "vector" else vector
     entries = F.map_from_arrays(parts["indices"], parts["values"])
     sparse = F.transform(

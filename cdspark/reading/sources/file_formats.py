@@ -45,7 +45,7 @@ def by_name(name: str) -> str | None:
 
 
 def names_a_file(name: str) -> bool:
-    """As against a table, which may well be called geo.zip."""
+    """Whether a name is a file's and not a table's, which may well be called geo.zip."""
     return by_name(name) not in (None, "zip", "Stata", "SAS", "SPSS") or name.endswith(".txt")
 
 

@@ -61,7 +61,7 @@ def _folders_above(name: str) -> Iterator[str]:
 
 
 def _table_at(spark: SparkSession, folder: str, is_local: bool) -> tuple[str, str] | None:
-    """Its format and its root."""
+    """The format and the root of the lake's table that this folder belongs to, if any."""
     for kind, marker in (("delta", "_delta_log"), ("hudi", ".hoodie")):
         if _has(spark, folder, marker, is_local):
             return kind, folder

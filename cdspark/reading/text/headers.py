@@ -47,7 +47,10 @@ def _are_numbers(column: Sequence[str]) -> bool:
 
 
 def _describes_columns(row: Sequence[str], below: list[Sequence[str]], used: list[bool]) -> bool:
-    """It has words over all columns of numbers, one of them used, and no used column's value."""
+    """Whether a row is a further header, such as one of units.
+
+    Such a row has words over all columns of numbers, one of them used, and no used column's value.
+    """
     cells = folded(row)
     is_word = [bool(_WORDS.search(cell)) and cell not in MISSING + TRUE + FALSE for cell in cells]
     over_numbers = [at for at, cell in enumerate(cells) if cell and _are_numbers(below[at])]
@@ -82,7 +85,7 @@ def more_headers(rows: int) -> str:
 
 
 def doubt_about(header: Sequence[str], source: Source) -> str:
-    """For a header that is more likely the first row of data."""
+    """A warning if a header is more likely the first row of data, and otherwise nothing."""
     numbers = [
         name for name in folded(header) if _NUMBER.fullmatch(name) and not _YEAR.fullmatch(name)
     ]

@@ -21,7 +21,7 @@ _MOST_LEVELS = 6
 
 
 def _step(column: Array) -> float:
-    """Its precision. Sums of round numbers agree more easily."""
+    """The precision of a column's numbers. Sums of round numbers agree more easily."""
     largest = np.abs(column).max()
     for decimals in range(7):
         scaled = column * 10**decimals
@@ -49,7 +49,7 @@ class _Ledger:
         return replace(self, **taken)
 
     def agreeing(self, rows: Array, sums: Array, parts: Array) -> _Sums:
-        """Those of the rows that are these sums, of so many parts, up to their rounding."""
+        """The rows that equal these sums, of so many parts, up to their rounding."""
         sizes, off = np.abs(self.values[rows]), np.abs(self.values[rows] - sums)
         rounding = np.minimum(np.sqrt(parts)[:, None] * self.steps, sizes / 1000)
         agrees = (off <= np.maximum(rounding, self.steps / 100)) & (sizes > 0)
@@ -84,7 +84,7 @@ def _of_groups(ledger: _Ledger, keys: Array, tries: int) -> Array:
 
 
 def _tiling(ends: Array, starts: Array, size: int) -> Array:
-    """Those of these blocks that cover most rows without overlap."""
+    """The blocks among these that together cover the most rows without overlap."""
     block_at, covered = dict(zip(ends.tolist(), range(len(ends)), strict=True)), [0]
     for row in range(size):
         start = starts[block_at[row]] if row in block_at else None

@@ -54,7 +54,7 @@ def _marks_by_label(cells: TableCells, is_total: Array) -> Iterator[_Mark]:
 
 
 def _marks_by_value(cells: TableCells, is_left: Array, used: list[str]) -> Iterator[_Mark]:
-    """For a total whose label is a number, or also another row's."""
+    """Pick out totals by their numbers, where a label is a number or another row's too."""
     label = next((name for name in cells.texts if name not in cells.numbers), None)
     for row in np.flatnonzero(is_left):
         known = {name: float(cells.numbers[name][row]) for name in used}

@@ -34,13 +34,13 @@ def _plain(column: pd.Series) -> pd.Series:
 
 
 def _for_iconv(encoding: str | None) -> str | None:
-    """It knows few of Python's names for an encoding."""
+    """An encoding's name for iconv, which knows few of Python's."""
     name = encoding and codecs.lookup(encoding).name.replace("_", "-").removesuffix("-sig")
     return name and name.replace("iso8859", "iso-8859").replace("mac-roman", "macintosh")
 
 
 def _times(counted: pd.Series, kind: str, shown_as: str) -> pd.Series:
-    """From the file's own count of days or seconds. Those beyond the calendar are missing."""
+    """Dates or times from the file's count of days or seconds. Impossible ones are missing."""
     has_clock = any(map(shown_as.upper().__contains__, ("%TC", "TIME", "DT", "YMDHMS")))
     unit = "milliseconds" if kind == "Stata" else "seconds"
     unit = unit if has_clock or kind == "SPSS" else "days"
@@ -56,7 +56,10 @@ def _times(counted: pd.Series, kind: str, shown_as: str) -> pd.Series:
 
 
 def _columns(reader: Reader, names: list[str], kind: str) -> tuple[pd.DataFrame, list[str]]:
-    """With notes. One impossible date stops the library, so the column is found by halving."""
+    """Read these columns, with notes on any dates that were lost.
+
+    One impossible date stops the library, so its column is found by halving.
+    """
     try:
         return reader(usecols=names)[0], []
     except (OverflowError, pd.errors.OutOfBoundsDatetime):

@@ -59,7 +59,7 @@ def _is_blank(row: Sequence[Any]) -> bool:
 
 
 def _column(cells: Sequence[Any], decimal: str | None) -> pa.Array:
-    """With the type that all of its cells share, or else as text."""
+    """A column's cells with the type that they all share, or else as text."""
     values = [None if cell == "" else cell for cell in cells]
     kinds = set(map(type, values)) - {type(None)}
     if kinds <= {int, float} and all(
@@ -99,7 +99,7 @@ def _header(
 
 
 def _cells(sheet: CalamineSheet, most_rows: int | None = None) -> list[list[Any]]:
-    """From the first row, and the first column that has anything."""
+    """A sheet's cells, from its first row and from the first column that has anything."""
     left = sheet.start[1] if sheet.start else 0
     return [row[left:] for row in sheet.to_python(skip_empty_area=False, nrows=most_rows)]
 
