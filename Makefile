@@ -4,26 +4,38 @@ OLDEST := .venv-spark35/bin
 # Where ANSI mode is switched from a version's default: the tests of SQL on users' values.
 SWITCHED ?= tests/reading tests/api
 
-.PHONY: demo test test-fast lint test-platforms test-connect test-ansi test-oldest test-iceberg dist bench simulate
+# How many processes run the tests. With 0, pytest runs them itself.
+WORKERS ?= auto
+PYTEST := $(BIN)/pytest --numprocesses $(WORKERS) --maxprocesses 4 --dist worksteal
+
+.PHONY: demo test test-fast test-gates lint test-platforms test-connect test-ansi test-oldest test-iceberg dist bench simulate
+
+# Tests run side by side, where NumPy's own threads would only spin, and import cdspark very often.
+TESTS := test test-fast test-gates test-platforms test-connect test-ansi test-oldest test-iceberg
+$(TESTS): export OPENBLAS_NUM_THREADS = 1
+$(TESTS): export PYTHONDONTWRITEBYTECODE =
 
 demo: .venv/.run
 	$(BIN)/cdspark demo
 
 test: .venv/.dev
-	$(BIN)/pytest -m "not platform"
+	$(PYTEST) -m "not (simulation or platform)"
 
 # JAVA_HOME leads nowhere, so that no test can start Spark unnoticed.
 test-fast: .venv/.dev
-	JAVA_HOME=/nonexistent $(BIN)/pytest -m "not (spark or simulation or platform)"
+	JAVA_HOME=/nonexistent $(PYTEST) -m "not (spark or simulation or platform)"
+
+test-gates: .venv/.dev
+	$(PYTEST) -m simulation
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# Clusters, PostgreSQL, Chromium, notebooks and installs. docs/architecture.md lists what they need.
-test-platforms: .venv/.dev
-	$(BIN)/pytest -m platform
+# Clusters, PostgreSQL, Chromium, notebooks and installs. CONTRIBUTING.md lists what they need.
+test-platforms: .venv/spark.jsa
+	$(PYTEST) -m platform
 
 test-connect: .venv/.dev
 	$(BIN)/pytest --connect tests/api/test_round_trip.py tests/run/test_serverless.py
@@ -81,6 +93,9 @@ simulate: .venv/.dev
 	$(BIN)/pip install --quiet --editable ".[spark,test,dev]"
 	$(BIN)/pip install --quiet --no-deps mcgrad
 	touch $@
+
+.venv/spark.jsa: .venv/.dev
+	$(BIN)/python -m tests.class_archive
 
 # Snowflake's package is there for the Iceberg jar in it, which Debian and conda-forge lack.
 .venv-spark35/.dev: pyproject.toml conf/databricks-15.4.txt

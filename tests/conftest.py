@@ -9,6 +9,7 @@ import cdspark
 from cdspark.baselines import COMMANDS
 from cdspark.cli.main import main
 from cdspark.spark.caches import Caches
+from cdspark.spark.memory import keep_freed_memory
 from cdspark.spark.session import get_spark
 from cdspark.spark.session_settings import local_settings
 from tests import in_memory
@@ -16,6 +17,7 @@ from tests.receiver import Receiver
 from tests.support import NO_CASES, QUICK_JAVA
 
 matplotlib.use("Agg")
+keep_freed_memory()
 JDBC_DRIVER = "/usr/share/java/postgresql.jar"
 
 

@@ -18,7 +18,7 @@ from cdspark.arrow_types import arrow_schema
 from cdspark.options import split_keywords
 from cdspark.plan.array_table import ArrayTable
 from cdspark.plan.sizing.tasks import usual_bucket_rows
-from cdspark.plan.table import DivisibleTable, Measured
+from cdspark.plan.table import DivisibleTable, Sized
 from cdspark.plan.wire import parcels
 from cdspark.reading.arrays import select_arrays
 from cdspark.run.analysis import Analysis
@@ -70,10 +70,10 @@ class ListPartitions:
 
 
 class DivisibleArrays(ArrayTable, DivisibleTable):
-    def measured(self, bucket_rows):
+    def sized(self, bucket_rows):
         if len(self) > usual_bucket_rows(self.shape, bucket_rows):
-            return Measured(self, len(self), None)
-        return super().measured(bucket_rows)
+            return Sized(self, len(self), None)
+        return super().sized(bucket_rows)
 
     def sample(self, share):
         return self.as_arrow().filter(np.random.default_rng(0).random(len(self)) < share)

@@ -15,6 +15,9 @@ ROOT = Path(__file__).resolve().parents[1]
 CASES = ROOT.parent / "shared" / "cases"
 # Tests are many short jobs, for which the JVM's slow optimising compiler never pays.
 QUICK_JAVA = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=400m"
+# `make` writes it for the tests that start many a Java. One that does not fit is passed over.
+CLASS_ARCHIVE = Path(sys.prefix) / "spark.jsa"
+QUICK_JAVA += f" -XX:SharedArchiveFile={CLASS_ARCHIVE} -Xlog:cds*=off" * CLASS_ARCHIVE.exists()
 PASSWORD = "open-sesame-1729"
 
 NO_CASES = "the reference cases are not beside the checkout"

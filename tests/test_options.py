@@ -41,7 +41,7 @@ def test_every_option_is_in_the_signature_and_the_help(function):
             if option.default == {}
             else option.default
         )
-        assert parameter.default == default and f"{parameter.name}\n    {option.help}" in shown
+        assert parameter.default == default and f"{parameter.name}\n        {option.help}" in shown
 
 
 @pytest.mark.parametrize("name", ["screen", "calibrate", "compare"])

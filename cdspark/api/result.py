@@ -113,8 +113,8 @@ class Result:
     def findings(self) -> pd.DataFrame:
         """The flagged rows that the others do not explain, in the order chosen.
 
-        In `statistics`, every other flagged row that was examined names the finding that explains it,
-        in `explained_by`.
+        In `statistics`, every other flagged row that was examined names the finding that explains
+        it, in `explained_by`.
 
         Returns
         -------

@@ -21,7 +21,7 @@ from cdspark.maths.toolbox.groups import Groups
 from cdspark.maths.toolbox.hash_samples import PARTS, draw_enough, xxhash64
 from cdspark.maths.toolbox.records import Array
 from cdspark.options import Options
-from cdspark.plan.table import Measured, Table
+from cdspark.plan.table import Sized, Table
 from cdspark.plan.wire import chunks
 from cdspark.plan.wire.chunks import Chunk
 from cdspark.question.shape import TRANCHE, Shape
@@ -133,8 +133,8 @@ class ArrayTable(Table):
         labels = (*self.shape.datasets, *self.shape.within)
         return self.with_columns(stratum=self._combined(labels, np.zeros(len(self), np.int64)))
 
-    def measured(self, bucket_rows: int | None) -> Measured:
-        return Measured(self, self._chunk.census.records, self._chunk)
+    def sized(self, bucket_rows: int | None) -> Sized:
+        return Sized(self, self._chunk.census.records, self._chunk)
 
     def census(self) -> Census:
         return self._chunk.census

@@ -59,7 +59,7 @@ class Partitions(Protocol):
         """The same, cached if that is allowed."""
 
 
-class Measured(NamedTuple):
+class Sized(NamedTuple):
     table: "Table"
     records: int
     # All of its rows, if they fit one task.
@@ -90,7 +90,7 @@ class Table(ABC):
         """Add `stratum`, a key for each row's dataset and `within` labels."""
 
     @abstractmethod
-    def measured(self, bucket_rows: int | None) -> Measured:
+    def sized(self, bucket_rows: int | None) -> Sized:
         """Count the rows, and fetch them if they fit one task."""
 
     @abstractmethod

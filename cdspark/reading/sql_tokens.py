@@ -53,7 +53,7 @@ def _tokenizer() -> Any:
     """Spark's quotes and comments, but no keywords: nearly any word may be a column there."""
     from sqlglot.dialects.spark import Spark
 
-    class Words(Spark.Tokenizer):
+    class _Plain(Spark.Tokenizer):
         KEYWORDS = {  # noqa: RUF012 - as sqlglot declares it
             mark: kind
             for mark, kind in Spark.Tokenizer.KEYWORDS.items()
@@ -61,7 +61,7 @@ def _tokenizer() -> Any:
         }
         NUMERIC_LITERALS = {}  # noqa: RUF012
 
-    return lambda: Words(dialect=Spark())
+    return lambda: _Plain(dialect=Spark())
 
 
 def _scanned(sql: str) -> Iterator[Token]:

@@ -5,7 +5,7 @@ from pyspark.sql import SparkSession
 
 from cdspark.options import Options, Source
 from cdspark.plan.on_spark.table import SparkTable
-from cdspark.plan.table import Measured
+from cdspark.plan.table import Sized
 from cdspark.reading.care import Care
 from cdspark.reading.cells import MOST_CELLS
 from cdspark.reading.selecting import Selected, select
@@ -19,7 +19,7 @@ _CHECKED_ROWS = 1000
 _MOST_REPORT_ROWS = 20_000
 
 
-def _may_have_totals(table: Measured, selected: Selected) -> bool:
+def _may_have_totals(table: Sized, selected: Selected) -> bool:
     """Looking for them takes one more read, which most tables can be spared."""
     if table.records * len(selected.columns) > MOST_CELLS:
         return False
@@ -39,9 +39,9 @@ def _may_have_totals(table: Measured, selected: Selected) -> bool:
 
 
 def given_by(selected: Selected, options: Options, caches: Caches, care: Care) -> Given:
-    def check_source(measured: Measured) -> None:
+    def check_source(sized: Sized) -> None:
         # A stored run's filter already leaves totals out.
-        if options.settled is None and selected.reopen and _may_have_totals(measured, selected):
+        if options.settled is None and selected.reopen and _may_have_totals(sized, selected):
             check_for_totals(selected.reopen, options)
 
     is_costly = selected.is_costly or care.cached

@@ -15,7 +15,7 @@ from cdspark.maths.matching.matcher import MatchRequest
 from cdspark.maths.significance.borrowing import choose_borrower
 from cdspark.options import Options
 from cdspark.plan.array_table import ArrayTable
-from cdspark.plan.table import Measured, Table
+from cdspark.plan.table import Sized, Table
 from cdspark.question.deriving import method_of
 from cdspark.reading.arrays import SelectedArrays
 from cdspark.run.routes import AnyRows, choose_route, labels_if_held
@@ -34,7 +34,7 @@ class Given:
     origins: Origins = None
     columns: Sequence[str] = ()
     refuse_positive: Callable[[], None] | None = None
-    check_source: Callable[[Measured], None] | None = None
+    check_source: Callable[[Sized], None] | None = None
 
     @classmethod
     def of_arrays(cls, selected: SelectedArrays) -> "Given":
@@ -68,12 +68,12 @@ def prepare(given: Given, options: Options) -> Prepared:
         refuse_bad_rows(counted(census))
         return census
 
-    measured = with_derived_columns(given.table, given.shown).measured(options.bucket_rows)
-    table, labels = measured.table, labels_if_held(measured, options)
+    sized = with_derived_columns(given.table, given.shown).sized(options.bucket_rows)
+    table, labels = sized.table, labels_if_held(sized, options)
     if given.check_source:
-        given.check_source(measured)
+        given.check_source(sized)
     # A large table's census comes with its dispatch, unless a step needs it sooner.
-    census = checked(measured.chunk.census) if measured.chunk else None
+    census = checked(sized.chunk.census) if sized.chunk else None
 
     method, matcher = method_of(names, options), None
     if shape.clustered and shape.sides:
@@ -87,10 +87,10 @@ def prepare(given: Given, options: Options) -> Prepared:
     # The table breaks ties even if its rows are held, so that no size of task changes the draws.
     if options.ties == "random" or (len(shape.scores) > 1 and labels is None):
         census = census or checked(table.census())
-        measured = table.with_final_scores(census, matcher, options).measured(options.bucket_rows)
-        labels = labels_if_held(measured, options)
+        sized = table.with_final_scores(census, matcher, options).sized(options.bucket_rows)
+        labels = labels_if_held(sized, options)
 
-    rows = choose_route(measured, labels, matcher, method, options)
+    rows = choose_route(sized, labels, matcher, method, options)
     census = census or checked(rows.census)
     if rows.census.used != census.used:
         raise SourceChangedError()

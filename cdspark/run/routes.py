@@ -33,7 +33,7 @@ from cdspark.plan.sizing.sample import draw_sample
 from cdspark.plan.sizing.tasks import size_up, usual_bucket_rows
 from cdspark.plan.stages import ranking
 from cdspark.plan.stages.work import Work
-from cdspark.plan.table import DivisibleTable, Measured
+from cdspark.plan.table import DivisibleTable, Sized
 from cdspark.plan.wire import merged
 from cdspark.question.shape import Shape
 from cdspark.run.held_subpopulation import NO_MEMBER_IN_ZOOM, HeldSubpopulation
@@ -153,9 +153,9 @@ class DispatchedRows(_Rows):
 AnyRows = HeldRows | DispatchedRows
 
 
-def labels_if_held(measured: Measured, options: Options) -> pa.Table | None:
+def labels_if_held(sized: Sized, options: Options) -> pa.Table | None:
     """The labels of all subpopulations, if the rows and their results fit one task."""
-    table, _, chunk = measured
+    table, _, chunk = sized
     if chunk is None:
         return None
     if isinstance(table, DivisibleTable) and not one_task.results_fit(
@@ -166,14 +166,14 @@ def labels_if_held(measured: Measured, options: Options) -> pa.Table | None:
 
 
 def choose_route(
-    measured: Measured,
+    sized: Sized,
     labels: pa.Table | None,
     matcher: Matcher | None,
     method: Method,
     options: Options,
 ) -> AnyRows:
     """Hold the rows if `labels_if_held` gave their labels, and otherwise dispatch them."""
-    table, records, chunk = measured
+    table, records, chunk = sized
     shape = table.shape
     if chunk is not None and labels is not None:
         scored = chunk.with_rows(along_curve(chunk.keyed.rows)) if len(shape.scores) > 1 else chunk

@@ -221,7 +221,8 @@ def test_arrays_take_dates(kind):
     found, expected = (
         cdspark.cumulative(table.x, table.t, table.g == "a", along=own) for own in (dates, times)
     )
-    assert found.statistics == expected.statistics and " from 2026-" in repr(found)
+    assert found.statistics == expected.statistics
+    assert found.plot().get_xticklabels()[0].get_text().startswith("2026-")
 
 
 @needs_cases

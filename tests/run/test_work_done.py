@@ -15,7 +15,7 @@ import cdspark
 from benchmarks.measuring import shuffled_so_far
 from cdspark.api.result import curves_of
 from cdspark.cli.main import ProgressHandler
-from cdspark.plan import one_task, pipeline
+from cdspark.plan import pipeline
 from cdspark.reading.sources.opened import Opened
 from cdspark.results import statistics_table
 from cdspark.spark import progress
@@ -96,14 +96,19 @@ def test_the_rows_are_shuffled_once_for_statistics_findings_and_zooms(spark, mon
 
 
 @pytest.mark.parametrize(
-    ("name", "bound"), [("_LABEL_BYTES", 100), ("MERGE_PIECES", 3), ("MERGE_POINTS", 50)]
+    ("name", "bound"),
+    [
+        ("on_spark.table._LABEL_BYTES", 100),
+        ("one_task.MERGE_PIECES", 3),
+        ("one_task.MERGE_POINTS", 50),
+    ],
 )
 def test_what_would_overfill_the_driver_goes_to_the_workers(
     spark, to_spark, monkeypatch, name, bound
 ):
     frame, question = to_spark(planted_table(size=500)), {"score": "s", "response": "r", "by": "g"}
     held = cdspark.screen(frame, **question)
-    monkeypatch.setattr(one_task, name, bound)
+    monkeypatch.setattr(f"cdspark.plan.{name}", bound)
     with jobs_of(spark) as jobs:
         assert numbers_of(cdspark.screen(frame, **question)) == literal.close(numbers_of(held))
     assert len(jobs) > 5

@@ -17,7 +17,7 @@ from cdspark.plan.on_spark.partitions import SparkPartitions
 from cdspark.plan.on_spark.random_ties import perturb
 from cdspark.plan.sizing.tasks import usual_bucket_rows
 from cdspark.plan.stages.dispatch_stage import take_census
-from cdspark.plan.table import DivisibleTable, Measured
+from cdspark.plan.table import DivisibleTable, Sized
 from cdspark.plan.wire import chunks
 from cdspark.plan.wire.chunks import Chunk, columns_of
 from cdspark.question.shape import Shape
@@ -83,15 +83,15 @@ class SparkTable(DivisibleTable):
         key = key_of([*self.rows.datasets, *self.rows.within])
         return self._with(self.rows.frame.withColumn("stratum", key))
 
-    def measured(self, bucket_rows: int | None) -> Measured:
+    def sized(self, bucket_rows: int | None) -> Sized:
         # Learning how to match takes more reads, so a costly source is cached even if it is small.
         is_worth_a_try = self.seems_small and not self.rows.is_matched
         if is_worth_a_try and (chunk := _fetch_if_small(self.rows, bucket_rows, None)):
-            return Measured(self, chunk.census.records, chunk)
+            return Sized(self, chunk.census.records, chunk)
         table = self._with(self.caches.keep(self.rows.frame)) if self.is_costly else self
         records = table.rows.frame.count()
         chunk = _fetch_if_small(table.rows, bucket_rows, records)
-        return Measured(table, chunk.census.records if chunk else records, chunk)
+        return Sized(table, chunk.census.records if chunk else records, chunk)
 
     def census(self) -> Census:
         return take_census(self.partitions(), self.shape)
