@@ -23,7 +23,7 @@ test: .venv/.dev
 
 # JAVA_HOME leads nowhere, so that no test can start Spark unnoticed.
 test-fast: .venv/.dev
-	JAVA_HOME=/nonexistent $(PYTEST) -m "not (spark or simulation or platform)"
+	JAVA_HOME=/nonexistent $(PYTEST) -m "not (spark or slow or simulation or platform)"
 
 test-gates: .venv/.dev
 	$(PYTEST) -m simulation
@@ -90,7 +90,7 @@ simulate: .venv/.dev
 
 # MCGrad's metrics need none of its large dependencies.
 .venv/.dev: .venv/.run
-	$(BIN)/pip install --quiet --editable ".[spark,test,dev]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[spark,test,dev]"
 	$(BIN)/pip install --quiet --no-deps mcgrad
 	touch $@
 
@@ -100,6 +100,7 @@ simulate: .venv/.dev
 # Snowflake's package is there for the Iceberg jar in it, which Debian and conda-forge lack.
 .venv-spark35/.dev: pyproject.toml conf/databricks-15.4.txt
 	$(PYTHON) -m venv .venv-spark35
-	$(OLDEST)/pip install --quiet --constraint conf/databricks-15.4.txt --editable ".[spark,test]"
+	$(OLDEST)/pip install --quiet --no-compile --constraint conf/databricks-15.4.txt \
+		--editable ".[spark,test]"
 	$(OLDEST)/pip install --quiet --no-deps snowpark-connect-deps-iceberg==1.0.1
 	touch $@

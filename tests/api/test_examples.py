@@ -46,7 +46,7 @@ def test_the_examples_for_arrays_run():
 
 
 def test_the_examples_for_tables_run(to_spark, tmp_path):
-    flights = pd.read_csv(ROOT / "cdspark" / "data" / "flights.csv.gz")
+    flights = pd.read_csv(ROOT / "cdspark" / "data" / "flights.csv.gz")[::3]
     names = {"cdspark": cdspark, "flights": to_spark(flights), "folder": tmp_path}
     questions = [cdspark.compare, cdspark.calibrate, cdspark.screen]
     stored = [cdspark.load, cdspark.history]

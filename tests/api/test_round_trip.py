@@ -18,6 +18,7 @@ def caching(request, spark, monkeypatch):
             monkeypatch.setattr(type(spark.range(1)), method, refuse)
 
 
+@pytest.mark.parametrize("caching", ["caching refused"], indirect=True)
 def test_a_screen_survives_writing_and_the_loss_of_its_source(spark, caching, tmp_path):
     table, source, output = planted_table(size=3000), tmp_path / "rows.csv", tmp_path / "out [1]"
     table.to_csv(source, index=False, sep=";", decimal=",")
@@ -84,6 +85,7 @@ def test_a_comparison_of_vectors_is_written_twice_and_published(spark, command, 
     )
 
 
+@pytest.mark.parametrize("caching", ["caching refused"], indirect=True)
 def test_a_comparison_within_strata_keeps_its_balance(spark, caching, tmp_path):
     table, scores = pay_table(0, 2000, gap=-2), ["tenure", "hours"]
     question = {"response": "pay", "group": "sex = 'F'", "against": "sex = 'M'", "within": "job"}

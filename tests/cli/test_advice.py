@@ -34,7 +34,8 @@ def run(command, tmp_path):
         if path is not table:
             table.to_csv(path, index=False)
         name, *flags = shlex.split(line)
-        said = command(name, path, *flags, "--output", tmp_path / "out", expect=expect).err
+        flags += ["--output", tmp_path / "out", "--diagrams", 0]
+        said = command(name, path, *flags, expect=expect).err
         return said, None if expect else cdspark.load(tmp_path / "out")
 
     return run

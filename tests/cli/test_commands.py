@@ -190,6 +190,7 @@ def test_the_wheel_task_returns_or_raises_and_leaves_spark_running(spark, monkey
     assert spark.range(3).count() == 3
 
 
+@pytest.mark.slow
 def test_the_gallery_draws_each_example(monkeypatch, tmp_path):
     names = ["calibration_null_100", "subpop_weighted_outlier"]
     monkeypatch.setattr(gallery, "EXAMPLES", names)

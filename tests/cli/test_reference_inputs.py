@@ -1,4 +1,6 @@
-"""The reference inputs that a release got wrong, from the command line and from Python."""
+"""The reference inputs that a release got wrong."""
+
+import re
 
 import pytest
 
@@ -11,18 +13,10 @@ SMOKERS = {"score": "age", "response": "smoker", "by": "sex"}
 READMITTED = {"score": "expected", "response": "readmitted", "trials": "discharges"}
 
 
-@pytest.fixture(params=["command line", "Python"])
-def ask(request, command, tmp_path):
+@pytest.fixture
+def ask(spark):
     def ask(question, name, **keywords):
-        path = CASES / "inputs" / name
-        if request.param == "Python":
-            return getattr(cdspark, question)(path, **keywords)
-        flags = []
-        for key, value in keywords.items():
-            for item in value if isinstance(value, list) else [value]:
-                flags += [f"--{key}", item][: 1 if item is True else 2]
-        command(question, path, *flags, "--output", tmp_path)
-        return cdspark.load(tmp_path)
+        return getattr(cdspark, question)(CASES / "inputs" / name, **keywords)
 
     return ask
 
@@ -58,6 +52,13 @@ def test_rows_that_are_not_data(ask):
     )
 
 
+def test_the_same_from_the_command_line(command):
+    question = ("--score", "age", "--response", "smoker", "--by", "sex")
+    mended = ("--positive", "Yes", "--missing", "smoker=Refused")
+    printed = command("screen", CASES / "inputs" / "coded.dta", *question, *mended).out
+    assert re.search(r"\b51\b", printed) and "Flagged 0 of 2" in printed
+
+
 def test_special_values(ask):
     assert found(ask("calibrate", "special_codes.csv", **CALIBRATION, auto=True)) == ["-8", "-9"]
     assert found(ask("calibrate", "spike_at_zero.csv", **CALIBRATION, auto=True)) == ["0"]
@@ -74,7 +75,7 @@ def test_advice(ask):
     said = notes(ask("calibrate", "hospitals.csv", **rates, by="hospital"))
     assert "--trials discharges" in said and "--ranges" not in said and "--count" not in said
     assert "H007" in found(ask("calibrate", "hospitals.csv", **READMITTED, by="hospital"))
-    with pytest.raises((cdspark.InputError, AssertionError), match='give --missing "Too few"'):
+    with pytest.raises(cdspark.InputError, match='give --missing "Too few"'):
         ask("calibrate", "suppressed.csv", **READMITTED)
     assert ask("calibrate", "suppressed.csv", **READMITTED, missing="Too few").run.dropped
 

@@ -110,6 +110,6 @@ def test_a_planted_deviation_is_usually_found():
 )
 def test_the_simulations_give_what_the_public_functions_give(spark, regime):
     night = false_flags.draw_night(regime, 0)
-    found, expected = running.statistics(night, "kuiper"), running.through_spark(night, "kuiper")
+    found, expected = running.statistics(night, "kuiper")[0], running.through_spark(night, "kuiper")
     assert found.p_value.notna().sum() > 4
     pd.testing.assert_frame_equal(found, expected, rtol=1e-9)

@@ -44,6 +44,7 @@ def assert_alike(found, expected):
         assert found == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scores", "within", "options", "binary"),
     [
@@ -63,7 +64,7 @@ def test_every_route_gives_the_same_result(ask, monkeypatch, scores, within, opt
     question = SEXES | options | {"score": scores, "within": within, "dataset": "set", "by": "site"}
     one = in_memory.compare(table, **question)
     shuffled = table.sample(frac=1, random_state=1)
-    many = ask.compare(shuffled, **question, bucket_rows=250)
+    many = ask.compare(shuffled, **question, bucket_rows=250 if ask is in_memory else 900)
     rows, points = rows_of(one), series_of(one)
     assert len(rows) == 8
     assert_alike(rows_of(many), rows)

@@ -122,6 +122,7 @@ def test_arrays_one_task_and_buckets_agree(ask, name):
             )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "question"),
     [

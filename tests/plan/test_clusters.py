@@ -22,13 +22,15 @@ def clustered_table(seed, sizes, scores, binary):
     return table.assign(u=pd.Series([None if own > 29 else f"u{own}" for own in unit]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scores", "binary", "weighted", "calibration", "by", "bucket_rows"),
     [
         ("distinct", True, False, False, ["a", "b"], 9),
-        on_spark("integers", False, True, False, ["a"], 7),
+        ("integers", False, True, False, ["a"], 7),
+        on_spark("integers", False, True, False, ["a"], 70),
         ("heavy ties", True, True, False, [], 12),
-        pytest.param("heavy ties", True, False, False, ["a"], 12, marks=pytest.mark.spark),
+        pytest.param("heavy ties", True, False, False, ["a"], 60, marks=pytest.mark.spark),
         ("integers", False, True, False, ["a"], 400),
         ("integers", False, True, False, ["a"], None),
         ("distinct", True, True, True, ["a"], 8),

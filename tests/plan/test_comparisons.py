@@ -11,13 +11,15 @@ from tests.support import on_spark, random_table, rows_of, series_of
 GROUPS = {"score": "s", "response": "y", "group": "a = 'y'", "against": "a IN ('x', 'rare')"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("scores", "binary", "extras", "bucket_rows", "series"),
     [
         ("distinct", True, "", 7, "thinned"),
         ("integers", False, "w", 7, "thinned"),
         ("heavy ties", False, "w", 9, "thinned"),
-        on_spark("integers", True, "c", 25, "full"),
+        ("integers", True, "c", 25, "thinned"),
+        on_spark("integers", True, "c", 90, "full"),
         ("distinct", False, "wc", None, "full"),
     ],
 )

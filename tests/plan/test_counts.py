@@ -85,7 +85,8 @@ def test_arrays_with_counts_equal_their_expanded_rows(seed):
     ("command", "scores", "with_trials", "options"),
     [
         ("screen", "integers", False, {"weight": "w", "bucket_rows": 9}),
-        on_spark("screen", "heavy ties", True, {"cluster": "u", "bucket_rows": 11}),
+        ("screen", "heavy ties", True, {"cluster": "u", "bucket_rows": 11}),
+        on_spark("screen", "heavy ties", True, {"cluster": "u", "bucket_rows": 60}),
         ("calibrate", "distinct", True, {"weight": "w", "cluster": "u"}),
         pytest.param(
             "screen",

@@ -92,6 +92,7 @@ def test_the_four_subpopulation_captions(ask):
     assert {key[0]: four_digits(row) for key, row in rows_of(result).items()} == expected
 
 
+@pytest.mark.slow
 @needs_cases
 @pytest.mark.parametrize(
     ("case", "ties"),

@@ -9,6 +9,7 @@ from tests import literal, literal_slices
 from tests.support import CASES, ROOT, needs_cases, rows_of
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("levels", "binary", "calibration", "clustered", "bucket_rows"),
     [

@@ -34,6 +34,7 @@ def keywords(table, outcome):
     return {"score": "s", "response": "y", "outcome": outcome} | given
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("outcome", "without", "coarse", "bucket_rows"),
     [

@@ -19,17 +19,20 @@ def subpopulations(table):
             yield (dataset, "(named)", "most"), rows, rows.b != 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "scores", "binary", "weighted", "ties", "bucket_rows"),
     [
         (1, "distinct", True, False, "match", 4),
         (2, "distinct", False, True, "match", 7),
-        on_spark(3, "integers", False, True, "match", 5),
+        on_spark(3, "integers", False, True, "match", 20),
+        (8, "extreme", True, True, "match", 9),
+        (10, "integers", False, True, "match", 5),
         (4, "integers", True, True, "pool", 3),
         (5, "heavy ties", False, True, "match", 10),
-        pytest.param(6, "heavy ties", True, False, "match", 6, marks=pytest.mark.core),
+        (6, "heavy ties", True, False, "match", 6),
         (7, "adjacent floats", False, False, "pool", 4),
-        on_spark(8, "extreme", True, True, "match", 9),
+        pytest.param(8, "extreme", True, True, "match", 30, marks=pytest.mark.spark),
         (9, "integers", False, True, "match", 90),
     ],
 )

@@ -121,10 +121,10 @@ def test_a_challenger(tmp_path):
     assert re.search(r"1\. region = e: Brier score is .*, so new is better", printed)
 
 
-def test_a_finding_is_acknowledged_listed_and_withdrawn(tmp_path):
+def test_a_finding_is_acknowledged_listed_and_withdrawn(command, tmp_path):
     unpack_flights(tmp_path)
-    line = "screen flights.csv --score dep_delay --response late --by carrier --output out"
-    run_process(*CDSPARK, *line.split(), "--diagrams", "0", cwd=tmp_path)
+    line = "--score dep_delay --response late --by carrier --diagrams 0 --output"
+    command("screen", tmp_path / "flights.csv", *line.split(), tmp_path / "out")
     added, listed, withdrawn = (
         run_printed("docs/alerts.md", f"acknowledge .*--{flag}", tmp_path).stdout
         for flag in ("reason", "list", "withdraw")

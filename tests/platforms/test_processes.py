@@ -13,6 +13,7 @@ import pytest
 
 import cdspark
 from tests import literal
+from tests.platforms.conftest import python_without_cdspark
 from tests.support import (
     CDSPARK,
     QUICK_JAVA,
@@ -52,9 +53,8 @@ def executor_running_python(process):
     return None
 
 
-@pytest.mark.parametrize("kills_executor", [False, True])
-def test_two_executors_give_the_statistics_of_local_mode(
-    spark, dist, bare_python, tmp_path, kills_executor
+def test_two_executors_give_the_statistics_of_local_mode_though_one_is_killed(
+    spark, dist, bare_python, tmp_path
 ):
     source, log = tmp_path / "rows.parquet", tmp_path / "log"
     planted_table(size=200_000).to_parquet(source)
@@ -85,7 +85,7 @@ def test_two_executors_give_the_statistics_of_local_mode(
         "--output",
         tmp_path / "out",
     ]
-    command += [] if kills_executor else ["--report", "--top", "0"]
+    command += ["--report", "--top", "0"]
     environment = clean_environment(
         PYSPARK_PYTHON=str(bare_python), SPARK_HOME=str(home), SPARK_SCALA_VERSION="2.13"
     )
@@ -94,14 +94,13 @@ def test_two_executors_give_the_statistics_of_local_mode(
             command, cwd=tmp_path, env=environment, stdout=output, stderr=output
         )
         try:
-            if kills_executor:
-                wait_for(lambda: executor_running_python(process), process).kill()
+            wait_for(lambda: executor_running_python(process), process).kill()
             assert process.wait(600) == 0, log.read_text()[-4000:]
         finally:
             kill_with_children(process)
     printed = log.read_text()
     assert "executor 0" in printed and "executor 1" in printed
-    assert ("exited with code 137" in printed) == kills_executor
+    assert "exited with code 137" in printed
     local = cdspark.screen(source, score="s", response="r", by="g")
     assert numbers_of(cdspark.load(tmp_path / "out")) == literal.close(numbers_of(local))
 
@@ -128,21 +127,17 @@ def test_a_run_killed_while_writing_is_never_the_latest(spark, tmp_path):
     )
 
 
-@pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_the_demo_runs_when_installed_outside_the_checkout(dist, bare_python, tmp_path, origin):
-    package = next(dist.glob("*.whl")) if origin == "wheel" else f"git+file://{ROOT}"
-    run_process(
-        sys.executable,
-        "-m",
-        "pip",
-        "--python",
-        bare_python,
-        "install",
-        "--no-deps",
-        "--ignore-installed",
-        package,
-        cwd=tmp_path,
-    )
+def install(package, python):
+    """The files that it puts into the package's folder."""
+    pip = (sys.executable, "-m", "pip", "--python", python)
+    run_process(*pip, "install", "--no-deps", "--ignore-installed", package, cwd=python.parent)
+    (folder,) = python.parents[1].glob("lib/*/site-packages/cdspark")
+    return {path.relative_to(folder) for path in folder.rglob("*")}
+
+
+def test_the_demo_runs_when_installed_outside_the_checkout(dist, bare_python, tmp_path):
+    from_git = install(f"git+file://{ROOT}", python_without_cdspark(tmp_path / "other"))
+    assert install(next(dist.glob("*.whl")), bare_python) == from_git
     done = run_process(bare_python.with_name("cdspark"), "demo", cwd=tmp_path)
     assert "carrier = MQ: late is 2" in done.stdout and "distinct findings" in done.stdout
     assert all(line.startswith("[") for line in done.stderr.splitlines()), (

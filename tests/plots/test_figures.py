@@ -57,6 +57,7 @@ def visible_texts(figure):
     return [(text.get_text(), text.get_window_extent(renderer)) for text in texts]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings",
     [

@@ -168,21 +168,13 @@ def test_given_bounds_and_crosses_of_ranges(to_spark):
 
 
 @pytest.mark.core
-@pytest.mark.parametrize(
-    ("step", "first"),
-    [
-        ("10min", "1969-12-29 22:00"),
-        ("3h", "1969-12-29"),
-        ("1D", "week of 1969-12-29"),
-        ("12D", "1969 Q4"),
-        ("60D", "1969"),
-        ("400D", "1960s"),
-    ],
-)
-def test_dates_go_by_the_calendar(spark, step, first):
-    times = pd.date_range("1969-12-29 22:30", periods=60, freq=step)
-    table = pd.DataFrame({"t": times, "s": range(60), "r": [0, 1] * 30})
-    assert min(sizes_of(cdspark.screen(table, score="s", response="r", ranges="t"), "t")) == first
+def test_dates_go_by_the_calendar(spark):
+    firsts = {"10min": "1969-12-29 22:00", "3h": "1969-12-29", "1D": "week of 1969-12-29"}
+    firsts |= {"12D": "1969 Q4", "60D": "1969", "400D": "1960s"}
+    times = {f"t{own}": pd.date_range("1969-12-29 22:30", periods=60, freq=own) for own in firsts}
+    table = pd.DataFrame(times | {"s": range(60), "r": [0, 1] * 30})
+    result = cdspark.screen(table, score="s", response="r", ranges=list(times))
+    assert {step: min(sizes_of(result, f"t{step}")) for step in firsts} == firsts
 
 
 @pytest.mark.parametrize(

@@ -272,17 +272,24 @@ def test_a_first_row_that_is_used_as_a_header_gets_a_warning(read, tmp_path):
     assert "looks like data" in read(tmp_path, score="0.5", response="1", by="a")[1].notes[1]
 
 
-@pytest.mark.parametrize("filler", [0, contents.HEAD_BYTES // 5])
 @pytest.mark.parametrize(
-    ("encoding", "labels"),
-    [("cp1251", "да нет"), ("gbk", "男"), ("cp932", "テスト 東京"), ("euc-kr", "서울 부산")],
+    ("encoding", "labels", "is_far_down"),
+    [
+        *(("cp1251", "да нет", False), ("gbk", "男", False), ("euc-kr", "서울 부산", False)),
+        *(("cp932", "テスト 東京", is_far_down) for is_far_down in (False, True)),
+    ],
 )
-def test_other_code_pages_are_refused_with_their_reading(read, tmp_path, encoding, labels, filler):
-    rows = "1,0,a\n" * filler + "".join(f"2,1,{own}\n" for own in labels.split())
+def test_other_code_pages_are_refused_with_their_reading(
+    read, tmp_path, encoding, labels, is_far_down
+):
+    filler = f"1,0,{'a' * 50}\n" * (contents.HEAD_BYTES // 50 * is_far_down)
+    rows = filler + "".join(f"2,1,{own}\n" for own in labels.split())
     (tmp_path / "rows.csv").write_bytes(f"score,late,group\n{rows}".encode(encoding))
     with pytest.raises(cdspark.InputError, match=f"--encoding.*{encoding} gives '{labels}'"):
         read(tmp_path)
-    assert {row[2] for row in read(tmp_path, encoding=encoding)[0]} - {"a"} == set(labels.split())
+    assert {row[2] for row in read(tmp_path, encoding=encoding)[0]} - {"a" * 50} == set(
+        labels.split()
+    )
 
 
 @pytest.mark.parametrize(

@@ -40,6 +40,7 @@ def notes(caplog, name, scores, responses):
     return [message for message in caplog.messages if "looks like a code" in message]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "values", "effect"),
     [

@@ -28,6 +28,7 @@ def test_a_receiver_that_is_down_is_an_error_without_its_url():
         send(gone.url)
 
 
+@pytest.mark.slow
 def test_a_receiver_may_take_longer_than_apprise_would_wait(receiver):
     receiver.delay = 5
     send(receiver.url)
@@ -51,12 +52,14 @@ def test_a_redirect_that_keeps_the_message_is_followed(receiver, status):
     assert receiver.paths == ["/moved"] and receiver.messages[0]["message"] == "body"
 
 
+@pytest.mark.slow
 def test_a_receiver_may_be_known_to_redirect_once_it_has_the_message(receiver):
     receiver.first_answers = [(302, {"Location": "/thanks"})]
     send(receiver.url + "&redirect=yes")
     assert len(receiver.times) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("headers", "pause"), [({"Retry-After": "2"}, 2), ({}, 1)])
 def test_a_busy_receiver_is_tried_again_when_it_says(receiver, headers, pause):
     receiver.first_answers = [(429, headers)]
@@ -178,6 +181,7 @@ def test_discord_gets_at_most_2000_characters(receiver, monkeypatch, label):
     assert_nothing_is_lost(texts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("label", ["a", "_", "東"])
 def test_teams_gets_at_most_24_kilobytes(teams, label):
     send_a_long_night(teams.url, label)

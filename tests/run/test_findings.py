@@ -78,6 +78,7 @@ def test_the_planted_flights_give_their_three_causes(spark):
     assert result.run.flagged > 50 and set(named(result.findings())[:3]) == planted_flights.CAUSES
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("test", ["kuiper", "multiscale", on_spark("multiscale")])
 def test_order_and_bucket_size_change_no_finding(ask, monkeypatch, test):
     table = pd.concat(

@@ -68,10 +68,10 @@ def _map(
     if first is None:
         return None
     if isinstance(first, tuple):
-        return tuple(_map(function, alike, done) for alike in zip(*values, strict=True))
+        return tuple([_map(function, alike, done) for alike in zip(*values, strict=True)])
     if isinstance(first, Record):
-        columns = zip(*(vars(value).values() for value in values), strict=True)
-        return type(first)(*(_map(function, alike, done) for alike in columns))
+        columns = zip(*[vars(value).values() for value in values], strict=True)
+        return type(first)(*[_map(function, alike, done) for alike in columns])
     key = tuple(map(id, values))
     if key not in done:
         done[key] = function(*values)
