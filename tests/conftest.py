@@ -12,12 +12,13 @@ from cdspark.spark.caches import Caches
 from cdspark.spark.memory import keep_freed_memory
 from cdspark.spark.session import get_spark
 from cdspark.spark.session_settings import local_settings
-from tests import in_memory
+from tests import in_memory, quick_py4j
 from tests.receiver import Receiver
 from tests.support import NO_CASES, QUICK_JAVA
 
 matplotlib.use("Agg")
 keep_freed_memory()
+quick_py4j.remember_lookups()
 JDBC_DRIVER = "/usr/share/java/postgresql.jar"
 
 
@@ -68,6 +69,9 @@ def spark(request, tmp_path_factory):
         settings["spark.driver.extraClassPath"] = JDBC_DRIVER
     if request.config.getoption("--ansi"):
         settings["spark.sql.ansi.enabled"] = request.config.getoption("--ansi")
+    else:
+        # Compiling a tiny query takes longer than running it. The other targets do compile.
+        settings["spark.sql.codegen.wholeStage"] = "false"
     if request.config.getoption("--connect"):
         from pyspark.sql import SparkSession
 

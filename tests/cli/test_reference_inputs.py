@@ -52,9 +52,9 @@ def test_rows_that_are_not_data(ask):
     )
 
 
-def test_the_same_from_the_command_line(command):
+def test_the_same_from_the_command_line(command, tmp_path):
     question = ("--score", "age", "--response", "smoker", "--by", "sex")
-    mended = ("--positive", "Yes", "--missing", "smoker=Refused")
+    mended = ("--positive", "Yes", "--missing", "smoker=Refused", "--output", tmp_path)
     printed = command("screen", CASES / "inputs" / "coded.dta", *question, *mended).out
     assert re.search(r"\b51\b", printed) and "Flagged 0 of 2" in printed
 

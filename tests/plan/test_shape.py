@@ -22,10 +22,12 @@ from tests.support import numbers_of
 
 @pytest.mark.parametrize("run", [cdspark.screen, cdspark.calibrate])
 def test_no_stage_sends_all_rows_to_one_partition(spark, uncached, capsys, monkeypatch, run):
-    frame = spark.range(40_000).selectExpr("rand(1) AS s", "int(rand(2) < 0.5) AS r", "id % 7 AS g")
+    frame = spark.range(400_000).selectExpr(
+        "rand(1) AS s", "int(rand(2) < 0.5) AS r", "id % 7 AS g"
+    )
     # As for very many subpopulations, so that the statistics stay on Spark as well.
     monkeypatch.setattr(statistics_table, "MOST_HELD", 1)
-    result = run(frame, score="s", response="r", by="g", bucket_rows=5_000, series="full")
+    result = run(frame, score="s", response="r", by="g", bucket_rows=50_000, series="full")
     for table in (result.statistics, result.series):
         table.explain()
         lines = capsys.readouterr().out.splitlines()

@@ -131,6 +131,8 @@ def test_ranges_stay_from_night_to_night_and_for_a_later_zoom(command, tmp_path)
         "price",
         "--ranges",
         "day",
+        "--diagrams",
+        "0",
         "--output",
         tmp_path / "out",
     )

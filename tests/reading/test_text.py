@@ -12,7 +12,7 @@ from cdspark.reading.text.decoding import detect_encoding
 from cdspark.reading.text.dialect import Dialect
 from cdspark.spark import contents, paths
 from tests import literal
-from tests.support import numbers_of
+from tests.support import numbers_of, on_spark
 
 ROWS = [
     (1234.5, 1.0, "007"),
@@ -125,12 +125,11 @@ def test_a_folder_may_mix_column_orders_dialects_and_partitions(
     assert read(tmp_path)[0] == [(1.5, 1.0, "007"), (2.5, 0.0, "7")]
 
 
-@pytest.mark.core
 @pytest.mark.parametrize(
     ("last_line", "expected"),
     [
-        (b'7,1,"two\nlines"\n', (7.0, 1.0, "two\nlines")),
-        (b"7,1,Z\xfcrich\n", (7.0, 1.0, "Zürich")),
+        on_spark(b'7,1,"two\nlines"\n', (7.0, 1.0, "two\nlines")),
+        on_spark(b"7,1,Z\xfcrich\n", (7.0, 1.0, "Zürich")),
         (b'7,1,"5\x80"\n', (7.0, 1.0, "5€")),
         (b'"7,5",1,x\n', (7.5, 1.0, "x")),
     ],
