@@ -1,7 +1,5 @@
 """The reference inputs that a release got wrong."""
 
-import re
-
 import pytest
 
 import cdspark
@@ -56,7 +54,7 @@ def test_the_same_from_the_command_line(command, tmp_path):
     question = ("--score", "age", "--response", "smoker", "--by", "sex")
     mended = ("--positive", "Yes", "--missing", "smoker=Refused", "--output", tmp_path)
     printed = command("screen", CASES / "inputs" / "coded.dta", *question, *mended).out
-    assert re.search(r"\b51\b", printed) and "Flagged 0 of 2" in printed
+    assert "Dropped 51 rows" in printed and "Nothing was flagged among 2" in printed
 
 
 def test_special_values(ask):
