@@ -15,9 +15,10 @@ from cdspark.plan.on_spark.covariates import locate
 from cdspark.plan.on_spark.partitions import partition_keys
 from cdspark.plan.sizing.layout import lay_out
 from cdspark.plan.sizing.sample import Sample
+from cdspark.plan.wire import chunks
 from cdspark.results import statistics_table
-from tests import literal
-from tests.support import numbers_of
+from tests import in_memory, literal
+from tests.support import numbers_of, planted_table
 
 
 @pytest.mark.parametrize("run", [cdspark.screen, cdspark.calibrate])
@@ -121,3 +122,14 @@ def test_narrow_codes_combine_without_overflow(counts):
     for column, of_codes in zip(columns, values, strict=True):
         assert np.array_equal(of_codes[codes], column)
     assert len(set(zip(*values, strict=True))) == len(values[0])
+
+
+def test_a_partition_of_several_chunks_has_each_row_counted_once(monkeypatch):
+    table = planted_table(size=9000)
+    table["r"] = table.r.mask(table.index % 100 == 0)
+    question = {"score": "s", "response": "r", "by": "g"}
+    held = in_memory.screen(table, **question)
+    monkeypatch.setattr(chunks, "_CHUNK_BYTES", 1)
+    cut = in_memory.screen(table, **question, bucket_rows=4000)
+    assert (cut.run.rows_used, cut.run.dropped) == (8910, {"missing_response": 90})
+    assert numbers_of(cut) == literal.close(numbers_of(held))
