@@ -15,9 +15,15 @@ VALUES = ("dataset_values", "subpopulation_values")
 
 # What the choice of findings says of the flagged rows.
 _CHOICE = {"finding_rank": "int", "explained_by": "string", "explained_by_rank": "int"}
-# What a finding has lost of its rows.
+# What a subpopulation has lost of its rows.
 LOSSES = {"dropped": "bigint", "dropped_share": "double", "others_dropped_share": "double"}
-MARKS = _CHOICE | LOSSES
+# These are true or null: a flag that no finding explains, and a loss that the run warns of.
+_WARNINGS = {"stands_alone": "boolean", "lost_unevenly": "boolean"}
+MARKS = _CHOICE | LOSSES | _WARNINGS
+# A flag that was examined has one of these.
+STANDINGS = ("finding_rank", "explained_by_rank", "stands_alone")
+# The status of a subpopulation that had rows, none of which could be used. It has no curve.
+ALL_DROPPED = "all_dropped"
 # These belong to a whole screen, and not to one subpopulation by itself.
 OF_THE_SCREEN = ("q_value", "flagged", *MARKS)
 # The fields of an entry of `balance`, and of `widest`.
@@ -46,7 +52,9 @@ ADDED = {
     "actual_over_expected_low": "double",
     "actual_over_expected_high": "double",
     "detectable": "double",
-} | LOSSES
+    **LOSSES,
+    **_WARNINGS,
+}
 STATISTICS = (
     _KEYS
     | {

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from cdspark import wording
 from cdspark.alerts import told
 from cdspark.alerts.known import Known, Sifted
-from cdspark.alerts.messages import MOST_SENTENCES, Paragraph, compose
+from cdspark.alerts.messages import MOST_SENTENCES, Paragraph, compose, counted
 from cdspark.alerts.notifying import Receiver, inert
 from cdspark.errors import CdsparkError
 from cdspark.options import secrets
@@ -17,6 +17,8 @@ from cdspark.storage.run_records import Run
 from cdspark.storage.store import Store
 
 _log = logging.getLogger("cdspark")
+# Losses come first, and must leave room for findings.
+_MOST_LOSSES = 3
 
 
 class Sender(NamedTuple):
@@ -38,19 +40,23 @@ class Alert(NamedTuple):
 
 
 def of_findings(job: Sender, run: Run, sifted: Sifted, report: str | None, folder: str) -> Alert:
-    """The alert about a run's new findings. It points to the report, or else to the folder."""
-    news = sifted.news
+    """The alert about a run's new findings and losses of rows. It points to the report, or else
+    to the folder."""
+    news, losses = sifted.news, sifted.losses
+    warnings = losses[: _MOST_LOSSES if news else MOST_SENTENCES]
+    sentences = [inert(wording.loss(row, run.names)) for row in warnings] + [
+        f"Has {change}: " * bool(change) + inert(wording.sentence(row, run.names))
+        for row, change in news[:MOST_SENTENCES]
+    ]
     place = "Report:" if report else f"Run {run.run_id} is in"
     paragraph = Paragraph(
-        f"{inert(job.label)}, {run.date}: {wording.plural(len(news), 'new finding')}",
-        [
-            f"Has {change}: " * bool(change) + inert(wording.sentence(row, run.names))
-            for row, change in news[:MOST_SENTENCES]
-        ],
+        f"{inert(job.label)}, {run.date}: {counted(len(news), len(losses))}",
+        sentences[:MOST_SENTENCES],
         f"{place} {secrets.hide_in_url(report or folder)}",
         findings=len(news),
+        losses=len(losses),
     )
-    return Alert(job, str(run.run_id), paragraph if news else None, sifted.known.values())
+    return Alert(job, str(run.run_id), paragraph if sentences else None, sifted.known.values())
 
 
 def of_failure(job: Sender, date: str, error: str, has_spark: bool) -> Alert | None:

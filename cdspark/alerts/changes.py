@@ -8,7 +8,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from cdspark.alerts.known import Flags, sift
-from cdspark.schema import KEYS, Keys, Row, keys_of
+from cdspark.schema import KEYS, STANDINGS, Keys, Row, keys_of
 from cdspark.spark.literals import local_table
 from cdspark.storage.history import marked_rows, trends
 from cdspark.storage.run_records import Run
@@ -49,17 +49,15 @@ class Changes:
 
 
 def flags_of(store: Store, runs: Sequence[Run]) -> dict[str, Flags]:
-    """Each run's stored findings and echoes, by run id and in the order of the runs."""
-    marks = "finding_rank", "explained_by_rank"
-    found = marked_rows(
-        store, runs, marks, (*KEYS, *marks, "kuiper", "mean_deviation", "log10_p_value")
-    )
+    """Each run's stored flags, by run id and in the order of the runs."""
+    columns = *KEYS, *STANDINGS, "kuiper", "mean_deviation", "log10_p_value"
     return {
         run_id: Flags(
-            [row for row in rows if row["explained_by_rank"] is None],
-            [row for row in rows if row["explained_by_rank"] is not None],
+            [row for row in rows if not (row["explained_by_rank"] or row["stands_alone"])],
+            [row for row in rows if row["explained_by_rank"]],
+            [row for row in rows if row["stands_alone"]],
         )
-        for run_id, rows in found.items()
+        for run_id, rows in marked_rows(store, runs, STANDINGS, columns).items()
     }
 
 

@@ -24,14 +24,15 @@ def direction_of(row: Row) -> int:
 
 @dataclass(frozen=True)
 class Flags:
-    """One run's findings, and its echoes: the flagged rows that a finding explains."""
+    """One run's findings; its echoes, which are the flags that a finding explains; and the rest."""
 
     findings: Sequence[Row]
     echoes: Sequence[Row] = ()
+    alone: Sequence[Row] = ()
 
     @cached_property
     def rows(self) -> dict[Keys, Row]:
-        return {keys_of(row): row for row in (*self.findings, *self.echoes)}
+        return {keys_of(row): row for row in (*self.findings, *self.echoes, *self.alone)}
 
     @cached_property
     def finding_keys(self) -> set[Keys]:
@@ -108,14 +109,14 @@ class Acknowledged(NamedTuple):
 
 
 def acknowledged(flags: Flags, in_force: Sequence[Acknowledgement]) -> dict[Keys, Acknowledged]:
-    """The acknowledgement that covers each finding, if any.
+    """The acknowledgement that covers each finding, or each flag that stands alone, if any.
 
-    A finding's own goes before one of which it is only an echo.
+    A finding's own goes before one of which it is only an echo. A lone flag has only its own.
     """
     entries = [(one, known) for one in in_force for known in one.known]
-    found = {}
+    found, alone = {}, set(map(keys_of, flags.alone))
     for acknowledgement, known in sorted(entries, key=lambda entry: entry[1].cause is None):
-        if known.keys in flags.finding_keys:
+        if known.keys in flags.finding_keys or (known.keys in alone and known.cause is None):
             change = known.change(flags.rows[known.keys], flags)
             if change != "":
                 found[known.keys] = Acknowledged(acknowledgement, change)
@@ -140,6 +141,8 @@ class Sifted(NamedTuple):
     news: list[tuple[Row, str]]
     # Of the flagged rows, those that are known once the news has been told.
     known: dict[Keys, Known]
+    # The uneven losses of rows to tell.
+    losses: Sequence[Row] = ()
 
 
 def sift(
@@ -170,6 +173,20 @@ def sift(
         if cause is not None and (before is None or before.cause is not None):
             kept[keys_of(row)] = Known.of(row, cause, kept[keys_of(cause)].acknowledgement)
     return Sifted(news, kept)
+
+
+def with_losses(sifted: Sifted, losses: Sequence[Row], known: Mapping[Keys, Known]) -> Sifted:
+    """Add the losses of rows that are news: not known, or since doubled or become complete."""
+    news, kept = [], dict(sifted.known)
+    for row in losses:
+        # A subpopulation's loss is known apart from its flag.
+        keys, share = ("lost", *keys_of(row)), row["dropped_share"]
+        before = known.get(keys)
+        if before is None or before.size < min(2 * before.size, 1) <= share:
+            news.append(row)
+            before = Known(keys, 0, share)
+        kept[keys] = before
+    return Sifted(sifted.news, kept, news)
 
 
 def stood_in(earlier: Sequence[Flags], dates: int) -> Callable[[Row], bool]:

@@ -11,6 +11,12 @@ MOST_SENTENCES = 10
 Takes = Callable[[str, str], bool]
 
 
+def counted(findings: int, losses: int, failures: int = 0) -> str:
+    """As in "2 new findings, 1 failed job"."""
+    counts = {"new finding": findings, "dropped-row warning": losses, "failed job": failures}
+    return ", ".join(wording.plural(number, noun) for noun, number in counts.items() if number)
+
+
 @dataclass(frozen=True)
 class Paragraph:
     """What is said of one job's findings, or of its failure."""
@@ -21,11 +27,12 @@ class Paragraph:
     ending: str = ""
     findings: int = 0
     failures: int = 0
+    losses: int = 0
 
     @property
     def text(self) -> str:
         numbered = [f"{rank}. {sentence}" for rank, sentence in enumerate(self.sentences, 1)]
-        more = self.findings - len(numbered)
+        more = self.findings + self.losses - len(numbered)
         lines = [self.heading, *numbered, f"And {more:,} more." * bool(more and numbered)]
         return "\n".join(filter(None, [*lines, self.ending]))
 
@@ -40,12 +47,8 @@ class Message(NamedTuple):
 
     @property
     def title(self) -> str:
-        counts = {
-            "new finding": sum(paragraph.findings for paragraph in self.paragraphs.values()),
-            "failed job": sum(paragraph.failures for paragraph in self.paragraphs.values()),
-        }
-        told = (wording.plural(number, noun) for noun, number in counts.items() if number)
-        return f"cdspark: {', '.join(told)}"
+        counts = ((own.findings, own.losses, own.failures) for own in self.paragraphs.values())
+        return f"cdspark: {counted(*map(sum, zip(*counts, strict=True)))}"
 
     @property
     def body(self) -> str:

@@ -19,8 +19,9 @@ from cdspark.alerts.known import (
     sift,
     stood_in,
     under,
+    with_losses,
 )
-from cdspark.schema import Keys
+from cdspark.schema import Keys, Row
 from cdspark.storage import history
 from cdspark.storage.run_records import Run, now
 from cdspark.storage.store import Store
@@ -69,14 +70,16 @@ def news(
     store: Store,
     run: Run,
     flags: Flags,
+    losses: Sequence[Row],
     others: Sequence[Run],
     in_force: Sequence[Acknowledgement],
     dates_in_a_row: int,
 ) -> Sifted:
-    """`others` are the recent runs."""
-    if not flags.findings:
+    """Which of a run's findings and uneven losses are news. `others` are the recent runs."""
+    if not flags.findings and not losses:
         return Sifted([], {})
     alike = [other for other in history.asked_alike(others, run) if other.date <= run.date]
     earlier = history.earlier_runs(others, run)[::-1][: dates_in_a_row - 1][::-1]
     has_stood = stood_in(list(flags_of(store, earlier).values()), dates_in_a_row)
-    return sift(flags, under(_recall(store, run, alike), in_force), has_stood)
+    known = under(_recall(store, run, alike), in_force)
+    return with_losses(sift(flags, known, has_stood), losses, known)

@@ -114,7 +114,7 @@ class Result:
         """The flagged rows that the others do not explain, in the order chosen.
 
         In `statistics`, every other flagged row that was examined names the finding that explains
-        it, in `explained_by`.
+        it, in `explained_by`, or else `stands_alone`.
 
         Returns
         -------

@@ -38,3 +38,5 @@ class Seen(Counted):
     borrower: Borrower | None
     # The names of all of the source's columns.
     columns: Sequence[str]
+    # For a small source: looks for the column that identifies so many rows, which are repeated.
+    find_identifier: Callable[[int], str | None] | None

@@ -6,7 +6,15 @@ The first refusal that applies ends the run. All notes are gathered, logged and 
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
-from cdspark.checks import aggregated, codes, lookalikes, missing_codes, row_checks, untested
+from cdspark.checks import (
+    aggregated,
+    codes,
+    lookalikes,
+    missing_codes,
+    repeats,
+    row_checks,
+    untested,
+)
 from cdspark.checks.evidence import Counted, Seen
 
 if TYPE_CHECKING:
@@ -25,6 +33,7 @@ _NOTES_ON_ROWS: tuple[Callable[[Seen], Iterable[str]], ...] = (
     row_checks.notes_on_rounding,
     row_checks.notes_on_constant_response,
     aggregated.notes_on_weights,
+    repeats.notes_on_repeats,
     codes.notes_on_codes,
     missing_codes.notes_on_missing_codes,
     row_checks.notes_on_empty_conditions,

@@ -109,7 +109,7 @@ class Job:
                 with explained():
                     past = analysis.recent_runs(), analysis.acknowledgements()
                     flags, dates = analysis.flags(), delivery.notify_after
-                    attempt.sifted = told.news(store, run, flags, *past, dates)
+                    attempt.sifted = told.news(store, run, flags, summary.losses, *past, dates)
             if delivery.report:
                 attempt.summary = replace(summary, report=gathering.store_report(analysis, summary))
             try:

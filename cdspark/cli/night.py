@@ -12,6 +12,7 @@ from cdspark.cli import terminal
 from cdspark.cli.job import Attempt, Job, status_of_attempt, tell
 from cdspark.cli.status import BAD_INPUT, DONE, FAILED, FLAGGED
 from cdspark.report.summary import Summary
+from cdspark.schema import KEYS, LOSSES
 
 _log = logging.getLogger("cdspark")
 
@@ -30,11 +31,14 @@ def _details(summary: Summary) -> dict[str, Any]:
         "finding_changes": changes and asdict(changes.findings),
         "distinct_findings": run.findings,
         "unexamined": run.unexamined,
+        "alone": run.alone,
+        "all_dropped": run.all_dropped,
+        "losses": [
+            {key: row[key] for key in (*KEYS, *LOSSES)} | {"loss": wording.loss(row, run.names)}
+            for row in summary.losses[: summary.top]
+        ],
         "findings": [
-            {
-                key: row[key]
-                for key in ("dataset", "by", "subpopulation", "finding_rank", "explained_by")
-            }
+            {key: row[key] for key in (*KEYS, "finding_rank", "explained_by", "stands_alone")}
             | {
                 "change": changes and changes.label(row),
                 "finding": wording.sentence(row, run.names),

@@ -7,6 +7,8 @@ from cdspark import wording
 from cdspark.report.summary import Summary
 from cdspark.schema import Row
 
+_MOST_ALONE = 3
+
 
 def _width(text: str) -> int:
     return sum(
@@ -37,6 +39,17 @@ def _finding(rank: int, row: Row, summary: Summary) -> str:
         others = wording.plural(len(explained), "other flag")
         line += f"\n    Explains {others}, such as {wording.who(explained[0], names)}."
     return line
+
+
+def _alone(summary: Summary) -> list[str]:
+    lines = []
+    for row in summary.alone[: min(summary.top, _MOST_ALONE)]:
+        acknowledged = summary.acknowledgement_of(row)
+        ending = f"\n    {acknowledged.describe()}" if acknowledged else ""
+        lines.append(f"alone: {wording.sentence(row, summary.run.names)}{ending}")
+    if lines and (more := len(summary.alone) - len(lines)):
+        lines.append(f"    And {more:,} more that stand alone, in the report and the statistics.")
+    return lines
 
 
 def _figures(rows: Sequence[Row], summary: Summary) -> str:
@@ -84,17 +97,21 @@ def describe(summary: Summary, output: str) -> str:
     if run.dropped:
         lines[0] += " " + wording.dropped_rows(run.dropped)
     lines.append(run.verdict())
-    if run.tested < run.subpopulations:
+    if untested := run.subpopulations - run.tested - (run.all_dropped or 0):
         lines.append(
-            f"Not tested: {run.subpopulations - run.tested:,} with "
+            f"Not tested: {untested:,} with "
             f"{wording.too_small(run.options['min_size'], names)}, or nothing to compare."
         )
+    if run.all_dropped:
+        lines.append(f"Not tested: {run.all_dropped:,} whose rows were all dropped.")
+    lines += [f"Warning: {line}" for line in wording.losses(summary.losses, names)]
     if changes:
         lines.append(changes.describe())
 
     findings = [_finding(rank, row, summary) for rank, row in enumerate(summary.findings, 1)]
     if run.findings and run.findings > len(findings):
         findings.append(f"    And {run.findings - len(findings):,} more: raise --top to see them.")
+    findings += _alone(summary)
     if changes:
         findings += [
             f"gone: {wording.sentence(row, changes.names)}"

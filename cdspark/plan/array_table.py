@@ -21,6 +21,7 @@ from cdspark.maths.toolbox.groups import Groups
 from cdspark.maths.toolbox.hash_samples import PARTS, draw_enough, xxhash64
 from cdspark.maths.toolbox.records import Array
 from cdspark.options import Options
+from cdspark.plan.dropped import Lost, Place, count_dropped
 from cdspark.plan.table import Sized, Table
 from cdspark.plan.wire import chunks
 from cdspark.plan.wire.chunks import Chunk
@@ -138,6 +139,9 @@ class ArrayTable(Table):
 
     def census(self) -> Census:
         return self._chunk.census
+
+    def count_dropped(self) -> dict[Place, Lost]:
+        return count_dropped(self._chunk.dropped, self.shape)
 
     def units_of_sides(self) -> tuple[int, int]:
         def units(clusters: Array) -> int:

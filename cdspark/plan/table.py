@@ -15,6 +15,7 @@ import pyarrow as pa
 from cdspark.maths.census import Census
 from cdspark.maths.matching.matcher import Matcher, MatchRequest
 from cdspark.options import Options
+from cdspark.plan.dropped import Lost, Place, count_dropped
 from cdspark.plan.wire.chunks import Chunk
 from cdspark.plan.wire.parcels import COLUMNS as PARCELS
 from cdspark.plan.wire.parcels import Kind
@@ -65,6 +66,12 @@ class Sized(NamedTuple):
     # All of its rows, if they fit one task.
     chunk: Chunk | None
 
+    def count_dropped(self) -> dict[Place, Lost]:
+        """Rows that were fetched need no further read."""
+        if self.chunk is None:
+            return self.table.count_dropped()
+        return count_dropped(self.chunk.dropped, self.table.shape)
+
 
 class Table(ABC):
     """Rows in the plain columns of a `Shape`. `run.preparing` calls these, in this order."""
@@ -96,6 +103,10 @@ class Table(ABC):
     @abstractmethod
     def census(self) -> Census:
         """Read the rows for their census alone."""
+
+    @abstractmethod
+    def count_dropped(self) -> dict[Place, Lost]:
+        """Read the unusable rows again, for what each subpopulation has lost."""
 
     @abstractmethod
     def units_of_sides(self) -> tuple[int, int]:

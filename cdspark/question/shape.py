@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from cdspark.kernels.keyed_rows import Grouping
+from cdspark.kernels.keyed_rows import WHOLE_DATASET, Grouping
 from cdspark.schema import Row
 
 # Among the `within` columns: each row's range of `along`. See `maths.matching.tranches`.
@@ -64,6 +64,11 @@ class Shape:
     def columns(self) -> list[str]:
         optional = ["cluster"] * self.clustered + ["stratum"] * self.is_matched
         return [*self.numbers, *self.datasets, *self.labels, *self.members, *optional]
+
+    @property
+    def groupings_with_whole(self) -> list[Grouping]:
+        """The whole dataset first, whether or not it is tested."""
+        return list(dict.fromkeys([WHOLE_DATASET, *self.groupings]))
 
     def with_one_score(self) -> "Shape":
         """Once several scores have become one place on a Hilbert curve."""

@@ -101,6 +101,8 @@ def render_report(summary: Summary, findings: Sequence[Finding], context: Contex
         run,
         rows=summary.rows,
         explained=summary.explained,
+        alone=summary.alone,
+        losses=summary.losses,
         chart=chart.lay_out(summary.all_findings, run.names),
         conditions=[_condition(row, run) for row in summary.all_findings],
         spreads=[(spread, chart.lay_out(spread.shown, run.names)) for spread in context.spreads],
@@ -118,9 +120,11 @@ def render_report(summary: Summary, findings: Sequence[Finding], context: Contex
     )
 
 
-def render_summary(run: Run, rows: Sequence[Row], subjects: Sequence[Subject]) -> str:
+def render_summary(
+    run: Run, rows: Sequence[Row], subjects: Sequence[Subject], losses: Sequence[Row]
+) -> str:
     """`subjects` are those of the first rows."""
     from cdspark.plots import saving, thumbnail
 
     figures = [saving.as_data_uri(thumbnail.draw(subject), "png") for subject in subjects]
-    return render("summary.html", run, rows=rows, figures=figures)
+    return render("summary.html", run, rows=rows, figures=figures, losses=losses)

@@ -22,8 +22,11 @@ class Summary:
     sort: str
     # None without an earlier date.
     changes: Changes | None
-    # Among all of its findings.
+    # Among all of its findings, and its flags that stand alone.
     acknowledged: Mapping[Keys, Acknowledged]
+    alone: list[Row]
+    # The subpopulations that lost far more of their rows than the others.
+    losses: list[Row]
     # Words to follow the path of its folder or its report, if that is not what it seems.
     whose: str = ""
     # Where its report was written.
@@ -33,7 +36,8 @@ class Summary:
     def has_open_flags(self) -> bool:
         """Whether any is not acknowledged. One that was not examined may have any cause."""
         run, covered = self.run, sum(one.change is None for one in self.acknowledged.values())
-        causes = run.flagged if run.findings is None else run.findings + (run.unexamined or 0)
+        unexplained = (run.unexamined or 0) + len(self.alone)
+        causes = run.flagged if run.findings is None else run.findings + unexplained
         return causes > covered
 
     def acknowledgement_of(self, row: Row) -> Acknowledged | None:

@@ -42,7 +42,8 @@ def summarise(analysis: Analysis, top: int, sort: str, rows: int = 0) -> Summary
     in_force = analysis.acknowledgements()
     acknowledged = known.acknowledged(analysis.flags(), in_force) if in_force else {}
     whose = store.whose_run(run) if store else ""
-    return Summary(run, ranked, top, analysis.echoes(), sort, since, acknowledged, whose)
+    echoes, alone, losses = analysis.echoes(), analysis.alone(), analysis.losses()
+    return Summary(run, ranked, top, echoes, sort, since, acknowledged, alone, losses, whose)
 
 
 def _findings(analysis: Analysis, rows: Sequence[Row]) -> list[pages.Finding]:
@@ -111,7 +112,7 @@ def notebook_page(analysis: Analysis) -> str:
             min(run.flagged, _NOTEBOOK_ROWS) or min(run.tested, _NEAR_MISSES), "evidence"
         )
     plotted = rows[:_NOTEBOOK_PLOTS] if run.options["series"] != "none" else []
-    return pages.render_summary(run, rows, analysis.subjects(plotted))
+    return pages.render_summary(run, rows, analysis.subjects(plotted), analysis.losses())
 
 
 def save_report(analysis: Analysis, summary: Summary, path: str | os.PathLike[str]) -> Path:

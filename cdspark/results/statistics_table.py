@@ -14,9 +14,9 @@ from pyspark.sql import functions as F
 from cdspark.arrow_types import arrow_schema
 from cdspark.plots.subject import Overview
 from cdspark.results.label_forms import ALIKE, LABELS_SCHEMA, STRAY_SPACES, label_batches, labels_in
-from cdspark.schema import KEYS, MARKS, STATISTICS, VALUES, Row, keys_of
+from cdspark.schema import ALL_DROPPED, KEYS, MARKS, STANDINGS, STATISTICS, VALUES, Row, keys_of
 from cdspark.spark.arrow import fetch, to_frame
-from cdspark.spark.literals import ddl, local_table
+from cdspark.spark.literals import ddl, has_any, local_table
 
 # The most rows of statistics that the driver holds, at about 300 bytes each.
 MOST_HELD = 200_000
@@ -31,7 +31,9 @@ _MOST_ALIKE = 1000
 # Labels that look alike: their `by`, or None for a dataset's; their place in its cross; the labels.
 Alike = tuple[str | None, int, list[str]]
 # The wanted value of some columns. A list stands for an array.
-Wanted = Mapping[str, str | list[str | None] | None]
+Wanted = Mapping[str, str | bool | list[str | None] | None]
+# Rows with these statuses are not ranked.
+_UNRANKED = ["too_small", ALL_DROPPED]
 
 
 class Totals(NamedTuple):
@@ -95,7 +97,7 @@ class HeldStatistics:
 
     def ranked(self, limit: int, sort: str) -> list[Row]:
         shown = self.table.append_column("is_tested", self._has("ok")).filter(
-            pc.invert(self._has("too_small"))
+            pc.invert(pc.is_in(self.table.column("status"), pa.array(_UNRANKED)))
         )
         order = [
             (name, "descending" if descends else "ascending") for name, descends in _order(sort)
@@ -137,12 +139,13 @@ class HeldStatistics:
             table = table.set_column(table.column_names.index(column.name), column, values)
         return HeldStatistics(self.spark, table)
 
+    def with_rows(self, rows: pa.Table) -> "HeldStatistics":
+        return HeldStatistics(self.spark, pa.concat_tables([self.table, rows]))
+
     def examined(self) -> list[Row]:
-        """The findings, and the rows that they explain."""
-        ranks = pc.coalesce(
-            self.table.column("finding_rank"), self.table.column("explained_by_rank")
-        )
-        return list(self.table.filter(pc.is_valid(ranks)).to_pylist())
+        """The findings, the flags that they explain, and those that stand alone."""
+        is_marked = reduce(pc.or_, (pc.is_valid(self.table.column(name)) for name in STANDINGS))
+        return list(self.table.filter(is_marked).to_pylist())
 
     def alike_labels(self) -> list[Alike]:
         table = labels_in(self.table).group_by(ALIKE).aggregate([("label", "distinct")])
@@ -197,7 +200,7 @@ class SparkStatistics:
         return Totals(found, tested, flagged, median, _notes(doubtful))
 
     def ranked(self, limit: int, sort: str) -> list[Row]:
-        shown = self.frame.where(F.col("status") != "too_small").withColumn(
+        shown = self.frame.where(~F.col("status").isin(_UNRANKED)).withColumn(
             "is_tested", F.col("status") == "ok"
         )
         order = [F.desc(name) if descends else F.asc(name) for name, descends in _order(sort)]
@@ -207,15 +210,13 @@ class SparkStatistics:
         ]
 
     def _matching(self, wanted: Wanted) -> DataFrame:
-        def literal(value: str | list[str | None] | None) -> Column:
-            return (
-                F.array(*map(literal, value))
-                if isinstance(value, list)
-                else F.lit(value).cast("string")
-            )
+        def literal(value: str | bool | list[str | None] | None) -> Column:
+            if isinstance(value, list):
+                return F.array(*map(literal, value))
+            return F.lit(value) if isinstance(value, bool) else F.lit(value).cast("string")
 
         conditions = [F.col(name).eqNullSafe(literal(value)) for name, value in wanted.items()]
-        return self.frame.where(reduce(lambda one, other: one & other, conditions))
+        return self.frame.where(reduce(lambda one, other: one & other, conditions, F.lit(True)))
 
     def where(self, wanted: Wanted, limit: int) -> list[Row]:
         return [row.asDict(recursive=True) for row in self._matching(wanted).limit(limit).collect()]
@@ -244,8 +245,13 @@ class SparkStatistics:
             else self
         )
 
+    def with_rows(self, rows: pa.Table) -> "SparkStatistics":
+        added = to_frame(self.frame.sparkSession, rows, ddl(STATISTICS))
+        spare = None if self.spare is None else self.spare.unionByName(added)
+        return SparkStatistics(self.frame.unionByName(added), spare)
+
     def examined(self) -> list[Row]:
-        chosen = self.frame.where(F.coalesce("finding_rank", "explained_by_rank").isNotNull())
+        chosen = self.frame.where(has_any(STANDINGS))
         return [row.asDict(recursive=True) for row in chosen.collect()]
 
     def alike_labels(self) -> list[Alike]:

@@ -13,7 +13,7 @@ from pyspark.sql import DataFrame, SparkSession
 from cdspark import wording
 from cdspark.alerts import acknowledgements, known
 from cdspark.arrow_types import arrow_schema
-from cdspark.errors import SourceChangedError
+from cdspark.errors import InputError, SourceChangedError
 from cdspark.maths.paper.reliability import Diagram, DiagramKind
 from cdspark.maths.paper.statistics import Series
 from cdspark.options.checks import check_choice, check_whole
@@ -22,8 +22,9 @@ from cdspark.plots.subject import Subject
 from cdspark.results.series_table import SparkSeries
 from cdspark.results.statistics_table import AnyStatistics, SparkStatistics
 from cdspark.run.details import SAVED_KINDS, Details
+from cdspark.run.dropped_rows import MOST_NAMED
 from cdspark.run.tables import Tables
-from cdspark.schema import SERIES, Row, keys_of
+from cdspark.schema import ALL_DROPPED, SERIES, Row, keys_of
 from cdspark.spark.caches import Caches
 from cdspark.spark.failures import explained
 from cdspark.spark.progress import progress
@@ -105,7 +106,21 @@ class Analysis:
         )
 
     def flags(self) -> known.Flags:
-        return known.Flags(self.findings(), list(chain(*self.echoes().values())))
+        return known.Flags(self.findings(), list(chain(*self.echoes().values())), self.alone())
+
+    def alone(self) -> list[Row]:
+        """The flags that are too weak to be findings and that no finding explains, by evidence."""
+        return [row for row in self._examined if row["stands_alone"]]
+
+    def losses(self) -> list[Row]:
+        """The subpopulations whose dropped rows the run warns of, with the most rows first."""
+        with explained():
+            rows = (
+                self.statistics.where({"lost_unevenly": True}, MOST_NAMED)
+                if self.run.dropped
+                else []
+            )
+        return sorted(rows, key=lambda row: (-row["dropped"], str(keys_of(row))))
 
     def echoes(self) -> dict[int, list[Row]]:
         """The flagged rows that each finding explains, by its rank.
@@ -137,6 +152,9 @@ class Analysis:
 
     def subjects(self, rows: Sequence[Row]) -> list[Subject]:
         """What the plots of these rows are drawn from. A series that was not kept is computed."""
+        for row in rows:
+            if row["status"] == ALL_DROPPED:
+                raise InputError(f"There is no curve of {wording.loss(row, self.run.names)}.")
         if rows and self.run.options["series"] != "none":
             with self.details.scrubbed(), explained():
                 series = self.series.of(rows)

@@ -83,15 +83,18 @@ def conclude(
     if totals.flagged and options.candidates:
         with progress(spark, "Choosing the distinct findings"):
             marks = mark_findings(statistics, totals, prepared.rows, seen.names)
-            marks = locate_dropped(marks, statistics, prepared)
+    marks, vanished, losses = locate_dropped(marks, statistics, prepared)
 
     notes = [secrets.scrub(note, source) for note in reading_notes + order.notes_on_rows(seen)]
     on_results = totals.notes + order.notes_on_results(seen, statistics)
     notes += [note for note in on_results if note not in notes]
+    notes += wording.losses(losses, seen.names)
     for note in notes + [wording.dropped_rows(seen.census.dropped)] * bool(seen.census.dropped):
         _log.warning("%s", note)
-    run = _entry(source, started, seen, totals, marks, notes)
-    return run, Tables(statistics.marked(marks.rows), tables.series)
+    statistics = statistics.marked(marks.rows)
+    statistics = statistics.with_rows(vanished) if len(vanished) else statistics
+    run = _entry(source, started, seen, totals, marks, notes, len(vanished))
+    return run, Tables(statistics, tables.series)
 
 
 def _entry(
@@ -101,6 +104,7 @@ def _entry(
     totals: Totals,
     marks: Marks,
     notes: list[str],
+    all_dropped: int,
 ) -> Run:
     options, census = seen.options, seen.census
     return Run(
@@ -118,13 +122,15 @@ def _entry(
         rows_used=census.used,
         dropped=dict(census.dropped),
         checksum=census.checksum,
-        subpopulations=totals.found,
+        subpopulations=totals.found + all_dropped,
         tested=totals.tested,
         flagged=totals.flagged,
         notes=notes,
         findings=len(marks.findings) if options.candidates else None,
         unexamined=marks.unexamined,
         detectable=totals.detectable,
+        alone=marks.alone,
+        all_dropped=all_dropped,
     )
 
 

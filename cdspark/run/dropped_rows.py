@@ -1,86 +1,172 @@
-"""Which findings the dropped rows belong to. Missing outcomes may be a gap's whole cause."""
+"""Whose the dropped rows were. Missing outcomes can cause a gap, or hide a subpopulation."""
 
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+from typing import NamedTuple
 
-from pyspark.sql import Column
-from pyspark.sql import functions as F
+import pyarrow as pa
 
+from cdspark.arrow_types import arrow_schema
 from cdspark.errors import SourceChangedError
-from cdspark.kernels.keyed_rows import WHOLE_DATASET, Grouping
-from cdspark.plan.on_spark.table import SparkTable
+from cdspark.kernels.keyed_rows import Grouping
+from cdspark.maths.significance.losses import NOTABLE_ROWS, chance_of_loss, is_far_more
+from cdspark.plan.dropped import Lost, Place
+from cdspark.question.shape import Shape
 from cdspark.results.statistics_table import AnyStatistics
 from cdspark.run.findings import Marks
 from cdspark.run.preparing import Prepared
-from cdspark.schema import Keys, Row, keys_of
-from cdspark.spark.literals import local_table
-from cdspark.spark.rows import Rows, is_usable
+from cdspark.schema import ALL_DROPPED, KEYS, MARKS, STATISTICS, Keys, Row, joined_label, keys_of
+
+MOST_NAMED = 1000
+# At most this share of the runs that drop rows at random warn of an uneven loss.
+_FALSE_WARNINGS = 0.01
 
 
-def _count(rows: Rows, findings: Sequence[Row], groupings: list[Grouping]) -> Counter[Keys]:
-    """Count the dropped rows in each finding and each dataset, and in their comparison's group.
+class Located(NamedTuple):
+    marks: Marks
+    # The statistics of the subpopulations that lost every row.
+    vanished: pa.Table
+    # The rows of the uneven losses that are warned of, with the most dropped first.
+    named: list[Row]
 
-    A key is a grouping's number, the dataset's labels and the subpopulation's.
+
+class _Sizes(NamedTuple):
+    """What the statistics have of a subpopulation."""
+
+    n: int
+    n_against: int | None
+    m: int
+
+
+@dataclass(frozen=True)
+class _Loss:
+    """What a subpopulation has lost and kept, and what the others have.
+
+    They are the rest of its dataset or, for a whole comparison, the other group.
     """
 
-    def place(number: int, grouping: Grouping) -> Column:
-        labels = [F.col(name).cast("string") for name in (*rows.datasets, *grouping.labels)]
-        is_member = F.col(grouping.member) if grouping.member else F.lit(True)
-        return F.when(is_member, F.array(F.lit(str(number)), *labels))
+    grouping: Grouping
+    dataset: Keys
+    labels: Keys
+    lost: int
+    used: int
+    others_lost: int
+    others_used: int
 
-    wanted = local_table(
-        rows.frame.sparkSession,
-        [{"place": _place(row, rows, groupings), "is_wanted": True} for row in findings],
-        "place: array<string>, is_wanted: boolean",
-    )
-    dropped = rows.frame.where(~is_usable(rows.numbers).eqNullSafe(True)).select(
-        F.explode(F.array(*map(place, range(len(groupings)), groupings))).alias("place"),
-        F.array(*rows.sides, F.lit(True))[0].alias("side"),
-        F.coalesce(rows.frequency(), F.lit(1)).alias("rows"),
-    )
-    marked = dropped.join(F.broadcast(wanted), "place", "left")
-    kept = marked.where(F.col("is_wanted") | (F.col("place")[0] == "0"))
-    found: Counter[Keys] = Counter()
-    for key, side, count in kept.groupBy("place", "side").agg(F.sum("rows")).collect():
-        found[tuple(key)] += int(count)
-        found[("group", *key)] += int(count) * side
-    return found
-
-
-def _place(row: Row, rows: Rows, groupings: list[Grouping]) -> Keys:
-    grouping = rows.grouping_of(row)
-    labels = row["subpopulation_values"] if grouping.labels else ()
-    return str(groupings.index(grouping)), *row["dataset_values"], *labels
-
-
-def locate_dropped(marks: Marks, statistics: AnyStatistics, prepared: Prepared) -> Marks:
-    """Fill in each finding's columns of `schema.LOSSES`, by reading the dropped rows again.
-
-    The others are the rest of its dataset or, for a whole comparison, the other group.
-    """
-    findings, table, census = marks.findings, prepared.table, prepared.seen.census
-    if not findings or not census.dropped or not isinstance(table, SparkTable):
-        return marks
-    rows, baseline = table.rows, prepared.seen.names.baseline
-    groupings = list(dict.fromkeys([WHOLE_DATASET, *map(rows.grouping_of, findings)]))
-    counts = _count(rows, findings, groupings)
-    if sum(lost for key, lost in counts.items() if key[0] == "0") != census.read - census.used:
-        raise SourceChangedError()
-
-    def losses(row: Row) -> Row:
-        place, whole = _place(row, rows, groupings), {"by": None, "dataset": row["dataset"]}
-        lost, used = counts[place], row["n"] + (row["n_against"] or 0)
-        if row["by"] is None:
-            lost, used = counts[("group", *place)], row["n"]
-        others_lost = counts[("0", *row["dataset_values"])] - lost
-        others_used = baseline.dataset_rows(row, lambda: statistics.where(whole, 1)[0]) - used
-        others = others_lost + others_used
-        return {
-            "dropped": lost,
-            "dropped_share": lost / (lost + used),
-            "others_dropped_share": others_lost / others if others else None,
+    @property
+    def row(self) -> Row:
+        """Its keys, and the columns of `schema.LOSSES`."""
+        others = self.others_lost + self.others_used
+        return _named(self.grouping, self.dataset, self.labels) | {
+            "dropped": self.lost,
+            "dropped_share": self.lost / (self.lost + self.used),
+            "others_dropped_share": self.others_lost / others if others else None,
         }
 
-    found = {keys_of(row): losses(row) for row in findings}
-    return replace(marks, rows=[{**mark, **found.get(keys_of(mark), {})} for mark in marks.rows])
+    def is_uneven(self, level: float, min_size: int) -> bool:
+        """Whether it lost far more than the others, beyond chance; or all of enough to test."""
+        if not self.used and self.lost >= min_size:
+            return True
+        sides = [(self.lost, self.used), (self.others_lost, self.others_used)]
+        if not all(map(sum, sides)):
+            return False
+        if self.grouping.by is None:  # either group of a comparison
+            sides.sort(key=lambda side: -side[0] / sum(side))
+        (lost, rows), (others_lost, others) = ((side[0], sum(side)) for side in sides)
+        return (
+            lost >= NOTABLE_ROWS
+            and is_far_more(lost / rows, others_lost / others)
+            and chance_of_loss(lost, rows, (lost + others_lost) / (rows + others)) <= level
+        )
+
+
+def _named(grouping: Grouping, dataset: Keys, labels: Keys) -> dict[str, object]:
+    values = [grouping.name] if grouping.member else list(labels)
+    return {
+        "dataset": joined_label(dataset),
+        "by": grouping.by,
+        "subpopulation": joined_label(values),
+        "dataset_values": list(dataset),
+        "subpopulation_values": values,
+    }
+
+
+def _losses(
+    counts: Mapping[Place, Lost],
+    sizes: Mapping[Keys, _Sizes],
+    findings: Sequence[Row],
+    shape: Shape,
+) -> Iterator[_Loss]:
+    """Those of every subpopulation that lost any row, and of the findings."""
+    groupings, split = shape.groupings_with_whole, len(shape.datasets)
+    used_in: dict[str | None, int] = {}
+    for (name, *_), (*_, m) in sizes.items():
+        used_in[name] = max(m, used_in.get(name, 0))
+
+    def place_of(row: Row) -> Place:
+        grouping = shape.grouping_of(row)
+        labels = row["subpopulation_values"] if grouping.labels else ()
+        return groupings.index(grouping), (*row["dataset_values"], *labels)
+
+    for place in {*counts, *map(place_of, findings)}:
+        grouping, dataset, labels = groupings[place[0]], place[1][:split], place[1][split:]
+        own, size = counts.get(place, Lost()), sizes.get(keys_of(_named(grouping, dataset, labels)))
+        if grouping not in shape.groupings or not (size or own.members):
+            continue
+        lost, used = own.members, size.n if size else 0
+        if size and grouping.by is not None:
+            lost, used = own.rows, size.n + (size.n_against or 0)
+        others_lost = counts.get((0, dataset), Lost()).rows - lost
+        others_used = used_in.get(joined_label(dataset), 0) - used
+        yield _Loss(grouping, dataset, labels, lost, used, others_lost, others_used)
+
+
+def _distinct(uneven: Sequence[_Loss]) -> list[_Loss]:
+    """Leave out the crosses of one that is listed itself, and the parts of a lost dataset."""
+
+    def terms(loss: _Loss) -> tuple[tuple[str, str | None], ...]:
+        own = zip(loss.grouping.labels, loss.labels, strict=True)
+        return ((loss.grouping.member, None),) if loss.grouping.member else tuple(sorted(own))
+
+    # A comparison that is uneven as a whole says nothing of its parts.
+    listed = {(own.dataset, terms(own)) for own in uneven if own.grouping.by or not own.used}
+
+    def is_part(loss: _Loss) -> bool:
+        wider = (combinations(terms(loss), count) for count in range(len(terms(loss))))
+        return any((loss.dataset, some) in listed for alike in wider for some in alike)
+
+    kept = (loss for loss in uneven if not is_part(loss))
+    return sorted(kept, key=lambda loss: (-loss.lost, str(keys_of(loss.row))))[:MOST_NAMED]
+
+
+def locate_dropped(marks: Marks, statistics: AnyStatistics, prepared: Prepared) -> Located:
+    """Say what each finding has lost, and find those that lost all rows or far more than others."""
+    census, options, schema = prepared.seen.census, prepared.seen.options, arrow_schema(STATISTICS)
+    if not census.dropped:
+        return Located(marks, schema.empty_table(), [])
+    counts = prepared.given.count_dropped()
+    in_datasets = sum(lost.rows for (number, _), lost in counts.items() if number == 0)
+    if in_datasets != census.read - census.used:
+        raise SourceChangedError()
+    columns = statistics.columns({}, (*KEYS, "n", "n_against", "m")).to_pydict().values()
+    sizes = {row[:3]: _Sizes(*row[3:]) for row in zip(*columns, strict=True)}
+
+    losses = list(_losses(counts, sizes, marks.findings, prepared.seen.shape))
+    level = _FALSE_WARNINGS / max(len(losses), 1)
+    uneven = _distinct([loss for loss in losses if loss.is_uneven(level, options.min_size)])
+    is_named, is_finding = set(uneven), set(map(keys_of, marks.findings))
+    marked, rows = {keys_of(mark): mark for mark in marks.rows}, {}
+    for loss in losses:
+        row = {**loss.row, "lost_unevenly": loss in is_named or None, "status": None}
+        if not loss.used:
+            rows[loss] = row | {"n": 0, "flagged": False, "status": ALL_DROPPED}
+        elif loss in is_named or keys_of(row) in is_finding:
+            rows[loss] = row
+            marked[keys_of(row)] = {**marked.get(keys_of(row), dict.fromkeys(MARKS)), **row}
+    vanished = [row for loss, row in rows.items() if not loss.used]
+    return Located(
+        replace(marks, rows=list(marked.values())),
+        pa.Table.from_pylist(sorted(vanished, key=lambda row: str(keys_of(row))), schema),
+        [rows[loss] for loss in uneven],
+    )

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdspark import wording
-from cdspark.maths.findings.choice import Candidates, Chosen, choose
+from cdspark.maths.findings.choice import ALONE, UNEXAMINED, Candidates, Chosen, choose
 from cdspark.maths.findings.intersections import BandSums
 from cdspark.options import Options
 from cdspark.plan.details.intersection_pass import Contest
 from cdspark.plan.details.selections import members_of
 from cdspark.results.statistics_table import AnyStatistics, Totals
 from cdspark.run.routes import AnyRows
-from cdspark.schema import KEYS, LOSSES, Row, keys_of
+from cdspark.schema import KEYS, MARKS, Row, keys_of
 from cdspark.wording import Names
 
 
@@ -25,6 +25,11 @@ class Marks:
     # Their rows of the statistics, in the order chosen.
     findings: list[Row]
     unexamined: int
+
+    @property
+    def alone(self) -> int:
+        """How many flags are neither findings nor explained by one."""
+        return sum(bool(row["stands_alone"]) for row in self.rows)
 
 
 def _in_fixed_order(rows: Sequence[Row]) -> list[Row]:
@@ -88,7 +93,7 @@ def _strongest(
 
 
 def mark_findings(statistics: AnyStatistics, totals: Totals, rows: AnyRows, names: Names) -> Marks:
-    """Choose the findings among the strongest flags, and say which explains each other flag."""
+    """Choose the findings among the strongest flags, and say which explains each other, if any."""
     strongest, unexamined, tested = _strongest(statistics, totals, rows.options, names)
     by_dataset: dict[str | None, list[Row]] = defaultdict(list)
     for row in _in_fixed_order(strongest):
@@ -96,26 +101,27 @@ def mark_findings(statistics: AnyStatistics, totals: Totals, rows: AnyRows, name
     chosen = _choose_in_each(by_dataset, statistics, tested, rows)
 
     order: list[tuple[float, Row]] = []
-    explained: list[tuple[Row, Row]] = []
+    explained: list[tuple[Row, Row | None]] = []
     for dataset, flagged in by_dataset.items():
         found = chosen.get(dataset) or Chosen([0], [flagged[0]["log10_p_value"]], np.zeros(1, int))
         # Datasets interleave by evidence, and each keeps its own order.
         evidence = np.maximum.accumulate(found.log10_p).round(6).tolist()
         order += zip(evidence, (flagged[index] for index in found.findings), strict=True)
         explained += [
-            (row, flagged[found.explained_by[index]])
-            for index, row in enumerate(flagged)
-            if index not in found.findings and found.explained_by[index] >= 0
+            (row, None if cause == ALONE else flagged[cause])
+            for index, (row, cause) in enumerate(zip(flagged, found.explained_by, strict=True))
+            if index not in found.findings and cause != UNEXAMINED
         ]
     findings = [row for _, row in sorted(order, key=lambda entry: entry[0])]
     ranks = {keys_of(row): rank for rank, row in enumerate(findings, 1)}
 
     def marked(row: Row, cause: Row | None) -> Row:
         return {name: row[name] for name in KEYS} | {
-            **dict.fromkeys(LOSSES),
+            **dict.fromkeys(MARKS),
             "finding_rank": ranks.get(keys_of(row)),
             "explained_by": cause and wording.who(cause, names),
             "explained_by_rank": cause and ranks[keys_of(cause)],
+            "stands_alone": (cause is None and keys_of(row) not in ranks) or None,
         }
 
     marks = [marked(row, None) for row in findings] + [marked(*pair) for pair in explained]

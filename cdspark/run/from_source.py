@@ -1,17 +1,25 @@
 """A source's selected columns, on their way to the one preparation."""
 
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+
 import numpy as np
 from pyspark.sql import SparkSession
 
+from cdspark.errors import InputError
 from cdspark.options import Options, Source
 from cdspark.plan.on_spark.table import SparkTable
 from cdspark.plan.table import Sized
+from cdspark.reading.auto.choosing import names_a_code
 from cdspark.reading.care import Care
-from cdspark.reading.cells import MOST_CELLS
+from cdspark.reading.cells import MOST_CELLS, fetch_cells
+from cdspark.reading.columns.evaluation import Evaluator
 from cdspark.reading.selecting import Selected, select
 from cdspark.reading.totals.leaving_out import check_for_totals
 from cdspark.run.preparing import Given, with_derived_columns
 from cdspark.spark.caches import Caches
+from cdspark.spark.failures import explained
 from cdspark.spark.rows import Rows
 
 _CHECKED_ROWS = 1000
@@ -38,6 +46,19 @@ def _may_have_totals(table: Sized, selected: Selected) -> bool:
     return bool(summed) and (is_report or has_giant)
 
 
+def _identifier(reopen: Callable[[], Evaluator], distinct_rows: int) -> str | None:
+    """A column that is named like a key, repeats, and has a value for about each distinct row."""
+    cells = None
+    with suppress(InputError), explained():  # a fault in an unused column is no reason to stop
+        cells = fetch_cells(reopen(), (), {})
+    if cells is None:
+        return None
+    values = {name: texts.nunique() for name, texts in cells.texts.items() if names_a_code(name)}
+    most = 0.95 * len(cells.question)
+    fitting = [name for name, count in values.items() if 0.8 * distinct_rows <= count <= most]
+    return min(fitting, key=values.__getitem__, default=None)
+
+
 def given_by(selected: Selected, options: Options, caches: Caches, care: Care) -> Given:
     def check_source(sized: Sized) -> None:
         # A stored run's filter already leaves totals out.
@@ -53,6 +74,7 @@ def given_by(selected: Selected, options: Options, caches: Caches, care: Care) -
         selected.columns,
         selected.refuse_positive,
         check_source,
+        selected.reopen and partial(_identifier, selected.reopen),
     )
 
 

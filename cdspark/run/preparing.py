@@ -35,6 +35,7 @@ class Given:
     columns: Sequence[str] = ()
     refuse_positive: Callable[[], None] | None = None
     check_source: Callable[[Sized], None] | None = None
+    find_identifier: Callable[[int], str | None] | None = None
 
     @classmethod
     def of_arrays(cls, selected: SelectedArrays) -> "Given":
@@ -46,7 +47,7 @@ class Prepared(NamedTuple):
     # Its census is of the source, before any score was changed.
     seen: Seen
     # The rows with those that are dropped.
-    table: Table
+    given: Sized
 
 
 def with_derived_columns(table: Table, shown: Mapping[str, str]) -> Table:
@@ -68,7 +69,7 @@ def prepare(given: Given, options: Options) -> Prepared:
         refuse_bad_rows(counted(census))
         return census
 
-    sized = with_derived_columns(given.table, given.shown).sized(options.bucket_rows)
+    first = sized = with_derived_columns(given.table, given.shown).sized(options.bucket_rows)
     table, labels = sized.table, labels_if_held(sized, options)
     if given.check_source:
         given.check_source(sized)
@@ -101,5 +102,6 @@ def prepare(given: Given, options: Options) -> Prepared:
         legend=rows.legend,
         borrower=method.borrower,
         columns=given.columns,
+        find_identifier=given.find_identifier,
     )
-    return Prepared(rows, seen, table)
+    return Prepared(rows, seen, first)

@@ -29,6 +29,11 @@ def ddl(columns: Mapping[str, str]) -> str:
     return ", ".join(f"`{name}` {kind}" for name, kind in columns.items())
 
 
+def has_any(columns: Iterable[str]) -> Column:
+    """Whether a row has a value in any of these columns."""
+    return reduce(operator.or_, (F.col(name).isNotNull() for name in columns))
+
+
 def has_keys(rows: Sequence[Row]) -> Column:
     """Whether a row of a stored table belongs to any of these."""
 

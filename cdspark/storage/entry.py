@@ -17,7 +17,7 @@ from cdspark.storage.run_records import Run, now
 from cdspark.wording import Names
 from cdspark.wording.source_sql import SourceSql
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 COLUMNS = {
     "format_version": "int",
@@ -42,6 +42,8 @@ COLUMNS = {
     "job": "string",
     "notifies": "boolean",
     "detectable": "double",
+    "alone": "bigint",
+    "all_dropped": "bigint",
 }
 _JSON = ("source", "options", "names")
 _TIMES = ("started_at", "finished_at")

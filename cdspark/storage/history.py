@@ -6,7 +6,7 @@ from pyspark.sql import functions as F
 
 from cdspark.options.choices import Choice
 from cdspark.schema import KEYS, STATISTICS, Keys, Row, keys_of
-from cdspark.spark.literals import has_keys
+from cdspark.spark.literals import has_any, has_keys
 from cdspark.storage.run_records import Run
 from cdspark.storage.store import Store
 
@@ -54,7 +54,7 @@ def marked_rows(
     found: dict[str, list[Row]] = {str(run.run_id): [] for run in runs}
     if flagged := [run for run in runs if run.flagged]:
         unchosen = F.col("run_id").isin([run.run_id for run in flagged if run.findings is None])
-        is_wanted = F.col("flagged") & (unchosen | F.coalesce(*marks).isNotNull())
+        is_wanted = F.col("flagged") & (unchosen | has_any(marks))
         rows = store.statistics_of(flagged).where(is_wanted).select("run_id", *columns)
         for row in rows.orderBy("finding_rank", "log10_p_value", *KEYS).collect():
             found[row["run_id"]].append(row.asDict(recursive=True))

@@ -42,11 +42,16 @@ class Run:
     notifies: bool | None = None
     # The median of that column. None before version 4.
     detectable: float | None = None
+    # The flags that stand alone, and the subpopulations that lost every row. None before version 5.
+    alone: int | None = None
+    all_dropped: int | None = None
 
     def verdict(self) -> str:
         said = wording.verdict(
             self.flagged, self.tested, self.options["alpha"], self.findings, self.unexamined
         )
+        if self.alone:
+            return f"{said} {wording.standing_alone(self.alone)}"
         if self.flagged or self.detectable is None:
             return said
         return f"{said} {wording.what_would_be_found(self.detectable, self.tested, self.names)}"

@@ -79,6 +79,10 @@ def verdict(
     return f"{lead}Flagged {flagged:,} of {among}{rest}"
 
 
+def standing_alone(flags: int) -> str:
+    return f"{plural(flags, 'weaker flag')} stand{'s' * (flags == 1)} alone."
+
+
 def what_would_be_found(median: float, tested: int, names: Names) -> str:
     """What an all-clear is worth."""
     if names.is_share and median >= 1:

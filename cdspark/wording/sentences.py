@@ -1,8 +1,10 @@
 """What is said of one row of the statistics."""
 
 import math
+from collections.abc import Sequence
 
-from cdspark.schema import NAMED, Row
+from cdspark.maths.significance.losses import NOTABLE_ROWS, is_far_more
+from cdspark.schema import ALL_DROPPED, NAMED, Row
 from cdspark.wording.formats import label, listed, number, pairs, plural, probability, scores
 from cdspark.wording.levels import gap, has_interval, levels
 from cdspark.wording.matched_rows import LEANS, unmatched, widest, widest_places
@@ -11,8 +13,8 @@ from cdspark.wording.ranges import apart_within, number_name
 
 # Its estimate is never below 1, so chance alone puts it a little above.
 _NOTABLE_DISPERSION = 1.2
-# What a finding must have lost, in rows, and beyond the others in share and in odds.
-_NOTABLE_ROWS, _NOTABLE_LOSS, _NOTABLE_ODDS = 10, 0.05, 3
+# So many uneven losses of rows are spelled out.
+_MOST_LOSSES = 5
 _UNTESTED = {
     "too_small": "too few rows to test",
     "whole_population": "the whole population, so there is nothing to compare it with",
@@ -194,24 +196,46 @@ def _why_untested(row: Row, names: Names) -> str:
     return _UNTESTED[row["status"]]
 
 
-def _is_far_more(share: float, than: float) -> bool:
-    odds_are_higher = share * (1 - than) >= _NOTABLE_ODDS * than * (1 - share)
-    return share >= than + _NOTABLE_LOSS and odds_are_higher
+def _percent(share: float) -> str:
+    return f"{number(100 * share, 2 + (share >= 0.995))}%"
 
 
-def _losses(row: Row, names: Names) -> str:
+def _lost_by_sides(row: Row, names: Names) -> str:
+    (group, against), own = names.sides, _percent(row["dropped_share"])
+    return f"{group} lost {own} of its rows and {against} {_percent(row['others_dropped_share'])}"
+
+
+def loss(row: Row, names: Names) -> str:
+    """What a subpopulation has lost of its rows, beside what the others have."""
+    subject, rows = who(row, names), plural(row["dropped"], "row")
+    if row["status"] == ALL_DROPPED:
+        whose = f" of {names.sides[0]}" if names.group else ""
+        return f"{subject}: every row{whose} was dropped ({rows}), so it could not be judged"
+    if row["by"] is None:
+        return f"{subject}: {_lost_by_sides(row, names)}, so the result may mislead"
+    shares = f"{_percent(row['dropped_share'])} against {_percent(row['others_dropped_share'])}"
+    return f"{subject}: {rows} were dropped, {shares} elsewhere, so its result may mislead"
+
+
+def losses(rows: Sequence[Row], names: Names) -> list[str]:
+    """A sentence for each of the first uneven losses, and one that counts the rest."""
+    lines, more = [f"{loss(row, names)}." for row in rows[:_MOST_LOSSES]], len(rows) - _MOST_LOSSES
+    rest = f"{more:,} more lost far more rows than others. See lost_unevenly in the statistics."
+    return lines + [rest] * (more > 0)
+
+
+def _caveat_on_losses(row: Row, names: Names) -> str:
     """If the dropped rows fall far more on one side of the finding than on the other."""
     if row.get("others_dropped_share") is None:
         return ""
     lost, share, others = row["dropped"], row["dropped_share"], row["others_dropped_share"]
-    own, elsewhere = (f"{number(100 * value, 2 + (value >= 0.995))}%" for value in (share, others))
+    own, elsewhere = _percent(share), _percent(others)
     ending = ", so missing or late values may be the cause"
     if row["by"] is None:
         most = max(lost, row["n_against"] * others / (1 - others))
-        is_notable = most >= _NOTABLE_ROWS and _is_far_more(max(share, others), min(share, others))
-        group, against = names.sides
-        return f"; {group} lost {own} of its rows and {against} {elsewhere}{ending}" * is_notable
-    if lost < _NOTABLE_ROWS or not _is_far_more(share, others):
+        is_notable = most >= NOTABLE_ROWS and is_far_more(max(share, others), min(share, others))
+        return f"; {_lost_by_sides(row, names)}{ending}" * is_notable
+    if lost < NOTABLE_ROWS or not is_far_more(share, others):
         return ""
     if others:
         return f"; it lost {plural(lost, 'row')}, {own} against {elsewhere} elsewhere{ending}"
@@ -221,6 +245,8 @@ def _losses(row: Row, names: Names) -> str:
 
 def sentence(row: Row, names: Names) -> str:
     """Who, at what level against which, and where most. It claims no cause."""
+    if row["status"] == ALL_DROPPED:
+        return loss(row, names)
     size = rows_and_units(row)
     if row["status"] != "ok":
         return f"{who(row, names)}: {_why_untested(row, names)} ({size})"
@@ -229,7 +255,7 @@ def sentence(row: Row, names: Names) -> str:
         return f"{subject} the same as {names.say(names.words.phrase)} ({size})"
     claim = _slope(row, names) if row.get("observed") is None else _against_expected(row, names)
     caveat = f"; this {LEANS}" if row.get("leans_on_fit") else ""
-    return f"{subject} {claim} ({size}, {evidence(row)}){caveat}{_losses(row, names)}"
+    return f"{subject} {claim} ({size}, {evidence(row)}){caveat}{_caveat_on_losses(row, names)}"
 
 
 def standing(row: Row) -> str:
@@ -237,4 +263,6 @@ def standing(row: Row) -> str:
         return f"finding {row['finding_rank']}"
     if row.get("explained_by_rank"):
         return f"explained by {row['explained_by_rank']}"
+    if row.get("stands_alone"):
+        return "stands alone"
     return "flagged" if row["flagged"] else str(row["status"]).replace("_", " ")

@@ -68,7 +68,7 @@ def test_a_calibration_with_its_full_series_opens_in_pandas_and_duckdb(spark, ca
     duckdb = pytest.importorskip("duckdb")
     assert duckdb.sql(
         f"SELECT rows_used, format_version FROM '{tmp_path}/runs/*/*.parquet'"
-    ).fetchall() == [(3000, 4)]
+    ).fetchall() == [(3000, 5)]
 
 
 def test_a_comparison_of_vectors_is_written_twice_and_published(spark, command, tmp_path):

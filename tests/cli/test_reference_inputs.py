@@ -84,3 +84,9 @@ def test_dropped_rows_and_classes(ask):
     scores = [f"prediction_{name}" for name in ("fox", "cat", "dog")]
     run = ask("calibrate", "class_columns.csv", score=scores, response="label", classes="top").run
     assert (run.rows_used, run.flagged) == (600, 0)
+
+
+def test_lost_labels_and_repeated_rows(ask):
+    stopped = ask("calibrate", "stopped_labels.csv", **CALIBRATION, by="region")
+    assert "region = west: every row was dropped (474 rows)" in notes(stopped)
+    assert "--cluster loan_id" in notes(ask("calibrate", "joined.csv", **CALIBRATION, by="region"))

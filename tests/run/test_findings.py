@@ -11,6 +11,7 @@ import cdspark
 from benchmarks import planted_flights
 from cdspark.maths.findings import choice
 from cdspark.results import statistics_table
+from cdspark.schema import STANDINGS
 from tests import in_memory
 from tests.support import ROOT, on_spark, planted_table, rows_of
 
@@ -51,9 +52,9 @@ def test_the_causes_are_the_findings_and_explain_every_other_flag(ask, command):
     assert named(findings) == CAUSES and list(findings.columns) == list(result.top().columns)
     assert result.run.flagged > 40 and (result.run.findings, result.run.unexamined) == (2, 0)
     for row in rows.values():
-        assert (row["finding_rank"] is not None) + (row["explained_by"] is not None) == row[
-            "flagged"
-        ]
+        assert sum(row[name] is not None for name in STANDINGS) == row["flagged"]
+    # About as many as the false discovery rate allows.
+    assert result.run.alone <= 0.05 * result.run.flagged
     assert (
         rows[None, "twin", "11"]["explained_by"] == rows[None, "b", "1"]["explained_by"] == "a = 1"
     )

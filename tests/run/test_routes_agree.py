@@ -81,6 +81,8 @@ def draw(seed):
     if rng.random() < 0.3:
         column, value = SPOILS[rng.integers(len(SPOILS))]
         table.loc[table.dropna().query("sex == 'F' and c > 0 and t > 0").index[0], column] = value
+    if rng.random() < 0.25:
+        table["y"] = table.y.mask(table.g == "b")
     return Drawn(command, table, keywords)
 
 
@@ -100,6 +102,8 @@ def assert_same(found, expected, keys):
     for key in keys:
         ours, theirs = (numbers_in(rows[key]) for rows in (found, expected))
         assert found[key]["status"] == expected[key]["status"], key
+        if found[key]["status"] == "all_dropped":
+            assert found[key]["dropped"] == expected[key]["dropped"], key
         assert ours.keys() == theirs.keys(), key
         assert ours == pytest.approx(theirs, rel=1e-7, abs=1e-9), key
 
@@ -158,6 +162,8 @@ def assert_peaks_have_their_rows_levels(drawn, result):
         return
     usable = drawn.table.dropna(subset=["x", "y", axis, *["c"] * ("count" in keywords)])
     for (dataset, by, label), row in rows_of(result).items():
+        if row["status"] == "all_dropped":
+            continue
         is_own = usable[axis].between(row["peak_from"], row["peak_to"])
         is_own &= (by is None or usable.g == label) & (dataset is None or usable.d == dataset)
         assert row["peak_observed"] == pytest.approx(level_of(usable[is_own], keywords))

@@ -185,7 +185,7 @@ def test_a_night_reads_only_the_recent_entries(to_spark, remote, is_remote):
     output = "viewfs:///data" if is_remote else remote
     runs = Store(result.statistics.sparkSession, output).recent_runs(dates[40])
     assert [run.date for run in runs] == sorted([*dates[10:41], dates[30], dates[-1]])
-    assert [run.format_version for run in runs if run.date == dates[30]] == [1, 4]
+    assert [run.format_version for run in runs if run.date == dates[30]] == [1, 5]
 
 
 def test_a_run_that_cannot_be_read_back_is_not_reported(to_spark, remote, monkeypatch):

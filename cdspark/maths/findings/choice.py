@@ -21,6 +21,11 @@ MOST_FINDINGS = 200
 _NOTHING_LEFT = 1e-6
 # A simpler candidate is as good as the best one if it leaves no more evidence for that than this.
 _LOG10_P_OF_EQUALS = -2.0
+# The findings explain a flag if they take this share of its gap away. A half would ask too much,
+# since a flag that only just passed owes a good part of its gap to chance.
+_LEAST_EXPLAINED = 1 / 3
+# In `Chosen.explained_by`: no finding explains it; the list was full before its turn came.
+ALONE, UNEXAMINED = -2, -1
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,7 @@ class Chosen(NamedTuple):
     # The findings in the order chosen, and the log10 p-value of each given those before it.
     findings: list[int]
     log10_p: list[float]
-    # For each candidate, the finding that accounts for most of it, or −1 if the list was full.
+    # For each candidate, the finding that accounts for most of it, `ALONE` or `UNEXAMINED`.
     explained_by: Array
 
 
@@ -184,6 +189,29 @@ def _drop_superseded(
         inverse, standing = inverse[:, kept][:, :, kept], standing[kept]
 
 
+def _stretches(residual: Array) -> Array:
+    """Each candidate's Kuiper stretch: 1 in its bands if it rises there, −1 if it falls, else 0."""
+    path = np.cumsum(np.pad(residual, ((1, 0), (0, 0))), axis=0)
+    bands = np.arange(len(residual))[:, None]
+    return np.asarray(1.0 * (bands < path.argmax(axis=0)) - (bands < path.argmin(axis=0)))
+
+
+def _explanations(findings: list[int], effects: Array, regression: _Regression) -> Array:
+    """For each candidate, the finding that takes most of its gap away, or else `ALONE`.
+
+    The gap is that over its Kuiper stretch, and a finding takes away what it predicts there.
+    """
+    stretches = _stretches(regression.residual)
+    gaps = (regression.residual * stretches).sum(axis=0)
+    predicted = [
+        (regression.column(finding) * effects[:, [index]] * stretches).sum(axis=0)
+        for index, finding in enumerate(findings)
+    ]
+    shares = divided(np.array(predicted), gaps).round(6)
+    is_explained = np.maximum(shares.sum(axis=0), shares.max(axis=0)) >= _LEAST_EXPLAINED
+    return np.where(is_explained, np.array(findings)[shares.argmax(axis=0)], ALONE)
+
+
 def choose(contrasts: Contrasts, candidates: Candidates, test: str, thresholds: Array) -> Chosen:
     """Choose findings one by one, each the strongest once the earlier ones are allowed for.
 
@@ -203,12 +231,6 @@ def choose(contrasts: Contrasts, candidates: Candidates, test: str, thresholds: 
         evidence[chosen], is_open[chosen] = float(log10_p[best]), False
 
     findings, effects = _drop_superseded(list(evidence), regression, thresholds)
-    # A finding's part of a candidate is what it predicts there, along the candidate's residuals.
-    direction = divided(regression.residual, regression.noise[0] * regression.left(regression.size))
-    parts = [
-        (regression.column(finding) * effects[:, [index]] * direction).sum(axis=0)
-        for index, finding in enumerate(findings)
-    ]
-    explained_by = np.array(findings)[np.argmax(np.round(parts, 6), axis=0)]
-    explained_by[is_open & (log10_p <= threshold)] = -1
+    explained_by = _explanations(findings, effects, regression)
+    explained_by[is_open & (log10_p <= threshold)] = UNEXAMINED
     return Chosen(findings, [evidence[finding] for finding in findings], explained_by)

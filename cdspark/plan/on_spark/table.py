@@ -11,7 +11,8 @@ from pyspark.sql import functions as F
 from cdspark.maths.census import Census
 from cdspark.maths.matching.matcher import Matcher, MatchRequest
 from cdspark.options import Options
-from cdspark.plan.on_spark import derived_columns, matching
+from cdspark.plan.dropped import Lost, Place
+from cdspark.plan.on_spark import derived_columns, dropped, matching
 from cdspark.plan.on_spark.covariates import order_along_curve
 from cdspark.plan.on_spark.partitions import SparkPartitions
 from cdspark.plan.on_spark.random_ties import perturb
@@ -95,6 +96,9 @@ class SparkTable(DivisibleTable):
 
     def census(self) -> Census:
         return take_census(self.partitions(), self.shape)
+
+    def count_dropped(self) -> dict[Place, Lost]:
+        return dropped.count_dropped(self.rows)
 
     def units_of_sides(self) -> tuple[int, int]:
         units = F.count_distinct("cluster") + F.count_if(F.isnull("cluster"))

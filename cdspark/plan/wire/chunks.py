@@ -61,6 +61,8 @@ class Chunk:
     census: Census
     # Which of the given rows are the usable ones.
     kept: Array | slice
+    # The others, as they were given.
+    dropped: pa.Table
 
     def with_rows(self, rows: Observations) -> "Chunk":
         return replace(self, keyed=Keyed(rows, self.keyed.keys))
@@ -93,7 +95,8 @@ def decode(table: pa.Table, shape: Shape) -> Chunk:
         rows = replace(rows, dataset=dataset_keys([keys.pop(name) for name in shape.datasets]))
     keys |= {name: mask[kept] for name, mask in conditions.items()}
     checksum = int(table.column("checksum").to_numpy()[kept].sum(dtype=np.int64))
-    return Chunk(Keyed(rows, keys), labels, replace(census, checksum=checksum), kept)
+    dropped = table.schema.empty_table() if isinstance(kept, slice) else table.filter(~kept)
+    return Chunk(Keyed(rows, keys), labels, replace(census, checksum=checksum), kept, dropped)
 
 
 def read(batches: Iterable[pa.RecordBatch], shape: Shape, rows: int) -> Iterator[Chunk]:
