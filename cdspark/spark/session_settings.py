@@ -19,6 +19,8 @@ SPEED_SETTINGS = {
     "spark.sql.execution.arrow.maxBytesPerBatch": str(2**31 - 1),
     # The JVM never compiles a longer method, and parsing text can generate one.
     "spark.sql.codegen.hugeMethodLimit": "8000",
+    # Spark 3.5 can take a minute to infer constraints through the conversions of a text file.
+    "spark.sql.constraintPropagation.enabled": "false",
 }
 
 
