@@ -3,15 +3,16 @@ BIN := .venv/bin
 OLDEST := .venv-spark35/bin
 # Where ANSI mode is switched from a version's default: the tests of SQL on users' values.
 SWITCHED ?= tests/reading tests/api
+SWITCH := $(addprefix --switch-ansi=,$(SWITCHED))
 
 # How many processes run the tests. With 0, pytest runs them itself.
 WORKERS ?= auto
 PYTEST := $(BIN)/pytest --numprocesses $(WORKERS) --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-fast test-gates lint test-platforms test-connect test-ansi test-oldest test-iceberg dist bench simulate
+.PHONY: demo test test-fast test-both-modes test-gates lint test-platforms test-connect test-ansi test-oldest test-iceberg dist bench simulate
 
 # Tests run side by side, where NumPy's own threads would only spin, and import cdspark very often.
-TESTS := test test-fast test-gates test-platforms test-connect test-ansi test-oldest test-iceberg
+TESTS := test test-fast test-both-modes test-gates test-platforms test-connect test-ansi test-oldest test-iceberg
 $(TESTS): export OPENBLAS_NUM_THREADS = 1
 $(TESTS): export PYTHONDONTWRITEBYTECODE =
 
@@ -24,6 +25,10 @@ test: .venv/.dev
 # JAVA_HOME leads nowhere, so that no test can start Spark unnoticed.
 test-fast: .venv/.dev
 	JAVA_HOME=/nonexistent $(PYTEST) -m "not (spark or slow or simulation or platform)"
+
+# `test` and `test-ansi` with one start of Spark.
+test-both-modes: .venv/.dev
+	$(PYTEST) -m "not (simulation or platform)" $(SWITCH)
 
 test-gates: .venv/.dev
 	$(PYTEST) -m simulation
@@ -42,11 +47,10 @@ test-connect: .venv/.dev
 
 # `make test` has covered the default, which is on.
 test-ansi: .venv/.dev
-	$(BIN)/pytest -m "core and spark" --ansi false $(SWITCHED)
+	$(BIN)/pytest -m switched $(SWITCH)
 
 test-oldest: .venv-spark35/.dev
-	$(OLDEST)/pytest -m core --ansi false
-	$(OLDEST)/pytest -m "core and spark" --ansi true $(SWITCHED)
+	$(OLDEST)/pytest -m core $(SWITCH)
 
 test-iceberg: .venv-spark35/.dev
 	$(OLDEST)/pytest tests/platforms/iceberg_checks.py

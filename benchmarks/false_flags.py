@@ -49,11 +49,10 @@ def draw_night(regime: str, number: int) -> Night:
 
 def tested(regime: str, number: int) -> list[pd.DataFrame]:
     """One night's `p_value` and `flagged`, for each test in the order of `Shares`."""
-    night = draw_night(regime, number)
-    found, multiscale = statistics(night, "kuiper", "multiscale")
-    p = np.where(found.n >= 10, 10 ** log10_range_tail(found.kuiper_over_sigma), np.nan)
-    textbook = found.assign(p_value=p, flagged=q_values(p) <= ALPHA)
-    return [textbook, found, multiscale]
+    found = statistics(draw_night(regime, number), "multiscale")
+    textbook = np.where(found.n >= 10, log10_range_tail(found.kuiper_over_sigma), np.nan)
+    others = (10.0**textbook, 10.0 ** found.log10_kuiper_p.to_numpy())
+    return [*(found.assign(p_value=p, flagged=q_values(p) <= ALPHA) for p in others), found]
 
 
 def quiet_nights(regime: str, nights: int, first: int = 0) -> Shares:

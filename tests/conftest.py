@@ -19,12 +19,25 @@ from tests.support import NO_CASES, QUICK_JAVA
 matplotlib.use("Agg")
 keep_freed_memory()
 quick_py4j.remember_lookups()
+ANSI = "spark.sql.ansi.enabled"
 JDBC_DRIVER = "/usr/share/java/postgresql.jar"
 
 
 def pytest_addoption(parser):
-    parser.addoption("--ansi", choices=["true", "false"], help="Spark's ANSI mode")
+    parser.addoption(
+        "--switch-ansi",
+        action="append",
+        default=[],
+        metavar="FOLDER",
+        help="run its core tests on Spark in the other ANSI mode as well",
+    )
     parser.addoption("--connect", action="store_true", help="talk to Spark through Spark Connect")
+
+
+def pytest_generate_tests(metafunc):
+    if metafunc.definition.nodeid.startswith(tuple(metafunc.config.getoption("--switch-ansi"))):
+        switched = pytest.param(True, marks=pytest.mark.switched, id="other ANSI mode")
+        metafunc.parametrize("_ansi_mode", [pytest.param(False, id=""), switched], indirect=True)
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -32,6 +45,12 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "spark" in getattr(item, "fixturenames", ()):
             item.add_marker(pytest.mark.spark)
+
+    def is_wanted(item):
+        marks = {mark.name for mark in item.iter_markers()}
+        return "switched" not in marks or {"core", "spark"} <= marks
+
+    items[:] = filter(is_wanted, items)
 
 
 def _failed_if_mendable(report):
@@ -60,6 +79,9 @@ def spark(request, tmp_path_factory):
         # Tests plan the same queries again and again, and nobody reads the plans that Spark logs.
         "spark.sql.codegen.cache.maxEntries": "3000",
         "spark.sql.ui.explainMode": "simple",
+        # Compiling a tiny query takes longer than running it. The platforms' tests do compile.
+        "spark.sql.codegen.wholeStage": "false",
+        "spark.sql.codegen.factoryMode": "NO_CODEGEN",
         "spark.python.daemon.module": "tests.daemon",
         "spark.sql.shuffle.partitions": "2",
         "spark.sql.session.timeZone": "America/Los_Angeles",
@@ -67,11 +89,6 @@ def spark(request, tmp_path_factory):
     }
     if os.path.exists(JDBC_DRIVER):
         settings["spark.driver.extraClassPath"] = JDBC_DRIVER
-    if request.config.getoption("--ansi"):
-        settings["spark.sql.ansi.enabled"] = request.config.getoption("--ansi")
-    else:
-        # Compiling a tiny query takes longer than running it. The other targets do compile.
-        settings["spark.sql.codegen.wholeStage"] = "false"
     if request.config.getoption("--connect"):
         from pyspark.sql import SparkSession
 
@@ -127,6 +144,14 @@ def setting(spark):
     yield change
     for name, value in before.items():
         spark.conf.unset(name) if value is None else spark.conf.set(name, value)
+
+
+@pytest.fixture(autouse=True)
+def _ansi_mode(request):
+    """Switching the mode of a running Spark spares the start of another."""
+    if getattr(request, "param", False):
+        is_on = request.getfixturevalue("spark").conf.get(ANSI) == "true"
+        request.getfixturevalue("setting")(ANSI, str(not is_on).lower())
 
 
 @pytest.fixture

@@ -4,8 +4,6 @@
 thousand. So `statistics` hands the same preparation its rows as arrays. A test holds the two equal.
 """
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
@@ -50,10 +48,9 @@ def through_spark(night: Night, test: str) -> pd.DataFrame:
     return _by_group(result.statistics.select(*COLUMNS).toPandas())
 
 
-def statistics(night: Night, *tests: str) -> list[pd.DataFrame]:
-    """A table for each of these tests. The rows are prepared once."""
-    _, options = split_keywords({"input": "night"} | _keywords(night, tests[0]), night.command)
+def statistics(night: Night, test: str) -> pd.DataFrame:
+    """The `COLUMNS`, and `log10_kuiper_p`, which spares a second run for Kuiper's test."""
+    _, options = split_keywords({"input": "night"} | _keywords(night, test), night.command)
     rows = prepare(Given.of_arrays(select_arrays(_table(night), options)), options).rows
-    by_test = (replace(rows, unfitted=replace(rows.unfitted, test=test)) for test in tests)
-    tables = (ranked(own.merged(), own.method).select(COLUMNS) for own in by_test)
-    return [_by_group(table.to_pandas(use_threads=False)) for table in tables]
+    table = ranked(rows.merged(), rows.method).select([*COLUMNS, "log10_kuiper_p"])
+    return _by_group(table.to_pandas(use_threads=False))

@@ -35,12 +35,14 @@ def describe(
     totals, summaries = curves.totals, Summaries(curves)
     mean_fixes_noise = owner.is_binary & (not method.adjusted)
     effect = testing.design_effect(totals, units, mean_fixes_noise)
-    log10_p = testing.log10_kuiper_p(summaries.kuiper, totals, effect, units)
+    of_kuiper = testing.log10_kuiper_p(summaries.kuiper, totals, effect, units)
+    log10_p = of_kuiper.copy()
     for rows, grid in grids if method.test == "multiscale" else ():
         effective_units = None if units is None else units.effective_units[rows]
         log10_p[rows] = log10_multiscale(grid, log10_p[rows], effect[rows], effective_units)
     tested_effect = effect
     if units is not None:
+        of_kuiper, _ = testing.with_borrowed_spread(of_kuiper, effect, totals, units)
         log10_p, effect = testing.with_borrowed_spread(log10_p, effect, totals, units)
     overlap = np.clip(totals.noise.overlap / totals.curve.weight, 0, 1)
     status = _status(totals, owner, units, overlap, log10_p, method)
@@ -60,6 +62,7 @@ def describe(
         "m": owner.m.astype(np.int64),
         "p_value": 10.0**log10_p,
         "log10_p_value": log10_p,
+        "log10_kuiper_p": np.where(status == "ok", of_kuiper, np.nan),
         "overlap": overlap,
         "design_effect": effect,
         "peak_from": peaks.first,

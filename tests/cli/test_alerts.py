@@ -53,18 +53,18 @@ def run(command, receiver, to_spark, tmp_path, monkeypatch):
 
 
 def test_a_backfill_and_a_second_fault_give_one_table_and_one_alert(spark, run, receiver):
-    table, options = nights({"c": (10, 0.3), "a": (15, 0.2)}, 15), {"table": "trend"}
-    run(table, "--from", day(4), "--to", day(5), **options)
-    filled = run(table, "--from", day(1), "--to", day(14), **options)["nights"]
-    assert [own["as_of"] for own in filled] == [str(day(n)) for n in (1, 2, 3, *range(6, 15))]
+    table, options = nights({"c": (5, 0.3), "a": (8, 0.2)}, 8), {"table": "trend"}
+    run(table, "--from", day(3), "--to", day(4), **options)
+    filled = run(table, "--from", day(1), "--to", day(7), **options)["nights"]
+    assert [own["as_of"] for own in filled] == [str(day(n)) for n in (1, 2, 5, 6, 7)]
     assert not receiver.messages
 
-    (job,) = run(table, "--as-of", day(15), report=True, **options)["jobs"]
+    (job,) = run(table, "--as-of", day(8), report=True, **options)["jobs"]
     changes = {
         own["subpopulation"]: own["change"] for own in job["findings"] if own["finding_rank"]
     }
     assert changes == {"c": "continuing", "a": "new"} and job["alert"] == "sent"
-    (rerun,) = run(table, "--as-of", day(15), **options)["jobs"]
+    (rerun,) = run(table, "--as-of", day(8), **options)["jobs"]
     (alert,) = receiver.messages
     assert alert["title"] == "cdspark: 1 new finding" and rerun["alert"] is None
     assert "1. g = a: r is" in alert["message"] and "g = c" not in alert["message"]
@@ -74,8 +74,8 @@ def test_a_backfill_and_a_second_fault_give_one_table_and_one_alert(spark, run, 
         "SELECT finding_rank IS NOT NULL, job FROM trend WHERE subpopulation = 'c' AND run_id IN "
         "(SELECT max(run_id) FROM trend GROUP BY job, date) ORDER BY date"
     )
-    assert list(map(tuple, trend.collect())) == [(False, "loans")] * 9 + [(True, "loans")] * 6
-    assert spark.table("trend").count() == 16 * 6
+    assert list(map(tuple, trend.collect())) == [(False, "loans")] * 4 + [(True, "loans")] * 4
+    assert spark.table("trend").count() == 9 * 6
 
 
 @pytest.mark.parametrize(

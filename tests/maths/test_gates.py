@@ -110,6 +110,8 @@ def test_a_planted_deviation_is_usually_found():
 )
 def test_the_simulations_give_what_the_public_functions_give(spark, regime):
     night = false_flags.draw_night(regime, 0)
-    found, expected = running.statistics(night, "kuiper")[0], running.through_spark(night, "kuiper")
+    found, expected = running.statistics(night, "kuiper"), running.through_spark(night, "kuiper")
     assert found.p_value.notna().sum() > 4
-    pd.testing.assert_frame_equal(found, expected, rtol=1e-9)
+    pd.testing.assert_frame_equal(found[running.COLUMNS], expected, rtol=1e-9)
+    gated, columns = false_flags.tested(regime, 0)[1], ["p_value", "flagged"]
+    pd.testing.assert_frame_equal(gated[columns], expected[columns], rtol=1e-9)

@@ -141,7 +141,7 @@ def test_the_recipe_is_quiet_on_real_days_and_finds_a_rise():
         rows = Observations(window.dep_delay.to_numpy(), late, unit=units)
         groups, options = pd.factorize(window.carrier)[0], {"min_size": recipe["min_size"]}
         night = Night(rows, groups, "compare", options, (window.day == day).to_numpy())
-        return running.statistics(night, "kuiper")[0].flagged.any()
+        return running.statistics(night, "kuiper").flagged.any()
 
     assert drift.share_flagged(0, is_flagged) <= drift.MOST_FLAGGED
     assert drift.share_flagged(0.2, is_flagged) >= drift.LEAST_FOUND

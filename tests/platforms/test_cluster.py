@@ -13,7 +13,7 @@ import pyspark
 import pytest
 
 import cdspark
-from tests.support import CDSPARK, PASSWORD, ROOT, planted_table, run_process
+from tests.support import CDSPARK, PASSWORD, QUICK_JAVA, ROOT, planted_table, run_process
 
 pytestmark = pytest.mark.platform
 HOME = Path(pyspark.__file__).parent
@@ -25,8 +25,8 @@ CLUSTER = {
     "spark.sql.shuffle.partitions": "4",
     "spark.ui.enabled": "false",
     # Either would fail to start beside a collector of cdspark's.
-    "spark.executor.extraJavaOptions": "-XX:+UseG1GC -XX:TieredStopAtLevel=1",
-    "spark.driver.extraJavaOptions": "-XX:+UseG1GC -XX:TieredStopAtLevel=1",
+    "spark.executor.extraJavaOptions": f"-XX:+UseG1GC {QUICK_JAVA}",
+    "spark.driver.extraJavaOptions": f"-XX:+UseG1GC {QUICK_JAVA}",
 }
 
 
@@ -115,6 +115,9 @@ def test_the_nightly_lines_find_the_metastore_and_keep_the_defaults(
     assert len(receiver.messages) == 1 and list((tmp_path / "events").iterdir())
 
     site(tmp_path, **{"spark.sql.warehouse.dir": tmp_path / "tables", "spark.jars": JAR})
+    # The reports have been made once, and nine more would show nothing new.
+    nightly = tmp_path / "conf" / "nightly.yaml"
+    nightly.write_text(nightly.read_text().replace("report: true", "diagrams: 0"))
     checked, again, filled = (
         json.loads(run_process("bash", "-c", own, cwd=tmp_path, **environment).stdout)
         for own in re.findall("^cdspark run .*", (ROOT / "docs" / "nightly.md").read_text(), re.M)

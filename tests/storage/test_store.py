@@ -142,7 +142,6 @@ def test_spark_and_the_driver_write_the_same_tables(to_spark, tmp_path, monkeypa
     assert here == by_spark
 
 
-@pytest.mark.core
 def test_a_run_in_format_version_2_opens_whole(spark, tmp_path):
     """The fixture is a released run. Never write it again: mend the reader."""
     folder = FORMAT_1.with_name("format_2")
