@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from types import SimpleNamespace
@@ -51,6 +52,11 @@ def pytest_collection_modifyitems(items):
         return "switched" not in marks or {"core", "spark"} <= marks
 
     items[:] = filter(is_wanted, items)
+
+
+def pytest_collection_finish():
+    # Otherwise each full collection of garbage walks through every imported module again.
+    gc.freeze()
 
 
 def _failed_if_mendable(report):
@@ -152,6 +158,13 @@ def _ansi_mode(request):
     if getattr(request, "param", False):
         is_on = request.getfixturevalue("spark").conf.get(ANSI) == "true"
         request.getfixturevalue("setting")(ANSI, str(not is_on).lower())
+
+
+@pytest.fixture
+def compiled(setting):
+    """For a test of so many rows that compiling its queries pays."""
+    setting("spark.sql.codegen.wholeStage", "true")
+    setting("spark.sql.codegen.factoryMode", "FALLBACK")
 
 
 @pytest.fixture

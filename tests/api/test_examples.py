@@ -45,6 +45,7 @@ def test_the_examples_for_arrays_run():
     run_examples([*functions, cdspark.Curve, *methods_of(cdspark.Curve)], names)
 
 
+@pytest.mark.usefixtures("compiled")
 def test_the_examples_for_tables_run(to_spark, tmp_path):
     flights = pd.read_csv(ROOT / "cdspark" / "data" / "flights.csv.gz")[::3]
     names = {"cdspark": cdspark, "flights": to_spark(flights), "folder": tmp_path}

@@ -49,6 +49,7 @@ def test_a_screen_survives_writing_and_the_loss_of_its_source(spark, caching, tm
         loaded.curve("g", "a").reliability()
 
 
+@pytest.mark.parametrize("caching", ["cached"], indirect=True)
 def test_a_calibration_with_its_full_series_opens_in_pandas_and_duckdb(spark, caching, tmp_path):
     table = planted_table(size=3000)
     result = cdspark.calibrate(

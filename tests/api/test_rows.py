@@ -43,9 +43,8 @@ def assert_counts(result, frame):
     for index, (name, where) in enumerate(named):
         own = result.rows(*name, **where).select(F.lit(index).alias("index"))
         fetched = own if fetched is None else fetched.union(own)
-    assert np.bincount([index for (index,) in fetched.collect()]).tolist() == [
-        row["n"] for row in rows
-    ]
+    sizes = np.bincount([index for (index,) in fetched.collect()], minlength=len(rows))
+    assert sizes.tolist() == [row["n"] for row in rows]
 
 
 @pytest.mark.core

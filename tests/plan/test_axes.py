@@ -193,6 +193,7 @@ def test_a_screen_along_few_values_holds_each_of_them_equal():
 
 
 @pytest.mark.parametrize("command", ["calibrate", "screen", "compare"])
+@pytest.mark.usefixtures("compiled")
 def test_a_finding_says_since_when(to_spark, command):
     table = policies(size=30_000)
     is_off = (table.g == "b") & (table.day >= "2024-09-01") & (table.side | (command != "compare"))

@@ -22,6 +22,7 @@ from tests.support import numbers_of, planted_table
 
 
 @pytest.mark.parametrize("run", [cdspark.screen, cdspark.calibrate])
+@pytest.mark.usefixtures("compiled")
 def test_no_stage_sends_all_rows_to_one_partition(spark, uncached, capsys, monkeypatch, run):
     frame = spark.range(400_000).selectExpr(
         "rand(1) AS s", "int(rand(2) < 0.5) AS r", "id % 7 AS g"
@@ -95,6 +96,7 @@ def test_a_rewritten_file_is_not_answered_from_an_earlier_results_cache(spark, t
         (3000, {"by": [f"id % {k}" for k in range(2, 30)], "cross": 4}, "24,157 groupings"),
     ],
 )
+@pytest.mark.usefixtures("compiled")
 def test_too_many_subpopulations_are_refused_with_their_count(spark, rows, options, message):
     frame = spark.range(rows).selectExpr("id", "rand(1) AS s", "id % 2 AS r")
     with pytest.raises(cdspark.InputError, match=f"{message}.*--max-subpopulations"):
@@ -102,6 +104,7 @@ def test_too_many_subpopulations_are_refused_with_their_count(spark, rows, optio
 
 
 @pytest.mark.core
+@pytest.mark.usefixtures("compiled")
 def test_labels_that_the_sample_missed_keep_their_rows(spark):
     """Only the first input partition has them, so it sends hashes where the others send codes."""
     label = "if(id < 30, concat('rare', id), string(id % 300)) AS g"

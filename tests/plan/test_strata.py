@@ -125,6 +125,7 @@ def test_strata_of_every_type_keep_null_apart(to_spark, bucket_rows):
     assert {'"null",true,2026-01-01,7', f'"a,b",null,null,{2**60 + 1}'} <= set(curve.stratum)
 
 
+@pytest.mark.usefixtures("compiled")
 def test_a_million_pairs(spark):
     pairs = spark.range(2_000_000).selectExpr(
         "id div 2 AS j",

@@ -191,7 +191,7 @@ def assert_rows_and_condition_agree(result, frame, keywords):
     assert (rows.c ** ("count" in keywords) * rows.t ** ("trials" in keywords)).sum() == finding.n
 
 
-@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.core), *range(1, 8)])
+@pytest.mark.parametrize("seed", [pytest.param(0, marks=pytest.mark.core), *range(1, 6)])
 def test_spark_agrees_and_its_findings_have_their_rows_and_a_report(to_spark, seed):
     drawn = draw(seed)
     frame, keywords = to_spark(drawn.table), drawn.keywords

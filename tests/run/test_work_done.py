@@ -45,6 +45,7 @@ def test_a_small_table_is_fetched_once_and_its_details_need_no_job(spark, to_spa
     assert 1 <= len(screening) <= 2 and not details
 
 
+@pytest.mark.usefixtures("compiled")
 def test_a_large_table_is_read_in_full_once_diagrams_and_zooms_included(spark, tmp_path):
     seen = spark.sparkContext.accumulator(0)
 
