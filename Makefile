@@ -81,6 +81,7 @@ bench: .venv/.dev
 simulate: .venv/.dev
 	MALLOC_TRIM_THRESHOLD_=2000000000 MALLOC_MMAP_THRESHOLD_=2000000000 \
 	$(BIN)/python -m benchmarks.false_flags
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.power
 	$(BIN)/python -m benchmarks.planted_flights
 	$(BIN)/python -m benchmarks.intervals
 	$(BIN)/python -m benchmarks.like_with_like

@@ -18,27 +18,35 @@ from benchmarks.nights import (
     compared,
     days,
     independent,
+    kinds,
     narrow,
     noisy,
     outcomes,
 )
 from benchmarks.nights.night import Night
-from benchmarks.nights.running import statistics
+from benchmarks.nights.running import OF_EACH_TEST, statistics
 from cdspark.maths.significance.brownian import log10_range_tail
 from cdspark.maths.significance.p_values import q_values
+from cdspark.maths.significance.testing import log10_either
 
 ALPHA = 0.05
 QUIET = independent.QUIET | coarse.QUIET | noisy.QUIET | clustered.QUIET | narrow.QUIET
 PLANTED = independent.PLANTED | noisy.PLANTED | clustered.PLANTED | narrow.PLANTED
 # These have a table of their own, with other variants.
 _OTHER_QUESTIONS = outcomes.QUIET | compared.QUIET | days.QUIET | axes.QUIET
-QUIET |= _OTHER_QUESTIONS
+QUIET |= _OTHER_QUESTIONS | kinds.QUIET
 PLANTED |= outcomes.PLANTED | compared.PLANTED | days.PLANTED | axes.PLANTED
+_HEADINGS = (
+    "cdspark | With weights | In calibration | Both",
+    "cdspark | With weights | 2,000 rows | Bands of the score",
+    "Screen | Calibration | Comparison",
+)
 
 
 class Shares(NamedTuple):
     uncorrected: float
-    corrected: float
+    kuiper: float
+    auto: float
     multiscale: float
 
 
@@ -51,7 +59,10 @@ def tested(regime: str, number: int) -> list[pd.DataFrame]:
     """One night's `p_value` and `flagged`, for each test in the order of `Shares`."""
     found = statistics(draw_night(regime, number), "multiscale")
     textbook = np.where(found.n >= 10, log10_range_tail(found.kuiper_over_sigma), np.nan)
-    others = (10.0**textbook, 10.0 ** found.log10_kuiper_p.to_numpy())
+    of_kuiper, of_end = (found[name].to_numpy() for name in OF_EACH_TEST)
+    others = (
+        10.0**log10_p for log10_p in (textbook, of_kuiper, log10_either(of_kuiper, of_end)[0])
+    )
     return [*(found.assign(p_value=p, flagged=q_values(p) <= ALPHA) for p in others), found]
 
 
@@ -75,6 +86,10 @@ def most_allowed(nights: int) -> float:
     return ALPHA + 2 * math.sqrt(ALPHA * (1 - ALPHA) / nights)
 
 
+def _heading_of(regime: str) -> int:
+    return 2 if regime in kinds.QUIET else int(regime in _OTHER_QUESTIONS)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--nights", type=int, default=400)
@@ -83,7 +98,7 @@ def main() -> int:
     arguments = parser.parse_args()
     nights, first, failures = arguments.nights, arguments.first, []
     tables: dict[str, list[str]] = {}
-    for regime in sorted(QUIET | independent.UNSAFE, key=lambda own: own in _OTHER_QUESTIONS):
+    for regime in sorted(QUIET | independent.UNSAFE, key=_heading_of):
         if re.search(arguments.only, regime):
             tables.setdefault(regime.partition(" | ")[0], []).append(regime)
     with ProcessPoolExecutor() as pool:
@@ -97,33 +112,32 @@ def main() -> int:
             for regime in PLANTED
             if re.search(arguments.only, regime)
         }
-        print("Each cell has Kuiper's test, then the multiscale one.")
+        print("Each cell has the default test, Kuiper's alone, and the multiscale one.")
         shown = None
         for table, regimes in tables.items():
-            variants = "In calibration | Both"
-            if regimes[0] in _OTHER_QUESTIONS:
-                variants = "2,000 rows | Bands of the score"
-            if variants != shown:
-                print(
-                    f"\n| No true deviation | Uncorrected | cdspark | With weights | {variants} |"
-                )
-                print("|---" * 6 + "|")
-                shown = variants
+            if (heading := _heading_of(regimes[0])) != shown:
+                print(f"\n| No true deviation | Uncorrected | {_HEADINGS[heading]} |")
+                print("|---" * (3 + _HEADINGS[heading].count("|")) + "|")
+                shown = heading
             shares = [quiet[regime].result() for regime in regimes]
-            cells = (f"{100 * own.corrected:.1f}, {100 * own.multiscale:.1f} |" for own in shares)
+            cells = (
+                f"{100 * own.auto:.1f}, {100 * own.kuiper:.1f}, {100 * own.multiscale:.1f} |"
+                for own in shares
+            )
             print(f"| {table} | {100 * shares[0].uncorrected:.1f} |", *cells, flush=True)
             failures += [
                 regime
                 for regime, share in zip(regimes, shares, strict=True)
                 if regime in QUIET and max(share[1:]) > most_allowed(nights)
             ]
-        print("\n| Planted deviation | Level | Uncorrected | Kuiper | Multiscale |")
-        print("|---" * 5 + "|")
+        print("\n| Planted deviation | Level | Uncorrected | Kuiper | Default | Multiscale |")
+        print("|---" * 6 + "|")
         for regime, future in planted.items():
             found, wanted = future.result(), PLANTED[regime]
             print(f"| {regime} | {100 * wanted.level:g}% |", *(f"{own:.0%} |" for own in found))
             shortfall = max(
-                wanted.power - found.corrected, wanted.multiscale_power - found.multiscale
+                wanted.power - min(found.kuiper, found.auto),
+                wanted.multiscale_power - found.multiscale,
             )
             failures += [regime] * int(shortfall > 0.05)
     for regime in failures:

@@ -54,6 +54,11 @@ ADDED = {
     "detectable": "double",
     **LOSSES,
     **_WARNINGS,
+    "test": "string",
+    "deviation_from_others": "double",
+    "deviation_from_others_low": "double",
+    "deviation_from_others_high": "double",
+    "peak_deviation_from_others": "double",
 }
 STATISTICS = (
     _KEYS

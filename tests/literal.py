@@ -13,6 +13,8 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 from scipy.stats import t as student
 
+from tests import literal_end
+
 COMPARED = (
     "n",
     "m",
@@ -46,6 +48,39 @@ class Set:
         self.c4 = fourth - 3 * self.variance**2
         self.unbiased = self.variance and self.variance / (1 - self.squares / self.weight**2)
 
+    def weighed(self):
+        left = sum(
+            w**2 * (1 - 2 * w / self.weight + self.leverage) / self.squares for _, w in self.rows
+        )
+        variance, error, per_weight, bias = self.unbiased, 0, 0, 0
+        if self.variance and left > Fraction(1, 10**7):
+            variance = sum((w * (r - self.mean)) ** 2 for r, w in self.rows) / self.squares / left
+            unevenness = sum((w**2 / self.squares - w / self.weight) ** 2 for _, w in self.rows)
+            error = root((self.c4 + 2 * self.variance**2) * unevenness) / (1 - self.leverage)
+            bias = sum(w**2 * (r - self.mean) for r, w in self.rows) / self.weight**2
+            per_weight = variance * left * self.squares / self.weight / (1 - self.leverage)
+        return Weighed(
+            *map(_rounded, (variance, error, per_weight, bias, self.weight / self.count))
+        )
+
+
+class Weighed(NamedTuple):
+    """By squared weights: of a set, or with the first three as a step's part of σ₀²."""
+
+    variance: Fraction
+    error: Fraction
+    if_typical: Fraction
+    bias: Fraction = 0
+    mean_weight: Fraction = 1
+
+
+def root(value):
+    """A square root that neither overflows nor underflows."""
+    value = _rounded(value)
+    return Fraction(
+        math.isqrt(value.numerator * value.denominator << 200), value.denominator << 100
+    )
+
 
 class Step(NamedTuple):
     level: float
@@ -61,10 +96,61 @@ class Step(NamedTuple):
     mean: Fraction
     outside: Fraction
     leverage: Fraction
+    # The non-members' squared shares in the baseline, and the mean of the bin.
+    others: Fraction
+    in_bin: Fraction
     owns_tie: bool
+    weighed: Weighed
+
+    @property
+    def overlap(self):
+        return self.own.weight * self.stay
+
+
+def notch(score):
+    fraction, exponent = math.frexp(score)
+    return math.ldexp(math.trunc(fraction * 128), exponent - 7)
+
+
+def cells_of_notches(scores, fewest_rows):
+    """The positions of the rows in each cell."""
+    notches = np.array([notch(score) for score in scores])
+    count, cells = min(200, max(1, len(scores) // fewest_rows)), defaultdict(list)
+    for row, own in enumerate(notches):
+        rank = int((notches < own).sum()) + Fraction(int((notches == own).sum()), 2)
+        cells[math.floor(count * rank / len(scores))].append(row)
+    return list(cells.values())
+
+
+def credence(measured, modelled, doubt):
+    error = root(doubt + (Fraction(modelled) / 50) ** 2)
+    return min(max((abs(measured - modelled) / error - 3) / 2, 0), 1) if error else 0
+
+
+def factors_of_weights(scores, responses, weights, exposures=None, variance=lambda s: s * (1 - s)):
+    """In a calibration: from a score to the factor of its variance, and the typical weight."""
+    s, y, w = (np.array(own, float) for own in (scores, responses, weights))
+    t = np.ones(len(s)) if exposures is None else np.array(exposures)
+    w, largest, sums, typical = w / w.max(), Fraction(w.max()), {}, {}
+    for cell in cells_of_notches(s, 500):
+        own, e, v = w[cell], (y - t * s)[cell], (t * variance(s))[cell]
+        if (k1 := own @ v) > 0:
+            k2 = own**2 @ v
+            doubt = own @ e**4 / k1 * ((own**2 - own * k2 / k1) ** 2 @ v)
+            typical[tuple(cell)] = Fraction(k2 / k1) * largest
+            sums[tuple(cell)] = own**2 @ e**2, k2 * (own @ e**2) / k1, doubt
+    shown = sums and credence(*(Fraction(sum(own)) for own in zip(*sums.values(), strict=True)))
+    factors = {
+        s[row]: (1 + shown * (Fraction(measured / modelled) - 1), typical[cell])
+        for cell, (measured, modelled, _) in sums.items()
+        for row in cell
+        if modelled
+    }
+    return lambda score: factors.get(float(score), (1, 0))
 
 
 def steps(scores, responses, members, weights, ties, calibration):
+    by_weights = calibration and factors_of_weights(scores, responses, weights)
     rows = [
         (float(s), (Fraction(float(r)), Fraction(float(w))), bool(member))
         for s, r, w, member in zip(scores, responses, weights, members, strict=True)
@@ -78,6 +164,8 @@ def steps(scores, responses, members, weights, ties, calibration):
             variance = mean * (1 - mean)
             c3, c4, stay = variance * (1 - 2 * mean), variance * (1 - 6 * variance), 1
             null, floor, outside, leverage, owns_tie = variance * own.squares, 0, 0, 0, False
+            (factor, typical), others, of_bin = by_weights(level), 0, mean
+            weighed = Weighed(null * factor, 0, variance * own.weight * factor * typical)
         else:
             in_bin = [entry for entry in rows if edges[k] < entry[0] <= edges[k + 1]]
             tied = Set([row for s, row, _ in in_bin if s == level])
@@ -89,12 +177,20 @@ def steps(scores, responses, members, weights, ties, calibration):
             )
             p, q = share * own.weight / binned.weight, (1 - share) * own.weight / tied.weight
             stay = 1 - p - q
-            null = unbiased * (
-                stay**2 * own.squares
-                + (p + q) ** 2 * (tied.squares - own.squares)
-                + p**2 * (binned.squares - tied.squares)
+            others = (p + q) ** 2 * (tied.squares - own.squares)
+            others += p**2 * (binned.squares - tied.squares)
+            size = stay**2 * own.squares + others
+            least = share * own.squares * (1 - own.weight / binned.weight) ** 2
+            null, floor, of_bin = unbiased * size, least * binned.unbiased, binned.mean
+            of_b, of_t = binned.weighed(), tied.weighed()
+            mix = Weighed(*(share * b + (1 - share) * t for b, t in zip(of_b, of_t, strict=True)))
+            of_weight = stay**2 * own.weight + (p + q) ** 2 * (tied.weight - own.weight)
+            of_weight += p**2 * (binned.weight - tied.weight)
+            weighed = mix._replace(
+                variance=_rounded(max(mix.variance * size, least * of_b.variance)),
+                error=_rounded(max(mix.error * size, least * of_b.error)),
+                if_typical=_rounded(mix.if_typical * of_weight),
             )
-            floor = share * own.squares * binned.unbiased * (1 - own.weight / binned.weight) ** 2
             low_p, low_q, low_mean = map(_rounded, (p, q, mean))
             outside = sum(
                 ((low_p + low_q * (s == level)) * w * (r - low_mean)) ** 2
@@ -113,66 +209,93 @@ def steps(scores, responses, members, weights, ties, calibration):
             mean,
             outside,
             leverage,
+            others,
+            of_bin,
         )
         # Rounding each term to 200 bits keeps the sums' denominators small.
-        yield Step(level, own, *map(_rounded, terms), owns_tie)
+        yield Step(level, own, *map(_rounded, terms), owns_tie, weighed)
 
 
-def own_scatter(found):
-    """S² of independent rows."""
-    overlap = sum(step.own.weight * step.stay for step in found)
+def own_scatter(found, for_end=False):
+    """S² of independent rows, and their effective number: for Kuiper's test, or for the end."""
+    overlap = sum(step.overlap for step in found)
     if not overlap:
-        return 0
+        return 0, 1
     deviation, total = _rounded(sum(step.difference for step in found) / overlap), 0
     for step in found:
-        if step.own.count == 1:
-            total += (step.difference - deviation * step.own.weight * step.stay) ** 2
+        if step.own.count == 1 or step.owns_tie:
+            total += (step.difference - deviation * step.overlap) ** 2
         else:
             inside = sum(
                 (step.stay * w * (r - step.mean - deviation * step.stay)) ** 2
                 for r, w in step.own.rows
             )
+            inside -= for_end * (deviation * (1 - step.stay)) ** 2 * step.others
             total += _rounded((inside + step.outside) / (1 - min(step.leverage, Fraction(1, 2))))
-    effective = overlap**2 / sum(step.stay**2 * step.own.squares for step in found)
-    return total * effective / max(effective - 1, 1)
+    squares = [sum(step.stay**2 * step.own.squares for step in found)]
+    if for_end:
+        squares += [sum(step.others for step in found)]
+        squares += [sum(step.overlap**2 for step in found if step.owns_tie)]
+    effective = overlap**2 / max(squares)
+    return max(total, 0) * effective / max(effective - 1, 1), effective
 
 
-def cluster_scatter(scores, responses, members, weights, clusters, calibration, zoom):
-    """S², the units and the effective units. A cluster of None is the row alone."""
+class Clustered(NamedTuple):
+    scatter: Fraction
+    units: int
+    effective: Fraction
+    overlap: Fraction
+    swing: Fraction = 0
+
+
+def _between_units(rows, calibration, compares):
+    """A row is its unit, whether it is a member, its weight and its residual."""
+    weight = sum(w * member for _, member, w, _ in rows)
+    if not weight:
+        return Clustered(0, 0, 0, 0)
+    share = 0 if calibration else weight / sum(w for _, _, w, _ in rows)
+    mean = _rounded(sum(w * e * member for _, member, w, e in rows) / weight)
+    scatter, sides = defaultdict(int), (defaultdict(int), defaultdict(int))
+    for unit, member, w, e in rows:
+        scatter[unit] += (member - share) * w * (e - mean * member)
+        sides[member][unit] += w
+    effective = min(
+        sum(side.values()) ** 2 / sum(w**2 for w in side.values()) if side else 0
+        for side in sides[0 if compares else 1 :]
+    )
+    total = sum(u**2 for u in scatter.values()) * effective / max(effective - 1, 1)
+    return Clustered(total, len(sides[1]), effective, weight * (1 - share))
+
+
+def cluster_scatter(
+    scores, responses, members, weights, clusters, calibration, zoom, compares=False
+):
+    """A cluster of None is the row alone."""
     scores, members = np.array(scores, float), np.array(members, bool)
     responses, weights = ([Fraction(float(x)) for x in own] for own in (responses, weights))
     size, means = len(scores), [Fraction(score) for score in scores]
+    ranks = [int((scores < own).sum()) + Fraction(int((scores == own).sum()), 2) for own in scores]
     if not calibration:
         count, cells = min(200, max(1, size // 100)), defaultdict(list)
-        for row, score in enumerate(scores):
-            rank = int((scores < score).sum()) + Fraction(int((scores == score).sum()), 2)
+        for row, rank in enumerate(ranks):
             cells[math.floor(count * rank / size)].append(row)
         for cell in cells.values():
             mean = _rounded(Set([(responses[row], weights[row]) for row in cell]).mean)
             for row in cell:
                 means[row] = mean
     low, high = zoom or (-math.inf, math.inf)
-    rows = [
-        (
-            ("row", row) if pd.isna(unit) else unit,
-            int(members[row]),
-            weights[row],
-            responses[row] - means[row],
-        )
-        for row, unit in enumerate(clusters)
-        if low <= scores[row] <= high
-    ]
-    weight = sum(w * member for _, member, w, _ in rows)
-    share = 0 if calibration else weight / sum(w for _, _, w, _ in rows)
-    mean = _rounded(sum(w * e * member for _, member, w, e in rows) / weight)
-    scatter, unit_weights = defaultdict(int), defaultdict(int)
-    for unit, member, w, e in rows:
-        scatter[unit] += (member - share) * w * (e - mean * member)
-        if member:
-            unit_weights[unit] += w
-    effective = weight**2 / sum(w**2 for w in unit_weights.values())
-    total = sum(u**2 for u in scatter.values()) * effective / max(effective - 1, 1)
-    return total, len(unit_weights), effective
+    quarters = defaultdict(list)
+    for row, unit in enumerate(clusters):
+        if low <= scores[row] <= high:
+            name, residual = ("row", row) if pd.isna(unit) else unit, responses[row] - means[row]
+            quarters[4 * ranks[row] // size].append(
+                (name, int(members[row]), weights[row], residual)
+            )
+    whole, *parts = (
+        _between_units(rows, calibration, compares)
+        for rows in (list(itertools.chain(*quarters.values())), *quarters.values())
+    )
+    return whole._replace(swing=max(whole.scatter, sum(part.scatter for part in parts) * 2 / 3))
 
 
 def _rounded(value):
@@ -224,35 +347,117 @@ class Grounds(NamedTuple):
         return "no_overlap" if not self.has_overlap else "ok" if self.varies else "no_variance"
 
 
-def significance(kuiper, found, is_binary, clustered, population=None, against=None):
+class Noise(NamedTuple):
+    """A whole subpopulation's, as measured."""
+
+    modelled: Fraction
+    by_weights: Fraction
+    null: Fraction
+    allowance: Fraction
+    owns_many: bool
+    is_as_modelled: bool
+
+
+def noise_of(found):
+    modelled = sum(max(step.null, step.floor) for step in found)
+    weighed = sum(step.weighed.variance for step in found)
+    shown = credence(weighed, modelled, sum(step.weighed.error**2 for step in found))
+    measured = max(weighed, min(sum(step.weighed.if_typical for step in found), modelled))
+    factor = 1 + shown * (measured / modelled - 1) if modelled else 1
+    owned = [step for step in found if step.owns_tie]
+    allowance = floor = sum(max(step.floor - step.null, 0) for step in owned)
+    overlap, squares = (sum(step.overlap**k for step in owned) for k in (1, 2))
+    if owns_many := overlap > 0 and overlap**2 / squares >= 20:
+        mean = sum(step.overlap * step.in_bin for step in owned) / overlap
+        trend = sum(step.overlap * (step.in_bin - mean) ** 2 for step in owned) / overlap
+        allowance = min(floor, 3 * trend * (squares / overlap) ** 2)
+    null = (modelled - floor + allowance) * factor
+    measures = map(_rounded, (factor, null, allowance * factor))
+    return Noise(modelled, *measures, owns_many, not (shown or owns_many))
+
+
+def squares_of(step):
+    """A step's squared residuals, with no deviation taken out."""
+    if step.own.count == 1 or step.owns_tie:
+        return step.difference**2
+    inside = sum((step.stay * w * (r - step.mean)) ** 2 for r, w in step.own.rows)
+    return _rounded((inside + step.outside) / (1 - min(step.leverage, Fraction(1, 2))))
+
+
+def unbiased_end(found):
+    """The end without the bias of small bins, and what that multiplies σ₀² and S² by."""
+    biases = [step.overlap * step.weighed.bias for step in found]
+    null = sum(step.weighed.variance for step in found)
+    if sum(biases) ** 2 <= max(9 * sum(bias**2 for bias in biases), null * 9 / 100):
+        return sum(step.difference for step in found), 1, 1
+    scale = sum(step.overlap for step in found)
+    scale /= sum(step.overlap * step.weighed.mean_weight for step in found)
+    weighted = [(scale * step.weighed.mean_weight, step) for step in found]
+    return (
+        sum(w * step.difference for w, step in weighted),
+        sum(w**2 * step.weighed.variance for w, step in weighted) / null,
+        sum(w**2 * squares_of(step) for w, step in weighted) / sum(map(squares_of, found)),
+    )
+
+
+def p_of_end(found, noise, kappa3, kappa4, clustered, is_measured):
+    sigma, (own, pieces) = root(noise.null), own_scatter(found, for_end=True)
+    if clustered:
+        overlap = sum(step.overlap for step in found)
+        met = min(overlap / clustered.overlap, 1) if clustered.overlap else 1
+        own, pieces = met**2 * clustered.scatter + (1 - met) * own, min(pieces, clustered.effective)
+    ours = sum(step.stay**2 * step.own.squares for step in found)
+    of_baseline = sum(step.others for step in found) / ours if ours else 0
+    end, of_null, of_own = unbiased_end(found)
+    scaled = (
+        end / sigma / root(of_null),
+        own * of_own / (noise.null * of_null),
+        pieces,
+        kappa3 / sigma**3 * (1 - of_baseline**2),
+        max(kappa4, 0) / noise.null**2,
+        noise.allowance / noise.null,
+    )
+    return literal_end.p_value(*map(float, scaled), is_measured)
+
+
+def significance(kuiper, found, is_binary, clustered, population=None, against=None, test="auto"):
     """The columns of the test. `clustered` is None, or what `cluster_scatter` returns.
 
     A screen has the rows of its `population`, and a comparison those that it is `against`.
     """
-    null = sum(max(step.null, step.floor) for step in found)
-    kappa3, kappa4 = sum(step.kappa3 for step in found), sum(step.kappa4 for step in found)
-    scatter, units, effective = clustered or (0, None, None)
+    noise = noise_of(found)
+    null, is_fixed = noise.null, is_binary and noise.is_as_modelled
+    kappa3 = sum(step.kappa3 for step in found) * noise.by_weights**2
+    kappa4 = sum(step.kappa4 for step in found) * noise.by_weights**3
+    _, units, effective, _, swing = clustered or (0, None, None, 0, 0)
     if not null:
         effect = 1
-    elif clustered or is_binary:
-        effect = max(1, scatter / null)
+    elif clustered or is_fixed:
+        effect = max(1, swing / null)
     else:
         allowance = 0.7 * math.sqrt(max(kappa4, 0) / null**2)
-        effect = max(1, Fraction(own_scatter(found) / null - allowance))
+        effect = max(1, Fraction(own_scatter(found)[0] / null - allowance))
+    end, (unbiased, *wider) = sum(step.difference for step in found), unbiased_end(found)
+    drift = end - unbiased / root(max(wider))
+    kuiper = max(kuiper - max(drift if end > 0 else -drift, 0), 0)
     p = p_value(kuiper, null * effect, kappa3 * effect**2, kappa4 * effect**3)
-    if null and scatter:
-        tail = student.sf(math.sqrt(kuiper**2 / scatter), float(max(effective - 1, 1)))
+    if null and swing:
+        tail = student.sf(math.sqrt(kuiper**2 / swing), float(max(effective - 1, 1)))
         p = max(p, range_tail(norm.isf(tail)))
+    if null and test != "kuiper":
+        of_end = p_of_end(found, noise, kappa3, kappa4, clustered, bool(clustered) or not is_fixed)
+        p = of_end if test == "mean" else min(1, p / 0.5, of_end / 0.87)
     overlap = sum(step.own.weight * step.stay for step in found) / sum(
         step.own.weight for step in found
     )
     compared = sum(step.own.count * step.stay for step in found if not step.owns_tie)
     n, has_overlap = sum(step.own.count for step in found), overlap >= 0.05 or compared >= 5
+    has_overlap = has_overlap or noise.owns_many
     rows = n if against is None else min(n, against)
     return {
         "p_value": p,
         "overlap": float(overlap),
-        "design_effect": float(effect),
+        "design_effect": float(effect * (null / noise.modelled if null else 1)),
         "units": units,
         "effective_units": effective and float(effective),
         "grounds": Grounds(rows, effective, n == population, has_overlap, p is not None),
@@ -268,7 +473,8 @@ def statistics(
     calibration=False,
     zoom=None,
     clusters=None,
-    format_version=2,
+    format_version=5,
+    test="auto",
 ):
     weights = np.ones(len(scores)) if weights is None else weights
     found = list(steps(scores, responses, members, weights, ties, calibration))
@@ -294,7 +500,7 @@ def statistics(
                 scores, responses, members, weights, clusters, calibration, zoom
             )
         tested = significance(
-            kuiper * weight, found, set(responses) <= {0, 1}, clustered, population
+            kuiper * weight, found, set(responses) <= {0, 1}, clustered, population, test=test
         )
     return tested | {
         "n": sum(own.count for own in owns),

@@ -1,7 +1,6 @@
 """Counts, amounts and comparisons, from the manual's formulas. It shares no code with cdspark."""
 
 import math
-from collections import defaultdict
 from fractions import Fraction
 from types import SimpleNamespace
 
@@ -9,20 +8,6 @@ import numpy as np
 import pytest
 
 from tests import literal
-
-
-def _notch(score):
-    fraction, exponent = math.frexp(score)
-    return math.ldexp(math.trunc(fraction * 128), exponent - 7)
-
-
-def _cells(rows):
-    notches = np.array([_notch(row.s) for row in rows])
-    count, cells = min(200, max(1, len(rows) // 100)), defaultdict(list)
-    for row, notch in zip(rows, notches, strict=True):
-        rank = int((notches < notch).sum()) + Fraction(int((notches == notch).sum()), 2)
-        cells[math.floor(count * rank / len(rows))].append(row)
-    return cells.values()
 
 
 def _moments(rows):
@@ -33,20 +18,21 @@ def _moments(rows):
     ]
 
 
-def _noise(cell, block, outcome):
+def _noise(cell, block, outcome, factor):
+    """`factor` is that of the weights."""
     if outcome == "amount":
         (size, *own), (block_size, *wide) = _moments(cell), block
         share = min(1, size / block_size) / 2
         if own[0] < share * wide[0]:
             own = [moment * share ** (k / 2) for k, moment in zip((2, 3, 4), wide, strict=True)]
-        return own[0], own[1], own[2] - 3 * own[0] ** 2
+        return own[0], own[1] * factor, (own[2] - 3 * own[0] ** 2) * factor**2
     actual, predicted = (
         sum(row.w**2 * row.y for row in cell),
         sum(row.w**2 * row.t * row.s for row in cell),
     )
     level = actual / predicted if len(cell) >= 100 and predicted else 1
     squares = sum((row.w * (row.y - level * row.t * row.s)) ** 2 for row in cell)
-    phi = max(1, squares / (level * predicted)) if level * predicted else 1
+    phi = max(1, squares / (level * predicted * factor)) if level * predicted else 1
     return phi, phi * (2 * phi - 1), phi * (6 * phi**2 - 6 * phi + 1)
 
 
@@ -75,9 +61,15 @@ def prediction(table, members, outcome, zoom=(-math.inf, math.inf)):
     ]
     assert len(rows) < 8000, "a single block"
     block = _moments(rows)
-    for cell in _cells(rows):
-        noise = [Fraction(float(own)) for own in _noise(cell, block, outcome)]
+    by_weights = literal.factors_of_weights(
+        *columns, variance=np.asarray if outcome == "count" else np.ones_like
+    )
+    for positions in literal.cells_of_notches(table.s, 100):
+        cell, by_factor = [rows[position] for position in positions], {}
         for row in cell:
+            if (factor := by_weights(row.s)[0]) not in by_factor:
+                by_factor[factor] = _noise(cell, block, outcome, factor)
+            noise = [Fraction(float(own)) for own in by_factor[factor]]
             row.noise = [own * row.t * row.s if outcome == "count" else own for own in noise]
     chosen = [row for row in rows if row.member and zoom[0] <= row.s <= zoom[1]]
     steps = []
@@ -86,7 +78,10 @@ def prediction(table, members, outcome, zoom=(-math.inf, math.inf)):
         variance, *kappas = (sum(row.w ** (k + 2) * row.noise[k] for row in own) for k in range(3))
         difference = sum(row.w * (row.y - row.t * row.s) for row in own)
         rates = literal.Set([(row.y / row.t, row.w * row.t) for row in own])
-        terms = difference, variance, variance, 0, *kappas, 1, level, 0, 0, False
+        factor, typical = by_weights(level) if outcome == "count" else (1, 0)
+        if_typical = factor * typical * sum(row.w * row.noise[0] for row in own)
+        weighed = literal.Weighed(variance * factor, 0, if_typical)
+        terms = difference, variance, variance, 0, *kappas, 1, level, 0, 0, 0, 0, False, weighed
         steps.append(literal.Step(level, rates, *terms))
     widths = [step.own.weight for step in steps]
     found = _path(
@@ -129,11 +124,8 @@ def comparison(table, in_group, ties="match"):
     )
     clustered = None
     if "c" in table:
-        arguments = weights, table.c, False, None
-        scatter, units, effective = literal.cluster_scatter(table.s, table.y, in_group, *arguments)
-        fewest = min(effective, literal.cluster_scatter(table.s, table.y, ~in_group, *arguments)[2])
-        scatter *= max(effective - 1, 1) / effective * fewest / max(fewest - 1, 1)
-        clustered = scatter, units, fewest
+        arguments = in_group, weights, table.c, False, None
+        clustered = literal.cluster_scatter(table.s, table.y, *arguments, compares=True)
     kuiper, is_binary = Fraction(found["kuiper"]) * sum(widths), set(table.y) <= {0, 1}
     test = literal.significance(kuiper, steps, is_binary, clustered, against=sum(~in_group))
     raw = [np.average(table.y[own], weights=weights[own]) for own in (in_group, ~in_group)]

@@ -35,8 +35,14 @@ def totals(steps):
     return [float(sum(column)) for column in zip(*terms, strict=True)] or [0.0] * 6
 
 
+def effect_on_slices(steps, plain):
+    """Slices keep the floor of ties that the members own."""
+    noise = literal.noise_of(steps)
+    return plain["design_effect"] * float(noise.by_weights * noise.modelled / noise.null)
+
+
 def multiscale(steps, plain):
-    slices, effect, p_values = sliced(steps, 12, 128), plain["design_effect"], []
+    slices, effect, p_values = sliced(steps, 12, 128), effect_on_slices(steps, plain), []
 
     def z_of(window):
         _, _, difference, null, kappa3, kappa4 = totals([step for own in window for step in own])
@@ -67,15 +73,13 @@ def multiscale(steps, plain):
 def levels(steps, plain):
     slices, sign = sliced(steps, 100, 32), 1 if plain["range_deviation"] >= 0 else -1
     weight, response, difference, *_ = totals(steps)
-    ranges = []
+    ranges, effect = [], effect_on_slices(steps, plain)
     for start in range(len(slices)):
         for stop in range(start + 1, len(slices) + 1):
             inside = [step for own in slices[start:stop] for step in own]
             own_weight, _, gain, null, *_ = totals(inside)
             if slices[start] and slices[stop - 1] and own_weight >= weight / 10:
-                ranges.append(
-                    (inside, own_weight, sign * gain, math.sqrt(null * plain["design_effect"]))
-                )
+                ranges.append((inside, own_weight, sign * gain, math.sqrt(null * effect)))
     caution = min(3, 0.9 * max(0, *(gain / error for _, _, gain, error in ranges)))
     peak = max(ranges, key=lambda own: (own[2] - caution * own[3]) / own[1])[0]
     peak_weight, peak_response, peak_difference, *_ = totals(peak)
@@ -83,6 +87,8 @@ def levels(steps, plain):
         "observed": response / weight,
         "expected": (response - difference) / weight,
         "excess": difference,
+        "deviation_from_others": difference / float(sum(step.overlap for step in steps)),
+        "peak_deviation_from_others": peak_difference / float(sum(step.overlap for step in peak)),
         "peak_from": peak[0].level,
         "peak_to": peak[-1].level,
         "peak_observed": peak_response / peak_weight,

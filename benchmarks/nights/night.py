@@ -20,6 +20,8 @@ class Night(NamedTuple):
     options: Mapping[str, object] = {}
     # For a comparison.
     in_group: Array | None = None
+    # For aggregated rows, whose responses are then numbers of events.
+    trials: Array | None = None
 
 
 Draw = Callable[[Generator], Night]

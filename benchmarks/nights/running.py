@@ -15,22 +15,26 @@ from cdspark.reading.arrays import select_arrays
 from cdspark.run.preparing import Given, prepare
 
 COLUMNS = [
-    *("subpopulation", "n", "kuiper", "kuiper_over_sigma", "p_value", "flagged"),
-    *("mean_deviation", "deviation_low", "deviation_high", "detectable"),
+    *("dataset", "subpopulation", "n", "kuiper", "kuiper_over_sigma", "p_value", "flagged"),
+    *("mean_deviation", "deviation_low", "deviation_high", "detectable", "test"),
+    *("deviation_from_others", "deviation_from_others_low", "deviation_from_others_high"),
 ]
+# The merge works out both tests, whichever is asked for. Reading them spares further runs.
+OF_EACH_TEST = ["log10_kuiper_p", "log10_mean_p"]
 _EXTRAS = ("challenger", "along")
 
 
 def _table(night: Night) -> dict[str, np.ndarray]:
     sides = {} if night.in_group is None else {"ours": night.in_group, "theirs": ~night.in_group}
-    return night.rows.columns() | {"label": night.groups} | sides
+    trials = {} if night.trials is None else {"trials": night.trials}
+    return night.rows.columns() | {"label": night.groups} | sides | trials
 
 
 def _keywords(night: Night, test: str) -> dict[str, object]:
     table = _table(night)
     keywords = {
         name: name
-        for name in ("score", "response", "weight", "exposure", *_EXTRAS)
+        for name in ("score", "response", "weight", "exposure", "trials", "dataset", *_EXTRAS)
         if name in table
     }
     keywords |= {"cluster": "unit"} if "unit" in table else {}
@@ -49,8 +53,8 @@ def through_spark(night: Night, test: str) -> pd.DataFrame:
 
 
 def statistics(night: Night, test: str) -> pd.DataFrame:
-    """The `COLUMNS`, and `log10_kuiper_p`, which spares a second run for Kuiper's test."""
+    """The `COLUMNS`, and those `OF_EACH_TEST`."""
     _, options = split_keywords({"input": "night"} | _keywords(night, test), night.command)
     rows = prepare(Given.of_arrays(select_arrays(_table(night), options)), options).rows
-    table = ranked(rows.merged(), rows.method).select([*COLUMNS, "log10_kuiper_p"])
+    table = ranked(rows.merged(), rows.method).select([*COLUMNS, *OF_EACH_TEST])
     return _by_group(table.to_pandas(use_threads=False))

@@ -46,7 +46,7 @@ def cumulative(
     cluster: ArrayLike | None = None,
     count: ArrayLike | None = None,
     trials: ArrayLike | None = None,
-    test: str = "kuiper",
+    test: str = "auto",
     against: ArrayLike | None = None,
     outcome: str = "probability",
     exposure: ArrayLike | None = None,
@@ -90,8 +90,9 @@ def cumulative(
         Each row stands for this many identical ones.
     trials : array, optional
         A response is the number of events among this many trials.
-    test : {"kuiper", "multiscale"}
-        The second also sees narrow and oscillating deviations.
+    test : {"auto", "kuiper", "mean", "multiscale"}
+        Test the curve's range ("kuiper"), its end ("mean"), or both ("auto"). "multiscale" also
+        sees narrow and oscillating deviations.
     against : mask or indices, optional
         Compare the members with these rows alone.
     outcome : {"probability", "count", "amount"}

@@ -50,6 +50,8 @@ class Baseline(ABC):
     levels_are_responses: ClassVar[bool] = True
     # Rows are matched with their neighbours, and not held against a prediction.
     matches: ClassVar[bool] = True
+    # Members are part of their own baseline, so the curve shows only `overlap` of their gap.
+    dilutes: ClassVar[bool] = False
 
     @property
     def levels_may_be_rates(self) -> bool:
@@ -104,10 +106,6 @@ class Baseline(ABC):
     def is_own_baseline(self, n: Array, m: Array) -> Array:
         """Whether a subpopulation would be held against nothing but itself."""
         return np.zeros(len(n), bool)
-
-    def share_of_sigma(self, overlap: Array) -> Array:
-        """About how much of σ² is left in the difference, given the column `overlap`."""
-        return overlap
 
     def columns(self, found: Columns, totals: Terms, owner: Owner, settings: Settings) -> Columns:
         """The statistics that only this baseline has, given those found so far."""

@@ -26,6 +26,7 @@ from cdspark.outcomes.outcome import Outcome
 class FullPopulation(Baseline):
     # A position on the Hilbert curve has 52 bits, and each covariate needs at least 4 of them.
     most_scores = 13
+    dilutes = True
     lines: ClassVar[tuple[str, ...]] = ("subpopulation", "population")
 
     def response_scale(self, census: Census) -> float:

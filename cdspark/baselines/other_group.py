@@ -40,6 +40,7 @@ _OVERLAP_NOISE = 1e-13
 class OtherGroup(FullPopulation):
     default_groupings = (WHOLE_DATASET,)
     sides = (IN_GROUP,)
+    dilutes = False
     lines = ("subpopulation", "against")
 
     def check_options(self, given: Collection[str]) -> None:
@@ -63,12 +64,13 @@ class OtherGroup(FullPopulation):
             noise.scatter.overlap_squares,
         )
         overlap, variance = noise.overlap * is_compared, noise.null_variance * is_compared
+        assumed = noise.assumed_variance
         return Terms(
             replace(terms.curve, width=overlap, difference=terms.curve.difference * is_compared),
             replace(
                 noise,
                 response=members.wr / members.w * overlap,
-                variance=variance,
+                variance=variance if assumed is None else assumed * is_compared,
                 null_variance=variance,
                 overlap=overlap,
                 scatter=replace(noise.scatter, width_squares=squares, width_overlap=squares),
@@ -91,13 +93,13 @@ class OtherGroup(FullPopulation):
         there, usual = (owner.levels(mean, settings) for mean in (compared, overall))
         growth = spread_growth(there, usual, settings)
         moved = units.variance * growth**2 + units.missing_noise * totals.noise.null_variance
-        return replace(units, variance=np.where(units.is_borrowed, moved, units.variance))
+        variance, swing = (
+            np.where(units.is_borrowed, moved, own) for own in (units.variance, units.swing)
+        )
+        return replace(units, variance=variance, swing=swing)
 
     def is_own_baseline(self, n: Array, m: Array) -> Array:
         return np.zeros(len(n), bool)
-
-    def share_of_sigma(self, overlap: Array) -> Array:
-        return np.ones(len(overlap))
 
     def columns(self, found: Columns, totals: Terms, owner: Owner, settings: Settings) -> Columns:
         ours, theirs = (

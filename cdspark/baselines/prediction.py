@@ -21,6 +21,7 @@ from cdspark.maths.census import Census
 from cdspark.maths.findings.contrasts import Contrasts
 from cdspark.maths.findings.intersections import BandSums, BandValues
 from cdspark.maths.observations import Observations
+from cdspark.maths.paper.against_predictions import with_weighed_variance
 from cdspark.maths.paper.sums import MemberSums, Values
 from cdspark.maths.paper.terms import Terms
 from cdspark.maths.settings import Settings
@@ -49,14 +50,17 @@ class PredictedPopulation(Population):
             notches = outcome.notch_sums(rows, datasets)
         keys = notch_keys(spread(numbers, self.first_level, len(self.scores)), self.scores)
         self._noise_at = outcome.noise(outcome.predictions(self.scores, settings), keys, notches)
+        self._by_weights = outcome.factors_of_weights(keys, notches)
 
     def _centred(self, values: Values, scores: Array, whole: WholeDataset | None) -> Values:
         centre = self._outcome.centre(self._outcome.predictions(scores, self.settings))
         return replace(values, response=values.response - centre)
 
     def references(self, steps: Steps, ends: Ends, opened: Array) -> tuple[Reference, Reference]:
+        by_weights = None if self._by_weights is None else self._by_weights.take(steps.levels)
         noise = self._noise_at(steps.levels)
-        return Reference(noise=noise), Reference(noise=noise.take(opened))
+        reference = Reference(noise=noise, by_weights=by_weights)
+        return reference, reference.take(opened)
 
     def unit_responses(self, scores: Array) -> Array:
         return np.asarray(self.rows.response - (scores - self._outcome.centre(scores)))
@@ -97,7 +101,14 @@ class Prediction(Baseline):
         if reference.noise is None:
             return terms_row_by_row(members)
         predictions = self.outcome.predictions(scores, settings)
-        return self.outcome.terms(members, predictions, reference.noise)
+        terms = self.outcome.terms(members, predictions, reference.noise)
+        if (factors := reference.by_weights) is None:
+            return terms
+        typical = members.w * factors.per_weight / settings.weight_scale
+        variances = (
+            size * reference.noise.variance for size in (members.k2 * factors.factor, typical)
+        )
+        return with_weighed_variance(terms, *variances)
 
     def columns(self, found: Columns, totals: Terms, owner: Owner, settings: Settings) -> Columns:
         return self.outcome.columns(totals)

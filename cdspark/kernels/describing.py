@@ -10,11 +10,11 @@ from cdspark.maths.findings.peaks import peaks_of_curves
 from cdspark.maths.paper.legs import Legs
 from cdspark.maths.paper.statistics import Summaries
 from cdspark.maths.paper.terms import Terms
-from cdspark.maths.significance import borrowing, testing
-from cdspark.maths.significance.multiscale import log10_multiscale
+from cdspark.maths.significance import borrowing
 from cdspark.maths.significance.power import Growth, sensitivity
 from cdspark.maths.significance.slices import Grid
-from cdspark.maths.significance.units import UnitVariance
+from cdspark.maths.significance.testing import run_tests
+from cdspark.maths.significance.whole_noise import WholeNoise
 from cdspark.maths.toolbox.records import Array, Columns
 from cdspark.maths.toolbox.segments import ratio
 
@@ -26,49 +26,47 @@ _ROUNDING = 1e-13
 
 def describe(
     curves: Legs,
+    whole: WholeNoise,
     owner: Owner,
-    units: UnitVariance | None,
     grids: Sequence[tuple[Array, Grid]],
     grids_for_peaks: Sequence[tuple[Array, Grid]],
     method: Method,
 ) -> Columns:
-    totals, summaries = curves.totals, Summaries(curves)
-    mean_fixes_noise = owner.is_binary & (not method.adjusted)
-    effect = testing.design_effect(totals, units, mean_fixes_noise)
-    of_kuiper = testing.log10_kuiper_p(summaries.kuiper, totals, effect, units)
-    log10_p = of_kuiper.copy()
-    for rows, grid in grids if method.test == "multiscale" else ():
-        effective_units = None if units is None else units.effective_units[rows]
-        log10_p[rows] = log10_multiscale(grid, log10_p[rows], effect[rows], effective_units)
-    tested_effect = effect
-    if units is not None:
-        of_kuiper, _ = testing.with_borrowed_spread(of_kuiper, effect, totals, units)
-        log10_p, effect = testing.with_borrowed_spread(log10_p, effect, totals, units)
+    totals, units, summaries = whole.totals, whole.units, Summaries(curves)
+    tests = run_tests(summaries.kuiper, whole, grids, method.test)
     overlap = np.clip(totals.noise.overlap / totals.curve.weight, 0, 1)
-    status = _status(totals, owner, units, overlap, log10_p, method)
-    log10_p = np.where(status == "ok", log10_p, np.nan)
-    peaks = peaks_of_curves(curves, grids_for_peaks, summaries.rises, effect, method)
+    status = _status(whole, owner, overlap, tests.log10_p, method)
+    is_tested, of_slices = status == "ok", tests.whole_effect * whole.by_weights
+    log10_p = np.where(is_tested, tests.log10_p, np.nan)
+    peaks = peaks_of_curves(curves, grids_for_peaks, summaries.rises, of_slices, method)
     columns = summaries.columns(method) | _levels(totals, owner, method) | {"status": status}
 
     growth = Growth.of(columns["expected"], owner.is_binary, method.counts_events)
-    is_measured = ~mean_fixes_noise | method.clustered
-    columns |= sensitivity(
-        totals, tested_effect, units, growth, is_measured, method.response_scale
-    ).columns()
-    columns["chance_gap"][status != "ok"] = np.nan
+    columns |= sensitivity(whole, tests.effect, growth, method.response_scale).columns()
+    columns["chance_gap"][~is_tested] = np.nan
     if units is not None:
         columns |= {"units": units.units.astype(np.int64), "effective_units": units.effective_units}
+
+    def against_others(gap: Array) -> Array:
+        with np.errstate(over="ignore"):
+            return np.where(overlap > _ROUNDING, gap * method.response_scale + 0.0, np.nan)
+
     return columns | {
         "m": owner.m.astype(np.int64),
         "p_value": 10.0**log10_p,
         "log10_p_value": log10_p,
-        "log10_kuiper_p": np.where(status == "ok", of_kuiper, np.nan),
+        "test": np.where(is_tested, tests.spoke, np.array(None)),
+        "log10_kuiper_p": np.where(is_tested, tests.of_kuiper, np.nan),
+        "log10_mean_p": np.where(is_tested, tests.of_end, np.nan),
         "overlap": overlap,
-        "design_effect": effect,
+        "effect_on_slices": of_slices,
+        "design_effect": tests.whole_effect * whole.over_assumed,
+        "deviation_from_others": against_others(whole.gap),
         "peak_from": peaks.first,
         "peak_to": peaks.last,
         "peak_observed": owner.levels(peaks.response, method),
         "peak_expected": owner.levels(peaks.response - peaks.difference, method),
+        "peak_deviation_from_others": against_others(peaks.gap),
     }
 
 
@@ -96,13 +94,10 @@ def _is_only_the_fit(totals: Terms, method: Method) -> Array | bool:
 
 
 def _status(
-    totals: Terms,
-    owner: Owner,
-    units: UnitVariance | None,
-    overlap: Array,
-    log10_p: Array,
-    method: Method,
+    whole: WholeNoise, owner: Owner, overlap: Array, log10_p: Array, method: Method
 ) -> Array:
+    totals, units = whole.totals, whole.units
+    meets_few = (totals.noise.compared < _FEWEST_COMPARED) & ~whole.has_many_owned_ties
     n, baseline = totals.curve.n, method.baseline
     is_small = baseline.limiting(n, owner.m - n) < method.min_size
     if units is not None:
@@ -110,7 +105,7 @@ def _status(
     reasons = {
         "too_small": is_small,
         "whole_population": baseline.is_own_baseline(n, owner.m),
-        "no_overlap": (overlap < _LEAST_OVERLAP) & (totals.noise.compared < _FEWEST_COMPARED),
+        "no_overlap": (overlap < _LEAST_OVERLAP) & meets_few,
         "no_variance": np.isnan(log10_p) | _is_only_the_fit(totals, method),
     }
     code = np.select(list(reasons.values()), list(range(1, len(reasons) + 1)), 0)

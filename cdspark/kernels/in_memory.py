@@ -31,13 +31,13 @@ def reduce_whole(
         residuals = Residuals(population)
         means = units.cell_means(residuals.cells())
         if baseline.covering_grouping(()) == units.EVERYONE:
-            everyone = units.Everyone(units.about_means(residuals.shares(), means))
+            everyone = units.Everyone(units.in_parts(units.about_means(residuals.shares(), means)))
     for membership in memberships:
         pieces, variance = reduce_grouping(population, membership, method), None
         if pieces is None:
             continue
         if method.clustered:
-            shares = units.add_up(units.about_means(residuals.shares(membership), means))
+            shares = units.in_parts(units.about_means(residuals.shares(membership), means))
             sums, datasets = units.unit_sums(shares, everyone), everyone.sums if everyone else None
             variance = units.unit_variance(sums, datasets, baseline.limiting, method.borrower)
         yield pieces, variance

@@ -9,7 +9,7 @@ from cdspark.maths.matching.legend import Legend
 from cdspark.maths.matching.strata import SHRINK
 from cdspark.maths.paper.terms import Terms
 from cdspark.maths.significance.intervals import Estimates, Reaches
-from cdspark.maths.significance.units import UnitVariance
+from cdspark.maths.significance.whole_noise import WholeNoise
 from cdspark.maths.toolbox.records import Array, Columns
 from cdspark.maths.toolbox.segments import ratio
 
@@ -21,7 +21,8 @@ def _reaches(estimates: Estimates, owner: Owner, method: Method) -> Reaches:
         return estimates.of_counts(level)
 
     # A borrowed spread is of the other group's level, so it must not grow with this one's rate.
-    is_rate = owner.is_binary & (estimates.units is None or ~estimates.units.is_borrowed)
+    units = estimates.whole.units
+    is_rate = owner.is_binary & (units is None or ~units.is_borrowed)
 
     def by_kind(of_rates: Array, of_numbers: Array) -> Array:
         return np.where(is_rate, of_rates, of_numbers)
@@ -48,29 +49,25 @@ def _absorbed(totals: Terms, owner: Owner, legend: Legend | None, method: Method
 
 
 def interval_columns(
-    found: Columns,
-    totals: Terms,
-    owner: Owner,
-    units: UnitVariance | None,
-    legend: Legend | None,
-    method: Method,
+    found: Columns, whole: WholeNoise, owner: Owner, legend: Legend | None, method: Method
 ) -> Columns:
     """Given the columns `found` so far."""
     # Each kind is worked out for all rows, even the untested ones, and most results are unused.
     with np.errstate(all="ignore"):
-        estimates, absorbed = (
-            Estimates(totals, units, method.confidence),
-            _absorbed(totals, owner, legend, method),
-        )
+        estimates = Estimates(whole, method.confidence)
+        absorbed = _absorbed(whole.totals, owner, legend, method)
         reaches = _reaches(estimates, owner, method).stretched(
-            estimates.gap * absorbed / (1 - absorbed)
+            whole.gap * absorbed / (1 - absorbed)
         )
+        reaches = reaches.stretched(-estimates.bias_of_bins)
         reaches = reaches.map(lambda reach: reach * method.response_scale)
         free, gap = estimates.parts.free, reaches.of_difference()
         low, high = reaches.limits_of_ratio(found["observed"], found["expected"], estimates.parts)
         columns = {
             "deviation_low": found["mean_deviation"] - free * gap.below,
             "deviation_high": found["mean_deviation"] + free * gap.above,
+            "deviation_from_others_low": found["deviation_from_others"] - gap.below,
+            "deviation_from_others_high": found["deviation_from_others"] + gap.above,
             "actual_over_expected_low": low,
             "actual_over_expected_high": high,
         }

@@ -153,7 +153,7 @@ class MatchedColumns:
         is_ranged = (plain["n"] >= widest.FEWEST_RANGED_ROWS) & bool(count)
         if deciles is not None:
             found += widest.widest_ranges(
-                deciles, count, ids, is_ranged, rises, plain["design_effect"]
+                deciles, count, ids, is_ranged, rises, plain["effect_on_slices"]
             )
         return changes | {"widest": _column(size, self._widest(found, is_ranged))}
 

@@ -22,6 +22,7 @@ from cdspark.maths.paper.terms import CurveTerms
 from cdspark.maths.significance import slices
 from cdspark.maths.significance.slices import Slices
 from cdspark.maths.significance.units import UnitVariance
+from cdspark.maths.significance.whole_noise import WholeNoise
 from cdspark.maths.toolbox import axis
 from cdspark.maths.toolbox.records import Array, Columns, concatenate
 from cdspark.maths.toolbox.segments import (
@@ -75,9 +76,11 @@ def merge(
     running = legs.running_totals(closed.legs.totals.curve, starts)
     curves = legs.join_legs(closed.legs, running, starts)
     owner = _of_whole_datasets(closed.owner.take(starts), buckets)
+    whole = WholeNoise.of(curves.totals, owner.is_binary & (not method.adjusted))
     if units is not None:
         units = units.take(pd.Index(units.id).get_indexer(owner.id))
-        units = method.baseline.completed_units(units, curves.totals, owner, method)
+        units = method.baseline.completed_units(units, whole.totals, owner, method)
+        whole = replace(whole, units=units)
     counts = slices.slice_counts(curves.totals.curve.n, slices.fineness(method))
     completed = _slices(
         closed, running, starts, counts, np.flatnonzero(order >= never_open), method
@@ -88,8 +91,8 @@ def merge(
         parts = slices.of_whole_tranches(parts, owner.id, counts)
         for_peaks = list(slices.grids(parts, owner.id, counts))
 
-    statistics = describe(curves, owner, units, grids, for_peaks, method)
-    statistics |= interval_columns(statistics, curves.totals, owner, units, legend, method)
+    statistics = describe(curves, whole, owner, grids, for_peaks, method)
+    statistics |= interval_columns(statistics, whole, owner, legend, method)
     series, lengths = _series(closed, points, running, starts, method)
     if legend is not None:
         matched = MatchedColumns(statistics, curves.totals, owner, legend, method)

@@ -17,6 +17,7 @@ from cdspark.maths.paper.terms import CurveTerms
 from cdspark.maths.settings import Settings
 from cdspark.maths.significance.cumulants import Cumulants
 from cdspark.maths.significance.slices import Slices
+from cdspark.maths.significance.weighing import Factors
 from cdspark.maths.toolbox.records import Array, Record, concatenate
 from cdspark.maths.toolbox.segments import ratio, rows_by_remainder, segment_rows
 
@@ -128,6 +129,8 @@ class Reference(Record):
     tied: PopulationSums | None = None
     binned: PopulationSums | None = None
     noise: Cumulants | None = None
+    # What multiplies the variance of `noise`, where weights may depend on the response.
+    by_weights: Factors | None = None
 
 
 @dataclass(frozen=True)

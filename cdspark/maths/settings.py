@@ -23,7 +23,7 @@ class Settings:
     ties: str = "match"
     series: str = "thinned"
     min_size: int = 10
-    test: str = "kuiper"
+    test: str = "auto"
     alpha: float = 0.05
     min_effect: float = 0.0
     confidence: float = 0.95

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 Expression: TypeAlias = "str | Column"
 
 TIES = ("match", "pool", "random")
-TESTS = ("kuiper", "multiscale")
+TESTS = ("auto", "kuiper", "mean", "multiscale")
 SERIES = ("thinned", "full", "none")
 ADJUSTMENTS = ("auto", "none")
 _COMPARE, _CALIBRATE, _MATCHING = ("compare",), ("calibrate",), ("screen", "compare")
@@ -228,7 +228,12 @@ class Options:
         ADJUSTMENTS,
         commands=_MATCHING,
     )
-    test: str = _method("kuiper", "multiscale also sees narrow and oscillating deviations", TESTS)
+    test: str = _method(
+        "auto",
+        "kuiper tests the curve's range, mean its end, and auto both; multiscale also sees narrow "
+        "and oscillating deviations",
+        TESTS,
+    )
     candidates: int = _whole(
         1000,
         "how many flagged rows are examined for distinct findings",

@@ -17,7 +17,7 @@ _FEWEST_BLOCK_ROWS, _LEAST_SHARE_OF_BLOCK = 4000, 0.5
 
 def _moments(sums: NotchSums) -> list[Array]:
     """The mean exposure and squared score, then the residuals' second to fourth moments."""
-    weight, *powers = sums.terms.T
+    weight, *powers = sums.terms
     return [ratio(power, weight, otherwise=0.0) for power in powers]
 
 
@@ -30,7 +30,8 @@ class Amount(Measured):
         ones = np.ones(len(predictions))
         return Cumulants(ones, ones, ones)
 
-    def residual_terms(self, rows: Observations, weight: Array) -> list[Array]:
+    def residual_terms(self, rows: Observations) -> list[Array]:
+        weight = np.ones(len(rows)) if rows.weight is None else rows.weight
         # Squared weights make the variance right even where heavier rows are less noisy.
         residual, predicted = rows.response - rows.score, weight * rows.score
         exposure = 1.0 if rows.exposure is None else rows.exposure
@@ -46,7 +47,12 @@ class Amount(Measured):
         scale = np.sqrt(_LEAST_SHARE_OF_BLOCK * relative_size)
         floor = [moment * scale**order for order, moment in enumerate(of_block, 2)]
         second, third, fourth = np.where(of_cell[0] < floor[0], floor, of_cell)
-        return Cumulants(second, third, fourth - 3 * second * second * exposure)
+        # If large residuals have light weights, they move the curve by less than these suggest.
+        jump = notches.factors_of_weights().factor
+        return Cumulants(second, third * jump, (fourth - 3 * second * second * exposure) * jump**2)
+
+    def factors_of_weights(self, keys: Array, notches: NotchSums | None) -> None:
+        """`measure` has allowed for them."""
 
     def cell_values(self, rows: Observations) -> Array:
         return np.asarray(rows.response - rows.score)

@@ -50,7 +50,8 @@ class Count(Measured):
             )
             return np.where(logs != 0, (first - second) / logs, first), 2 * logs
 
-    def residual_terms(self, rows: Observations, weight: Array) -> list[Array]:
+    def residual_terms(self, rows: Observations) -> list[Array]:
+        weight = np.ones(len(rows)) if rows.weight is None else rows.weight
         residual, predicted = weight * (rows.response - rows.score), weight * rows.score
         sampling = weight if rows.exposure is None else weight / rows.exposure
         squares = [residual * residual, residual * predicted, predicted * predicted]
@@ -59,11 +60,12 @@ class Count(Measured):
     def measure(self, notches: NotchSums) -> Cumulants:
         """A negative binomial's cumulants over its mean."""
         cells = notches.pooled()
-        ee, ep, pp, residual, predicted = cells.terms.T
+        ee, ep, pp, residual, predicted = cells.terms
         # A wrong level is no overdispersion, but few rows cannot tell the two apart.
         bias = ratio(residual, predicted, otherwise=0.0) * (cells.rows >= FEWEST_CELL_ROWS)
         squares = ee - bias * (2 * ep - bias * pp)
-        phi = np.maximum(ratio(squares, predicted * (1 + bias), otherwise=1.0), 1)
+        modelled = predicted * (1 + bias) * notches.factors_of_weights().factor
+        phi = np.maximum(ratio(squares, modelled, otherwise=1.0), 1)
         return Cumulants(phi, phi * (2 * phi - 1), phi * (1 + 6 * phi * (phi - 1)))
 
     def terms(self, members: MemberSums, predictions: Array, noise: Cumulants) -> Terms:

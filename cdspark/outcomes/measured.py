@@ -7,9 +7,8 @@ from typing import ClassVar
 import numpy as np
 
 from cdspark.maths.census import Census
-from cdspark.maths.observations import Observations
 from cdspark.maths.significance.cumulants import Cumulants
-from cdspark.maths.significance.residual_noise import NotchSums, notch_keys
+from cdspark.maths.significance.residual_noise import NotchSums
 from cdspark.maths.toolbox.records import Array
 from cdspark.outcomes.outcome import check_sizes
 from cdspark.outcomes.predicted import Predicted
@@ -21,26 +20,11 @@ class Measured(Predicted):
     name: ClassVar[str]
 
     @abstractmethod
-    def residual_terms(self, rows: Observations, weight: Array) -> list[Array]:
-        """What `measure` needs the sums of."""
-
-    @abstractmethod
     def measure(self, notches: NotchSums) -> Cumulants:
-        """The factors for each notch."""
+        """The factors for each notch, from the sums of `residual_terms`."""
 
     def check(self, census: Census, names: Mapping[str, str]) -> None:
         check_sizes(census, census.ranges, f"--outcome {self.name}")
-
-    def notch_sums(self, rows: Observations, datasets: Array) -> NotchSums:
-        weight, frequency = (
-            np.ones(len(rows)) if rows.weight is None else rows.weight,
-            rows.frequency,
-        )
-        # `check` refuses values that overflow, but only once all rows have been seen.
-        with np.errstate(over="ignore", invalid="ignore"):
-            terms = self.residual_terms(rows, weight)
-            terms = terms if frequency is None else [term * frequency for term in terms]
-        return NotchSums.of(notch_keys(datasets, rows.score), frequency, terms)
 
     def noise(
         self, predictions: Array, keys: Array, notches: NotchSums | None

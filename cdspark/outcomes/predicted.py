@@ -12,7 +12,8 @@ from cdspark.maths.paper.sums import MemberSums
 from cdspark.maths.paper.terms import Terms
 from cdspark.maths.settings import PERTURBATION, SIZE_OF_ZERO, Settings
 from cdspark.maths.significance.cumulants import Cumulants
-from cdspark.maths.significance.residual_noise import NotchSums
+from cdspark.maths.significance.residual_noise import NotchSums, notch_keys, weighing_terms
+from cdspark.maths.significance.weighing import Factors
 from cdspark.maths.toolbox.records import Array, Columns
 from cdspark.outcomes.outcome import Outcome
 
@@ -51,15 +52,33 @@ class Predicted(Outcome, ABC):
         """What is taken from the responses before they are summed, so that no digits cancel."""
         return predictions
 
+    def residual_terms(self, rows: Observations) -> list[Array]:
+        """What `noise` needs the sums of, near each score."""
+        return []
+
     def notch_sums(self, rows: Observations, datasets: Array) -> NotchSums | None:
-        """What `noise` must know of whole datasets, if anything."""
-        return None
+        """What must be known of whole datasets' residuals, if anything."""
+        # `check` refuses values that overflow, but only once all rows have been seen.
+        with np.errstate(over="ignore", invalid="ignore"):
+            terms = self.residual_terms(rows)
+            if not terms and rows.weight is None:
+                return None
+            both = terms, weighing_terms(rows, self.cumulants(rows.score).variance)
+            if (frequency := rows.frequency) is not None:
+                both = [term * frequency for term in terms], [term * frequency for term in both[1]]
+            return NotchSums.of(notch_keys(datasets, rows.score), frequency, *both)
 
     def noise(
         self, predictions: Array, keys: Array, notches: NotchSums | None
     ) -> Callable[[Array], Cumulants]:
         """A function from positions among these predictions to their responses' cumulants."""
         return lambda chosen: self.cumulants(predictions.take(chosen))
+
+    def factors_of_weights(self, keys: Array, notches: NotchSums | None) -> Factors | None:
+        """What `noise` lacks in these notches, if the weights depend on the response."""
+        if notches is None or not notches.of_weights:
+            return None
+        return notches.factors_of_weights().take(notches.key.searchsorted(keys))
 
     def terms(self, members: MemberSums, predictions: Array, noise: Cumulants) -> Terms:
         centre = self.centre(predictions)

@@ -82,10 +82,11 @@ def draw(ax: Axes, subject: Subject, *, mark: bool = False) -> Axes:
         )
     )
     effect = subject.statistics.get("design_effect") or 1.0
-    is_widened = effect >= _NOTABLE_EFFECT or (effect > 1 and bool(subject.names.cluster))
-    if is_widened:
-        reach *= math.sqrt(effect)
-        _draw_band(ax, subject, reach, effect)
+    has_band = not 1 / _NOTABLE_EFFECT < effect < _NOTABLE_EFFECT
+    has_band |= effect > 1 and bool(subject.names.cluster)
+    if has_band:
+        _draw_band(ax, subject, reach * math.sqrt(effect), effect)
+        reach *= math.sqrt(max(effect, 1))
     ax.plot(across, up, color="black", linewidth=1.2, zorder=3)
     if mark and subject.statistics["kuiper"] > 0:
         _mark_stretch(ax, subject, series.score, across, up)
@@ -93,7 +94,7 @@ def draw(ax: Axes, subject: Subject, *, mark: bool = False) -> Axes:
     low, high = min(up.min(), -reach), max(up.max(), reach)
     span = high - low or 1.0
     # The band at the top is the legend's, so that it never covers the curve.
-    band = (26 + 14 * mark + 14 * is_widened) / max(0.75 * style.size_in_points(ax)[1] - 40, 60)
+    band = (26 + 14 * mark + 14 * has_band) / max(0.75 * style.size_in_points(ax)[1] - 40, 60)
     ax.set(xlim=(0, 1), ylim=(low - 0.05 * span, high + band * span))
     ax.legend(loc="upper left", frameon=False, fontsize=style.FONT_SIZE - 1)
     style.label_heights(ax)
@@ -105,6 +106,7 @@ def draw(ax: Axes, subject: Subject, *, mark: bool = False) -> Axes:
 
 def _draw_band(ax: Axes, subject: Subject, reach: float, effect: float) -> None:
     cause = "these clusters" if subject.names.cluster else "its own scatter"
+    cause = cause if effect > 1 else "the noise as measured"
     ax.axhspan(
         -reach,
         reach,

@@ -16,7 +16,8 @@ _MOST_TICKS = 6
 
 def draw(ax: Axes, days: Sequence[Row], names: Names) -> Axes:
     """The days are in order. One that was not tested is left blank."""
-    scale, tested = 100 if names.is_share else 1, [day for day in days if day["status"] == "ok"]
+    scale = 100 if names.is_share else 1
+    tested = [wording.as_told(day, names) for day in days if day["status"] == "ok"]
     ax.axhline(0, color=style.GREY, linewidth=0.8)
     for label, colour, face in (
         ("flagged", style.ACCENT, style.ACCENT),

@@ -31,7 +31,7 @@ def _gap_and_limits(row: Row) -> list[float]:
 
 
 def lay_out(rows: Sequence[Row], names: Names) -> Chart:
-    values = list(map(_gap_and_limits, rows))
+    values = [_gap_and_limits(wording.as_told(row, names)) for row in rows]
     low, high = (
         end([0.0, *(value for of_row in values for value in of_row)]) for end in (min, max)
     )

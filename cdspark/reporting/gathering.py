@@ -18,6 +18,7 @@ from cdspark.run.details import SAVED_KINDS
 from cdspark.schema import Keys, Row, keys_of
 from cdspark.spark.failures import CancelledError, explained
 from cdspark.storage import history
+from cdspark.wording import with_gap_from_others
 
 # These keep the page under 10 MB however many subpopulations there are.
 TABLE_ROWS = 2000
@@ -61,7 +62,8 @@ def _findings(analysis: Analysis, rows: Sequence[Row]) -> list[pages.Finding]:
         subjects, why = [None] * len(rows), str(error)
 
     def finding(row: Row, subject: Subject | None) -> pages.Finding:
-        trend = trends.get(keys_of(row), [])
+        days = trends.get(keys_of(row), [])
+        trend = [with_gap_from_others(day, analysis.run.names) for day in days]
         if subject is None or not details.has_diagrams(row, SAVED_KINDS):
             missing = "figure" if subject is None else "reliability diagrams"
             return pages.Finding(row, subject, [], f"No {missing}. {why}", trend)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from cdspark.maths.toolbox.segments import ratio
 from cdspark.plots.subject import Peers, Spread
 from cdspark.results.statistics_table import AnyStatistics, Wanted
 from cdspark.schema import Row
-from cdspark.wording import Names
+from cdspark.wording import Names, as_told
 from cdspark.wording.ranges import labels_in_order
 
 _COLUMNS = ("subpopulation", "n", "mean_deviation", "flagged", "sigma", "overlap", "design_effect")
@@ -16,8 +17,10 @@ def peers(statistics: AnyStatistics, names: Names, wanted: Wanted) -> Peers:
     """The tested subpopulations of one grouping: each one's gap, and the size of chance there."""
     table = statistics.columns({**wanted, "status": "ok"}, _COLUMNS)
     label, n, gap, flagged, sigma, overlap, effect = (column.to_numpy() for column in table.columns)
-    chance = sigma * np.sqrt(names.baseline.share_of_sigma(overlap) * np.fmax(effect, 1))
-    return Peers(label, n, gap, flagged, chance).take(chance > 0)
+    # The members' part in their own baseline dilutes their gap and its variance by this share.
+    share = overlap if names.baseline.dilutes else np.ones(len(overlap))
+    chance = sigma * np.sqrt(ratio(np.nan_to_num(effect, nan=1.0), share))
+    return Peers(label, n, ratio(gap, share), flagged, chance).take(chance > 0)
 
 
 def _spread(found: Peers) -> tuple[float, float]:
@@ -36,7 +39,9 @@ def _in_order(rows: list[Row], by: str, names: Names) -> list[Row]:
         return sorted(rows, key=lambda row: order.index(row["subpopulation"]))
     if choice and choice.period:
         return sorted(rows, key=lambda row: row["subpopulation"] or "~")
-    rows = sorted(rows, key=lambda row: (row["mean_deviation"], row["subpopulation"] or ""))
+    rows = sorted(
+        rows, key=lambda row: (as_told(row, names)["mean_deviation"], row["subpopulation"] or "")
+    )
     return (
         rows if len(rows) <= _MOST_SHOWN else rows[: _MOST_SHOWN // 2] + rows[-_MOST_SHOWN // 2 :]
     )

@@ -36,13 +36,16 @@ from cdspark.wording.sentences import (
     sentence,
     standing,
     where,
+    which_test,
     who,
 )
+from cdspark.wording.undiluted import as_told, with_gap_from_others
 
 __all__ = [
     "LEANS",
     "MOST_ROWS",
     "Names",
+    "as_told",
     "aside",
     "balance",
     "borrowed_spread",
@@ -78,5 +81,7 @@ __all__ = [
     "verdict",
     "what_would_be_found",
     "where",
+    "which_test",
     "who",
+    "with_gap_from_others",
 ]

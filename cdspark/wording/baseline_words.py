@@ -38,7 +38,7 @@ BY_COMMAND = {
         phrase="in the full population",
         question="{names.quantity} among rows with {names.likeness}",
         direction="{names.quantity} is higher than in the full population",
-        claim="{row.observed} against {row.expected} expected at {names.likeness}{row.gap}, "
+        claim="{row.observed} against {row.expected} {row.whose} at {names.likeness}{row.gap}, "
         "{row.total}",
         lines=("subpopulation", "full population"),
     ),

@@ -6,6 +6,12 @@ from collections.abc import Sequence
 from cdspark.schema import Row
 from cdspark.wording.formats import number, scores
 from cdspark.wording.names import Names
+from cdspark.wording.undiluted import as_told
+
+
+def _without_residues(values: Sequence[float], beside: float) -> list[float]:
+    """A value that is next to nothing beside this one is what rounding has left of zero."""
+    return [0.0 if abs(value) < 1e-9 * beside else value for value in values]
 
 
 def levels(
@@ -13,17 +19,16 @@ def levels(
 ) -> tuple[str, str]:
     """Two levels as text, with digits enough for their difference or one of `resolution`."""
     scale = 100 if names.is_share else 1
-    values, gap = (
-        (observed * scale, expected * scale),
-        max(abs(observed - expected), resolution) * scale,
-    )
+    gap = max(abs(observed - expected), resolution) * scale
+    values = _without_residues([observed * scale, expected * scale], gap)
     size = max(map(abs, values))
     if not 1e-4 <= size < 1e12:
         first, second = (text + "%" * names.is_share for text in scores(values, digits=2))
         return first, second
     decimals = math.ceil(-math.log10(min(max(gap / 8, size * 1e-14), size / 10)))
     first, second = (
-        f"{value:,.{max(decimals, 0)}f}".replace("-", "−") + "%" * names.is_share
+        f"{round(value, max(decimals, 0)) + 0.0:,.{max(decimals, 0)}f}".replace("-", "−")
+        + "%" * names.is_share
         for value in values
     )
     return first, second
@@ -31,6 +36,7 @@ def levels(
 
 def to_precision(values: Sequence[float], precision: float) -> list[str]:
     """All with the decimals that give `precision` two digits."""
+    values = _without_residues(values, precision)
     size = max(map(abs, values))
     if not (precision > 1e-5 and size < 1e12):
         return scores(values, digits=2)
@@ -59,6 +65,7 @@ def has_interval(row: Row) -> bool:
 
 def gap(row: Row, names: Names) -> str:
     """A gap and its interval for a sentence, as in "4.6 points more (3.9 to 5.3)"."""
+    row = as_told(row, names)
     is_more = row["mean_deviation"] >= 0
     size, low, high = _with_limits(row, names, 1 if is_more else -1)
     level = "" if names.confidence == 0.95 else f" at {100 * names.confidence:g}% confidence"
@@ -68,6 +75,7 @@ def gap(row: Row, names: Names) -> str:
 
 def signed_gap(row: Row, names: Names) -> str:
     """A gap and its interval for a table, as in "+4.6 (3.9 to 5.3)". Rates are in points."""
+    row = as_told(row, names)
     if not has_interval(row):
         return number(row["mean_deviation"] * (100 if names.is_share else 1), 2) * (
             row["status"] == "ok"

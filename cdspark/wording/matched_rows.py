@@ -8,6 +8,7 @@ from cdspark.schema import Row
 from cdspark.wording.formats import listed, number, pairs, printable, scores
 from cdspark.wording.levels import levels
 from cdspark.wording.names import Names
+from cdspark.wording.undiluted import as_told, is_against_others
 
 LEANS = "leans on the fit"
 _MOST_PLACES = 4
@@ -58,8 +59,10 @@ def widest(row: Row, names: Names) -> str:
     if not row.get("widest"):
         was_sought = row.get("widest") is not None
         return f"; no range of {names.covariates} stands out" * was_sought
+    # These levels include the members, unlike those that the sentence began with.
+    whose = " for all rows there" * is_against_others(row, names)
     places = [
-        f"{place} ({' against '.join(levels(entry['observed'], entry['expected'], names))})"
+        f"{place} ({' against '.join(levels(entry['observed'], entry['expected'], names))}{whose})"
         if None not in (entry["observed"], entry["expected"])
         else place
         for place, entry in zip(widest_places(row, names), row["widest"], strict=False)
@@ -95,6 +98,7 @@ def _to_hundredths(value: float, deviation: float) -> str:
 def correction(row: Row, names: Names) -> str:
     if row.get("correction") is None:
         return ""
+    row = as_told(row, names)
     scale, unit = (100, " points") if names.is_share else (1, "")
     before, after = (
         f"{'+' * (gap > 0)}{number(gap * scale)}"

@@ -10,11 +10,17 @@ from cdspark.wording.levels import gap, has_interval, levels
 from cdspark.wording.matched_rows import LEANS, unmatched, widest, widest_places
 from cdspark.wording.names import Names
 from cdspark.wording.ranges import apart_within, number_name
+from cdspark.wording.undiluted import as_told, is_against_others
 
 # Its estimate is never below 1, so chance alone puts it a little above.
 _NOTABLE_DISPERSION = 1.2
 # So many uneven losses of rows are spelled out.
 _MOST_LOSSES = 5
+_TESTS = {
+    "mean": "the test of the mean gap, which is where the curve ends",
+    "kuiper": "Kuiper's test of the curve's range",
+    "multiscale": "the multiscale test of narrow ranges",
+}
 _UNTESTED = {
     "too_small": "too few rows to test",
     "whole_population": "the whole population, so there is nothing to compare it with",
@@ -58,6 +64,11 @@ def evidence(row: Row) -> str:
     return f"{letter} {text}" if text.startswith("<") else f"{letter} = {text}"
 
 
+def which_test(row: Row) -> str:
+    """The test that gave a row its p-value. Runs from before format version 5 do not say."""
+    return _TESTS.get(row.get("test") or "", "")
+
+
 def _span(first: float | None, last: float | None, names: Names) -> str:
     if first is None or last is None:
         return ""
@@ -75,10 +86,10 @@ def where(row: Row, names: Names) -> str:
 def _peak(row: Row, names: Names) -> str:
     if not names.axis_has_ranges:
         return widest(row, names)
-    span = _span(row["peak_from"], row["peak_to"], names)
-    gaps = row["peak_observed"] - row["peak_expected"], row["observed"] - row["expected"]
-    if not span:
+    row, span = as_told(row, names), _span(row["peak_from"], row["peak_to"], names)
+    if not span or row["peak_expected"] is None:
         return ""
+    gaps = row["peak_observed"] - row["peak_expected"], row["observed"] - row["expected"]
     if math.isclose(*gaps, rel_tol=0.05):
         return f"; mostly for {names.axis} {where(row, names)}"
     observed, expected = levels(row["peak_observed"], row["peak_expected"], names)
@@ -103,10 +114,11 @@ class Phrases:
     """The phrases about one tested row that fill the templates of its baseline and its outcome."""
 
     def __init__(self, row: Row, names: Names) -> None:
-        self._row, self._names = row, names
+        self._stored, self._row, self._names = row, as_told(row, names), names
         self.observed, self.expected = levels(
-            row["observed"], row["expected"], names, row["kuiper"] / 2
+            row["observed"], self._row["expected"], names, row["kuiper"] / 2
         )
+        self.whose = "for the others" if is_against_others(row, names) else "expected"
 
     @property
     def excess(self) -> str:
@@ -128,7 +140,7 @@ class Phrases:
     @property
     def gap(self) -> str:
         """Runs from before format version 4 have no interval, and keep their sentences."""
-        return f", {gap(self._row, self._names)}" if has_interval(self._row) else ""
+        return f", {gap(self._stored, self._names)}" if has_interval(self._row) else ""
 
     @property
     def gap_or_raw(self) -> str:

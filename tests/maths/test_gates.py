@@ -11,7 +11,7 @@ from benchmarks import false_flags
 from benchmarks.nights import days, narrow, running
 from cdspark.baselines import bins
 from cdspark.maths.paper import against_bins
-from cdspark.maths.significance import p_values, testing, units
+from cdspark.maths.significance import curve_end, owned_ties, p_values, testing, units
 from cdspark.outcomes import amount, count
 
 pytestmark = pytest.mark.simulation
@@ -24,7 +24,9 @@ def breaches(regime):
     """Forty nights say little about a rate of 5%, so each of their p-values is judged too."""
     nights = 400 if regime in WITH_ONE_SMALL_TEST else 40
     drawn, found = [false_flags.tested(regime, number)[1:] for number in range(nights)], []
-    for test, results in zip(("kuiper", "multiscale"), zip(*drawn, strict=True), strict=True):
+    for test, results in zip(
+        ("kuiper", "auto", "multiscale"), zip(*drawn, strict=True), strict=True
+    ):
         if np.mean([night.flagged.any() for night in results]) > false_flags.most_allowed(nights):
             found.append(f"{test}: nights")
         if regime in days.QUIET:
@@ -50,7 +52,7 @@ def test_quiet_nights_rarely_raise_a_flag(regime):
 
 def no_variance(*arguments, find=units.unit_variance):
     found = find(*arguments)
-    return replace(found, variance=0 * found.variance)
+    return replace(found, variance=0 * found.variance, swing=0 * found.swing)
 
 
 def poisson(self, notches):
@@ -63,9 +65,12 @@ SWITCHES = {
     "own scatter": (testing, "own_variance", lambda scatter, *_: 0 * scatter.constant),
     "clusters": (units, "unit_variance", no_variance),
     "few units": (testing, "normal_quantile", lambda t, _: t),
-    "the days' spread": (testing, "with_borrowed_spread", lambda p, effect, *_: (p, effect)),
+    "the days' spread": (testing, "borrowed_spread", lambda whole: (-np.inf, 0)),
     "the blend of ties": (bins, "needs_tied_rows", lambda *_: False),
     "the noise of ties": (against_bins, "_with_noise_of_ties", lambda noise, *_: noise),
+    "the quarters": (units, "_SHARE_OF_QUARTERS", 0.0),
+    "the bias of many bins": (owned_ties, "_TREND_TO_BIAS", 0.0),
+    "the size of jumps": (curve_end, "between", lambda null, seen: null),
     "overdispersion": (count.Count, "measure", poisson),
     "the floor of amounts": (amount, "_LEAST_SHARE_OF_BLOCK", 0.0),
 }
@@ -83,6 +88,9 @@ SWITCHES = {
         ("the days' spread", "One day against 28"),
         ("the blend of ties", "Deciles, subpopulations confined to 1–7 or 8–10"),
         ("the noise of ties", "A scorecard of 2,000 scores, by a feature"),
+        ("the quarters", "Both sides of each contest"),
+        ("the bias of many bins", "Two groups take turns over 100 scores"),
+        ("the size of jumps", "Bernoulli(0.01·S)"),
         ("overdispersion", "Negative binomial, 5 a year, the same exposures | small"),
         ("the floor of amounts", "Lognormal amounts, 95% of them zero | banded"),
     ],
@@ -95,7 +103,7 @@ def test_a_gate_fails_with_its_correction_switched_off(monkeypatch, correction, 
 def test_a_planted_deviation_is_usually_found():
     regime = next(iter(false_flags.PLANTED))
     # 74% is expected; 67% is over two standard errors below it.
-    assert false_flags.planted_nights(regime, 200).corrected > 0.67
+    assert false_flags.planted_nights(regime, 200).auto > 0.67
 
 
 @pytest.mark.parametrize(
@@ -110,8 +118,8 @@ def test_a_planted_deviation_is_usually_found():
 )
 def test_the_simulations_give_what_the_public_functions_give(spark, regime):
     night = false_flags.draw_night(regime, 0)
-    found, expected = running.statistics(night, "kuiper"), running.through_spark(night, "kuiper")
+    found, expected = running.statistics(night, "auto"), running.through_spark(night, "auto")
     assert found.p_value.notna().sum() > 4
     pd.testing.assert_frame_equal(found[running.COLUMNS], expected, rtol=1e-9)
-    gated, columns = false_flags.tested(regime, 0)[1], ["p_value", "flagged"]
+    gated, columns = false_flags.tested(regime, 0)[2], ["p_value", "flagged"]
     pd.testing.assert_frame_equal(gated[columns], expected[columns], rtol=1e-9)

@@ -99,11 +99,12 @@ def test_the_papers_statistics_do_not_change_even_with_random_ties(to_spark):
 def test_a_task_adds_up_a_huge_unit_as_it_arrives(monkeypatch):
     monkeypatch.setattr(unit_stage, "_PENDING_SHARES", 10)
     ones, zeros = np.ones(4), np.zeros(4, np.int64)
-    shares = Shares(zeros, np.arange(4), zeros, ones, WeightedSums(ones, np.arange(4.0)))
+    shares = Shares(zeros, np.arange(4), zeros, zeros, ones, WeightedSums(ones, np.arange(4.0)))
     sent = [*unit_stage.send_cells(Cells(zeros[:1], WeightedSums(ones[:1], ones[:1])), 1)]
     sent += [*unit_stage.send_shares(0, shares, 1)] * 50
     *_, last = unit_stage.UnitStage(None, 1)(sent)
     ((_, sums),) = parcels.unpack(last, parcels.Kind.UNIT_SUMS)
+    sums = sums.take(sums.part == 0)
     assert sums.products.e.tolist() == [-50, 0, 50, 100]
     assert sums.products.units.tolist() == [1, 1, 1, 1]
 

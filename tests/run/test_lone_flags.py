@@ -22,7 +22,7 @@ def airports(gap_of_b):
     return pd.concat(parts, ignore_index=True)
 
 
-@pytest.mark.parametrize("gap", [-0.029, 0.029])
+@pytest.mark.parametrize("gap", [-0.026, 0.026])
 def test_an_airport_that_shares_no_row_with_the_finding_stands_alone(ask, gap):
     result = ask.calibrate(airports(gap), **QUESTION)
     rows = rows_of(result)
@@ -43,7 +43,7 @@ def test_in_a_screen_the_opposites_of_a_finding_are_still_its_own(ask):
 
 
 def test_only_its_own_acknowledgement_covers_it(command, tmp_path):
-    airports(-0.029).to_parquet(source := tmp_path / "rows.parquet")
+    airports(-0.026).to_parquet(source := tmp_path / "rows.parquet")
     line = "--score p --response y --by airport --by month --cross 2 --diagrams 0 --fail-on-flag"
 
     def night(expect, *more):

@@ -29,6 +29,8 @@ class Peaks(Record):
     # Means, in the scaled and centred units of the sums.
     response: Array
     difference: Array
+    # The difference from the others alone.
+    gap: Array
 
 
 def find_peaks(grid: Grid, rises: Array, design_effect: Array, is_along: bool = False) -> Peaks:
@@ -75,6 +77,7 @@ def find_peaks(grid: Grid, rises: Array, design_effect: Array, is_along: bool = 
         grid.last[rows, stop[chosen] - 1],
         in_ranges(grid.sums.response)[rows, chosen] / width[rows, chosen],
         difference[rows, chosen] / width[rows, chosen],
+        ratio(difference[rows, chosen], in_ranges(grid.sums.overlap)[rows, chosen]),
     )
 
 
@@ -87,8 +90,12 @@ def peaks_of_curves(
 ) -> Peaks:
     """Each subpopulation's peak. One that is too small to slice has its whole range."""
     curve = curves.totals.curve
-    means = (ratio(sums, curve.width) for sums in (curves.totals.noise.response, curve.difference))
-    peaks = Peaks(*(settings.values_at(end).copy() for end in (curves.first, curves.last)), *means)
+    response, difference = (
+        ratio(sums, curve.width) for sums in (curves.totals.noise.response, curve.difference)
+    )
+    first, last = (settings.values_at(end).copy() for end in (curves.first, curves.last))
+    gap = ratio(curve.difference, curves.totals.noise.overlap)
+    peaks = Peaks(first, last, response, difference, gap)
     counts = slice_counts(curve.n * (curve.width > 0), FOR_PEAKS)
     for rows, grid in grids:
         for count in np.unique(counts[rows][counts[rows] > 1]).tolist():

@@ -7,7 +7,7 @@ their bins. So 2/|M| of the baseline comes from B here, and the rest from T.
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,24 @@ from cdspark.maths.paper.steps import DIFFERENCE_NOISE, Moments, moments_of, ste
 from cdspark.maths.paper.sums import MemberSums, PopulationSums
 from cdspark.maths.paper.terms import Noise, Terms
 from cdspark.maths.settings import Settings
+from cdspark.maths.significance.bin_bias import BinBias
+from cdspark.maths.significance.owned_ties import OwnedTies
 from cdspark.maths.significance.scatter import scatter_of_steps
+from cdspark.maths.significance.weighing import Weighed, WeighedSum
 from cdspark.maths.toolbox.records import Array
+
+
+class _Sizes(NamedTuple):
+    """What multiplies a response's variance to give that of a step's difference."""
+
+    of_blend: Array
+    # The same for the bins of a tie's two outer members. The blend keeps those bins' bias, so it
+    # must keep their noise.
+    of_floor: Array | None
+
+    def times(self, in_blend: Array, in_bin: Array) -> Array:
+        found = self.of_blend * in_blend
+        return found if self.of_floor is None else np.maximum(found, self.of_floor * in_bin)
 
 
 def needs_tied_rows(members: MemberSums, settings: Settings) -> bool:
@@ -59,8 +75,12 @@ def terms_against_bins(
     size = members.w * np.sqrt(variance + mean * mean)
     difference *= (np.abs(difference) > DIFFERENCE_NOISE * size) & (variance > 0)
 
+    sizes = _Sizes(free_share * free_share * members.k2 + others, None)
+    owns_tie = np.zeros(1, bool)
     if tied is not None:
-        noise = _with_noise_of_ties(noise, members, tied, binned, in_bin, share)
+        sizes = _Sizes(sizes.of_blend, share * members.k2 * (1 - members.w / binned.w) ** 2)
+        owns_tie = (members.n > 2) & (members.w >= tied.w * (1 - 1e-12))
+    noise = _with_noise_of_ties(noise, sizes, in_bin, owns_tie)
     scatter = scatter_of_steps(
         members,
         difference,
@@ -69,29 +89,36 @@ def terms_against_bins(
         others if binned.exposed is None else of_others(lambda sums: sums.w2),
         lambda: of_others(lambda sums: sums.squares_about(mean)),
         expected.leverage,
+        owns_tie,
     )
+    if expected.weighed is not None and in_bin.weighed is not None:
+        of_weight = free_share * free_share * members.w + of_others(lambda sums: sums.w)
+        weighed = _weighed_sum(sizes, of_weight, expected.weighed, in_bin.weighed)
+        sums = difference, noise.overlap, weighed.variance, scatter.constant
+        noise = replace(noise, weighed=weighed, bin_bias=BinBias.of_steps(expected.weighed, *sums))
+    if expected.of_rates is not None and in_bin.of_rates is not None:
+        of_rates = expected.of_rates.unbiased_variance, in_bin.of_rates.unbiased_variance
+        noise = replace(noise, assumed_variance=sizes.times(*of_rates))
     return Terms(terms.curve, replace(noise, scatter=scatter))
 
 
-def _with_noise_of_ties(
-    noise: Noise,
-    members: MemberSums,
-    tied: PopulationSums,
-    binned: PopulationSums,
-    in_bin: Moments,
-    share: Array,
-) -> Noise:
-    """Raise the null variance to that of the two outer members' bins.
+def _weighed_sum(sizes: _Sizes, of_weight: Array, blend: Weighed, in_bin: Weighed) -> WeighedSum:
+    """`of_weight` is the size of the blend with the weights in place of their squares."""
+    error = sizes.times(blend.error, in_bin.error)
+    variance = sizes.times(blend.variance, in_bin.variance)
+    return WeighedSum(variance, error * error, of_weight * blend.per_weight)
 
-    The blend keeps those bins' bias, so it must keep their noise.
-    """
-    floor = share * members.k2 * in_bin.unbiased_variance * (1 - members.w / binned.w) ** 2
-    owns_tie = (members.n > 2) & (members.w >= tied.w * (1 - 1e-12))
-    return replace(
-        noise,
-        null_variance=np.maximum(noise.null_variance, floor),
-        compared=noise.compared * ~owns_tie,
-    )
+
+def _with_noise_of_ties(noise: Noise, sizes: _Sizes, in_bin: Moments, owns_tie: Array) -> Noise:
+    """Raise the null variance to its floor, and note the steps whose ties hold only members."""
+    plain, owned = noise.null_variance, OwnedTies.none(len(noise))
+    if sizes.of_floor is None:
+        return replace(noise, owned=owned)
+    raised = np.maximum(plain, sizes.of_floor * in_bin.unbiased_variance)
+    if owns_tie.any():
+        owned = OwnedTies.of(owns_tie, raised - plain, noise.overlap, in_bin.mean)
+        noise = replace(noise, compared=noise.compared * ~owns_tie)
+    return replace(noise, null_variance=raised, owned=owned)
 
 
 def with_balance(

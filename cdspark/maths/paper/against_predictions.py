@@ -12,6 +12,7 @@ from cdspark.maths.paper.sums import MemberSums
 from cdspark.maths.paper.terms import Terms
 from cdspark.maths.significance.cumulants import Cumulants
 from cdspark.maths.significance.scatter import scatter_of_steps
+from cdspark.maths.significance.weighing import WeighedSum
 from cdspark.maths.toolbox.records import Array
 
 
@@ -31,3 +32,9 @@ def terms_against_predictions(
     )
     totals = replace(terms.noise, response=response, compared_response=response, scatter=scatter)
     return Terms(terms.curve, totals)
+
+
+def with_weighed_variance(terms: Terms, variance: Array, if_typical: Array) -> Terms:
+    """Add σ₀² as the dataset's weights make it. The dataset has already shown it beyond doubt."""
+    weighed = WeighedSum(variance, np.zeros(len(variance)), if_typical)
+    return Terms(terms.curve, replace(terms.noise, weighed=weighed))

@@ -54,9 +54,21 @@ class ExposedSums(Record):
     # Σ w/t and Σ w²/t.
     sampling: Array
     k2: Array
-    # Σ w·t·r^k and Σ w·t²·r^k, for k from 0.
+    # Σ w·t·r^k, Σ w·t²·r^k and Σ w·t³·r^k, for k from 0.
+    second: tuple[Array, ...]
     third: tuple[Array, ...]
     fourth: tuple[Array, ...]
+
+
+@dataclass(frozen=True)
+class WeightSums(Record):
+    """The further sums that show whether weights depend on the response."""
+
+    n: Array
+    # As in `MemberSums`; and Σ w³/t, which is `k3` if there is no exposure t.
+    k3: Array
+    k4: Array
+    wk2: Array
 
 
 @dataclass(frozen=True)
@@ -67,6 +79,7 @@ class PopulationSums(Sums):
     wr3: Array
     wr4: Array
     exposed: ExposedSums | None
+    weights: WeightSums | None
 
     @property
     def k2(self) -> Array:
@@ -139,9 +152,16 @@ class _Powers:
             return tuple(self.weighted((term,))[0] for term in terms)
 
         (sampling,) = self.weighted((1 / exposure,))
-        return ExposedSums(
-            sampling, self.of_cumulant(2), powers(exposure, 4), powers(exposure**2, 5)
-        )
+        of_totals = (powers(exposure ** (order - 1), order + 1) for order in (2, 3, 4))
+        return ExposedSums(sampling, self.of_cumulant(2), *of_totals)
+
+    def of_weights(self) -> WeightSums | None:
+        weight, exposure = self._rows.weight, self._rows.exposure
+        if weight is None:
+            return None
+        k3, k4 = self.of_cumulant(3), self.of_cumulant(4)
+        wk2 = k3 if exposure is None else self.weighted((weight * weight / exposure,))[0]
+        return WeightSums(self(0), k3, k4, wk2)
 
     def weighted(self, columns: tuple[Array, ...]) -> tuple[Array, ...]:
         """Σ w·x over each segment, for each of these columns x."""
@@ -159,7 +179,8 @@ class _Powers:
 def population_sums(rows: Values, starts: Array, settings: Settings) -> PopulationSums:
     """The sums of each segment of sorted rows, as parts of bins."""
     power = _Powers(rows, starts, settings)
-    return PopulationSums(*power.common(), power(1, 2), power(1, 3), power(1, 4), power.exposed())
+    higher = power(1, 2), power(1, 3), power(1, 4)
+    return PopulationSums(*power.common(), *higher, power.exposed(), power.of_weights())
 
 
 def member_sums(rows: Values, starts: Array, settings: Settings) -> MemberSums:

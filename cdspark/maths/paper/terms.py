@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 
 from cdspark.maths.matching.balance import BalanceSums
+from cdspark.maths.significance.bin_bias import BinBias
+from cdspark.maths.significance.owned_ties import OwnedTies
 from cdspark.maths.significance.scatter import Scatter
+from cdspark.maths.significance.weighing import WeighedSum
 from cdspark.maths.toolbox.records import Array, Record
 
 
@@ -44,6 +47,12 @@ class Noise(Record):
     # Their mean response times that overlap.
     compared_response: Array
     scatter: Scatter | None = None
+    # What may show the model to be wrong about the noise.
+    weighed: WeighedSum | None = None
+    owned: OwnedTies | None = None
+    bin_bias: BinBias | None = None
+    # With exposures: σ₀² by the variance of the rates, as in `variance`.
+    assumed_variance: Array | None = None
     # The variance if the outcome were not overdispersed.
     model_variance: Array | None = None
     raw: RawSums | None = None

@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cdspark.maths.paper.terms import Terms
-from cdspark.maths.significance.scatter import Scatter, small_sample_factor, squares_about_deviation
 from cdspark.maths.significance.testing import TAIL_ALLOWANCE
-from cdspark.maths.significance.units import UnitVariance
+from cdspark.maths.significance.whole_noise import WholeNoise
 from cdspark.maths.toolbox.records import Array, Record
 from cdspark.maths.toolbox.segments import ratio
 
@@ -25,6 +24,7 @@ _MOST_SKEW = 1.5
 _LEAST_REACH = 0.95
 # Members may have missed every large value. So this much of √κ₄ always counts on the long side.
 _UNSEEN_TAIL = 0.3
+_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
@@ -102,27 +102,24 @@ def _score_reach(mean: Array, spread: Array, bound: float) -> Reach:
 class Estimates:
     """The gaps of whole subpopulations, and their reaches, in the units of the sums."""
 
-    totals: Terms
-    units: UnitVariance | None
+    whole: WholeNoise
     confidence: float
 
     @property
-    def _scatter(self) -> Scatter:
-        assert self.totals.noise.scatter is not None
-        return self.totals.noise.scatter
+    def totals(self) -> Terms:
+        return self.whole.totals
 
     def _of_mean(self, squares: Array) -> Array:
         """The variance of the gap, from that of its sum."""
         return ratio(squares, self.totals.noise.overlap**2)
 
-    @cached_property
-    def gap(self) -> Array:
-        """The members' mean less the baseline's."""
-        return ratio(self.totals.curve.difference, self.totals.noise.overlap)
-
     @property
     def parts(self) -> MembersParts:
-        scatter, width, overlap = self._scatter, self.totals.curve.width, self.totals.noise.overlap
+        scatter, width, overlap = (
+            self.whole.scatter,
+            self.totals.curve.width,
+            self.totals.noise.overlap,
+        )
         free = ratio(overlap, width)
         of_level = ratio(scatter.width_squares * free * free, scatter.overlap_squares)
         return MembersParts(
@@ -132,41 +129,39 @@ class Estimates:
     @cached_property
     def _shares(self) -> tuple[Array, Array]:
         """One over the effective rows of the members, and of the baseline: 0 for a prediction."""
-        scatter = self._scatter
+        scatter = self.whole.scatter
         return self._of_mean(scatter.overlap_squares), self._of_mean(scatter.baseline_squares)
 
     @cached_property
-    def _effective_rows(self) -> Array:
-        return ratio(np.ones(len(self.gap)), np.maximum(*self._shares))
-
-    @cached_property
     def _variance(self) -> Array:
-        """The gap's variance, as the residuals of its rows or its units show it."""
-        squares = squares_about_deviation(self._scatter, self.gap)
-        squares = np.maximum(squares - self.gap**2 * self._scatter.spill, 0)
-        of_rows = squares * small_sample_factor(self._effective_rows)
-        if self.units is None:
-            return self._of_mean(of_rows)
-        # Units are measured as if all rows met. Those that do have less than that in common.
-        met = np.minimum(ratio(self.totals.noise.overlap, self.units.overlap, otherwise=1.0), 1)
-        return self._of_mean(met * met * self.units.variance + (1 - met) * of_rows)
+        """The gap's variance, as its residuals show it. If all are alike, they show nothing."""
+        own, null = self.whole.own, self.totals.noise.null_variance
+        own = own + self.whole.allowance * self.whole.has_many_owned_ties
+        return self._of_mean(np.where(own > _ROUNDING * null, own, null))
+
+    @property
+    def bias_of_bins(self) -> Array:
+        """How much of the gap is their drift. One well within chance is mostly chance itself."""
+        drift = self.whole.drift
+        clear = ratio(drift * drift, drift * drift + self.whole.own, otherwise=0.0)
+        return ratio(drift * clear, self.totals.noise.overlap)
 
     def _quantile(self, rows: Array | float = np.inf) -> Array:
         """Student's quantile, for a variance that rests on so many rows and on any units."""
         # Imported here, since it slows a worker's start.
         from scipy.special import stdtrit
 
-        fewest = rows if self.units is None else np.minimum(rows, self.units.effective_units)
+        units = self.whole.units
+        fewest = rows if units is None else np.minimum(rows, units.effective_units)
         return np.asarray(stdtrit(np.clip(fewest - 1, 1, 1e12), (1 + self.confidence) / 2))
 
     def of_numbers(self) -> Reaches:
         """Student's interval, leant towards the long tail as Johnson's is."""
         noise, (ours, theirs) = self.totals.noise, self._shares
-        quantile, null = self._quantile(self._effective_rows), self._of_mean(noise.null_variance)
-        # The baseline's skew takes away from the members'.
-        skew = ratio(noise.kappa3, noise.null_variance**1.5, 0.0) * (1 - ratio(theirs, ours) ** 2)
-        if self.units is not None:
-            skew *= np.minimum(ratio(null, self._variance, otherwise=1.0), 1) ** 1.5
+        quantile, skew = self._quantile(self.whole.effective_residuals), self.whole.skew
+        null = self._of_mean(noise.null_variance)
+        if self.whole.units is not None:
+            skew = skew * np.minimum(ratio(null, self._variance, otherwise=1.0), 1) ** 1.5
         normal = self._quantile()
         lean = 1 + np.minimum(np.abs(skew), _MOST_SKEW) * (2 * normal**2 + 1) / (6 * normal)
         reach = quantile * np.sqrt(self._variance)
@@ -183,7 +178,7 @@ class Estimates:
     def of_rates(self, rate: Array, scale: float) -> Reaches:
         """Wilson's intervals for 0/1 responses, which the sums have divided by `scale`."""
         (ours, theirs), both = self._shares, np.add(*self._shares)
-        rates = np.clip([rate, rate - self.gap * scale], 0, 1)
+        rates = np.clip([rate, rate - self.whole.gap * scale], 0, 1)
         pooled = (theirs * rates[0] + ours * rates[1]) / both
         unbiasing = 1 / np.maximum(1 - ours * theirs / both, 0.5)
         null = self._of_mean(self.totals.noise.null_variance) * scale * scale
@@ -191,7 +186,8 @@ class Estimates:
         # Scores that tell much leave less noise than the binomial's, and clusters add to it.
         modelled = ratio(null, both * pooled * (1 - pooled) * unbiasing, otherwise=1.0)
         measured = ratio(self._variance * scale * scale, binomial, otherwise=np.inf)
-        most = 1.0 if self.units is None else self._effective_rows / self.units.effective_units
+        units, residuals = self.whole.units, self.whole.effective_residuals
+        most = self.whole.effective_rows / (residuals if units is None else units.effective_units)
         spread = self._quantile() ** 2 * np.maximum(modelled, np.minimum(measured, most))
         reaches = (
             _score_reach(rates[0], spread * ours, 1),
@@ -202,7 +198,7 @@ class Estimates:
     def of_counts(self, rate: Array) -> Reaches:
         """Poisson's score interval, widened by any overdispersion. The baseline is a prediction."""
         noise, rate = self.totals.noise, np.maximum(rate, 0)
-        modelled = ratio(self._of_mean(noise.null_variance), rate - self.gap, otherwise=0.0)
+        modelled = ratio(self._of_mean(noise.null_variance), rate - self.whole.gap, otherwise=0.0)
         by_chance = TAIL_ALLOWANCE * self._of_mean(np.sqrt(np.maximum(noise.kappa4, 0)))
         measured = ratio(self._variance - by_chance, rate, otherwise=0.0)
         spread = self._quantile() ** 2 * np.maximum(modelled, measured)

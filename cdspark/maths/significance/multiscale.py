@@ -7,8 +7,8 @@ from cdspark.maths.significance.slices import Grid, SliceSums
 from cdspark.maths.toolbox.records import Array
 
 SCALES = (4, 8, 16, 32, 64)
-# The share of the level that Kuiper's test keeps. The windows and chi-squares share the rest.
-KUIPER_SHARE = 0.6
+# The share of the level that the tests of the whole curve keep. The windows' tests share the rest.
+WHOLE_CURVE_SHARE = 0.6
 
 
 def _z(sums: SliceSums, effect: Array) -> Array:
@@ -27,12 +27,12 @@ def _log_chi_square_tail(value: Array, freedom: Array) -> Array:
 
 
 def log10_multiscale(
-    grid: Grid, log10_kuiper: Array, design_effect: Array, effective_units: Array | None
-) -> Array:
-    """The log10 p-value of Kuiper's test together with windows at several scales.
+    grid: Grid, of_whole: Array, design_effect: Array, effective_units: Array | None
+) -> tuple[Array, Array]:
+    """The log10 p-value of the whole curve together with its windows, and whether they gave it.
 
     Each scale tests its largest window and the sum of its windows' squares, and Bonferroni's rule
-    shares the level. A window needs two slices. With too few for any, this is Kuiper's test alone.
+    shares the level. A window needs two slices. With too few for any, `of_whole` stands.
     """
     # Imported here, since it slows a worker's start.
     from scipy.special import fdtrc, log_ndtr
@@ -54,7 +54,7 @@ def log10_multiscale(
             )
         logs += [np.log(2 * np.maximum(varies.sum(axis=1), 1)) + log_ndtr(-largest), of_squares]
     if not scales:
-        return log10_kuiper
-    of_windows = np.min(logs, axis=0) / np.log(10) + np.log10(len(logs) / (1 - KUIPER_SHARE))
-    combined: Array = np.minimum(np.minimum(log10_kuiper - np.log10(KUIPER_SHARE), of_windows), 0)
-    return combined
+        return of_whole, np.zeros(len(grid), bool)
+    of_windows = np.min(logs, axis=0) / np.log(10) + np.log10(len(logs) / (1 - WHOLE_CURVE_SHARE))
+    of_whole = np.minimum(of_whole - np.log10(WHOLE_CURVE_SHARE), 0)
+    return np.minimum(of_whole, of_windows), of_windows < of_whole

@@ -54,7 +54,7 @@ def _shrinkage(u: Array, opposed: Array) -> Array:
 
 def normal_quantile(t: Array, effective_units: Array) -> Array:
     """The z that is as unlikely as this t, whose variance was measured on so many units."""
-    # Imported here, since it slows a worker's start and only clusters need it.
+    # Imported here, since it slows a worker's start.
     from scipy.special import ndtri, stdtr
 
     freedom = np.maximum(effective_units - 1, 1)
@@ -62,6 +62,13 @@ def normal_quantile(t: Array, effective_units: Array) -> Array:
     # Where Student's tail underflows, this is the leading term of its normal quantile.
     far = np.sqrt((freedom - 0.5) * np.log1p(np.minimum(t, 1e150) ** 2 / freedom))
     return np.where(tail > 1e-300, -ndtri(tail), far)
+
+
+def log10_two_sided(z: Array) -> Array:
+    """The log10 chance that a standard normal variable is further than z from 0."""
+    from scipy.special import log_ndtr
+
+    return np.asarray(np.minimum((np.log(2) + log_ndtr(-z)) / np.log(10), 0))
 
 
 def q_values(p_values: Array) -> Array:

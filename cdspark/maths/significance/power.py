@@ -9,13 +9,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from cdspark.maths.paper.terms import Terms
 from cdspark.maths.settings import Settings
 from cdspark.maths.significance.brownian import range_quantile
-from cdspark.maths.significance.multiscale import KUIPER_SHARE
+from cdspark.maths.significance.curve_end import CurveEnds, between
+from cdspark.maths.significance.multiscale import WHOLE_CURVE_SHARE
 from cdspark.maths.significance.p_values import corrected_z
-from cdspark.maths.significance.testing import TAIL_ALLOWANCE
-from cdspark.maths.significance.units import UnitVariance
+from cdspark.maths.significance.testing import END_SHARE, KUIPER_SHARE, TAIL_ALLOWANCE
+from cdspark.maths.significance.whole_noise import WholeNoise
 from cdspark.maths.toolbox.records import Array, Record
 from cdspark.maths.toolbox.segments import ratio
 
@@ -27,6 +27,8 @@ _OVERSHOOT = 0.6
 # How much heavy tails unsettle the variance of plain numbers. It is set by simulation.
 _UNSETTLED = 0.15
 _ROUNDS = 16
+# Student's t with so many degrees of freedom is normal.
+_NORMAL = 1e9
 
 
 @lru_cache
@@ -54,8 +56,11 @@ class Growth(Record):
 class Sensitivity(Record):
     """All that gives each subpopulation's detectable gap, once the threshold is known."""
 
-    # The test's σ as a gap, or NaN if there is no test; and the same between any units.
+    # The σ of Kuiper's test as a gap, or NaN if there is no test.
     chance_gap: Array
+    # The same for the curve's end, and between any units, each with its degrees of freedom.
+    end_gap: Array
+    end_freedom: Array
     unit_gap: Array
     unit_freedom: Array
     # 1 where that is borrowed, and otherwise 0.
@@ -99,28 +104,61 @@ class Sensitivity(Record):
             drift = _with_margin(needed, spread)
         return drift
 
-    def _for_units(self, level: float, threshold: float, drift: Array) -> Array:
-        """The gap that also stands out among the units, by Student's test. 0 with no clusters."""
+    def _for_units(self, threshold: float, drift: Array) -> Array:
+        """The gap whose range also stands out among the units, by Student's test."""
         if not self.unit_gap.any():
             return self.unit_gap
         from scipy.special import ndtr, stdtrit
 
-        is_borrowed = self.is_borrowed > 0
-        needed = -stdtrit(self.unit_freedom, np.where(is_borrowed, level / 2, ndtr(-threshold)))
-        spread = np.sqrt(1 + needed * needed / (2 * self.unit_freedom))
-        noise = self.unit_gap * np.sqrt(self._variances(drift)[0])
-        of_end = (needed + _POWER * spread) * self.unit_gap
-        return np.where(is_borrowed, of_end, _with_margin(needed, spread) * noise)
+        needed = -stdtrit(self.unit_freedom, ndtr(-threshold))
+        noise = self.unit_gap * np.sqrt(self._variances(drift)[0]) * (self.is_borrowed == 0)
+        return np.asarray(_with_margin(needed, _spread_of_t(needed, self.unit_freedom)) * noise)
+
+    def _by_kuiper(self, level: float) -> Array:
+        threshold = _threshold(level)
+        drift = self._for_rows(threshold)
+        return np.asarray(np.maximum(drift * self.chance_gap, self._for_units(threshold, drift)))
+
+    def _by_end(self, level: float) -> Array:
+        """The gap that the test of the curve's end finds. A gap changes the noise, so iterate."""
+        from scipy.special import stdtrit
+
+        threshold = -stdtrit(self.end_freedom, max(level, 1e-300) / 2)
+        in_chance = self.end_gap / self.chance_gap
+        unsettled = (self.slope + self.bend == 0) * _UNSETTLED * np.clip(self.heaviness, 0, 1)
+        drift = needed = threshold
+        for _ in range(_ROUNDS):
+            seen, null = self._variances(needed * in_chance)
+            needed = threshold * np.sqrt(between(null, seen))
+            variance = self._variances(drift * in_chance)[0] + unsettled * needed * needed
+            drift = needed + _POWER * np.sqrt(variance) * _spread_of_t(threshold, self.end_freedom)
+        return np.asarray(drift * self.end_gap)
+
+    def _among_lenders(self, level: float) -> Array:
+        """The gap that stands out among the other group's units. 0 where nothing is borrowed."""
+        if not self.is_borrowed.any():
+            return self.is_borrowed
+        from scipy.special import stdtrit
+
+        needed = -stdtrit(self.unit_freedom, level / 2)
+        drift = needed + _POWER * _spread_of_t(needed, self.unit_freedom)
+        return np.asarray(drift * self.unit_gap * self.is_borrowed)
 
     def detectable(self, level: float, settings: Settings) -> Array:
         """The gap that four times in five gets a p-value of at most `level`. NaN if untested."""
-        threshold = _threshold(level * (KUIPER_SHARE if settings.test == "multiscale" else 1))
+        alone = {"kuiper": {self._by_kuiper: 1.0}, "mean": {self._by_end: 1.0}}
+        shares = alone.get(settings.test, {self._by_kuiper: KUIPER_SHARE, self._by_end: END_SHARE})
+        of_whole = level * (WHOLE_CURVE_SHARE if settings.test == "multiscale" else 1)
         with np.errstate(all="ignore"):  # the untested have no noise to go by
-            drift = self._for_rows(threshold)
+            found = np.min([test(of_whole * share) for test, share in shares.items()], axis=0)
             by_effect = settings.min_effect * self.dilution + _POWER * self.chance_gap
-            found = np.maximum(drift * self.chance_gap, by_effect)
-            found = np.maximum(found, self._for_units(level, threshold, drift))
+            found = np.max([found, by_effect, self._among_lenders(level)], axis=0)
         return np.where(np.isfinite(found), found, np.nan)
+
+
+def _spread_of_t(t: Array, freedom: Array) -> Array:
+    """How widely Student's t spreads around this value."""
+    return np.asarray(np.sqrt(1 + t * t / (2 * freedom)))
 
 
 def _with_margin(needed: Array, spread: Array) -> Array:
@@ -129,25 +167,24 @@ def _with_margin(needed: Array, spread: Array) -> Array:
     return np.asarray(drift - _OVERSHOOT / np.maximum(drift, 1))
 
 
-def sensitivity(
-    totals: Terms,
-    effect: Array,
-    units: UnitVariance | None,
-    growth: Growth,
-    is_measured: Array,
-    scale: float,
-) -> Sensitivity:
+def sensitivity(whole: WholeNoise, effect: Array, growth: Growth, scale: float) -> Sensitivity:
     """Each whole curve's `Sensitivity`. `scale` turns the sums into the response's units."""
-    noise, nothing = totals.noise, np.zeros(len(effect))
-    variance, scatter = noise.null_variance * effect, noise.scatter
-    assert scatter is not None
+    noise, units, scatter = whole.totals.noise, whole.units, whole.scatter
+    variance, nothing = noise.null_variance * effect, np.zeros(len(effect))
+
+    def as_gap(variance: Array, otherwise: float = np.nan) -> Array:
+        return ratio(np.sqrt(variance), noise.overlap, otherwise) * scale
+
     with np.errstate(over="ignore", invalid="ignore"):
-        chance = ratio(np.sqrt(variance), noise.overlap) * scale
+        chance, ends = as_gap(variance), CurveEnds.of(whole)
+        of_end = ends.null * effect
+        if units is not None:
+            of_end = np.where(units.is_borrowed, of_end, np.maximum(ends.null, ends.own))
         return Sensitivity(
             chance,
-            nothing
-            if units is None
-            else ratio(np.sqrt(units.variance), noise.overlap, 0.0) * scale,
+            as_gap(noise.null_variance * of_end * whole.unbiased.of_null),
+            np.where(ends.is_measured, np.clip(ends.pieces - 1, 1, _NORMAL), _NORMAL),
+            nothing if units is None else as_gap(units.swing, 0.0),
             nothing + 1 if units is None else np.maximum(units.effective_units - 1, 1),
             nothing if units is None else units.is_borrowed * 1.0,
             ratio(noise.kappa3 * effect**2, variance**1.5, otherwise=0.0),
@@ -155,6 +192,6 @@ def sensitivity(
             growth.slope * chance,
             growth.bend * chance * chance,
             ratio(scatter.overlap_squares, scatter.overlap_squares + scatter.baseline_squares),
-            is_measured * 1.0,
-            ratio(totals.curve.width, noise.overlap),
+            (~whole.mean_fixes_noise | (units is not None)) * 1.0,
+            ratio(whole.totals.curve.width, noise.overlap),
         )

@@ -40,26 +40,28 @@ def scatter_of_steps(
     baseline_squares: Array,
     outside: Callable[[], Array],
     leverage: Array,
+    owns_tie: Array | bool = False,
 ) -> Scatter:
     """What each step adds to its subpopulation's own variance.
 
     `outside` gives the non-members' squared residuals, each times its squared share. It is called
-    only if some step has several members.
+    only if some step has several members. A step that `owns_tie` counts as one member, since the
+    bias of its bin is noise that its members' own scatter does not show.
     """
     free_square = free_share * free_share
     overlap_squares, width_overlap = free_square * members.w2, free_share * members.w2
+    is_alone, overlap = members.n == 1, members.w * free_share
     # A lone member's difference is its residual, with the baseline's own noise already in it.
     alone = Scatter(
         difference * difference,
-        difference * members.w * free_share,
-        overlap_squares,
+        difference * overlap,
+        overlap_squares if is_alone.all() else overlap * overlap,
         overlap_squares,
         baseline_squares,
         np.zeros(len(members)),
         members.w2,
         width_overlap,
     )
-    is_alone = members.n == 1
     if is_alone.all():
         return alone
 
@@ -76,8 +78,10 @@ def scatter_of_steps(
         width_overlap,
     )
 
+    is_whole = is_alone | owns_tie
+
     def choose(one: Array, several: Array) -> Array:
-        return one if one is several else np.where(is_alone, one, several)
+        return one if one is several else np.where(is_whole, one, several)
 
     return alone.map(choose, together)
 

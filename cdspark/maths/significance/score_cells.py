@@ -15,13 +15,18 @@ def cell_counts(dataset_rows: Array, fewest_rows: int = FEWEST_CELL_ROWS) -> Arr
     return counts
 
 
-def cells_of_levels(
-    rows: Array, so_far: Array, dataset_rows: Array, fewest_rows: int = FEWEST_CELL_ROWS
-) -> Array:
-    """The cell of each distinct score, from its `rows` and the rows up to and including it.
+def equal_parts(rows: Array, so_far: Array, dataset_rows: Array, parts: Array | int) -> Array:
+    """The part of each distinct score, from its `rows` and the rows up to and including it.
 
     It goes by mid-rank, in integers, so that no rounding and no cut can move a score.
     """
     twice_rank, total = (2 * so_far - rows).astype(np.int64), dataset_rows.astype(np.int64)
-    cells: Array = twice_rank * cell_counts(total, fewest_rows) // (2 * total)
-    return cells
+    return np.asarray(twice_rank * parts // (2 * total))
+
+
+def cells_of_levels(
+    rows: Array, so_far: Array, dataset_rows: Array, fewest_rows: int = FEWEST_CELL_ROWS
+) -> Array:
+    """The `equal_parts` that are cells."""
+    counts = cell_counts(dataset_rows.astype(np.int64), fewest_rows)
+    return equal_parts(rows, so_far, dataset_rows, counts)

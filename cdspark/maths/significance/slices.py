@@ -31,6 +31,7 @@ class SliceSums(Record):
     """The totals of some steps that give their levels and the noise of their difference."""
 
     width: Array
+    overlap: Array
     response: Array
     difference: Array
     null_variance: Array
@@ -87,6 +88,7 @@ def sums_of(terms: Terms) -> SliceSums:
     curve, noise = terms.curve, terms.noise
     return SliceSums(
         curve.width,
+        noise.overlap,
         noise.response,
         curve.difference,
         noise.null_variance,

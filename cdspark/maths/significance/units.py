@@ -5,6 +5,9 @@ It is the sandwich estimate: the sum of the squares of each unit's whole residua
 A unit may have rows at any scores, so this takes three steps. A bucket gives each unit's `Shares`
 of each subpopulation. Whoever has all the shares of some units turns them into `UnitSums`. Those
 of all units add up, and give the `UnitVariance`.
+
+A unit's residuals may cancel, as those of the two sides of a contest do, while the curve swings
+widely between them. So all of this is done for each quarter of the scores too.
 """
 
 from collections.abc import Callable
@@ -19,10 +22,16 @@ from cdspark.maths.significance.borrowing import Side
 from cdspark.maths.significance.scatter import small_sample_factor
 from cdspark.maths.significance.score_cells import CELLS
 from cdspark.maths.toolbox.groups import Groups
-from cdspark.maths.toolbox.records import Array, Record
+from cdspark.maths.toolbox.records import Array, Record, concatenate
+from cdspark.maths.toolbox.segments import ratio
 
 # Stands for a grouping of all rows, where none of the user's covers them all.
 EVERYONE = -1
+# A part of a dataset is the whole of it, numbered 0, or a quarter of its scores.
+_PARTS = 5
+# The quarters' variances add up to that of a walk through them all. If its units cancel, a curve
+# comes back the way it went, and swings as a walk with half of that. This leaves a margin.
+_SHARE_OF_QUARTERS = 2 / 3
 # Odd multipliers that mix several keys into one.
 _ID_MIXER, _CELL_MIXER = 0x2545F4914F6CDD1D, 0x5851F42D4C957F2D
 
@@ -50,7 +59,10 @@ class Shares(Record):
 
     unit: Array
     id: Array
+    # Once the cells' means are taken out: the dataset's number times `_PARTS`, plus the part's.
     cell: Array
+    # From 0 to 3.
+    quarter: Array
     rows: Array
     totals: WeightedSums
 
@@ -76,15 +88,16 @@ class UnitSums(Record):
     """Each subpopulation's `UnitProducts` over some units. Those of other units add to them."""
 
     id: Array
-    dataset: Array
+    # Numbered as `Shares.cell` is.
+    part: Array
     products: UnitProducts
 
 
 @dataclass(frozen=True)
 class DatasetSums(Record):
-    """Sums of T, A and their products over all of a dataset's units, with members or not."""
+    """Sums of T, A and their products over all units in a part, with members or not."""
 
-    dataset: Array
+    part: Array
     t: Array
     a: Array
     tt: Array
@@ -102,23 +115,28 @@ class UnitVariance(Record):
     # S², and the members' overlap if they met all others alike: W·(1 − π).
     variance: Array
     overlap: Array
+    # The variance of a walk that swings as widely as the curve does by chance. At least S².
+    swing: Array
     # Whether S² comes from the other group's units, and the share of σ₀² that it then lacks.
     is_borrowed: Array
     missing_noise: Array
 
 
+def _mixed(key: Array, cell: Array) -> Array:
+    return np.asarray(key + cell.astype(np.int64) * _CELL_MIXER)
+
+
 def add_up(shares: Shares) -> Shares:
-    """Join the shares that have the same unit, subpopulation and cell."""
-    groups = Groups(
-        shares.unit + shares.id * _ID_MIXER + shares.cell.astype(np.int64) * _CELL_MIXER
-    )
+    """Join the shares that have the same unit, subpopulation, cell and quarter."""
+    place = 4 * shares.cell.astype(np.int64) + shares.quarter
+    groups = Groups(_mixed(shares.unit + shares.id * _ID_MIXER, place))
     if groups.count == len(shares):
         return shares
     totals = shares.totals.map(groups.sum)
     rows = totals.weight if shares.rows is shares.totals.weight else groups.sum(shares.rows)
-    return Shares(
-        groups.any(shares.unit), groups.any(shares.id), groups.any(shares.cell), rows, totals
-    )
+    keys = (shares.unit, shares.id, shares.cell, shares.quarter)
+    unit, ids, cell, quarter = map(groups.any, keys)
+    return Shares(unit, ids, cell, quarter, rows, totals)
 
 
 def cell_means(cells: Cells) -> Array:
@@ -132,7 +150,14 @@ def about_means(shares: Shares, means: Array) -> Shares:
     """Take each cell's mean from the responses. Each dataset then has a single cell."""
     weight, response = shares.totals.weight, shares.totals.response
     totals = WeightedSums(weight, response - weight * means[shares.cell])
-    return replace(shares, cell=shares.cell // CELLS * CELLS, totals=totals)
+    return replace(shares, cell=shares.cell // CELLS * _PARTS, totals=totals)
+
+
+def in_parts(residuals: Shares) -> Shares:
+    """Add up all the residuals of some units: in each quarter, and in their whole datasets."""
+    quarters = add_up(residuals)
+    whole = add_up(replace(quarters, quarter=np.zeros_like(quarters.quarter)))
+    return concatenate([whole, replace(quarters, cell=quarters.cell + 1 + quarters.quarter)])
 
 
 def _copies(shares: Shares) -> Array:
@@ -141,34 +166,35 @@ def _copies(shares: Shares) -> Array:
 
 
 class Everyone:
-    """Each unit's whole residual, from shares that cover all of its rows."""
+    """Each unit's residual in each part, from shares that cover all of its rows."""
 
     def __init__(self, shares: Shares) -> None:
-        groups = Groups(shares.unit)
+        groups = Groups(_mixed(shares.unit, shares.cell))
         self._units, self._totals = pd.Index(groups.keys), shares.totals.map(groups.sum)
         self._shares, self._codes = shares, groups.codes
-        copies = np.where(groups.keys & 1, groups.sum(shares.rows), 1.0)
-        datasets = Groups(groups.any(shares.cell) // CELLS)
+        copies = np.where(groups.any(shares.unit) & 1, groups.sum(shares.rows), 1.0)
+        parts = Groups(groups.any(shares.cell))
         t, a = self._totals.weight, self._totals.response
         products = t * t / copies, a * t / copies, a * a / copies
-        self.sums = DatasetSums(datasets.keys, *map(datasets.sum, (t, a, *products)))
+        self.sums = DatasetSums(parts.keys, *map(parts.sum, (t, a, *products)))
 
     def totals_of(self, shares: Shares) -> WeightedSums:
-        is_chosen = shares is self._shares
-        return self._totals.take(self._codes if is_chosen else self._units.get_indexer(shares.unit))
+        if shares is self._shares:
+            return self._totals.take(self._codes)
+        return self._totals.take(self._units.get_indexer(_mixed(shares.unit, shares.cell)))
 
 
 def unit_sums(shares: Shares, everyone: Everyone | None) -> UnitSums:
-    """Multiply out the residual shares of whole units. Predictions need no `everyone`."""
+    """Multiply out shares that are `in_parts`. Predictions need no `everyone`."""
     w, e, copies = shares.totals.weight, shares.totals.response, _copies(shares)
     nothing = np.zeros(len(shares))
     whole = WeightedSums(nothing, nothing) if everyone is None else everyone.totals_of(shares)
     a, t = whole.response, whole.weight
-    w_each, e_each, ids = w / copies, e / copies, Groups(shares.id)
+    w_each, e_each, ids = w / copies, e / copies, Groups(_mixed(shares.id, shares.cell))
     of_members = w_each * w, w_each * e, e_each * e
     with_everyone = w_each * a, e_each * a, w_each * t, e_each * t
     products = UnitProducts(copies, w, e, *of_members, *with_everyone)
-    return UnitSums(ids.keys, ids.any(shares.cell) // CELLS, products.map(ids.sum))
+    return UnitSums(ids.any(shares.id), ids.any(shares.cell), products.map(ids.sum))
 
 
 def _others(sums: UnitProducts, whole: DatasetSums) -> Side:
@@ -196,6 +222,14 @@ def _with_borrowed(found: UnitVariance, borrower: Side, lender: Side) -> UnitVar
     )
 
 
+def _of_whole_curves(found: UnitVariance, is_whole: Array) -> UnitVariance:
+    """From the variances of all parts, those of the wholes, with the swing that quarters show."""
+    ids = Groups(found.id)
+    of_quarters = ids.sum(found.swing * ~is_whole)[ids.codes]
+    swing = np.maximum(found.variance, _SHARE_OF_QUARTERS * of_quarters * ~found.is_borrowed)
+    return replace(found, swing=swing).take(is_whole)
+
+
 def unit_variance(
     parts: UnitSums,
     datasets: DatasetSums | None,
@@ -207,19 +241,20 @@ def unit_variance(
     Both tables may list a key several times. Without `datasets`, π is 0. `limiting` has the
     members' and the others' effective units, and gives those that the test rests on.
     """
-    ids = Groups(parts.id)
+    ids = Groups(_mixed(parts.id, parts.part))
+    part = ids.any(parts.part)
     sums = parts.products.map(ids.sum)
     members, others = borrowing.side_of(sums.w, sums.e, sums.ww, sums.we, sums.ee), None
     nothing: Array = np.zeros(len(sums))
     share, aa, effective = nothing, nothing, members.effective_units
     if datasets is not None:
-        numbers, dataset = datasets.dataset, ids.any(parts.dataset)
-        whole = datasets.map(lambda values: np.bincount(numbers, values)[dataset])
-        share, aa, others = sums.w / whole.t, whole.aa, _others(sums, whole)
+        numbers = datasets.part
+        whole = datasets.map(lambda values: np.bincount(numbers, values)[part])
+        share, aa, others = ratio(sums.w, whole.t, 0.0), whole.aa, _others(sums, whole)
         # Others whose squares are lost in rounding are too light to limit anything.
         is_lost = (others.weight > 0) & (others.weight_squares <= 0)
         effective = limiting(effective, np.where(is_lost, np.inf, others.effective_units))
-    centring = (1 - share) * sums.e / sums.w
+    centring = (1 - share) * ratio(sums.e, sums.w, 0.0)
     squares = (
         sums.ee
         - centring * (2 * sums.we - centring * sums.ww)
@@ -227,7 +262,10 @@ def unit_variance(
     )
     variance = np.maximum(squares, 0) * small_sample_factor(effective)
     overlap = sums.w * (1 - share)
-    found = UnitVariance(ids.keys, sums.units, effective, variance, overlap, nothing > 0, nothing)
-    if borrower is None or others is None:
-        return found
-    return _with_borrowed(found, *((members, others) if borrower == "group" else (others, members)))
+    found = UnitVariance(
+        ids.any(parts.id), sums.units, effective, variance, overlap, variance, nothing > 0, nothing
+    )
+    if borrower is not None and others is not None:
+        sides = (members, others) if borrower == "group" else (others, members)
+        found = _with_borrowed(found, *sides)
+    return _of_whole_curves(found, part % _PARTS == 0)

@@ -50,10 +50,13 @@ class UnitStage:
                 received.setdefault(grouping, []).append(units.about_means(shares, means))
                 pending += len(shares)
                 if pending > _PENDING_SHARES:
-                    received = {key: [_added_up(parts)] for key, parts in received.items()}
+                    received = {
+                        key: [units.add_up(_joined(parts))] for key, parts in received.items()
+                    }
                     pending = 0
         if received:
-            yield from self._sums({key: _added_up(parts) for key, parts in received.items()})
+            whole = {key: units.in_parts(_joined(parts)) for key, parts in received.items()}
+            yield from self._sums(whole)
 
     def _sums(self, shares: dict[int, Shares]) -> Iterator[pa.RecordBatch]:
         everyone = None if self.covering is None else units.Everyone(shares[self.covering])
@@ -71,7 +74,8 @@ class UnitStage:
                 yield parcels.pack(Kind.UNIT_SUMS, address, sums.take(rows))
 
 
-def _added_up(parts: list[Shares]) -> Shares:
+def _joined(parts: list[Shares]) -> Shares:
+    """Empties the list, so that its memory is free."""
     joined = concatenate(parts)
     parts.clear()
-    return units.add_up(joined)
+    return joined

@@ -1,0 +1,130 @@
+"""The test of the curve's end, which is the mean gap.
+
+Kuiper's test pays for a search over all ranges, and for the long tail on both sides. A level gap
+needs neither. This test sees which side the end is on, and takes the size of the jumps that made
+it from the members' own residuals. `docs/method.md` has the formulas, under "The curve's end".
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cdspark.maths.significance.p_values import log10_two_sided, normal_quantile
+from cdspark.maths.significance.weighing import credence
+from cdspark.maths.significance.whole_noise import WholeNoise
+from cdspark.maths.toolbox.records import Array, Record
+from cdspark.maths.toolbox.segments import ratio
+
+# The series for skew overshoots beyond this much of it.
+_MOST_SKEW = 1.0
+# Residuals that all cancel, or are all alike, leave this share of the variance.
+_QUIETEST = 0.01
+# A sum of jumps alone has a least value, beyond which any end would be certain.
+_MOST_OF_JUMPS = 0.95
+_NEWTON_ROUNDS = 12
+
+
+def between(null: Array, seen: Array) -> Array:
+    """The variance that gives a normal variable the tail of a sum of jumps.
+
+    `null` is the sum's variance with no gap, and `seen` that around the gap. For Poisson's counts,
+    the result turns the gap into the root of the likelihood ratio. Below `null` it follows its
+    tangent, which is the larger.
+    """
+    rise = ratio(seen, null, otherwise=1.0) - 1
+    up = np.maximum(rise, 1e-4)
+    exponent = (1 + up) * np.log1p(up) - up
+    return np.asarray(null * np.where(rise > 1e-4, up * up / (2 * exponent), 1 + rise / 3))
+
+
+def on_short_side(change: Array, of_jumps: Array) -> Array:
+    """The same for the short tail of a sum with a variance of 1, of jumps and of normal noise.
+
+    Rare, large values may make most of a variance, but a sum can only fall short by their mean.
+    This solves for Chernoff's exponent, in units of one jump.
+    """
+    shortfall, of_noise = np.clip(-change / of_jumps, 1e-4, 1e100), 1 - of_jumps
+    tilt = shortfall
+    for _ in range(_NEWTON_ROUNDS):
+        missing = shortfall - of_noise * tilt + of_jumps * np.expm1(-tilt)
+        tilt = tilt + missing / (of_noise + of_jumps * np.exp(-tilt))
+    exponent = tilt * (shortfall - of_noise * tilt / 2) - of_jumps * (np.expm1(-tilt) + tilt)
+    return np.where(shortfall > 1e-4, shortfall * shortfall / (2 * exponent), 1 + change / 3)
+
+
+@dataclass(frozen=True)
+class CurveEnds(Record):
+    """The ends of whole curves. All is in units of σ₀."""
+
+    end: Array
+    # The members' own variance, S², and the effective rows or units that it rests on.
+    own: Array
+    pieces: Array
+    skew: Array
+    heaviness: Array
+    allowance: Array
+    # Whether the members may be noisier or quieter than the others.
+    is_measured: Array
+
+    @classmethod
+    def of(cls, whole: WholeNoise) -> "CurveEnds":
+        """A borrowed variance has no part in this, since it has a test of its own."""
+        noise, units = whole.totals.noise, whole.units
+        own, pieces = whole.of_rows, whole.effective_residuals
+        is_measured, null = ~whole.mean_fixes_noise, noise.null_variance
+        if units is not None:
+            own = np.where(units.is_borrowed, own, whole.own)
+            pieces = np.where(units.is_borrowed, pieces, np.fmin(pieces, units.effective_units))
+            is_measured |= ~units.is_borrowed
+        unbiased = whole.unbiased
+        return cls(
+            ratio(unbiased.difference, np.sqrt(null * unbiased.of_null), otherwise=0.0),
+            np.nan_to_num(ratio(own * unbiased.of_own, null * unbiased.of_null, 1.0), nan=1.0),
+            np.nan_to_num(pieces, nan=1.0),
+            whole.skew,
+            ratio(np.maximum(noise.kappa4, 0), null * null, otherwise=0.0),
+            ratio(whole.allowance, null, otherwise=0.0),
+            is_measured,
+        )
+
+    @property
+    def change(self) -> Array:
+        """The share by which a gap like this one changes the variance, at first.
+
+        It is negative on the side of the short tail.
+        """
+        return np.asarray(self.skew * self.end)
+
+    @property
+    def of_jumps(self) -> Array:
+        """The share of the variance that jumps of one size must carry, to give these cumulants."""
+        share = ratio(self.skew * self.skew, self.heaviness, otherwise=1.0)
+        return np.asarray(np.clip(share, 1e-9, _MOST_OF_JUMPS))
+
+    @property
+    def null(self) -> Array:
+        """The variance with no gap: 1, or less for members who are clearly quieter."""
+        # An end on the short side lacks some large values, and so looks quieter than it is.
+        own = np.minimum(self.own + np.maximum(-self.change, 0) + self.allowance, 1)
+        doubt = self.heaviness + 2 / np.maximum(self.pieces, 1)
+        shown = credence(own, np.ones(len(own)), doubt) * self.is_measured
+        return np.asarray(1 + shown * (np.maximum(own, _QUIETEST) - 1))
+
+    def z(self) -> Array:
+        """The normal quantile of each end: the lesser by the others' noise, and by its own."""
+        size, change, null, own = np.abs(self.end), self.change, self.null, self.own
+        is_short, of_jumps = change < 0, self.of_jumps
+        growth = np.where(is_short, np.maximum(np.exp(change), 1 - of_jumps), 1 + change)
+        shape = np.where(is_short, on_short_side(change, of_jumps), between(1 + 0 * own, growth))
+        of_others = np.where(own > null, between(null, own), null * np.minimum(shape, 1))
+        alike = size / np.sqrt(of_others)
+        varies = self.is_measured & (own > 1e-100)
+        t = size[varies] / np.sqrt((own / growth * shape)[varies])
+        alike[varies] = np.minimum(alike[varies], normal_quantile(t, self.pieces[varies]))
+        # A skewed sum's median lies on its short side.
+        median = np.clip(self.skew, -_MOST_SKEW, _MOST_SKEW) * np.maximum(own, 1) ** -0.5 / 6
+        return np.asarray(np.maximum(alike + np.sign(self.end) * median, 0))
+
+    def log10_p(self) -> Array:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return log10_two_sided(np.nan_to_num(self.z(), posinf=1e150))
