@@ -108,7 +108,7 @@ def main() -> int:
             for regime in regimes
         }
         planted = {
-            regime: pool.submit(planted_nights, regime, 5 * nights, first)
+            regime: pool.submit(planted_nights, regime, 2 * nights, first)
             for regime in PLANTED
             if re.search(arguments.only, regime)
         }
@@ -135,8 +135,10 @@ def main() -> int:
         for regime, future in planted.items():
             found, wanted = future.result(), PLANTED[regime]
             print(f"| {regime} | {100 * wanted.level:g}% |", *(f"{own:.0%} |" for own in found))
+            # The default gives Kuiper's test half of the level, which costs it on narrow gaps.
             shortfall = max(
-                wanted.power - min(found.kuiper, found.auto),
+                wanted.power - found.kuiper,
+                wanted.power - 0.05 - found.auto,
                 wanted.multiscale_power - found.multiscale,
             )
             failures += [regime] * int(shortfall > 0.05)

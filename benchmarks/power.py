@@ -2,7 +2,8 @@
 
 The regression is statsmodels', with the true link and the true form of the score, and with robust
 errors. Where it raises over 5% of false alarms, its threshold is moved until it does not. cdspark
-runs with its defaults. A level gap is 2.5 of the regression's standard errors, up or down.
+runs with its defaults, and then with the manual's advice: a rounded score for a level gap, and the
+multiscale test for the others. A level gap is 2.5 of the regression's standard errors, up or down.
 """
 
 import argparse
@@ -16,6 +17,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import statsmodels.api as sm
 from scipy.special import logit, ndtri
 
@@ -25,7 +27,8 @@ from benchmarks.nights.night import Generator, Night
 from cdspark.maths.toolbox.records import Array, concatenate
 
 ALPHA, MOST_BEHIND, LEAST_AHEAD = 0.05, 0.10, 0.20
-_STANDARD_ERRORS = 2.5
+LEVEL = ("up", "down")
+_STANDARD_ERRORS, _NOMINAL = 2.5, -ndtri(ALPHA / 2)
 # So many tables go through cdspark at once, each as a dataset.
 _BATCH = 100
 _LOG = sm.families.links.Log()
@@ -45,7 +48,7 @@ SHAPES: dict[str, Callable[[Array], Array]] = {
     "cancelling": lambda place: 2.5 * np.sign(place - 0.5),
 }
 # The manual names these, with their figures. The gate holds them to a larger shortfall.
-KNOWN_SHORTFALLS: dict[tuple[str, str], float] = {}
+NAMED_SHORTFALLS: dict[tuple[str, str], float] = {}
 
 
 def draw_table(name: str, command: str, random: Generator, shape: str, size: float) -> Night:
@@ -77,8 +80,8 @@ def regression(night: Night, family_name: str) -> tuple[float, float]:
     return fit.params[0], fit.bse[0]
 
 
-def p_values(nights: list[Night], test: str) -> Array:
-    """Group 0's p-value in each table. One that cannot be tested counts as a miss."""
+def judged(nights: list[Night], test: str = "auto") -> pd.DataFrame:
+    """Group 0's statistics in each table."""
     rows = [
         replace(night.rows, dataset=np.full(len(night.rows), number))
         for number, night in enumerate(nights)
@@ -89,62 +92,96 @@ def p_values(nights: list[Night], test: str) -> Array:
         repeated[name] = None if values is None else np.tile(values, len(nights))
     if first.command == "compare":
         repeated["groups"] = np.zeros_like(repeated["groups"])
-    found = running.statistics(first._replace(rows=concatenate(rows), **repeated), test).loc[[0]]
-    return found.set_index(found.dataset.astype(int)).p_value.sort_index().fillna(1).to_numpy()
+    return running.statistics(first._replace(rows=concatenate(rows), **repeated), test).loc[[0]]
+
+
+def rounded(night: Night, family_name: str) -> Night:
+    """With the score rounded to about 30 values, as the manual advises."""
+    linear = _FAMILIES[family_name][1](night.rows.score)
+    return night._replace(rows=replace(night.rows, score=np.round(4 * linear / linear.std())))
 
 
 class Draws(NamedTuple):
-    # The regression's z and its standard error, and cdspark's p-values by test.
+    # The regression's z, and its standard error.
     z: Array
     error: Array
-    p: dict[str, Array]
+    # cdspark's statistics with its defaults, and with the manual's advice for this gap, if any.
+    default: pd.DataFrame
+    advised: pd.DataFrame | None
 
 
 def simulate(name: str, command: str, shape: str, size: float, draws: int, first: int) -> Draws:
-    tests = ["auto"] if shape in ("up", "down") else ["auto", "multiscale"]
-    seed, fits, found = zlib.crc32(f"{name} {command} {shape} {size > 0}".encode()), [], []
+    seed, family = zlib.crc32(f"{name} {command} {shape} {size > 0}".encode()), KINDS[name].family
+    fits, default, advised = [], [], []
     for start in range(first, first + draws, _BATCH):
         nights = [
             draw_table(name, command, np.random.default_rng([seed, number]), shape, size)
             for number in range(start, min(start + _BATCH, first + draws))
         ]
-        fits += [regression(night, KINDS[name].family) for night in nights]
-        found.append([p_values(nights, test) for test in tests])
+        fits += [regression(night, family) for night in nights]
+        default.append(judged(nights))
+        if shape not in LEVEL:
+            advised.append(judged(nights, "multiscale"))
+        elif command != "calibrate":
+            advised.append(judged([rounded(night, family) for night in nights]))
     coefficient, error = np.transpose(fits)
-    return Draws(coefficient / error, error, dict(zip(tests, np.hstack(found), strict=True)))
+    with_advice = pd.concat(advised) if advised else None
+    return Draws(coefficient / error, error, pd.concat(default), with_advice)
 
 
 class Rates(NamedTuple):
-    """The shares of tables in which the gap is found."""
+    """The shares of tables in which a gap is found. One that cannot be tested is a miss."""
 
     regression: float
-    cdspark: float
-    multiscale: float | None = None
+    default: float
+    advised: float | None = None
+
+    @classmethod
+    def of(cls, found: Draws, threshold: float) -> "Rates":
+        tables = (table for table in (found.default, found.advised) if table is not None)
+        shares = (float(np.mean(table.p_value <= ALPHA)) for table in tables)
+        return cls(float(np.mean(np.abs(found.z) > threshold)), *shares)
+
+    def __str__(self) -> str:
+        ours = (f"{100 * share:.0f}" for share in self[1:] if share is not None)
+        return f"{', '.join(ours)} ({100 * self.regression:.0f})"
 
 
-def rates(name: str, command: str, shapes: list[str], draws: int, first: int = 0) -> list[Rates]:
-    """With no gap, and then with each shape of gap."""
-    quiet = simulate(name, command, "up", 0.0, draws, first)
-    nominal, size = -ndtri(ALPHA / 2), _STANDARD_ERRORS * float(np.median(quiet.error))
-    threshold = max(nominal, np.quantile(np.abs(quiet.z), 1 - ALPHA))
-
-    def of(found: Draws, threshold: float) -> Rates:
-        flagged = (np.mean(p <= ALPHA) for p in found.p.values())
-        return Rates(np.mean(np.abs(found.z) > threshold), *flagged)
-
-    planted = (simulate(name, command, shape, size, draws, first) for shape in shapes)
-    return [of(quiet, nominal), *(of(found, threshold) for found in planted)]
+class Findings(NamedTuple):
+    quiet: Rates
+    by_shape: dict[str, Rates]
+    # With no gap, the intervals that hold 0; and of all, those that disagree with their p-values.
+    coverage: float
+    disagreement: float
 
 
-def faults(name: str, command: str, shapes: list[str], found: list[Rates], draws: int) -> list[str]:
-    """Where cdspark is too far behind, not far ahead, or raises too many false alarms."""
-    most_false = ALPHA + 3 * np.sqrt(ALPHA * (1 - ALPHA) / draws)
-    problems = ["no gap"] * int(found[0].cdspark > most_false)
-    for shape, (theirs, ours, multiscale) in zip(shapes, found[1:], strict=True):
-        if multiscale is None:
-            is_short = theirs - ours > KNOWN_SHORTFALLS.get((name, command), MOST_BEHIND) + 1e-9
-        else:
-            is_short = max(ours, multiscale) - theirs < LEAST_AHEAD
+def _holds_zero(table: pd.DataFrame) -> pd.Series:
+    return (table.deviation_from_others_low <= 0) & (table.deviation_from_others_high >= 0)
+
+
+def measure(name: str, command: str, shapes: list[str], draws: int, first: int = 0) -> Findings:
+    quiet = simulate(name, command, "up", 0.0, 2 * draws, first)
+    size = _STANDARD_ERRORS * float(np.median(quiet.error))
+    threshold = max(_NOMINAL, np.quantile(np.abs(quiet.z), 1 - ALPHA))
+    planted = {shape: simulate(name, command, shape, size, draws, first) for shape in shapes}
+    level = pd.concat([quiet.default, *(planted[own].default for own in LEVEL if own in shapes)])
+    return Findings(
+        Rates.of(quiet, _NOMINAL),
+        {shape: Rates.of(found, threshold) for shape, found in planted.items()},
+        float(_holds_zero(quiet.default).mean()),
+        float(np.mean(_holds_zero(level) == (level.p_value <= ALPHA))),
+    )
+
+
+def faults(name: str, command: str, found: Findings, draws: int) -> list[str]:
+    """Where cdspark is too far behind, not far ahead, or wrong too often with no gap."""
+    error = np.sqrt(ALPHA * (1 - ALPHA) / (2 * draws))
+    most_false = max(found.quiet.default, found.quiet.advised or 0, 1 - found.coverage)
+    problems = ["no gap"] * int(most_false > ALPHA + 3 * error)
+    for shape, (theirs, ours, advised) in found.by_shape.items():
+        is_short = theirs - ours > NAMED_SHORTFALLS.get((name, command), MOST_BEHIND) + 1e-9
+        if shape not in LEVEL:
+            is_short = max(ours, advised or 0) - theirs < LEAST_AHEAD
         problems += [shape] * int(is_short)
     return [f"{name}, {command}: {problem}" for problem in problems]
 
@@ -159,13 +196,8 @@ def only_noisier(draws: int, first: int) -> Rates:
         night.rows.response[is_member] *= 4 * (random.random(is_member.sum()) < 1 / 4)
         nights.append(night)
     coefficient, error = np.transpose([regression(night, "tweedie") for night in nights])
-    is_alarm = np.abs(coefficient / error) > -ndtri(ALPHA / 2)
-    return Rates(np.mean(is_alarm), np.mean(p_values(nights, "auto") <= ALPHA))
-
-
-def _cell(found: Rates) -> str:
-    ours = [share for share in (found.cdspark, found.multiscale) if share is not None]
-    return f"{', '.join(f'{100 * share:.0f}' for share in ours)} ({100 * found.regression:.0f})"
+    is_alarm = np.abs(coefficient / error) > _NOMINAL
+    return Rates(float(np.mean(is_alarm)), float(np.mean(judged(nights).p_value <= ALPHA)))
 
 
 def main() -> int:
@@ -182,16 +214,18 @@ def main() -> int:
         if re.search(arguments.only, f"{name}, {command}")
     ]
     with ProcessPoolExecutor() as pool:
-        futures = [pool.submit(rates, *row, draws, first) for row in asked]
-        noisier = pool.submit(only_noisier, draws, first)
-        print("Percentages with p ≤ 0.05: cdspark, any multiscale test, and (the regression).\n")
-        print("| Table | Command | No gap |", *(f"{shape.capitalize()} |" for shape in SHAPES))
-        print("|---" * (3 + len(SHAPES)) + "|")
-        for (name, command, shapes), future in zip(asked, futures, strict=True):
-            cells = [*map(_cell, future.result()), *[""] * (len(SHAPES) - len(shapes))]
-            print(f"| {name} | {command} |", *(f"{cell} |" for cell in cells), flush=True)
-            failures += faults(name, command, shapes, future.result(), draws)
-        print(f"\nNo gap, but amounts four times as rare and as large: {_cell(noisier.result())}")
+        futures = [pool.submit(measure, *row, draws, first) for row in asked]
+        noisier = pool.submit(only_noisier, 2 * draws, first)
+        print("Percentages with p ≤ 0.05: by default, with any advice, and (the regression).\n")
+        headings = ["Table", "Command", "No gap", *map(str.capitalize, SHAPES)]
+        print("|", " | ".join(headings), "| Coverage | Disagree |\n" + "|---" * 9 + "|")
+        for (name, command, _), future in zip(asked, futures, strict=True):
+            found = future.result()
+            cells = [name, command, found.quiet, *(found.by_shape.get(own, "") for own in SHAPES)]
+            cells += [f"{100 * share:.1f}" for share in (found.coverage, found.disagreement)]
+            print("|", " | ".join(map(str, cells)), "|", flush=True)
+            failures += faults(name, command, found, draws)
+        print(f"\nNo gap, but amounts four times as rare and as large: {noisier.result()}")
     for failure in failures:
         print(f"Out of bounds: {failure}", file=sys.stderr)
     return int(bool(failures))

@@ -125,12 +125,11 @@ class Sensitivity(Record):
 
         threshold = -stdtrit(self.end_freedom, max(level, 1e-300) / 2)
         in_chance = self.end_gap / self.chance_gap
-        unsettled = (self.slope + self.bend == 0) * _UNSETTLED * np.clip(self.heaviness, 0, 1)
         drift = needed = threshold
         for _ in range(_ROUNDS):
             seen, null = self._variances(needed * in_chance)
             needed = threshold * np.sqrt(between(null, seen))
-            variance = self._variances(drift * in_chance)[0] + unsettled * needed * needed
+            variance = self._variances(drift * in_chance)[0]
             drift = needed + _POWER * np.sqrt(variance) * _spread_of_t(threshold, self.end_freedom)
         return np.asarray(drift * self.end_gap)
 
