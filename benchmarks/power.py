@@ -44,11 +44,18 @@ _FAMILIES = {
 SHAPES: dict[str, Callable[[Array], Array]] = {
     "up": np.ones_like,
     "down": lambda place: -np.ones_like(place),
-    "narrow": lambda place: 14.0 * (np.abs(place - 0.4) < 0.063),
+    "narrow": lambda place: 7.0 * (np.abs(place - 0.4) < 0.126),
     "cancelling": lambda place: 2.5 * np.sign(place - 0.5),
 }
-# The manual names these, with their figures. The gate holds them to a larger shortfall.
-NAMED_SHORTFALLS: dict[tuple[str, str], float] = {}
+# The manual names these shortfalls of the defaults, with their figures. With a score whose values
+# all differ, each member meets only its nearest rows, which costs most where members are many.
+NAMED_SHORTFALLS = {
+    **{(name, "screen"): 0.15 for name in KINDS},
+    **{(name, "compare"): 0.27 for name in KINDS},
+    ("Censored", "screen"): 0.22,
+    ("Censored", "compare"): 0.33,
+    ("Skewed", "calibrate"): 0.13,
+}
 
 
 def draw_table(name: str, command: str, random: Generator, shape: str, size: float) -> Night:
@@ -180,6 +187,7 @@ def faults(name: str, command: str, found: Findings, draws: int) -> list[str]:
     problems = ["no gap"] * int(most_false > ALPHA + 3 * error)
     for shape, (theirs, ours, advised) in found.by_shape.items():
         is_short = theirs - ours > NAMED_SHORTFALLS.get((name, command), MOST_BEHIND) + 1e-9
+        is_short |= advised is not None and theirs - advised > MOST_BEHIND + 1e-9
         if shape not in LEVEL:
             is_short = max(ours, advised or 0) - theirs < LEAST_AHEAD
         problems += [shape] * int(is_short)

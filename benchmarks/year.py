@@ -82,7 +82,7 @@ def told_in(nights: Iterable[Flags], dates_in_a_row: int) -> list[list[str]]:
 
 def _false_alerts(years: int) -> None:
     quiet = [
-        [running.statistics(draw_night(year, day, False), "kuiper") for day in range(DAYS)]
+        [running.statistics(draw_night(year, day, False), "auto") for day in range(DAYS)]
         for year in range(1, years + 1)
     ]
     print("| With no true deviation | Alerts a year |\n|---|---|")

@@ -31,6 +31,8 @@ def _noise(cell, block, outcome, factor):
         sum(row.w**2 * row.t * row.s for row in cell),
     )
     level = actual / predicted if len(cell) >= 100 and predicted else 1
+    if factor != 1 and len(cell) >= 100:
+        level = sum(row.w * row.y for row in cell) / sum(row.w * row.t * row.s for row in cell)
     squares = sum((row.w * (row.y - level * row.t * row.s)) ** 2 for row in cell)
     phi = max(1, squares / (level * predicted * factor)) if level * predicted else 1
     return phi, phi * (2 * phi - 1), phi * (6 * phi**2 - 6 * phi + 1)
@@ -52,7 +54,7 @@ def _path(levels, counts, widths, differences):
     }
 
 
-def prediction(table, members, outcome, zoom=(-math.inf, math.inf)):
+def prediction(table, members, outcome, zoom=(-math.inf, math.inf), test="auto"):
     """`table` has s and y, and may have the weight w, the exposure t and the cluster c."""
     columns = [table.get(name, np.ones(len(table))) for name in "sywt"]
     rows = [
@@ -94,12 +96,13 @@ def prediction(table, members, outcome, zoom=(-math.inf, math.inf)):
     if "c" in table:
         rates, weights = table.y / columns[3], columns[2] * columns[3]
         clustered = literal.cluster_scatter(table.s, rates, members, weights, table.c, True, zoom)
-    test = literal.significance(Fraction(found["kuiper"]) * sum(widths), steps, False, clustered)
+    kuiper = Fraction(found["kuiper"]) * sum(widths)
+    tested = literal.significance(kuiper, steps, False, clustered, test=test)
     actual = sum(row.w * row.y for row in chosen)
     predicted = sum(row.w * row.t * row.s for row in chosen)
     variance = sum(step.variance for step in steps)
     poisson = sum(row.w**2 * row.t * row.s for row in chosen)
-    return (test | found) | {
+    return (tested | found) | {
         "n": len(chosen),
         "m": len(rows),
         "sigma": math.sqrt(variance) / sum(widths),
@@ -111,7 +114,7 @@ def prediction(table, members, outcome, zoom=(-math.inf, math.inf)):
     }
 
 
-def comparison(table, in_group, ties="match"):
+def comparison(table, in_group, ties="match", test="auto"):
     """`table` has the rows of both groups: s and y, and maybe the weight w and the cluster c."""
     in_group, weights = np.array(in_group), np.array(table.get("w", np.ones(len(table))))
     steps = list(literal.steps(table.s, table.y, in_group, weights, ties, False))
@@ -127,11 +130,12 @@ def comparison(table, in_group, ties="match"):
         arguments = in_group, weights, table.c, False, None
         clustered = literal.cluster_scatter(table.s, table.y, *arguments, compares=True)
     kuiper, is_binary = Fraction(found["kuiper"]) * sum(widths), set(table.y) <= {0, 1}
-    test = literal.significance(kuiper, steps, is_binary, clustered, against=sum(~in_group))
+    against = sum(~in_group)
+    tested = literal.significance(kuiper, steps, is_binary, clustered, None, against, test)
     raw = [np.average(table.y[own], weights=weights[own]) for own in (in_group, ~in_group)]
     observed = sum(width * step.own.mean for width, step in zip(widths, steps, strict=True))
     variance = sum(max(step.null, step.floor) for step in steps)
-    return (test | found) | {
+    return (tested | found) | {
         "n": int(in_group.sum()),
         "n_against": int((~in_group).sum()),
         "m": len(table),

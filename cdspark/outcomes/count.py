@@ -55,16 +55,23 @@ class Count(Measured):
         residual, predicted = weight * (rows.response - rows.score), weight * rows.score
         sampling = weight if rows.exposure is None else weight / rows.exposure
         squares = [residual * residual, residual * predicted, predicted * predicted]
-        return [*squares, sampling * residual, sampling * predicted]
+        return [*squares, sampling * residual, sampling * predicted, residual, predicted]
 
     def measure(self, notches: NotchSums) -> Cumulants:
         """A negative binomial's cumulants over its mean."""
         cells = notches.pooled()
-        ee, ep, pp, residual, predicted = cells.terms
+        ee, ep, pp, residual, predicted, plain_residual, plain_predicted = cells.terms
+        factor = notches.factors_of_weights().factor
+        # Squared weights would misjudge the level if they depend on the response.
+        bias = np.where(
+            factor == 1,
+            ratio(residual, predicted, 0.0),
+            ratio(plain_residual, plain_predicted, 0.0),
+        )
         # A wrong level is no overdispersion, but few rows cannot tell the two apart.
-        bias = ratio(residual, predicted, otherwise=0.0) * (cells.rows >= FEWEST_CELL_ROWS)
+        bias = bias * (cells.rows >= FEWEST_CELL_ROWS)
         squares = ee - bias * (2 * ep - bias * pp)
-        modelled = predicted * (1 + bias) * notches.factors_of_weights().factor
+        modelled = predicted * (1 + bias) * factor
         phi = np.maximum(ratio(squares, modelled, otherwise=1.0), 1)
         return Cumulants(phi, phi * (2 * phi - 1), phi * (1 + 6 * phi * (phi - 1)))
 

@@ -106,7 +106,7 @@ def test_the_history_has_each_dates_findings_with_their_signs(night, tmp_path):
     assert found.deviation_low[0] > 0 > found.deviation_high[1]
     assert found.iloc[1].drop(["date", "run_id"]).equals(latest.findings().iloc[0])
     page = max((tmp_path / "out" / "reports").iterdir()).read_text()
-    gap, low, high = 100 * found.loc[0, ["mean_deviation", "deviation_low", "deviation_high"]]
+    gap, low, high = 100 * found.filter(regex="^deviation_from_others").loc[0]
     assert f"<li>+{gap:.1f} ({low:.1f} to {high:.1f}), flagged on 2026-03-01</li>" in page
     with pytest.raises(cdspark.InputError, match="no finished run"):
         cdspark.history(tmp_path)

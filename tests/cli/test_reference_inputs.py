@@ -3,7 +3,7 @@
 import pytest
 
 import cdspark
-from tests.support import CASES, needs_cases, sizes_of
+from tests.support import CASES, needs_cases, rows_of, sizes_of
 
 pytestmark = needs_cases
 CALIBRATION = {"score": "p", "response": "y"}
@@ -90,3 +90,34 @@ def test_lost_labels_and_repeated_rows(ask):
     stopped = ask("calibrate", "stopped_labels.csv", **CALIBRATION, by="region")
     assert "region = west: every row was dropped (474 rows)" in notes(stopped)
     assert "--cluster loan_id" in notes(ask("calibrate", "joined.csv", **CALIBRATION, by="region"))
+
+
+def test_gaps_that_a_regression_finds(ask):
+    claims = {"score": "premium", "response": "loss", "outcome": "amount", "by": "zone"}
+    assert found(ask("calibrate", "mostly_zero.csv.gz", **claims)) == ["z0"]
+    weighted = CALIBRATION | {"weight": "w"}
+    for question in ("calibrate", "screen"):
+        assert found(ask(question, "downsampled.csv", **weighted, by="g")) == ["c"]
+    assert ask(
+        "compare", "downsampled.csv", **weighted, group="g = 'c'", against="g = 'a'"
+    ).run.flagged
+    followed = {"score": "age", "response": "event", "exposure": "years", "by": "history"}
+    (sentence,) = ask("screen", "follow_up.csv", **followed).findings().finding
+    assert "actual over expected 1.8" in sentence or "actual over expected 0.56" in sentence
+
+
+def test_exact_forecasts_of_both_sides(ask):
+    result = ask("calibrate", "races.csv", score="p", response="won", cluster="race")
+    assert not result.run.flagged and ", 0 more in all" in result.top().finding[0]
+
+
+def test_aggregated_rows_give_the_gap_of_their_trials(ask):
+    rows = [
+        rows_of(
+            ask("screen", "aggregated.csv", score="x", response=f"of_{n}", trials=str(n), by="g")
+        )[None, "g", "b"]
+        for n in (20, 100)
+    ]
+    for row in rows:
+        assert row["deviation_from_others_low"] < 0.2 < row["deviation_from_others_high"] < 0.22
+    assert rows[1]["log10_p_value"] < rows[0]["log10_p_value"] < -10

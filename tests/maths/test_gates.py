@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 from scipy.stats import binom
 
-from benchmarks import false_flags
-from benchmarks.nights import days, narrow, running
+from benchmarks import false_flags, power
+from benchmarks.nights import days, kinds, narrow, running
 from cdspark.baselines import bins
 from cdspark.maths.paper import against_bins
-from cdspark.maths.significance import curve_end, owned_ties, p_values, testing, units
+from cdspark.maths.significance import bin_bias, curve_end, owned_ties, p_values, testing, units
 from cdspark.outcomes import amount, count
 
 pytestmark = pytest.mark.simulation
@@ -70,6 +70,7 @@ SWITCHES = {
     "the noise of ties": (against_bins, "_with_noise_of_ties", lambda noise, *_: noise),
     "the quarters": (units, "_SHARE_OF_QUARTERS", 0.0),
     "the bias of many bins": (owned_ties, "_TREND_TO_BIAS", 0.0),
+    "the bias of small bins": (bin_bias, "_PROOF", np.inf),
     "the size of jumps": (curve_end, "between", lambda null, seen: null),
     "overdispersion": (count.Count, "measure", poisson),
     "the floor of amounts": (amount, "_LEAST_SHARE_OF_BLOCK", 0.0),
@@ -90,6 +91,7 @@ SWITCHES = {
         ("the noise of ties", "A scorecard of 2,000 scores, by a feature"),
         ("the quarters", "Both sides of each contest"),
         ("the bias of many bins", "Two groups take turns over 100 scores"),
+        ("the bias of small bins", "One of two large groups is followed for longer"),
         ("the size of jumps", "Bernoulli(0.01·S)"),
         ("overdispersion", "Negative binomial, 5 a year, the same exposures | small"),
         ("the floor of amounts", "Lognormal amounts, 95% of them zero | banded"),
@@ -123,3 +125,19 @@ def test_the_simulations_give_what_the_public_functions_give(spark, regime):
     pd.testing.assert_frame_equal(found[running.COLUMNS], expected, rtol=1e-9)
     gated, columns = false_flags.tested(regime, 0)[2], ["p_value", "flagged"]
     pd.testing.assert_frame_equal(gated[columns], expected[columns], rtol=1e-9)
+
+
+@pytest.mark.parametrize("command", kinds.COMMANDS)
+@pytest.mark.parametrize("kind", kinds.KINDS)
+def test_a_level_gap_is_found_about_as_often_as_by_the_right_regression(kind, command):
+    """With a fifth of the draws of `make simulate`, so two standard errors are allowed for."""
+    found = power.measure(kind, command, list(power.LEVEL), draws=100)
+    theirs, ours = np.mean([rates[:2] for rates in found.by_shape.values()], axis=0)
+    allowed = power.NAMED_SHORTFALLS.get((kind, command), power.MOST_BEHIND)
+    assert 0.5 <= theirs <= 0.9 and theirs - ours <= allowed + 0.05
+
+
+def test_the_gate_on_power_fails_without_the_test_of_the_end(monkeypatch):
+    monkeypatch.setattr(testing, "END_SHARE", 1e-9)
+    found = power.measure("Mostly zero", "calibrate", ["down"], draws=100)
+    assert power.faults("Mostly zero", "calibrate", found, 100) == ["Mostly zero, calibrate: down"]

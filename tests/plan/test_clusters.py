@@ -113,7 +113,7 @@ def test_flights_clustered_by_day_keep_their_carriers_and_lose_their_months(comm
     printed = command(
         *("screen", ROOT / "cdspark" / "data" / "flights.csv.gz", "--score", "dep_delay"),
         *("--response", "late", "--by", "carrier", "--by", "month", "--cluster", "month,day"),
-        *("--output", tmp_path, "--diagrams", "0"),
+        *("--output", tmp_path, "--diagrams", "0", "--test", "kuiper"),
     )
     assert "design effect" in printed.out and "rows in 365 units" in printed.out
     found = pd.read_parquet(tmp_path / "statistics")

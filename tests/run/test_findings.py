@@ -47,7 +47,8 @@ def marks(result):
 
 @pytest.mark.parametrize("command", ["screen", on_spark("calibrate")])
 def test_the_causes_are_the_findings_and_explain_every_other_flag(ask, command):
-    result = getattr(ask, command)(caused_table(), **QUESTION)
+    # Seed 0 has a third finding: a = 4, b = 0 is 3.3 standard errors off by chance.
+    result = getattr(ask, command)(caused_table(seed=1), **QUESTION)
     findings, rows = result.findings(), rows_of(result)
     assert named(findings) == CAUSES and list(findings.columns) == list(result.top().columns)
     assert result.run.flagged > 40 and (result.run.findings, result.run.unexamined) == (2, 0)

@@ -16,6 +16,7 @@ from tests.support import CASES, needs_cases, rows_of
 COMMANDS = ("screen", "calibrate", "compare")
 NUMBERS = (
     *("n", "m", "kuiper", "sigma", "log10_p_value", "mean_deviation", "deviation_low"),
+    *("deviation_from_others", "deviation_from_others_high", "design_effect", "test"),
     *("observed", "expected", "units", "peak_from", "peak_to", "peak_observed", "peak_expected"),
 )
 # Each option's chance, and its column.

@@ -88,7 +88,7 @@ def test_an_acknowledged_finding_is_told_if_it_doubles_and_when_that_ends():
 @pytest.mark.simulation
 def test_a_year_tells_a_lasting_and_a_borderline_finding_once_or_twice():
     drawn = (year.draw_night(99, day, has_faults=True) for day in range(year.DAYS))
-    nights = [year.flags_of(running.statistics(night, "kuiper"), 0.05) for night in drawn]
+    nights = [year.flags_of(running.statistics(night, "auto"), 0.05) for night in drawn]
     flagged = Counter(keys[2] for flags in nights for keys in flags.rows)
     assert flagged["0"] == year.DAYS and 0.3 < flagged["1"] / year.DAYS < 0.75
     told = Counter(chain(*year.told_in(nights, 1)))

@@ -160,7 +160,7 @@ def test_a_run_in_format_version_2_opens_whole(spark, tmp_path):
         ((None, "g", "c"), rows.g == "c"),
         ((None, "x", "under 200"), rows.x < 200),
     ):
-        expected = literal.statistics(rows.s, rows.r, members, clusters=rows.u)
+        expected = literal.statistics(rows.s, rows.r, members, clusters=rows.u, test="kuiper")
         literal.assert_agrees(found[key], expected, series[key])
         assert found[key]["observed"] == literal.close(rows.r[members].mean())
     assert found[None, "g", "a"]["explained_by"] == "g = c"
@@ -214,13 +214,13 @@ def test_runs_in_format_version_3_open_whole(spark, tmp_path):
     key = (None, "g", "c")
     literal_kinds.assert_agrees(
         rows_of(counts)[key],
-        literal_kinds.prediction(rows, rows.g == "c", "count"),
+        literal_kinds.prediction(rows, rows.g == "c", "count", test="kuiper"),
         series_of(counts)[key],
     )
     both, key = rows.query("g != 'b'").drop(columns="t"), (None, None, None)
     literal_kinds.assert_agrees(
         rows_of(comparison)[key],
-        literal_kinds.comparison(both, both.g == "c"),
+        literal_kinds.comparison(both, both.g == "c", test="kuiper"),
         series_of(comparison)[key],
     )
     assert counts.curve().zoom(scores=(0, 3)).n == (rows.s <= 3).sum()
