@@ -74,3 +74,31 @@ def test_scores_get_the_digits_that_tell_them_apart():
     assert wording.scores([1e9 + 1, 1e9 + 2]) == ["1000000001", "1000000002"]
     assert wording.scores([1.5e-6, 123456.0]) == ["1.5e-6", "123,500"]
     assert wording.scores([0, 90], is_time=True) == ["1970-01-01 00:00:00", "1970-01-01 00:01:30"]
+
+
+def test_a_screens_ratio_and_peak_are_against_the_others():
+    """Half of the rows have a rate of 3 and the others 1, so everyone has 2."""
+    halves = {"observed": 3.0, "expected": 2.0, "mean_deviation": 1.0, "excess": 50.0}
+    halves |= {"overlap": 0.5, "actual_over_expected": 1.5, "deviation_from_others": 2.0}
+    peak = {"peak_observed": 5.0, "peak_expected": 3.0, "peak_deviation_from_others": 4.0}
+    said = wording.sentence(ROW | LEVELS | halves | peak, replace(NAMES, exposure="years"))
+    assert "3.0 against 1.0 for the others" in said and "5.0 against 1.0 (" in said
+    assert "actual over expected 3.00, 100 more in all" in said
+
+
+def test_a_day_from_before_format_version_5_joins_a_trend_undiluted():
+    day = ROW | LEVELS | {"mean_deviation": 1.0, "deviation_low": 0.5, "deviation_high": 1.5}
+    day |= {"overlap": 0.5}
+    assert wording.signed_gap(day, NAMES) == "+1.0 (0.5 to 1.5)"
+    assert (
+        wording.signed_gap(wording.with_gap_from_others(day, NAMES), NAMES) == "+2.0 (1.0 to 3.0)"
+    )
+    compared = replace(NAMES, command="compare")
+    assert wording.with_gap_from_others(day, compared) == day
+
+
+def test_no_rounding_residue_is_printed():
+    row = ROW | LEVELS | {"observed": 3e-17, "expected": -1e-17, "mean_deviation": 4e-17}
+    row |= {"excess": 7e-14, "deviation_low": -1e-7, "deviation_high": 1e-7}
+    said = wording.sentence(row, NAMES)
+    assert "is 0 against 0 expected" in said and ", 0 more (" in said and ", 0 more in all" in said

@@ -75,11 +75,11 @@ def terms_against_bins(
     size = members.w * np.sqrt(variance + mean * mean)
     difference *= (np.abs(difference) > DIFFERENCE_NOISE * size) & (variance > 0)
 
-    sizes = _Sizes(free_share * free_share * members.k2 + others, None)
-    owns_tie = np.zeros(1, bool)
+    of_floor, owns_tie = None, np.zeros(1, bool)
     if tied is not None:
-        sizes = _Sizes(sizes.of_blend, share * members.k2 * (1 - members.w / binned.w) ** 2)
+        of_floor = share * members.k2 * (1 - members.w / binned.w) ** 2
         owns_tie = (members.n > 2) & (members.w >= tied.w * (1 - 1e-12))
+    sizes = _Sizes(free_share * free_share * members.k2 + others, of_floor)
     noise = _with_noise_of_ties(noise, sizes, in_bin, owns_tie)
     scatter = scatter_of_steps(
         members,
