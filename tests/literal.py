@@ -405,7 +405,10 @@ def p_of_end(found, noise, kappa3, kappa4, clustered, is_measured):
     if clustered:
         overlap = sum(step.overlap for step in found)
         met = min(overlap / clustered.overlap, 1) if clustered.overlap else 1
-        own, pieces = met**2 * clustered.scatter + (1 - met) * own, min(pieces, clustered.effective)
+        own, pieces = (
+            met**2 * clustered.scatter + (1 - met) * own,
+            min(pieces, 0.15 + 0.85 * clustered.effective),
+        )
     ours = sum(step.stay**2 * step.own.squares for step in found)
     of_baseline = sum(step.others for step in found) / ours if ours else 0
     end, of_null, of_own = unbiased_end(found)
@@ -417,7 +420,7 @@ def p_of_end(found, noise, kappa3, kappa4, clustered, is_measured):
         max(kappa4, 0) / noise.null**2,
         noise.allowance / noise.null,
     )
-    return literal_end.p_value(*map(float, scaled), is_measured)
+    return literal_end.p_value(*map(float, scaled), is_measured, bool(clustered))
 
 
 def significance(kuiper, found, is_binary, clustered, population=None, against=None, test="auto"):

@@ -29,7 +29,7 @@ def short_tail(size, skew, of_jumps):
     return size**2 / (-2 * best.fun)
 
 
-def p_value(end, own, pieces, skew, heaviness, allowance, is_measured):
+def p_value(end, own, pieces, skew, heaviness, allowance, is_measured, is_clustered):
     """All is in units of σ₀."""
     size, change, null = abs(end), skew * end, 1
     if is_measured:
@@ -41,7 +41,8 @@ def p_value(end, own, pieces, skew, heaviness, allowance, is_measured):
         growth, shape = max(math.exp(change), 1 - of_jumps), short_tail(size, abs(skew), of_jumps)
     else:
         growth, shape = 1 + change, towards(1, 1 + change)
-    z = size / math.sqrt(towards(null, own) if own > null else null * min(shape, 1))
+    least = 1 if change >= 0 else towards(1, 1 - change) if is_clustered else shape
+    z = size / math.sqrt(max(towards(null, own) if own > null else 0, null * least))
     if is_measured and own > 0:
         z = min(z, norm.isf(student.sf(size / math.sqrt(own / growth * shape), max(pieces - 1, 1))))
     if end:

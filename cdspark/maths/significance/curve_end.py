@@ -22,6 +22,8 @@ _QUIETEST = 0.01
 # A sum of jumps alone has a least value, beyond which any end would be certain.
 _MOST_OF_JUMPS = 0.95
 _NEWTON_ROUNDS = 12
+# Units are seldom normal or alike, which matters far in Student's tail. It is set by simulation.
+_FREEDOM_OF_A_UNIT = 0.85
 
 
 def between(null: Array, seen: Array) -> Array:
@@ -65,17 +67,19 @@ class CurveEnds(Record):
     allowance: Array
     # Whether the members may be noisier or quieter than the others.
     is_measured: Array
+    is_clustered: Array
 
     @classmethod
     def of(cls, whole: WholeNoise) -> "CurveEnds":
         """A borrowed variance has no part in this, since it has a test of its own."""
         noise, units = whole.totals.noise, whole.units
         own, pieces = whole.of_rows, whole.effective_residuals
-        is_measured, null = ~whole.mean_fixes_noise, noise.null_variance
+        is_clustered, null = np.zeros(len(own), bool), noise.null_variance
         if units is not None:
-            own = np.where(units.is_borrowed, own, whole.own)
-            pieces = np.where(units.is_borrowed, pieces, np.fmin(pieces, units.effective_units))
-            is_measured |= ~units.is_borrowed
+            is_clustered = ~units.is_borrowed
+            of_units = 1 + _FREEDOM_OF_A_UNIT * (units.effective_units - 1)
+            own = np.where(is_clustered, whole.own, own)
+            pieces = np.where(is_clustered, np.fmin(pieces, of_units), pieces)
         unbiased = whole.unbiased
         return cls(
             ratio(unbiased.difference, np.sqrt(null * unbiased.of_null), otherwise=0.0),
@@ -84,7 +88,8 @@ class CurveEnds(Record):
             whole.skew,
             ratio(np.maximum(noise.kappa4, 0), null * null, otherwise=0.0),
             ratio(whole.allowance, null, otherwise=0.0),
-            is_measured,
+            ~whole.mean_fixes_noise | is_clustered,
+            is_clustered,
         )
 
     @property
@@ -113,10 +118,14 @@ class CurveEnds(Record):
     def z(self) -> Array:
         """The normal quantile of each end: the lesser by the others' noise, and by its own."""
         size, change, null, own = np.abs(self.end), self.change, self.null, self.own
-        is_short, of_jumps = change < 0, self.of_jumps
+        is_short, of_jumps, ones = change < 0, self.of_jumps, np.ones(len(self))
         growth = np.where(is_short, np.maximum(np.exp(change), 1 - of_jumps), 1 + change)
-        shape = np.where(is_short, on_short_side(change, of_jumps), between(1 + 0 * own, growth))
-        of_others = np.where(own > null, between(null, own), null * np.minimum(shape, 1))
+        shape = np.where(is_short, on_short_side(change, of_jumps), between(ones, growth))
+        # Clustered events come in clumps, and members who missed them cannot show how large.
+        if_short = np.where(self.is_clustered, between(ones, 1 - change), shape)
+        of_others = np.maximum(
+            between(null, own) * (own > null), null * np.where(is_short, if_short, 1)
+        )
         alike = size / np.sqrt(of_others)
         varies = self.is_measured & (own > 1e-100)
         t = size[varies] / np.sqrt((own / growth * shape)[varies])
