@@ -92,6 +92,18 @@ def log10_either(of_kuiper: Array, of_end: Array) -> tuple[Array, Array]:
     return np.minimum(np.minimum(of_kuiper, of_end), 0), of_end < of_kuiper
 
 
+def _effect_on_windows(whole: WholeNoise, effect: Array, drift: Array) -> Array:
+    """What multiplies the modelled variance of a part of a curve.
+
+    Where units cancel, windows mirror each other, so the swing that this adds counts twice.
+    """
+    null, units = whole.totals.noise.null_variance, whole.units
+    if units is not None:
+        mirrored = (2 * units.swing - units.variance) * ~units.is_borrowed
+        effect = np.maximum(effect, ratio(mirrored, null, otherwise=1.0))
+    return np.asarray((effect + ratio(drift * drift, null, otherwise=0.0)) * whole.by_weights)
+
+
 def run_tests(
     kuiper: Array, whole: WholeNoise, grids: Sequence[tuple[Array, Grid]], test: str
 ) -> Tests:
@@ -111,7 +123,7 @@ def run_tests(
     spoke = np.array(["kuiper", "mean"], dtype=object)[is_of_end.astype(np.intp)]
     for rows, grid in grids if test == "multiscale" else ():
         effective_units = None if units is None else units.effective_units[rows]
-        of_slices = ((effect + ratio(drift**2, noise.null_variance, 0.0)) * whole.by_weights)[rows]
+        of_slices = _effect_on_windows(whole, effect, drift)[rows]
         log10_p[rows], by_windows = log10_multiscale(
             grid, log10_p[rows], of_slices, effective_units
         )
