@@ -27,7 +27,6 @@ from benchmarks.nights.night import Night
 from benchmarks.nights.running import OF_EACH_TEST, statistics
 from cdspark.maths.significance.brownian import log10_range_tail
 from cdspark.maths.significance.p_values import q_values
-from cdspark.maths.significance.testing import log10_either
 
 ALPHA = 0.05
 QUIET = independent.QUIET | coarse.QUIET | noisy.QUIET | clustered.QUIET | narrow.QUIET
@@ -59,10 +58,7 @@ def tested(regime: str, number: int) -> list[pd.DataFrame]:
     """One night's `p_value` and `flagged`, for each test in the order of `Shares`."""
     found = statistics(draw_night(regime, number), "multiscale")
     textbook = np.where(found.n >= 10, log10_range_tail(found.kuiper_over_sigma), np.nan)
-    of_kuiper, of_end = (found[name].to_numpy() for name in OF_EACH_TEST)
-    others = (
-        10.0**log10_p for log10_p in (textbook, of_kuiper, log10_either(of_kuiper, of_end)[0])
-    )
+    others = (10.0**log10_p for log10_p in (textbook, *found[OF_EACH_TEST].to_numpy().T))
     return [*(found.assign(p_value=p, flagged=q_values(p) <= ALPHA) for p in others), found]
 
 

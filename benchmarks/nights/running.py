@@ -19,8 +19,8 @@ COLUMNS = [
     *("mean_deviation", "deviation_low", "deviation_high", "detectable", "test"),
     *("deviation_from_others", "deviation_from_others_low", "deviation_from_others_high"),
 ]
-# The merge works out both tests, whichever is asked for. Reading them spares further runs.
-OF_EACH_TEST = ["log10_kuiper_p", "log10_mean_p"]
+# The merge works out these tests, whichever is asked for. Reading them spares further runs.
+OF_EACH_TEST = ["log10_kuiper_p", "log10_auto_p"]
 _EXTRAS = ("challenger", "along")
 
 

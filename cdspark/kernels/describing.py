@@ -57,7 +57,7 @@ def describe(
         "log10_p_value": log10_p,
         "test": np.where(is_tested, tests.spoke, np.array(None)),
         "log10_kuiper_p": np.where(is_tested, tests.of_kuiper, np.nan),
-        "log10_mean_p": np.where(is_tested, tests.of_end, np.nan),
+        "log10_auto_p": np.where(is_tested, tests.of_both, np.nan),
         "overlap": overlap,
         "effect_on_slices": of_slices,
         "design_effect": tests.whole_effect * whole.over_assumed,

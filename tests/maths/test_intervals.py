@@ -1,5 +1,7 @@
 """Intervals against statsmodels, where the two must agree, and gates on their simulations."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -105,8 +107,8 @@ def test_an_untested_row_has_no_interval_and_a_bad_confidence_is_refused():
         two_groups([1, 0], [0, 1], confidence=95)
 
 
-def ignoring_units(totals, _, confidence):
-    return formulas.Estimates(totals, None, confidence)
+def ignoring_units(whole, confidence):
+    return formulas.Estimates(replace(whole, units=None), confidence)
 
 
 @pytest.mark.simulation

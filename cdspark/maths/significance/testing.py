@@ -34,8 +34,9 @@ class Tests(NamedTuple):
     # That of the test which was asked for, and the name of the part of it that gave it.
     log10_p: Array
     spoke: Array
+    # Those of `kuiper` and of `auto`, whichever was asked for.
     of_kuiper: Array
-    of_end: Array
+    of_both: Array
     # The variance that Kuiper's test divides by, over σ₀²; and the same with any borrowed spread.
     effect: Array
     whole_effect: Array
@@ -116,10 +117,9 @@ def run_tests(
     of_end = np.where(noise.null_variance > 0, CurveEnds.of(whole).log10_p(), of_end)
     of_end[np.isnan(of_kuiper)] = np.nan
 
-    is_of_end = np.full(len(kuiper), test == "mean")
-    log10_p = np.where(is_of_end, of_end, of_kuiper)
-    if test in ("auto", "multiscale"):
-        log10_p, is_of_end = log10_either(of_kuiper, of_end)
+    of_both, is_of_end = log10_either(of_kuiper, of_end)
+    log10_p = {"kuiper": of_kuiper, "mean": of_end}.get(test, of_both).copy()
+    is_of_end = (is_of_end & (test != "kuiper")) | (test == "mean")
     spoke = np.array(["kuiper", "mean"], dtype=object)[is_of_end.astype(np.intp)]
     for rows, grid in grids if test == "multiscale" else ():
         effective_units = None if units is None else units.effective_units[rows]
@@ -131,5 +131,5 @@ def run_tests(
 
     among_units, borrowed_effect = borrowed_spread(whole)
     spoke[among_units > log10_p] = "mean"
-    log10_p, of_kuiper, of_end = (np.maximum(p, among_units) for p in (log10_p, of_kuiper, of_end))
-    return Tests(log10_p, spoke, of_kuiper, of_end, effect, np.maximum(effect, borrowed_effect))
+    log10_p, of_kuiper, of_both = np.maximum([log10_p, of_kuiper, of_both], among_units)
+    return Tests(log10_p, spoke, of_kuiper, of_both, effect, np.maximum(effect, borrowed_effect))

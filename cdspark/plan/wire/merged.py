@@ -14,10 +14,10 @@ from cdspark.question.shape import Shape
 from cdspark.schema import KEYS, OF_THE_SCREEN, POINTS, STATISTICS
 
 SENSITIVITY = {field.name: "double" for field in fields(Sensitivity)}
-# All that is known before the p-values are ranked. The two tests' own are there whichever is asked.
+# All that is known before the p-values are ranked. Two tests' are there whichever is asked for.
 UNRANKED = {
     name: kind for name, kind in STATISTICS.items() if name not in (*OF_THE_SCREEN, "detectable")
-} | {**SENSITIVITY, "log10_kuiper_p": "double", "log10_mean_p": "double"}
+} | {**SENSITIVITY, "log10_kuiper_p": "double", "log10_auto_p": "double"}
 PACKED_SERIES = dict.fromkeys(KEYS, "string") | {
     name: f"array<{kind}>" for name, kind in POINTS.items()
 }
