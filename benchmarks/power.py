@@ -56,6 +56,8 @@ NAMED_SHORTFALLS = {
     ("Censored", "compare"): 0.33,
     ("Skewed", "calibrate"): 0.13,
 }
+# And this: only the test of the end allows for members who are quieter than the rest.
+NOT_AHEAD = ("Plain numbers", "narrow")
 
 
 def draw_table(name: str, command: str, random: Generator, shape: str, size: float) -> Night:
@@ -189,7 +191,8 @@ def faults(name: str, command: str, found: Findings, draws: int) -> list[str]:
         is_short = theirs - ours > NAMED_SHORTFALLS.get((name, command), MOST_BEHIND) + 1e-9
         is_short |= advised is not None and theirs - advised > MOST_BEHIND + 1e-9
         if shape not in LEVEL:
-            is_short = max(ours, advised or 0) - theirs < LEAST_AHEAD
+            lead = -MOST_BEHIND if (name, shape) == NOT_AHEAD else LEAST_AHEAD
+            is_short = max(ours, advised or 0) - theirs < lead
         problems += [shape] * int(is_short)
     return [f"{name}, {command}: {problem}" for problem in problems]
 

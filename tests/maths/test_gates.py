@@ -1,13 +1,14 @@
 """The gates on false flags, and that each of them fails without the correction that it guards."""
 
 from dataclasses import replace
+from importlib import import_module
 
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.stats import binom
 
-from benchmarks import false_flags, power
+from benchmarks import false_flags
 from benchmarks.nights import days, kinds, narrow, running
 from cdspark.baselines import bins
 from cdspark.maths.paper import against_bins
@@ -128,17 +129,23 @@ def test_the_simulations_give_what_the_public_functions_give(spark, regime):
     pd.testing.assert_frame_equal(gated[columns], expected[columns], rtol=1e-9)
 
 
+@pytest.fixture
+def power():
+    """It needs statsmodels, which the oldest environment lacks."""
+    return import_module("benchmarks.power")
+
+
 @pytest.mark.parametrize("command", kinds.COMMANDS)
 @pytest.mark.parametrize("kind", kinds.KINDS)
-def test_a_level_gap_is_found_about_as_often_as_by_the_right_regression(kind, command):
-    """With a fifth of the draws of `make simulate`, so two standard errors are allowed for."""
+def test_a_level_gap_is_found_about_as_often_as_by_the_right_regression(power, kind, command):
+    """With a fifth of the draws of `make simulate`, so 5 points are allowed for chance."""
     found = power.measure(kind, command, list(power.LEVEL), draws=100)
     theirs, ours = np.mean([rates[:2] for rates in found.by_shape.values()], axis=0)
     allowed = power.NAMED_SHORTFALLS.get((kind, command), power.MOST_BEHIND)
     assert 0.5 <= theirs <= 0.9 and theirs - ours <= allowed + 0.05
 
 
-def test_the_gate_on_power_fails_without_the_test_of_the_end(monkeypatch):
+def test_the_gate_on_power_fails_without_the_test_of_the_end(power, monkeypatch):
     monkeypatch.setattr(testing, "END_SHARE", 1e-9)
     found = power.measure("Mostly zero", "calibrate", ["down"], draws=100)
     assert power.faults("Mostly zero", "calibrate", found, 100) == ["Mostly zero, calibrate: down"]

@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
 from scipy import stats
 
 import cdspark
@@ -11,6 +10,11 @@ from benchmarks.nights import kinds
 from cdspark import wording
 from tests import literal, literal_kinds
 from tests.support import on_spark, planted_table, rows_of
+
+
+@pytest.fixture
+def sm():
+    return pytest.importorskip("statsmodels.api")
 
 
 def table_of(kind, size, gap=0.0, seed=0):
@@ -80,7 +84,7 @@ def test_downsampled_rows_follow_the_literal_method(ask, command, bucket_rows):
     [{}, {"outcome": "count"}, {"outcome": "amount"}, {"along": np.arange(8000) % 50}],
     ids=str,
 )
-def test_a_downsampled_calibration_has_the_robust_error_of_a_weighted_mean(keywords):
+def test_a_downsampled_calibration_has_the_robust_error_of_a_weighted_mean(sm, keywords):
     table = table_of("Downsampled", 8000)
     curve = cdspark.cumulative(table.s, table.y, weights=table.w, calibration=True, **keywords)
     error = sm.WLS(table.y - table.s, np.ones(len(table)), table.w).fit(cov_type="HC0").bse.iloc[0]
@@ -88,7 +92,7 @@ def test_a_downsampled_calibration_has_the_robust_error_of_a_weighted_mean(keywo
     assert curve.detectable == pytest.approx(2.8 * error, rel=0.15)
 
 
-def test_follow_up_has_the_evidence_of_poisson_regression_and_keeps_its_sigma():
+def test_follow_up_has_the_evidence_of_poisson_regression(sm):
     table = table_of("Censored", 4000, gap=0.3)
     members, grade = table.g == "a", np.round(3 * np.log(table.s))
     curve = cdspark.cumulative(grade, table.y, members, exposure=table.t, test="mean")
@@ -139,7 +143,7 @@ def test_both_sides_of_contests_swing_but_end_at_nothing(ask, bucket_rows):
     assert "e-" not in wording.sentence(row, result.run.names)
 
 
-def test_a_screen_tells_the_difference_between_two_halves(ask):
+def test_a_screen_tells_the_difference_between_two_halves(sm, ask):
     """With one score, that is the plain difference of their means."""
     table = pd.DataFrame({"s": 1, "g": np.repeat(["a", "b"], 500)})
     table["y"] = (np.arange(1000) % 10 < np.where(table.g == "a", 6, 4)) * 1

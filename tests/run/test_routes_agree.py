@@ -16,7 +16,7 @@ from tests.support import CASES, needs_cases, rows_of
 COMMANDS = ("screen", "calibrate", "compare")
 NUMBERS = (
     *("n", "m", "kuiper", "sigma", "log10_p_value", "mean_deviation", "deviation_low"),
-    *("deviation_from_others", "deviation_from_others_high", "design_effect", "test"),
+    *("deviation_from_others", "deviation_from_others_high", "design_effect"),
     *("observed", "expected", "units", "peak_from", "peak_to", "peak_observed", "peak_expected"),
 )
 # Each option's chance, and its column.
@@ -103,6 +103,7 @@ def assert_same(found, expected, keys):
     for key in keys:
         ours, theirs = (numbers_in(rows[key]) for rows in (found, expected))
         assert found[key]["status"] == expected[key]["status"], key
+        assert found[key]["test"] == expected[key]["test"], key
         if found[key]["status"] == "all_dropped":
             assert found[key]["dropped"] == expected[key]["dropped"], key
         assert ours.keys() == theirs.keys(), key
