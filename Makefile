@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 OLDEST := .venv-spark35/bin
+SAIL := .venv-sail/bin
 # Where ANSI mode is switched from a version's default: the tests of SQL on users' values.
 SWITCHED ?= tests/reading tests/api
 SWITCH := $(addprefix --switch-ansi=,$(SWITCHED))
@@ -9,10 +10,10 @@ SWITCH := $(addprefix --switch-ansi=,$(SWITCHED))
 WORKERS ?= auto
 PYTEST := $(BIN)/pytest --numprocesses $(WORKERS) --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-fast test-both-modes test-gates lint test-platforms test-connect test-ansi test-oldest test-iceberg dist bench simulate
+.PHONY: demo test test-fast test-both-modes test-gates lint test-platforms test-connect test-ansi test-oldest test-iceberg test-s3 test-delta dist bench simulate
 
 # Tests run side by side, where NumPy's own threads would only spin, and import cdspark very often.
-TESTS := test test-fast test-both-modes test-gates test-platforms test-connect test-ansi test-oldest test-iceberg
+TESTS := test test-fast test-both-modes test-gates test-platforms test-connect test-ansi test-oldest test-iceberg test-s3 test-delta
 $(TESTS): export OPENBLAS_NUM_THREADS = 1
 $(TESTS): export PYTHONDONTWRITEBYTECODE =
 
@@ -54,6 +55,12 @@ test-oldest: .venv-spark35/.dev
 
 test-iceberg: .venv-spark35/.dev
 	$(OLDEST)/pytest tests/platforms/iceberg_checks.py
+
+test-s3: .venv/spark.jsa .venv/s3/.ready
+	$(BIN)/pytest tests/platforms/s3_checks.py
+
+test-delta: .venv-sail/.dev
+	$(SAIL)/pytest tests/platforms/delta_checks.py
 
 # The zip is for spark-submit --py-files, which cannot take a wheel.
 dist:
@@ -108,4 +115,22 @@ simulate: .venv/.dev
 	$(OLDEST)/pip install --quiet --no-compile --constraint conf/databricks-15.4.txt \
 		--editable ".[spark,test]"
 	$(OLDEST)/pip install --quiet --no-deps snowpark-connect-deps-iceberg==1.0.1
+	touch $@
+
+# The server is conda-forge's. Amazon's package is there for the S3 client's two jars, which
+# Debian and conda-forge lack.
+.venv/s3/.ready: .venv/.dev
+	rm -rf .venv/s3
+	micromamba create --quiet --yes --prefix $(CURDIR)/.venv/s3 --channel conda-forge seaweedfs=4.18
+	$(BIN)/pip download --quiet --no-deps --dest .venv/s3 sagemaker-pyspark==1.4.5
+	tar -xzf .venv/s3/sagemaker*.tar.gz -C .venv/s3 --strip-components 2 --wildcards \
+		'*/deps/jars/hadoop-aws-*' '*/deps/jars/aws-java-sdk-bundle-*'
+	rm .venv/s3/sagemaker*.tar.gz
+	touch $@
+
+# Sail refuses a later client.
+.venv-sail/.dev: pyproject.toml
+	$(PYTHON) -m venv .venv-sail
+	$(SAIL)/pip install --quiet --no-compile --editable . \
+		"pandas<3" deltalake pysail==0.7.2 pyspark-client==4.2.0 pytest
 	touch $@

@@ -28,6 +28,11 @@ _FEWEST_BYTES = 1000
 _ACTIVE = re.compile(
     r"(?<=[@#&])(?=\w)|(?<=\])(?=[(\[])|(?<=:)(?=[^\s\d])|(?<=\w\.)(?=[^\W\d_]{2})"
 )
+_DISCORD = re.compile(
+    r"https?://(?:\w+\.)?discord(?:app)?\.com/api(?:/v\d+)?/webhooks/"
+    r"(?P<hook>\d+/[\w-]+)/?(?P<query>\?.*)?",
+    re.IGNORECASE,
+)
 
 
 def inert(text: str) -> str:
@@ -78,6 +83,14 @@ def _as_webhook(url: str) -> str:
     return f"json{parts.scheme[4:]}://{parts.netloc}{parts.path}" + f"?{query}" * bool(query)
 
 
+def _in_apprises_terms(url: str) -> str:
+    """Apprise knows only one of Discord's hosts and paths, and has another name for its thread."""
+    if not (found := _DISCORD.fullmatch(url)):
+        return url
+    query = re.sub(r"(?<=[?&])thread_id=", "thread=", found["query"] or "")
+    return f"discord://{found['hook']}/{query}"
+
+
 def _pause_after(answer: Any, tries: int) -> float:
     from urllib3.exceptions import InvalidHeader
     from urllib3.util import Retry
@@ -107,7 +120,7 @@ class Receiver:
         )
         self.services = apprise.Apprise(asset=asset)
         with _silent_libraries():
-            if not self.services.add(url) and re.match(r"https?://[\w.-]", url):
+            if not self.services.add(_in_apprises_terms(url)) and re.match(r"https?://[\w.-]", url):
                 self.services.add(_as_webhook(url))
         if not self.services:
             raise InputError(

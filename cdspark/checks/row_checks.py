@@ -12,6 +12,7 @@ from cdspark.checks.missing_codes import (
 from cdspark.errors import InputError
 from cdspark.maths.census import ROUNDING
 from cdspark.maths.toolbox.special_values import looks_like_code
+from cdspark.schema import NAMED
 
 
 def _on_code(name: str, value: float, origins: Origins) -> str:
@@ -85,7 +86,7 @@ def notes_on_empty_conditions(counted: Counted) -> list[str]:
     return [
         f"No usable row meets the condition of the subpopulation {grouping.name!r}."
         for grouping in counted.shape.groupings
-        if grouping.member and (grouping.member, True) not in counted.census.conditions_met
+        if grouping.by == NAMED and (grouping.member, True) not in counted.census.conditions_met
     ]
 
 

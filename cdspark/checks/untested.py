@@ -12,7 +12,8 @@ from cdspark.checks.evidence import Seen
 from cdspark.maths.significance.borrowing import are_too_few
 from cdspark.maths.toolbox.records import Array
 from cdspark.reading.auto.choosing import names_a_code
-from cdspark.reading.typed_values import ISO_TIME, as_number
+from cdspark.reading.dates.styles import style_of
+from cdspark.reading.typed_values import as_number
 from cdspark.schema import Row
 
 if TYPE_CHECKING:
@@ -45,7 +46,10 @@ def _on_units(units: Array | None, cluster: str | None, columns: Sequence[str]) 
 def _has_ranges(by: str, small: Sequence[Row]) -> bool:
     labels = [row["subpopulation"] for row in small if row["subpopulation"] is not None]
     are_numbers = all(as_number(label) is not None for label in labels) and not names_a_code(by)
-    return bool(labels) and (are_numbers or all(re.search(ISO_TIME, label) for label in labels))
+    dates = style_of(labels)
+    return bool(labels) and (
+        are_numbers or (dates.is_evident and not (dates.others or dates.doubt))
+    )
 
 
 def notes_on_untested(seen: Seen, statistics: "AnyStatistics") -> Iterator[str]:

@@ -80,7 +80,7 @@ class Job:
         delivery, store = self.delivery, self.store()
         # These find an unusable folder before the work, not after it.
         stored_runs = store.recent_runs(self.date)
-        store.folder.check_shared()
+        store.folder.check_writable()
         analysis = analyse(
             self.source, replace(self.options, earlier=history.latest_choices(stored_runs))
         )
@@ -122,6 +122,7 @@ class Job:
                 ) from error.__cause__
 
     def _check(self) -> None:
+        self.store().folder.check_writable()
         check_question(get_spark(), self.source, self.options)
         if self.delivery.table:
             with explained():

@@ -26,12 +26,27 @@ _NULL_KEY = 0x3C6EF372FE94F82B
 
 @dataclass(frozen=True)
 class Grouping:
-    """One way to split a dataset: by some labels, by one condition, or not at all."""
+    """One way to split a dataset: by some labels, by one condition, by both, or not at all.
+
+    Each tag of an array is a condition of its own, since a row may have several.
+    """
 
     by: str | None
     labels: tuple[str, ...] = ()
+    # The column with the condition, the name of the rows that meet it, and how many labels
+    # come before that name.
     member: str | None = None
     name: str | None = None
+    place: int = 0
+
+    def values(self, labels: Sequence[str | None]) -> list[str | None]:
+        """What names the subpopulation that has these labels."""
+        named = [self.name] if self.member else []
+        return [*labels[: self.place], *named, *labels[self.place :]]
+
+    def labels_in(self, values: Sequence[str | None]) -> tuple[str | None, ...]:
+        """The inverse of `values`."""
+        return *values[: self.place], *values[self.place + bool(self.member) :]
 
     def first_id(self) -> int:
         """What the ids of its subpopulations start from."""

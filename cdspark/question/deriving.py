@@ -1,7 +1,7 @@
 """From the roles to the table's shape, from that to the names, and from those to the method."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cdspark.errors import InputError
 from cdspark.kernels.keyed_rows import Grouping
@@ -24,20 +24,41 @@ class Found:
     times: Collection[str]
     # Those of the roles and, with `--classes each`, the class.
     datasets: Sequence[str]
+    # For each label that is an array: its tags, by the column that says which rows have each.
+    tags: Mapping[str, Mapping[str, str | None]] = field(default_factory=dict)
 
 
-def _groupings(by: list[Grouping], options: Options) -> tuple[Grouping, ...]:
-    """All that is tested: any whole datasets, the groupings `by` labels, and the named ones."""
-    found = [*options.baseline.default_groupings, *by]
-    found += [
-        Grouping(NAMED, member=f"member_{index}", name=name)
-        for index, name in enumerate(options.subpopulation)
-    ]
-    names = [grouping.by for grouping in found if not grouping.member] + [NAMED]
+def _crosses(roles: Roles, found: Found) -> list[tuple[str, tuple[str, ...]]]:
+    """The name and the labels of each grouping that the user gave or `auto` chose."""
+    crosses = (tuple(roles.label_of[text] for text in cross) for cross in roles.by)
+    named = [(",".join(found.shown[name] for name in cross), cross) for cross in crosses]
+    names = [name for name, _ in named] + [NAMED]
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"Two groupings would both be called {name!r}. Rename a column.")
-    return tuple(found)
+    return named
+
+
+def _split_by(by: str, cross: tuple[str, ...], found: Found) -> list[Grouping]:
+    """One grouping or, with an array among the labels, one for each of its tags."""
+    arrays = [name for name in cross if name in found.tags]
+    if not arrays:
+        return [Grouping(by, cross)]
+    if len(arrays) > 1:
+        raise InputError(f"The grouping {by!r} crosses two arrays. Give each in a --by of its own.")
+    others, place = tuple(name for name in cross if name not in arrays), cross.index(arrays[0])
+    tags = found.tags[arrays[0]].items()
+    return [Grouping(by, others, member, tag, place) for member, tag in tags]
+
+
+def _groupings(roles: Roles, found: Found) -> tuple[Grouping, ...]:
+    """All that is tested: any whole datasets, the groupings by labels, and the named ones."""
+    by = (own for cross in _crosses(roles, found) for own in _split_by(*cross, found))
+    named = (
+        Grouping(NAMED, member=f"member_{index}", name=name)
+        for index, name in enumerate(roles.options.subpopulation)
+    )
+    return *roles.options.baseline.default_groupings, *by, *named
 
 
 def shape_of(roles: Roles, found: Found) -> Shape:
@@ -45,10 +66,8 @@ def shape_of(roles: Roles, found: Found) -> Shape:
     baseline, scores, within = roles.options.baseline, tuple(roles.scores), tuple(roles.within)
     if "along" in roles.extras and baseline.matches:
         within = (TRANCHE, *within)
-    crosses = (tuple(roles.label_of[text] for text in cross) for cross in roles.by)
-    by = [Grouping(",".join(found.shown[name] for name in cross), cross) for cross in crosses]
     return Shape(
-        _groupings(by, roles.options),
+        _groupings(roles, found),
         scores=scores or ("score",),
         weighted="weight" in roles.numbers,
         datasets=tuple(found.datasets),
@@ -73,11 +92,7 @@ def names_of(shape: Shape, roles: Roles, found: Found) -> Names:
         response=shown["response"],
         weight=shown.get("weight"),
         datasets=[shown[name] for name in shape.datasets],
-        by={
-            str(grouping.by): [shown[name] for name in grouping.labels]
-            for grouping in shape.groupings
-            if grouping.labels
-        },
+        by={by: [shown[name] for name in cross] for by, cross in _crosses(roles, found)},
         score_is_time="score" in found.times,
         cluster=shown.get("cluster"),
         count=shown.get("count"),

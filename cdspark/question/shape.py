@@ -57,8 +57,8 @@ class Shape:
 
     @property
     def members(self) -> list[str]:
-        named = [grouping.member for grouping in self.groupings if grouping.member]
-        return [*named, *self.sides]
+        named = (grouping.member for grouping in self.groupings if grouping.member)
+        return [*dict.fromkeys(named), *self.sides]
 
     @property
     def columns(self) -> list[str]:
@@ -88,5 +88,8 @@ class Shape:
             grouping
             for grouping in self.groupings
             if grouping.by == row["by"]
-            and (grouping.member is None or grouping.name == row["subpopulation"])
+            and (
+                grouping.member is None
+                or grouping.name == row["subpopulation_values"][grouping.place]
+            )
         )

@@ -22,6 +22,7 @@ from cdspark.reading.columns.dated_groups import day_behind
 from cdspark.reading.columns.evaluation import Evaluator
 from cdspark.reading.columns.positive import refuse_absent
 from cdspark.reading.columns.spelling import Speller
+from cdspark.reading.folders.pruning import Pruner
 from cdspark.reading.sources.opening import open_source
 from cdspark.reading.text.headers import doubt_about
 from cdspark.reading.value_labels import NumberOrigin, code_text
@@ -93,7 +94,7 @@ def select(
     evaluator.carried = list(columns) * carry
     converted = convert(evaluator, roles, options)
     found = converted.found
-    speller = Speller(evaluator, roles, options, converted.types, found.shown, found.times)
+    speller = Speller(evaluator, roles, options, converted.types, found.shown)
     carried = None
     if carry:
         carried = Carried(converted.frame, columns, roles.numbers, speller.of_converted())
@@ -129,7 +130,8 @@ def _open(
     spark: SparkSession, source: Source, options: Options, care: Care, wants_all: bool
 ) -> Evaluator:
     words, located = _wanted_words(options, wants_all), secrets.expanded(source)
-    opened = open_source(spark, located, words, options.as_of, in_order=care.in_order)
+    prune = Pruner(spark, source, options)
+    opened = open_source(spark, located, words, options.as_of, in_order=care.in_order, prune=prune)
     return Evaluator(Converter(opened, source.decimal, care.thorough), options, source.missing)
 
 

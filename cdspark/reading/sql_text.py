@@ -174,11 +174,31 @@ def _outside_brackets(found: Tokens) -> Iterator[Token]:
         depth += token.is_one_of("(", "[")
 
 
+def _between_cuts(sql: str, cuts: list[Token]) -> list[str]:
+    starts, stops = [0, *(cut.stop for cut in cuts)], [*(cut.start for cut in cuts), len(sql)]
+    return [sql[start:stop].strip() for start, stop in zip(starts, stops, strict=True)]
+
+
 def split_at(sql: str, *marks: str) -> list[str]:
     """The parts between these marks, where they stand outside all brackets."""
     cuts = [token for token in _outside_brackets(tokens(sql)) if token.is_one_of(*marks)]
-    starts, stops = [0, *(cut.stop for cut in cuts)], [*(cut.start for cut in cuts), len(sql)]
-    return [sql[start:stop].strip() for start, stop in zip(starts, stops, strict=True)]
+    return _between_cuts(sql, cuts)
+
+
+def conjuncts(sql: str) -> list[str]:
+    """The parts of a condition that AND joins. With an OR outside brackets it is one part."""
+    cuts, open_cases, open_betweens = [], 0, 0
+    for token in _outside_brackets(tokens(sql)):
+        open_cases += token.is_one_of("case") - token.is_one_of("end")
+        if open_cases:
+            continue
+        if token.is_one_of("or"):
+            return [sql]
+        if token.is_one_of("and") and not open_betweens:
+            cuts.append(token)
+        else:
+            open_betweens += token.is_one_of("between") - token.is_one_of("and")
+    return _between_cuts(sql, cuts)
 
 
 def as_call(sql: str) -> tuple[str, list[str]] | None:

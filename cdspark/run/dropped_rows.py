@@ -82,7 +82,7 @@ class _Loss:
 
 
 def _named(grouping: Grouping, dataset: Keys, labels: Keys) -> dict[str, object]:
-    values = [grouping.name] if grouping.member else list(labels)
+    values = grouping.values(labels)
     return {
         "dataset": joined_label(dataset),
         "by": grouping.by,
@@ -106,7 +106,7 @@ def _losses(
 
     def place_of(row: Row) -> Place:
         grouping = shape.grouping_of(row)
-        labels = row["subpopulation_values"] if grouping.labels else ()
+        labels = grouping.labels_in(row["subpopulation_values"])
         return groupings.index(grouping), (*row["dataset_values"], *labels)
 
     for place in {*counts, *map(place_of, findings)}:
@@ -127,7 +127,8 @@ def _distinct(uneven: Sequence[_Loss]) -> list[_Loss]:
 
     def terms(loss: _Loss) -> tuple[tuple[str, str | None], ...]:
         own = zip(loss.grouping.labels, loss.labels, strict=True)
-        return ((loss.grouping.member, None),) if loss.grouping.member else tuple(sorted(own))
+        conditions = [(loss.grouping.member, None)] if loss.grouping.member else []
+        return *conditions, *sorted(own)
 
     # A comparison that is uneven as a whole says nothing of its parts.
     listed = {(own.dataset, terms(own)) for own in uneven if own.grouping.by or not own.used}

@@ -27,10 +27,10 @@ def is_remote(spark: "SparkSession") -> bool:
 def on_the_server(spark: "SparkSession", path: str) -> str:
     """Words to follow a path that the user might take for one on this machine."""
     is_unclear = path.startswith("file:") or ":/" not in path
-    return " on the Spark server" * (is_remote(spark) and is_unclear and not _in_databricks())
+    return " on the Spark server" * (is_remote(spark) and is_unclear and not in_databricks())
 
 
-def _in_databricks() -> bool:
+def in_databricks() -> bool:
     """A notebook or a job there shares its volumes and its packages with the workers."""
     return "DATABRICKS_RUNTIME_VERSION" in os.environ
 
@@ -61,7 +61,7 @@ def _archive() -> str:
 
 def with_package(spark: "SparkSession") -> "SparkSession":
     """The session, once its workers have been sent this very cdspark."""
-    if is_remote(spark) and spark not in _supplied and not _in_databricks():
+    if is_remote(spark) and spark not in _supplied and not in_databricks():
         _supplied.add(spark)
         try:
             spark.addArtifacts(_archive(), pyfile=True)

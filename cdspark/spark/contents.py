@@ -10,7 +10,8 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from cdspark.errors import InputError
-from cdspark.spark.files import File, compression
+from cdspark.spark import hadoop
+from cdspark.spark.files import File, binary_reader, compression
 
 HEAD_BYTES = 256 * 1024
 _HEAD_LINES = 300
@@ -28,9 +29,15 @@ class Head(NamedTuple):
     is_whole: bool
 
 
-def raw_lines(spark: SparkSession, uris: list[str]) -> DataFrame:
-    """The files' bytes, cut at each byte 0x0A, which is dropped. Nothing is decoded."""
+def raw_lines(spark: SparkSession, uris: list[str], last_bytes: int | None = None) -> DataFrame:
+    """The files' bytes, cut at each byte 0x0A, which is dropped. Nothing is decoded.
+
+    With `last_bytes`, only the blocks that reach so near a file's end are kept.
+    """
     lines = spark.read.option("lineSep", "\n").option("recursiveFileLookup", "true").text(uris)
+    if last_bytes is not None:
+        end = F.col("_metadata.file_block_start") + F.col("_metadata.file_block_length")
+        lines = lines.where(end >= F.col("_metadata.file_size") - last_bytes)
     return lines.select(
         F.col("_metadata.file_path").alias("file"),
         F.col("_metadata.file_block_start").alias("block"),
@@ -39,8 +46,18 @@ def raw_lines(spark: SparkSession, uris: list[str]) -> DataFrame:
 
 
 def binary_files(spark: SparkSession, files: Sequence[File]) -> DataFrame:
-    reader = spark.read.format("binaryFile").option("recursiveFileLookup", "true")
-    return reader.load([file.uri for file in files])
+    return binary_reader(spark).load([file.uri for file in files])
+
+
+def read_small(spark: SparkSession, file: File) -> bytes | None:
+    """All of a small file. None if its name hides it from the only reader that there is."""
+    if file.is_local:
+        with open(file.name, "rb") as stream:
+            return stream.read()
+    data = hadoop.read_end(spark, file.name, file.size, file.size)
+    if data is None and (rows := binary_files(spark, [file]).select("content").collect()):
+        return bytes(rows[0][0])
+    return data
 
 
 def _local_head(file: File) -> Head:

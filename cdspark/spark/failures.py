@@ -1,13 +1,16 @@
 """Carrying clear errors out of Spark jobs, and turning Spark's own into one message."""
 
 import re
+import shutil
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
-from pyspark.sql import Column
+from pyspark.sql import Column, SparkSession
 from pyspark.sql import functions as F
 
 from cdspark.errors import CdsparkError, InputError, SourceChangedError, marks_of
+from cdspark.spark import paths
 from cdspark.spark.traces import without_sql_traces
 
 
@@ -39,6 +42,7 @@ _BAD_INPUT = re.compile(
 _MISSING_MODULE = re.compile(
     r"No module named '(cdspark|numpy|pandas|pyarrow|scipy|sklearn|threadpoolctl)'"
 )
+_WRONG_PYTHON = re.compile(r"PYTHON_VERSION_MISMATCH|Cannot run program|No module named '?pyspark")
 _CAUSE = re.compile(r"^(?:Caused by: |: )?[\w.$]+(?:Exception|Error): (.+)$", re.MULTILINE)
 
 
@@ -60,6 +64,10 @@ def is_from_spark(error: BaseException) -> bool:
     return type(error).__module__.partition(".")[0] in ("pyspark", "py4j", "grpc")
 
 
+def is_cancelled(error: BaseException) -> bool:
+    return _CANCELLED.search(_text(error)) is not None
+
+
 def summary_of(error: BaseException) -> str:
     """The line of a Spark error that names the cause, without the stack trace or the plan."""
     text = _text(error)
@@ -69,16 +77,32 @@ def summary_of(error: BaseException) -> str:
     return re.split(r" ?SQLSTATE: |; line \d+ pos \d+", line)[0][:600]
 
 
+def _other_python_here() -> str | None:
+    """The workers' Python, if they run on this machine and it is not this process's."""
+    with suppress(Exception):  # there is no session, or it is one of Spark Connect
+        spark = SparkSession.active()
+        python = str(spark.sparkContext.pythonExec)
+        if paths.runs_here(spark) and shutil.which(python) != sys.executable:
+            return python
+    return None
+
+
 def _explain(error: BaseException) -> CdsparkError:
     text = _text(error)
     carried = _CARRIED.search(text)
     if carried and carried[1] in _KINDS:
         return _KINDS[carried[1]](carried[2])
-    if _CANCELLED.search(text):
+    if is_cancelled(error):
         return CancelledError("The Spark job was cancelled.")
     if _CHANGED_FILES.search(text):
         return SourceChangedError()
-    if missing := _MISSING_MODULE.search(text):
+    missing = _MISSING_MODULE.search(text)
+    if (missing or _WRONG_PYTHON.search(text)) and (python := _other_python_here()):
+        return CdsparkError(
+            f"Spark's workers run {python!r}, which is not the Python that has cdspark. Before "
+            f"Spark starts, set the environment variable PYSPARK_PYTHON to {sys.executable}"
+        )
+    if missing:
         name = {"sklearn": "scikit-learn"}.get(missing[1], missing[1])
         can_be_sent = name == "cdspark" and "connect" not in type(error).__module__
         return CdsparkError(

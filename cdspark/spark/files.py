@@ -6,19 +6,18 @@ import os
 import re
 import shutil
 import tempfile
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
+from typing import NamedTuple
 from urllib.parse import quote, unquote
 
 from pyspark.errors import AnalysisException
-from pyspark.sql import SparkSession
+from pyspark.sql import DataFrameReader, SparkSession
 
 from cdspark.errors import InputError
-from cdspark.spark import connect, paths
+from cdspark.spark import connect, hadoop, paths
 
-_MARKERS = re.compile(
-    r"\..*|_(SUCCESS|started_.*|committed_.*|(common_)?metadata|temporary|\w+_log|spark_metadata)"
-)
 # Spark skips names that start with _ or . and reads the other characters as a pattern or a scheme.
 _AWKWARD_NAME = re.compile(r"(^|/)[_.][^/]*$|[\[\]{}*?\\:]")
 _COMPRESSIONS = {".gz": rb"\x1f\x8b", ".bz2": rb"BZh[1-9]1AY"}
@@ -26,10 +25,34 @@ _COMPRESSIONS = {".gz": rb"\x1f\x8b", ".bz2": rb"BZh[1-9]1AY"}
 
 @dataclass(frozen=True)
 class File:
-    name: str  # as the user knows it
-    uri: str  # as Spark can read it
+    # As the user knows it, in full.
+    name: str
     is_local: bool
     size: int
+
+    @cached_property
+    def uri(self) -> str:
+        """As Spark can read it."""
+        return uri_of(self.name, self.is_local)
+
+    @cached_property
+    def real_name(self) -> str:
+        """With no link on the way."""
+        return os.path.realpath(self.name) if self.is_local else self.name
+
+
+class Contents(NamedTuple):
+    """The files at a path, at any depth, in the order of their names."""
+
+    files: list[File]
+    # False where only Spark could list them, which hides some. See `is_hidden`.
+    is_complete: bool
+
+
+def is_hidden(name: str) -> bool:
+    """Whether Spark passes over a file or a folder of this name."""
+    is_private = name.startswith("_") and "=" not in name
+    return is_private or name.startswith(".") or name.endswith("._COPYING_")
 
 
 @cache
@@ -66,53 +89,65 @@ def readable_uri(path: str) -> str:
     return "file://" + path
 
 
-def _local_file(path: str) -> File:
-    return File(path, readable_uri(path), True, os.path.getsize(path))
-
-
-def _walk(path: str) -> list[str]:
-    if not os.path.isdir(path):
-        return [path]
-    names = sorted(name for name in os.listdir(path) if not _MARKERS.fullmatch(name))
-    return [found for name in names for found in _walk(os.path.join(path, name))]
-
-
-def _local_files(roots: list[str]) -> list[File]:
+def uri_of(name: str, is_local: bool) -> str:
     try:
-        return [file for root in roots for file in map(_local_file, _walk(root)) if file.size]
+        return readable_uri(name) if is_local else paths.as_literal_path(name)
     except OSError as error:
-        raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from None
+        raise _unreadable(error) from None
 
 
-def _listed_files(spark: SparkSession, path: str) -> list[File]:
+def _unreadable(error: OSError) -> InputError:
+    return InputError(f"Cannot read {error.filename}: {error.strerror}.")
+
+
+def _walk(path: str) -> Iterator[File]:
+    try:
+        if not os.path.isdir(path):
+            yield File(path, True, os.path.getsize(path))
+            return
+        for name in sorted(os.listdir(path)):
+            yield from _walk(os.path.join(path, name))
+    except OSError as error:
+        if not is_hidden(os.path.basename(path)):
+            raise _unreadable(error) from None
+
+
+def binary_reader(spark: SparkSession) -> DataFrameReader:
+    return spark.read.format("binaryFile").option("recursiveFileLookup", "true")
+
+
+def _sizes_by_spark(spark: SparkSession, path: str) -> dict[str, int]:
+    try:
+        return dict(map(tuple, binary_reader(spark).load(path).select("path", "length").collect()))
+    except AnalysisException as error:
+        if not paths.is_not_found(error):
+            raise
+        return {}
+
+
+def _remote_contents(spark: SparkSession, path: str) -> Contents:
     disk = paths.on_a_disk(spark, path)
     if disk and (found := glob.glob(disk)) and not paths.executors_see(spark, found[0]):
         raise InputError(
             f"{path} is on the driver's disk, which the executors do not share. Put it on a shared "
             "file system, such as HDFS or an object store."
         )
-    try:
-        listed = spark.read.format("binaryFile").option("recursiveFileLookup", "true").load(path)
-        rows = sorted(listed.select("path", "length").collect())
-    except AnalysisException as error:
-        if not paths.is_not_found(error):
-            raise
-        return []
-    return [File(name, paths.as_literal_path(name), False, size) for name, size in rows if size]
+    direct = hadoop.sizes_below(spark, path)
+    sizes = direct or _sizes_by_spark(spark, path)
+    return Contents([File(name, False, sizes[name]) for name in sorted(sizes)], bool(direct))
 
 
-def find_files(spark: SparkSession, path: str) -> list[File]:
+def find_files(spark: SparkSession, path: str) -> Contents:
+    """Every file that a name, a folder or a pattern leads to, whatever it holds."""
     here = paths.local_path(spark, path)
     roots = [] if not here else [here] if os.path.exists(here) else sorted(glob.glob(here))
-    # Spark knows more patterns, such as {a,b}.
-    files = (
-        _local_files(roots) if roots else _listed_files(spark, "file://" + here if here else path)
-    )
-    if files:
-        return files
     if roots:
-        raise InputError(f"{path} is empty, so there are no rows.")
-    is_hidden = not here and os.path.basename(path).startswith(("_", "."))
-    advice = " Spark skips files whose names start with _ or a dot: rename it." * is_hidden
+        return Contents([file for root in roots for file in _walk(root)], is_complete=True)
+    # Spark knows more patterns, such as {a,b}.
+    contents = _remote_contents(spark, "file://" + here if here else path)
+    if contents.files:
+        return contents
+    advice = " Spark skips files whose names start with _ or a dot: rename it."
+    advice *= not here and is_hidden(os.path.basename(path))
     place = path + connect.on_the_server(spark, path)
     raise InputError(f"There is no file or folder with data at {place}.{advice}")

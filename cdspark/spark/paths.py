@@ -10,18 +10,18 @@ import pyarrow as pa
 from pyspark.errors import AnalysisException
 from pyspark.sql import SparkSession
 
+from cdspark.spark import connect, hadoop
+
 _SCHEME = re.compile(r"[A-Za-z][\w+.-]+:(?://[^/]*|(?=/))")
 _ON_A_DISK = re.compile(r"file:(?://(?:localhost)?)?(/(?!/).*)", re.DOTALL)
-
-
-def _hadoop_settings(spark: SparkSession) -> Any:
-    return spark._jsparkSession.sessionState().newHadoopConf()
+# On Databricks these are on the driver, and outlive it.
+_LASTING_MOUNTS = ("/dbfs/", "/Volumes/", "/Workspace/")
 
 
 def _context(spark: SparkSession) -> Any:
     """The SparkContext, or None over Spark Connect and where the platform withholds it."""
     try:
-        return spark.sparkContext if _hadoop_settings(spark) else None
+        return spark.sparkContext if hadoop.settings(spark) else None
     except Exception:
         return None
 
@@ -47,24 +47,8 @@ def is_not_found(error: BaseException) -> bool:
     return "PATH_NOT_FOUND" in str(error) or "Path does not exist" in str(error)
 
 
-def _matches(spark: SparkSession, pattern: str) -> list[str] | None:
-    """The names that a pattern matches, with no job. None where Spark alone may ask."""
-    try:
-        java: Any = spark.sparkContext._jvm
-        hadoop = java.org.apache.hadoop.fs
-        path = hadoop.Path(pattern)
-        found = path.getFileSystem(_hadoop_settings(spark)).globStatus(path)
-        # As one text, since a call to the JVM for each would take longer than the listing.
-        listed = java.org.apache.commons.lang3.ArrayUtils.toString(
-            hadoop.FileUtil.stat2Paths(found)
-        )
-    except Exception:  # no JVM, or no credentials outside Spark's own readers
-        return None
-    return re.findall(r"/([^/,]+)(?:,|\}$)", listed)
-
-
 def spark_finds(spark: SparkSession, pattern: str) -> bool:
-    if (names := _matches(spark, pattern)) is not None:
+    if (names := hadoop.matches(spark, pattern)) is not None:
         return bool(names)
     try:
         reader = spark.read.format("binaryFile").option("recursiveFileLookup", "true")
@@ -76,7 +60,7 @@ def spark_finds(spark: SparkSession, pattern: str) -> bool:
 
 
 def _disks_are_the_default(spark: SparkSession) -> bool:
-    return str(_hadoop_settings(spark).get("fs.defaultFS", "file:")).startswith("file:")
+    return str(hadoop.settings(spark).get("fs.defaultFS", "file:")).startswith("file:")
 
 
 def as_if_here(path: str) -> str | None:
@@ -87,10 +71,17 @@ def as_if_here(path: str) -> str | None:
     return os.path.abspath(os.path.expanduser(path))
 
 
+def _has_data(path: str) -> bool:
+    found = [path] if os.path.exists(path) else glob.glob(path)
+    return any(os.path.isfile(name) or os.listdir(name) for name in found)
+
+
 def on_a_disk(spark: SparkSession, path: str) -> str | None:
     """The absolute path, if each machine looks for it on its own disk and this one is the driver.
 
     On local Spark a path with no scheme is here, unless more of it is on the default file system.
+    Single-node Databricks is local Spark too, but its disk goes with the job. There, such a path is
+    here only if it is on a lasting mount, or has data that the default file system lacks.
     """
     if _context(spark) is None:
         return None
@@ -99,6 +90,9 @@ def on_a_disk(spark: SparkSession, path: str) -> str | None:
         return plain
     if not runs_here(spark):
         return None
+    if connect.in_databricks() and plain:
+        is_here = _has_data(plain) and not spark_finds(spark, path)
+        return plain if is_here or plain.startswith(_LASTING_MOUNTS) else None
     part = os.path.expanduser(path).rstrip("/")
     while part.strip("/") and not (os.path.exists(part) or glob.glob(part)):
         if spark_finds(spark, part):
@@ -125,4 +119,4 @@ def executors_see(spark: SparkSession, path: str) -> bool:
 
 def names_in(spark: SparkSession, folder: str) -> list[str] | None:
     """A folder's entries. None where they cannot be listed quickly."""
-    return _matches(spark, as_literal_path(folder) + "/*")
+    return hadoop.matches(spark, as_literal_path(folder) + "/*")

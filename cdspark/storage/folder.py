@@ -10,14 +10,15 @@ import pyarrow.parquet as pq
 from pyspark.sql import DataFrame, SparkSession
 
 from cdspark.arrow_types import arrow_schema
-from cdspark.errors import InputError
+from cdspark.errors import CdsparkError, InputError
 from cdspark.schema import Row
-from cdspark.spark import paths
+from cdspark.spark import hadoop, paths
 from cdspark.spark.arrow import to_frame
-from cdspark.spark.failures import explained
+from cdspark.spark.failures import CancelledError, explained
 from cdspark.spark.literals import ddl, local_table
 
 SHARE_ADVICE = "Give a folder that all machines share, such as one on HDFS or an object store."
+_PROBE = "_write_check"
 
 
 def _write_here(folder: Path, table: pa.Table) -> None:
@@ -28,6 +29,12 @@ def _write_here(folder: Path, table: pa.Table) -> None:
     pq.write_table(table, unfinished, use_deprecated_int96_timestamps=True, store_schema=False)
     unfinished.rename(folder / "part-00000.parquet")
     (folder / "_SUCCESS").touch()
+
+
+def _probe_here(folder: Path) -> None:
+    """It leaves nothing behind, not even the folder."""
+    nearest = next(own for own in (folder, *folder.parents) if os.path.lexists(own))
+    tempfile.TemporaryFile(prefix=".probe-", dir=nearest).close()
 
 
 def read_here(folder: Path, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
@@ -68,6 +75,26 @@ class Folder:
             self._is_shared = paths.executors_see(self.spark, probe.name)
         if not self._is_shared:
             raise InputError(f"The executors do not share the driver's {self.path}. {SHARE_ADVICE}")
+
+    def check_writable(self) -> None:
+        """Raise what a write would, before there is a result to lose."""
+        try:
+            if self.here:
+                _probe_here(self.here / "runs")
+            elif not hadoop.takes_a_file(self.spark, self._root):
+                # Spark's writer may have rights that the driver lacks. This leaves one marker.
+                with explained():
+                    self.spark.range(0).write.mode("overwrite").json(f"{self._root}/{_PROBE}")
+            self.check_shared()
+        except CancelledError:
+            raise
+        except OSError as error:
+            raise InputError(f"Cannot write to {self.path}: {error.strerror}.") from None
+        except CdsparkError as error:
+            if isinstance(error, InputError):
+                raise
+            cause = str(error).removeprefix("Spark failed: ")
+            raise InputError(f"Cannot write to {self.path}: {cause}") from error.__cause__
 
     def _pattern(self, name: str) -> str:
         return paths.as_literal_path(f"{self._root}/{name}")

@@ -17,6 +17,7 @@ from cdspark.wording.names import Names
 from cdspark.wording.runs import (
     MOST_ROWS,
     borrowed_spread,
+    column_in_some_files,
     dropped_rows,
     extra_columns,
     missing_flags,
@@ -49,6 +50,7 @@ __all__ = [
     "aside",
     "balance",
     "borrowed_spread",
+    "column_in_some_files",
     "correction",
     "dropped_rows",
     "evidence",

@@ -40,6 +40,13 @@ def borrowed_spread(group_borrows: bool, names: Names) -> str:
     )
 
 
+def column_in_some_files(column: str, lacking: str) -> str:
+    return (
+        f"Only some files have the column {column!r}. It is null in the others, such as "
+        f"{printable(lacking, 200)}."
+    )
+
+
 def missing_flags(column: str, values: Iterable[str]) -> str:
     entries = (printable(f"{column}={value}", 200) for value in values)
     return " ".join(f"--missing {shlex.quote(entry)}" for entry in entries)

@@ -42,7 +42,18 @@ class Written:
             )
         return self.sql
 
+    def _holds(self, tag: str | None) -> str:
+        """For an array. None stands for one with no value."""
+        element = Written(self.name, "tag", self.kind.removeprefix("array<").removesuffix(">"))
+        if tag is None:
+            return f"exists({self}, tag -> tag IS NOT NULL) IS NOT TRUE"
+        if element.kind == "string":
+            return f"array_contains({self}, {text_literal(tag)})"
+        return f"exists({self}, tag -> {element.equals(tag)})"
+
     def equals(self, label: str | None) -> str:
+        if self.kind.startswith("array<"):
+            return self._holds(label)
         if label is None:
             return f"{self} IS NULL"
         if self.kind in (*_INTEGERS, "boolean"):

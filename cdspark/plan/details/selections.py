@@ -73,14 +73,14 @@ def ids_by_grouping(wanted: Sequence[Selection]) -> dict[Grouping, Array]:
 
 
 def members_of(row: Row, shape: Shape) -> Selection:
-    dataset, values = tuple(row["dataset_values"]), tuple(row["subpopulation_values"])
+    grouping = shape.grouping_of(row)
     return Selection(
         "subpopulation",
         row["n"],
         row["n"] > MOST_EXACT_ROWS,
-        dataset,
-        shape.grouping_of(row),
-        values,
+        tuple(row["dataset_values"]),
+        grouping,
+        grouping.labels_in(row["subpopulation_values"]),
         tuple((name, True) for name in shape.sides),
     )
 

@@ -67,7 +67,7 @@ def key_columns(labels: pa.Table, ids: Array, shape: Shape) -> dict[str, list[ob
     for _, number, *texts in zip(*labels.take(rows).to_pydict().values(), strict=True):
         grouping = shape.groupings[number]
         dataset = texts[:split]
-        values = [grouping.name] if grouping.member else texts[split : split + len(grouping.labels)]
+        values = grouping.values(texts[split : split + len(grouping.labels)])
         row = joined_label(dataset), grouping.by, joined_label(values), dataset, values
         for column, value in zip(found.values(), row, strict=True):
             column.append(value)

@@ -18,6 +18,11 @@ from cdspark.reading.columns.conversion import base_type, can_label, to_label
 from cdspark.reading.columns.evaluation import Evaluator
 from cdspark.spark import column_sample
 
+_NOT_PLAIN = {
+    "array": "an array, which needs a --by of its own",
+    **dict.fromkeys(("geometry", "geography"), "a shape on a map"),
+}
+
 
 @dataclass(frozen=True)
 class Chooser:
@@ -27,6 +32,8 @@ class Chooser:
     numbers: Wanted
     grouped: Sequence[str]
     taken: Wanted
+    # Those of the user's `by` that are arrays. They are not paired.
+    arrays: Sequence[str]
 
     def _offered(self) -> tuple[list[str], dict[str, str]]:
         """The table's columns that `--auto` may look at, and why not the others."""
@@ -39,14 +46,18 @@ class Chooser:
                 reasons.setdefault(inner, f"behind the {role}")
         for name in self.options.exclude:
             reasons[space.find(name) or space.refuse("exclude", name)] = "excluded"
-        named = {space.find(text) for text in (*self.grouped, *self.options.ranges)}
+        named = {space.find(text) for text in (*self.grouped, *self.arrays, *self.options.ranges)}
         offered = []
         for inner, name in self.evaluator.table_columns().items():
             if inner in reasons:
                 left_out[name] = reasons[inner]
-            elif not can_label(base_type(space.types[inner])) or space.names.count(name) > 1:
+            elif inner in named:
+                continue
+            elif space.names.count(name) > 1:
                 left_out[name] = "not a plain column"
-            elif inner not in named:
+            elif not can_label(kind := base_type(space.types[inner])):
+                left_out[name] = _NOT_PLAIN.get(kind, "not a plain column")
+            else:
                 offered.append(name)
         return offered, left_out
 
@@ -60,14 +71,15 @@ class Chooser:
         described = evaluator.describe(wanted)
         free = names[ranged : len(texts) - len(self.grouped)]
         may_be_ordered = {
-            name: described[name]
+            name: wanted[name][1].strip()
             for name in free
             if not choosing.names_a_code(wanted[name][1].strip())
         }
+        stored_labels = {own.column for own in self.options.earlier if not own.is_ranged}
         ordered = [
             *self.numbers,
             *names[:ranged],
-            *evaluator.converter.ordered(frame, types, may_be_ordered),
+            *evaluator.converter.ordered(frame, types, may_be_ordered, stored_labels),
         ]
         columns, times = evaluator.converter.to_doubles(
             frame,
@@ -126,7 +138,7 @@ class Chooser:
             else None
         )
         notes = choosing.notes(choices, left_out, paired)
-        if not (choices or options.subpopulation or options.command == "calibrate"):
+        if not (choices or self.arrays or options.subpopulation or options.command == "calibrate"):
             raise InputError(f"--auto found no column to screen. {notes[0] if left_out else ''}")
         return choices, notes + [_on_leak(choice) for choice in choices if choice.leaks]
 
@@ -154,13 +166,14 @@ def choose_columns(evaluator: Evaluator, roles: Roles, by: list[tuple[str, ...]]
     options = roles.options
     ranged = [evaluator.text(text) for text in options.ranges]
     singles = [cross[0] for cross in dict.fromkeys(by) if len(cross) == 1 and options.auto]
-    grouped = [text for text in singles if text not in ranged]
+    arrays = [text for text in singles if base_type(evaluator.space.kind_of(text) or "") == "array"]
+    grouped = [text for text in singles if text not in (*ranged, *arrays)]
     if options.settled is None:
         taken = roles.datasets | roles.within | roles.sides
         # A column that is only a part of the unit, such as a day's month, is worth screening.
         if roles.cluster and evaluator.space.find(roles.cluster["cluster"][1]):
             taken |= roles.cluster
-        choices, notes = Chooser(evaluator, options, roles.numbers, grouped, taken).choose()
+        choices, notes = Chooser(evaluator, options, roles.numbers, grouped, taken, arrays).choose()
     else:
         choices, notes = list(options.settled), []
     given = {evaluator.display(text): text for text in (*grouped, *ranged)}

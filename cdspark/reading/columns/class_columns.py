@@ -1,5 +1,6 @@
 """A column for each class, such as `p_cat` and `p_dog`, and which label each one stands for."""
 
+import os
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -34,7 +35,7 @@ def _readings(columns: Sequence[str]) -> list[list[str]]:
     words = [_WORD.findall(column) or [column] for column in columns]
     before = _shared(words)
     after = _shared([own[before:][::-1] for own in words])
-    return [
+    readings = [
         [
             _LEFT_OVER.sub("", "".join(own[start : len(own) - end]))
             for start in range(before + 1)
@@ -42,6 +43,14 @@ def _readings(columns: Sequence[str]) -> list[list[str]]:
         ]
         for own in words
     ]
+    # In prob1, probtie and prob2, a word ends in some names where it goes on in the others.
+    rests = [own[-1] for own in readings]
+    start = len(os.path.commonprefix(rests))
+    is_word = any(_WORD.findall(rest)[:1] == [rest[:start]] for rest in rests)
+    if is_word and all(rest[start:] for rest in rests):
+        for own in readings:
+            own.append(_LEFT_OVER.sub("", own[-1][start:]))
+    return readings
 
 
 def class_names(columns: Sequence[str]) -> list[str]:

@@ -1,7 +1,8 @@
 """Evaluating the user's expressions, and converting the results to the plan's few types."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -9,16 +10,24 @@ from pyspark.sql import functions as F
 from cdspark.errors import InputError
 from cdspark.reading import sql_text, times
 from cdspark.reading.columns import numbers, vectors
+from cdspark.reading.columns.comparing import Comparer
 from cdspark.reading.columns.implied_numbers import used_as_numbers
 from cdspark.reading.columns.namespace import Namespace
 from cdspark.reading.columns.remedies import Remedy
+from cdspark.reading.dates.reader import DateReader, remedy
+from cdspark.reading.dates.styles import DateStyle
 from cdspark.reading.sources.opened import Opened
 from cdspark.spark.failures import MisfitError
 
 INTEGER_TYPES = ("tinyint", "smallint", "int", "bigint")
 _ORDERED_TYPES = (*INTEGER_TYPES, "float", "double", "decimal")
 NUMBER_TYPES = (*_ORDERED_TYPES, "boolean", "void")
-_NESTED_TYPES = ("array", "map", "struct", "variant", *vectors.TYPES)
+# What to do with a column of a type that cannot be a label.
+_NO_LABELS = dict.fromkeys(("map", "struct", *vectors.TYPES), "Name one of its fields instead.") | {
+    "array": "Name one of its elements instead. Only --by takes a whole array, of plain values.",
+    "variant": "Name one of its fields instead, as in variant_get(v, '$.field', 'string').",
+    **dict.fromkeys(("geometry", "geography"), "Give a column that names its place instead."),
+}
 
 
 def base_type(kind: str) -> str:
@@ -36,7 +45,11 @@ class Converter:
     notes: list[str] = field(default_factory=list)
     parses_text: bool = False
     # Of the text columns that have been made doubles.
-    styles: dict[str, numbers.Style] = field(default_factory=dict)
+    styles: dict[str, numbers.Style | DateStyle] = field(default_factory=dict)
+
+    @cached_property
+    def _dates(self) -> DateReader:
+        return DateReader(self.thorough, self.notes)
 
     @property
     def usual_decimal(self) -> str:
@@ -61,6 +74,21 @@ class Converter:
         return styles
 
     def for_expressions(self, space: Namespace, texts: list[str]) -> dict[str, Column]:
+        """The columns that these expressions should see converted. Their dates are settled too."""
+        converted = self._whole_columns(space, texts)
+        if self.opened.is_text:
+            quoted = self._quoted_numbers if self.opened.quotes_numbers else None
+            for text in texts:
+                space.revise(text, Comparer(space, converted, self._dates, quoted).replacements)
+        return converted
+
+    def _quoted_numbers(self, frame: DataFrame, description: str) -> Callable[[str], Column] | None:
+        style = self._styles(frame, {"text": description}, set())["text"]
+        if not (style.is_numeric and style.has_numbers):
+            return None
+        return partial(numbers.to_double, style=style, description=description, remedy=Remedy())
+
+    def _whole_columns(self, space: Namespace, texts: list[str]) -> dict[str, Column]:
         """The text columns that expressions should see as numbers, and the vectors as arrays."""
         forced = {inner for text in texts for inner in used_as_numbers(space, text)}
         used = {inner for text in texts for inner in space.references(text).values()}
@@ -71,14 +99,15 @@ class Converter:
             for word, inner in space.references(text).items()
             if numbers.spellings_of_missing(sql_text.strings_beside(text, word))
         }
-        guessed = used - spelled if self.opened.is_text else set()
+        has_only_text = self.opened.is_text and not self.opened.quotes_numbers
+        guessed = used - spelled if has_only_text else set()
         candidates = sorted(inner for inner in guessed | forced if space.types[inner] == "string")
         descriptions = {inner: f"The column {space.name_of(inner)!r}" for inner in candidates}
         arrays = {
             inner: vectors.to_array(F.col(inner), space.types[inner])
             for text in texts
             for inner in space.references(text).values()
-            if space.types[inner] in vectors.TYPES and not space.accepts(text)
+            if space.types[inner] in vectors.TYPES and not space.kind_of(text)
         }
         return arrays | {
             inner: numbers.to_number(
@@ -88,22 +117,49 @@ class Converter:
             if inner in forced or style.is_numeric
         }
 
+    def _date_style(self, frame: DataFrame, name: str, column: str | None) -> DateStyle:
+        self.parses_text = True
+        return self._dates.style(frame, F.col(name), column and sql_text.column_in_sql(column))
+
+    def _has_periods(self, frame: DataFrame, name: str, column: str, was_label: bool) -> bool:
+        """Whether `--auto` takes a text column for dates. In any doubt its values stay labels."""
+        style = self._date_style(frame, name, column)
+        if style.doubt and not self.thorough:
+            raise MisfitError("The first rows do not show how the dates are written.")
+        if style.doubt:
+            advice = remedy(sql_text.column_in_sql(column), style).replace("write", "give --ranges")
+            self.notes.append(f"The column {column!r} {style.doubt}. {advice}")
+        has_others = any(own.strip().lower() not in numbers.MISSING for own in style.others)
+        is_clear = style.is_evident and not (style.doubt or has_others)
+        return is_clear and (style.is_iso or not was_label)
+
     def ordered(
-        self, frame: DataFrame, types: Mapping[str, str], descriptions: Mapping[str, str]
+        self,
+        frame: DataFrame,
+        types: Mapping[str, str],
+        columns: Mapping[str, str],
+        stored_labels: Collection[str],
     ) -> list[str]:
-        """The names of the described columns that hold numbers or times."""
+        """The names of those that hold numbers or times. `columns` has the user's name for each.
+
+        Text that a stored run has screened by its values, named in `stored_labels`, keeps them.
+        """
         texts = {
-            name: description
-            for name, description in descriptions.items()
+            name: f"The grouping {column!r}"
+            for name, column in columns.items()
             if types[name] == "string" and self.opened.is_text
         }
         styles = self._styles(frame, texts, set())
-        return [
-            name
-            for name in descriptions
-            if types[name] in (*_ORDERED_TYPES, *times.TYPES)
-            or (name in styles and (styles[name].is_numeric or styles[name].is_time))
-        ]
+
+        def is_ordered(name: str) -> bool:
+            if name not in styles:
+                return types[name] in (*_ORDERED_TYPES, *times.TYPES)
+            was_label = columns[name] in stored_labels
+            if styles[name].has_dates:
+                return self._has_periods(frame, name, columns[name], was_label)
+            return styles[name].is_numeric and not (was_label and self.opened.quotes_numbers)
+
+        return list(filter(is_ordered, columns))
 
     def to_doubles(
         self,
@@ -119,12 +175,15 @@ class Converter:
         doubles, are_times = {}, set()
         for name, description in descriptions.items():
             kind, may_be_time = types[name], name.startswith(("score", "label", "along"))
-            if name in styles and styles[name].is_time and may_be_time:
-                doubles[name] = numbers.to_seconds(name, description)
+            advice = remedies.get(name, Remedy())
+            if name in styles and styles[name].has_dates and may_be_time:
+                self.styles[name] = style = self._date_style(frame, name, advice.column)
+                sql = sql_text.column_in_sql(advice.column) if advice.column else "…"
+                self._dates.adopt(style, description, sql)
+                doubles[name] = self._dates.to_seconds(name, style, description)
                 are_times.add(name)
             elif name in styles:
-                remedy = remedies.get(name, Remedy())
-                doubles[name] = numbers.to_double(name, styles[name], description, remedy)
+                doubles[name] = numbers.to_double(name, styles[name], description, advice)
             elif kind in times.TYPES and may_be_time:
                 doubles[name] = times.seconds_of(F.col(name), kind)
                 are_times.add(name)
@@ -137,13 +196,13 @@ class Converter:
 
 
 def can_label(kind: str) -> bool:
-    return kind not in _NESTED_TYPES
+    return kind not in _NO_LABELS
 
 
 def to_label(value: Column, kind: str, description: str) -> Column:
     """A bigint or a string."""
     if not can_label(kind):
-        raise InputError(f"{description} has the type {kind}. Name one of its fields instead.")
+        raise InputError(f"{description} has the type {kind}. {_NO_LABELS[kind]}")
     if kind in INTEGER_TYPES:
         return value.cast("long")
     if kind == "binary":

@@ -11,7 +11,7 @@ from cdspark.options import Options
 from cdspark.question.deriving import Found
 from cdspark.question.roles import Roles
 from cdspark.reading.auto.choice_labels import pooled, ranged
-from cdspark.reading.columns import responses
+from cdspark.reading.columns import responses, tags
 from cdspark.reading.columns.classes import CLASS
 from cdspark.reading.columns.conversion import INTEGER_TYPES, to_condition, to_label
 from cdspark.reading.columns.evaluation import Evaluator
@@ -44,7 +44,16 @@ def convert(evaluator: Evaluator, roles: Roles, options: Options) -> Converted:
         responses.remedies(evaluator, options, roles.wanted),
     )
     columns, integers = {name: doubles[name] for name in roles.numbers}, set()
+    tagged = {}
     for name in roles.labels:
+        is_array = types[name] == "array" and name in roles.label_of.values()
+        if is_array and (element := tags.element_type(frame, name)):
+            columns[name] = texts = tags.as_texts(F.col(name), element, described[name])
+            found = tags.tags_in(frame, texts, described[name])
+            tagged[name] = {f"{name}_has_{index}": tag for index, tag in enumerate(found)}
+            columns |= {own: tags.has_tag(texts, tag) for own, tag in tagged[name].items()}
+            types[name] = f"array<{element}>"
+            continue
         columns[name] = to_label(F.col(name), types[name], described[name])
         if name in doubles:
             columns[name] = ranged(doubles[name], chosen[name])
@@ -67,4 +76,4 @@ def convert(evaluator: Evaluator, roles: Roles, options: Options) -> Converted:
     frame = frame.select(
         *(column.alias(name) for name, column in columns.items()), *evaluator.carried
     )
-    return Converted(frame, Found(shown, integers, times, datasets), types)
+    return Converted(frame, Found(shown, integers, times, datasets, tagged), types)

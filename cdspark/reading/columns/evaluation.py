@@ -12,7 +12,7 @@ from cdspark.options import Options
 from cdspark.options.question import Expression
 from cdspark.question.roles import Wanted
 from cdspark.reading import sql_text
-from cdspark.reading.columns import numbers
+from cdspark.reading.columns import collations, numbers
 from cdspark.reading.columns.conversion import Converter, base_type, to_condition
 from cdspark.reading.columns.missing_values import MissingValues, paths_in
 from cdspark.reading.columns.namespace import Namespace
@@ -28,9 +28,16 @@ _LABEL_ROLES = ("grouping", "dataset", "stratum")
 class Evaluator:
     """A *text* is a column's name or SQL. A Column object gets a stand-in name."""
 
-    def __init__(self, converter: Converter, options: Options, missing: Sequence[str]) -> None:
+    def __init__(
+        self,
+        converter: Converter,
+        options: Options,
+        missing: Sequence[str],
+        only: Sequence[Expression] | None = None,
+    ) -> None:
+        """`only` has the expressions that will be evaluated, if those are not all the options'."""
         self.converter, opened = converter, converter.opened
-        added = StandIns(opened.frame, options)
+        added = StandIns(opened.frame, list(options.expressions()) if only is None else only)
         self._stand_ins, self._written = added.by_id, dict(added.written)
         self.space = Namespace(added.frame, options.as_of, opened)
         columns = paths_in(opened.frame.schema) if missing else []
@@ -40,7 +47,7 @@ class Evaluator:
         if missing:
             self.space.blank(self.missing, added.copied_columns())
         added.check(self.space)
-        self._ranged = set(map(self.text, options.ranges))
+        self._ranged = set(map(self.text, options.ranges if only is None else ()))
         # Inner names of columns that go along with all that is evaluated.
         self.carried: list[str] = []
         # The names of the scores that `vector` has joined.
@@ -187,7 +194,8 @@ class Evaluator:
             if not space.references(text):
                 space.type_of(role, text, {})  # report a wrong name before reading any row
         converted = self.converter.for_expressions(space, texts)
-        types = {name: base_type(space.type_of(*wanted[name], converted)) for name in wanted}
+        kinds = {name: space.type_of(*wanted[name], converted) for name in wanted}
+        types = {name: base_type(kind) for name, kind in kinds.items()}
         frame, columns = space.frame, {name: space.column(wanted[name][1]) for name in wanted}
         for name, (role, text) in wanted.items():
             if role in _LABEL_ROLES and (label := self._labelled(text)) is not None:
@@ -206,4 +214,8 @@ class Evaluator:
                 columns[name] = F.col(inner)
         view = space.view(texts, converted, frame)
         named = [column.alias(name) for name, column in columns.items()]
-        return view.select(*named, *self.carried), types
+        frame = view.select(*named, *self.carried)
+        for name, (role, _) in wanted.items():
+            if role in (*_LABEL_ROLES, "cluster") and collations.is_collated(kinds[name]):
+                frame = collations.in_one_spelling(frame, name)
+        return frame, types

@@ -39,7 +39,7 @@ def _is_number(space: Namespace, text: str, word: str, others: Mapping[str, Colu
     probe = edited(sql, ((found[index].start, found[index].stop, "NULL") for index in exempt))
 
     def accepts(kind: str) -> bool:
-        return space.accepts(probe, {**others, inner: F.lit(None).cast(kind)})
+        return space.kind_of(probe, {**others, inner: F.lit(None).cast(kind)}) is not None
 
     # Times can be subtracted too.
     is_subtracted = any(found.at(index + step).is_one_of("-") for index in uses for step in (-1, 1))
@@ -51,7 +51,7 @@ def used_as_numbers(space: Namespace, text: str) -> set[str]:
     references = space.references(text).items()
     texts = {word: inner for word, inner in references if space.types[inner] == "string"}
     others: dict[str, Column] = {}
-    if len(texts) > 1 and not space.accepts(text):
+    if len(texts) > 1 and not space.kind_of(text):
         # ANSI mode refuses to divide one text by another, so each is tried beside numbers.
         others = dict.fromkeys(texts.values(), F.lit(None).cast("double"))
     return {inner for word, inner in texts.items() if _is_number(space, text, word, others)}

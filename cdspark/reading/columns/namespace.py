@@ -1,10 +1,10 @@
 """Resolving what the user wrote, a column name or SQL, against a table's real columns."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 from pyspark.errors import PySparkException
 from pyspark.sql import Column, DataFrame
@@ -16,9 +16,22 @@ from cdspark.reading import sql_text
 from cdspark.reading.columns.labels_in_sql import with_codes
 from cdspark.reading.columns.missing_values import MissingValues
 from cdspark.reading.sources.opened import Opened
+from cdspark.reading.sql_tokens import edited
 from cdspark.reading.value_labels import ValueLabels
 from cdspark.spark.failures import summary_of
 from cdspark.spark.traces import without_sql_traces
+
+_STORED_TYPE = "__CHAR_VARCHAR_TYPE_STRING"
+
+
+class Replacement(NamedTuple):
+    """Other SQL for a part of an expression."""
+
+    start: int
+    stop: int
+    sql: str
+    # A run is stricter than `sql`: it converts the part's text, given the name of a column with it.
+    convert: Callable[[str], Column] | None = None
 
 
 class Namespace:
@@ -32,23 +45,29 @@ class Namespace:
         self.inner = [f"{self.prefix}{index}" for index in range(len(self.names))]
         self.types = dict(zip(self.inner, (kind for _, kind in frame.dtypes), strict=True))
         self.fields = list(frame.schema)
-        self.frame = frame.toDF(*self.inner)
+        self.frame = self.unfiltered = frame.toDF(*self.inner)
+        self._replacements: dict[str, list[Replacement]] = {}
         # For the columns that `blank` has changed: the SQL that does so, and where they are intact.
         self._blanked: dict[str, str] = {}
         self.intact: dict[str, str] = {}
 
     def blank(self, missing: MissingValues, copies: Mapping[str, str]) -> None:
         """Make these values null from now on. `copies` names the column that an added one is."""
-        changed: dict[str, Column] = {}
+        columns = []
         for inner, name, field in zip(self.inner, self.names, self.fields, strict=True):
             blanked = partial(missing.blanked, name=copies.get(name, name), kind=field.dataType)
-            if (sql := blanked(inner)) != inner:
-                self._blanked[inner], self.intact[inner] = (
-                    blanked(sql_text.column_in_sql(name)),
-                    f"{inner}_intact",
-                )
-                changed |= {inner: F.expr(sql), self.intact[inner]: F.col(inner)}
-        self.frame = self.frame.withColumns(changed)
+            columns.append(self._aliased(F.expr(sql := blanked(inner)), inner, inner))
+            if sql != inner:
+                self._blanked[inner] = blanked(sql_text.column_in_sql(name))
+                self.intact[inner] = f"{inner}_intact"
+                columns.append(F.col(inner).alias(self.intact[inner]))
+        self.frame = self.unfiltered = self.frame.select(*columns)
+
+    def _aliased(self, value: Column, inner: str, name: str) -> Column:
+        """Only its metadata tells Spark that a CHAR(n) column's comparisons are padded."""
+        metadata = self.fields[self.inner.index(inner)].metadata or {}
+        is_padded = str(metadata.get(_STORED_TYPE)).startswith("char")
+        return value.alias(name, metadata=metadata) if is_padded else value.alias(name)
 
     def labels_of(self, text: str) -> ValueLabels | None:
         """The value labels of a column of a Stata, SPSS or SAS file, if it has any."""
@@ -103,9 +122,27 @@ class Namespace:
             if (inner := self.named(word))
         }
 
-    def _runnable(self, text: str) -> str:
+    def sql_of(self, text: str) -> str:
+        """An expression with the run's date, and with codes in place of their labels."""
         sql = sql_text.with_date(self.bare(text), self._as_of)
         return with_codes(sql, self.labels_of) if self._opened.value_labels else sql
+
+    def revise(self, text: str, find: Callable[[str], list[Replacement]]) -> None:
+        """From now on, an expression has the replacements that are found in its `sql_of`."""
+        if text not in self._replacements and not self.find(text):
+            self._replacements[text] = find(text)
+
+    def _converted_parts(self, text: str) -> dict[str, Replacement]:
+        """By the names that they have in a view."""
+        own = self._replacements.get(text, ())
+        number = list(self._replacements).index(text) if own else None
+        return {f"{self.prefix}part_{number}_{one.start}": one for one in own if one.convert}
+
+    def _runnable(self, text: str) -> str:
+        edits = {one.start: one[:3] for one in self._replacements.get(text, ())}
+        for name, one in self._converted_parts(text).items():
+            edits[one.start] = one.start, one.stop, f" {name} "
+        return edited(self.sql_of(text), edits.values())
 
     def column(self, text: str) -> Column:
         inner = self.find(text)
@@ -120,7 +157,12 @@ class Namespace:
             )
         used = self.references(text).items()
         blanked = {word: self._blanked[inner] for word, inner in used if inner in self._blanked}
-        sql = sql_text.replace_names(self._runnable(text), blanked).strip()
+        sql = self.sql_of(text)
+        edits = (
+            (start, stop, " " * sql[:start][-1:].isalpha() + other)
+            for start, stop, other, _ in self._replacements.get(text, ())
+        )
+        sql = sql_text.replace_names(edited(sql, edits), blanked).strip()
         return f"({sql_text.closed(sql)})"
 
     def view(
@@ -133,15 +175,27 @@ class Namespace:
             for word, inner in self.references(text).items()
         }
         named = [
-            converted.get(inner, F.col(inner)).alias(word) for (_, inner), word in words.items()
+            self._aliased(converted.get(inner, F.col(inner)), inner, word)
+            for (_, inner), word in words.items()
         ]
-        return (self.frame if frame is None else frame).select("*", *named)
+        view = (self.frame if frame is None else frame).select("*", *named)
+        written, read = {}, {}
+        for text in texts:
+            for name, (start, stop, _, convert) in self._converted_parts(text).items():
+                assert convert is not None
+                written[name] = F.expr(self.sql_of(text)[start:stop]).cast("string")
+                read[name] = convert(name)
+        return view.withColumns(written).withColumns(read) if written else view
 
-    def accepts(self, text: str, converted: Mapping[str, Column] | None = None) -> bool:
-        """Whether Spark can evaluate this, with any of the columns converted. It reads no row."""
+    def kind_of(self, text: str, converted: Mapping[str, Column] | None = None) -> str | None:
+        """Its type with any of the columns converted, if Spark can evaluate it. It reads no row."""
+        if (inner := self.find(text)) and not converted:
+            return self.types[inner]
         with suppress(PySparkException), without_sql_traces():
-            return bool(self.view([text], converted or {}).select(self.column(text)).dtypes)
-        return False
+            converted = converted or {}
+            value = converted.get(inner, F.col(inner)) if inner else self.column(text)
+            return self.view([text], converted).select(value).dtypes[0][1]
+        return None
 
     def type_of(self, role: str, text: str, converted: Mapping[str, Column]) -> str:
         """The type of a column or expression. Raises a clear error if it has none."""
@@ -172,6 +226,5 @@ class Namespace:
         columns = [known for known in self.names if not known.startswith("cdspark_argument")]
         listed = ", ".join(map(repr, columns[:20])) + ", …" * (len(columns) > 20)
         advice = suggestion(name, columns) or f" The columns are {listed}."
-        raise InputError(
-            f"Unknown column {name!r} in the {role}.{advice} {self._opened.doubt}".strip()
-        )
+        parts = f"Unknown column {name!r} in the {role}.{advice}", self._opened.doubt
+        raise InputError(" ".join(filter(None, (*parts, self._opened.unseen))))

@@ -16,8 +16,7 @@ from pyspark.sql import functions as F
 from cdspark.errors import InputError
 from cdspark.maths.toolbox.records import Array
 from cdspark.reading.columns.remedies import Remedy
-from cdspark.reading.times import seconds_of_text
-from cdspark.reading.typed_values import ISO_TIME
+from cdspark.reading.dates.styles import read_either_way
 from cdspark.spark.failures import MisfitError, fail
 
 MISSING = ("", ".", "na", "n/a", "#n/a", "null", "nan", "none", "<na>", "nat", "\\n")
@@ -40,6 +39,7 @@ _GRAMMARS = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 _INTEGER = r"^[-+]?[0-9]{1,18}$"
 # Leading zeros, or more digits than a number holds, mark a code.
 _CODE = r"^(0[0-9]|[0-9]{19,}$)"
+_LIKE_A_DATE = r"[0-9][^0-9].*[0-9]{2}|[0-9]{2}.*[^0-9][0-9]"
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,8 @@ class Style:
     decimal: str | None
     # Whether, until then, a point may be taken for one.
     allows_point: bool
-    is_time: bool
+    # No example is a number, and some is a date.
+    has_dates: bool
     is_integer: bool
     # Every example is a number or missing, and none is a code such as 007.
     is_numeric: bool
@@ -112,7 +113,7 @@ def examples(frame: DataFrame, names: Collection[str], *, thorough: bool) -> dic
         found = {}
         for name in names:
             text = stripped(F.col(name))
-            patterns = (*_GRAMMARS.values(), _INTEGER, _CODE, ISO_TIME, "[.]", ",")
+            patterns = (*_GRAMMARS.values(), _INTEGER, _CODE, _LIKE_A_DATE, "[.]", ",")
             kind = [
                 F.lower(text).isin(*MISSING, *_INFINITE),
                 F.lower(text).isin(*TRUE, *FALSE),
@@ -136,6 +137,11 @@ def _evidence(values: list[str]) -> dict[str, str]:
     return found
 
 
+def _is_like_date(value: str) -> bool:
+    """A quick look, before the slow one."""
+    return len(value) < 60 and re.search(_LIKE_A_DATE, value) is not None
+
+
 def choose_styles(
     seen: dict[str, list[str]], decimal: str | None, *, point_is_usual: bool
 ) -> dict[str, Style]:
@@ -152,7 +158,7 @@ def choose_styles(
         styles[name] = Style(
             decimal=decimal or shown,
             allows_point="," not in marks and (point_is_usual or "." in marks),
-            is_time=not any(numbers) and any(re.search(ISO_TIME, value) for value in values),
+            has_dates=not any(numbers) and any(map(read_either_way, filter(_is_like_date, values))),
             is_integer=all(re.search(_INTEGER, value) for value in values),
             is_numeric=all(numbers) and not any(re.search(_CODE, value) for value in values),
             has_numbers=any(numbers),
@@ -199,8 +205,8 @@ def _spelled_out(text: Column, style: Style, description: str, remedy: Remedy) -
         value = value.when(is_open & is_number, _misfit(description, text, problem))
     looks_like_date = text.rlike(r"^\d+[-/.]\d+[-/.]\d\d+")
     for_dates = (
-        "which is not a number. If it is a date, use it as the score: as 2026-01-31, or "
-        "through an expression such as to_date(day, 'd/M/yyyy')."
+        "which is not a number. If it is a date, use it as the score, if need be through an "
+        "expression such as to_date(day, 'd/M/yyyy')."
     )
     advice = remedy.advice(text, style.has_numbers, style.has_answers)
     return (
@@ -242,9 +248,3 @@ def to_number(name: str, style: Style, description: str, remedy: Remedy) -> Colu
             number
         )
     return number
-
-
-def to_seconds(name: str, description: str) -> Column:
-    text = stripped(F.col(name))
-    misfit = _misfit(description, text, "which is not a date or time such as 2026-01-31 14:30:00.")
-    return F.when(~is_missing(F.col(name)), F.coalesce(seconds_of_text(text), misfit))

@@ -1,6 +1,6 @@
 """Writing a run's columns down as SQL, so that its conditions need no source later."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from cdspark.kernels.keyed_rows import IN_GROUP
@@ -9,6 +9,8 @@ from cdspark.question.roles import Roles
 from cdspark.reading.columns import numbers
 from cdspark.reading.columns.conversion import INTEGER_TYPES
 from cdspark.reading.columns.evaluation import Evaluator
+from cdspark.reading.dates import in_sql
+from cdspark.reading.dates.styles import DateStyle
 from cdspark.reading.value_labels import code_literal
 from cdspark.wording.source_sql import SourceSql, Written, text_literal
 
@@ -32,10 +34,9 @@ class Speller:
     evaluator: Evaluator
     roles: Roles
     options: Options
-    # By the plan's names: the types before conversion, the user's names, and the times.
+    # By the plan's names: the types before conversion, and the user's names.
     types: Mapping[str, str]
     shown: Mapping[str, str]
-    times: Collection[str]
 
     def _written(self, name: str) -> Written:
         sql, kind = self.evaluator.as_sql(self.roles.wanted[name][1])
@@ -43,6 +44,8 @@ class Speller:
 
     def _label(self, name: str) -> Written:
         written = self._written(name)
+        if self.types[name].startswith("array"):
+            return replace(written, kind=self.types[name])
         if not (labels := self.evaluator.group_names(self.roles.wanted[name][1])):
             return written
         cases = "".join(
@@ -57,11 +60,12 @@ class Speller:
             return _wrapped(written, "int({})", INTEGER_TYPES[0])
         if written.kind != "string":
             return written
-        kind = "timestamp_ntz" if name in self.times else "double"
-        style, text = self.evaluator.converter.styles.get(name), "{}"
-        if style and style.decimal == ",":
-            text = "translate({}, ',.', '.')"
-        return _wrapped(written, f"try_cast({text} AS {kind})", kind)
+        style = self.evaluator.converter.styles.get(name)
+        if isinstance(style, DateStyle):
+            sql, kind = in_sql.typed(written.sql or "", style)
+            return Written(written.name, written.sql and sql, kind)
+        text = "translate({}, ',.', '.')" if style and style.decimal == "," else "{}"
+        return _wrapped(written, f"try_cast({text} AS double)", "double")
 
     def _usable(self) -> dict[str, Written]:
         roles, found = self.roles, {}
@@ -71,7 +75,9 @@ class Speller:
             found[f"missing_{name}"] = _known(number := self._number(name))
             found[f"zero_{name}"] = _wrapped(number, "{} <> 0", "boolean")
         response, style = self._written("response"), self.evaluator.converter.styles.get("response")
-        is_number = self.options.positive is None and style is not None and style.is_numeric
+        is_number = (
+            self.options.positive is None and isinstance(style, numbers.Style) and style.is_numeric
+        )
         if response.kind == "string" and not is_number:  # such as yes and no
             spellings = set(numbers.MISSING) - {str(self.options.positive).lower()}
             listed = ", ".join(map(text_literal, sorted(spellings)))
@@ -112,6 +118,8 @@ class Speller:
             return Written(shown[name], sql or name, kind)
 
         def label(name: str) -> Written:
+            if self.types[name].startswith("array"):
+                return written(name, "array<string>")
             return written(name, "string", f"string({name})")
 
         # A column can be both screened by its ranges and held equal by its values.

@@ -1,6 +1,8 @@
 """What must be evaluated on the table as it was given: Spark Columns, and names such as l.g."""
 
 import re
+import shlex
+from collections.abc import Sequence
 from contextlib import suppress
 
 from pyspark.errors import AnalysisException
@@ -8,17 +10,38 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from cdspark.errors import InputError
-from cdspark.options import Options
 from cdspark.options.question import Expression
 from cdspark.reading import sql_text
 from cdspark.reading.columns.labels_in_sql import refuse_stray_labels
 from cdspark.reading.columns.namespace import Namespace
+from cdspark.reading.sql_tokens import tokens
+
+_GENERATORS = (
+    *("explode", "explode_outer", "posexplode", "posexplode_outer", "inline", "inline_outer"),
+    *("stack", "variant_explode", "variant_explode_outer"),
+)
 
 
 def text_of(expression: Expression) -> str:
     if isinstance(expression, str):
         return expression
     return re.sub(r"^Column<'(.*)'>$", r"\1", str(expression), flags=re.S)
+
+
+def _refuse_generators(text: str) -> None:
+    """They repeat a row, which would then count several times. A subquery's are its own affair."""
+    found = tokens(text)
+    if any(token.is_one_of("select") for token in found):
+        return
+    for index, token in enumerate(found):
+        if token.is_one_of(*_GENERATORS) and found.at(index + 1).is_one_of("("):
+            argument = found.at(index + 2)
+            is_column = argument.is_name and found.at(index + 3).is_one_of(")")
+            array = shlex.quote(argument.text) if is_column else "ARRAY"
+            raise InputError(
+                f"{text!r} would count a row once for each of its values. To screen by each value "
+                f"of an array, give the array itself: --by {array}"
+            )
 
 
 def _qualified(frame: DataFrame, texts: list[str]) -> dict[str, Column]:
@@ -38,8 +61,10 @@ def _qualified(frame: DataFrame, texts: list[str]) -> dict[str, Column]:
 class StandIns:
     """`frame` has one more column for each. `written` has, by its name, what the user wrote."""
 
-    def __init__(self, frame: DataFrame, options: Options) -> None:
-        expressions = list(options.expressions())
+    def __init__(self, frame: DataFrame, expressions: Sequence[Expression]) -> None:
+        for text in map(text_of, expressions):
+            if "(" in text and text not in frame.columns:
+                _refuse_generators(text)
         given = {id(column): column for column in expressions if not isinstance(column, str)}
         # The name of each Column, by its `id`.
         self.by_id = {key: f"cdspark_argument_{index}" for index, key in enumerate(given)}

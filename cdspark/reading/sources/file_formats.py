@@ -63,10 +63,17 @@ def detect(spark: SparkSession, path: str, files: Sequence[File]) -> str:
     # Looking into a remote file takes a job, so there a name that says enough is believed.
     if named not in (None, "csv", *ON_THE_DRIVER) and not files[0].is_local:
         return named
-    first = next(file for file in files if by_name(file.name) == named)
+    # Of files with no ending, the largest is the likeliest to be data.
+    alike = [file for file in files if by_name(file.name) == named]
+    first = alike[0] if named else max(alike, key=lambda file: file.size)
     # Many programs call their tab-separated text .xls.
     otherwise = "csv" if named is None or named in ON_THE_DRIVER else named
     return by_content(next(read_heads(spark, [first])).data) or otherwise
+
+
+def is_other(spark: SparkSession, file: File, kind: str) -> bool:
+    """Whether neither its name nor its first bytes are of this format."""
+    return by_name(file.name) != kind and by_content(next(read_heads(spark, [file])).data) != kind
 
 
 def check_options(source: Source, kind: str, name: str) -> None:

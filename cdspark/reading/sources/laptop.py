@@ -26,7 +26,7 @@ def _namesake(spark: SparkSession, path: str) -> str | None:
 def _files_there(spark: SparkSession, path: str) -> list[File]:
     """Databricks refuses even to look for a relative path."""
     with suppress(CdsparkError), explained():
-        return find_files(spark, path)
+        return find_files(spark, path).files
     return []
 
 
@@ -49,7 +49,7 @@ def open_if_only_here(spark: SparkSession, source: Source, wanted: set[str]) -> 
     # Imported here, so that other runs do not load its native libraries.
     from cdspark.reading.whole.unpacking import open_whole
 
-    opened = open_whole(spark, File(here, here, True, os.path.getsize(here)), source, wanted)
+    opened = open_whole(spark, File(here, True, os.path.getsize(here)), source, wanted)
     note = f"The Spark server has no {path}, so it was read on this machine and sent there."
     return replace(opened, notes=[note, *opened.notes])
 

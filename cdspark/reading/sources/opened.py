@@ -17,15 +17,18 @@ class Opened:
     is_costly: bool = False
     # Each read runs it again, in Spark or in a database.
     is_query: bool = False
-    # Its columns have no types of their own.
+    # Its text columns may well be numbers or dates.
     is_text: bool = False
+    # It is JSON, which has numbers of its own. Text counts as a number only where it is compared.
+    quotes_numbers: bool = False
     # Nothing about it suggests decimal commas.
     point_is_usual: bool = True
     notes: list[str] = field(default_factory=list)
     # Its size, where that is known without asking Spark.
     size: int | None = None
-    # To add to the error for an unknown column.
+    # To add to the error for an unknown column: about its header, and about files not opened.
     doubt: str = ""
+    unseen: str = ""
     value_labels: dict[str, ValueLabels] = field(default_factory=dict)
 
     def seems_small(self) -> bool:

@@ -8,20 +8,25 @@ from cdspark.errors import InputError
 from cdspark.options import Source
 from cdspark.options.checks import TABLE_NAME
 from cdspark.reading import sql_text
-from cdspark.reading.sources import file_formats, lakes
+from cdspark.reading.folders.listing import refuse_lakes
+from cdspark.reading.sources import file_formats
 from cdspark.reading.sources.frames import open_frame
 from cdspark.reading.sources.jdbc import read_database
 from cdspark.reading.sources.opened import Opened
-from cdspark.reading.sources.stored import open_files, open_lake
+from cdspark.reading.sources.stored import Prune, open_files, open_lake
 from cdspark.spark.failures import is_from_spark, summary_of
-from cdspark.spark.files import find_files
 
 _FILE_FORMATS = ("csv", "parquet", "orc", "json", "avro")
 _LAKE_FORMATS = ("delta", "iceberg", "hudi")
 
 
 def _open(
-    spark: SparkSession, source: Source, wanted: set[str], as_of: str | None, in_order: bool
+    spark: SparkSession,
+    source: Source,
+    wanted: set[str],
+    as_of: str | None,
+    in_order: bool,
+    prune: Prune,
 ) -> Opened:
     location, kind, options = source.input, source.format, source.reader_options
     is_here = os.path.exists(location)
@@ -32,13 +37,13 @@ def _open(
     elif kind is None and not is_here and TABLE_NAME.fullmatch(location):
         kind = None if file_formats.names_a_file(location) else "table"
     if kind is None or kind in _FILE_FORMATS:
-        return open_files(spark, source, wanted, in_order)
+        return open_files(spark, source, wanted, in_order, prune)
     file_formats.check_options(source, kind, f"this {kind} source")
     if kind == "jdbc":
         return Opened(read_database(spark, source, as_of), is_costly=True, is_query=True)
     for reader, path in sql_text.dotted_in(location) if "`" in location else ():
         if reader.lower() == "parquet" and "/" in path:
-            lakes.refuse_parts_of_tables(spark, path, find_files(spark, path))
+            refuse_lakes(spark, path)
     if kind == "query":
         return Opened(spark.sql(sql_text.with_date(location, as_of)), is_costly=True, is_query=True)
     if kind == "table":
@@ -49,14 +54,20 @@ def _open(
 
 
 def open_source(
-    spark: SparkSession, source: Source, wanted: set[str], as_of: str | None, *, in_order: bool
+    spark: SparkSession,
+    source: Source,
+    wanted: set[str],
+    as_of: str | None,
+    *,
+    in_order: bool,
+    prune: Prune = lambda listing, _: listing,
 ) -> Opened:
     """`wanted` has the case-folded words that may name a needed column, and `*` if any may."""
     if not isinstance(source.input, str):
         file_formats.check_options(source, "frame", "a DataFrame")
         return open_frame(spark, source.input, wanted)
     try:
-        opened = _open(spark, source, wanted, as_of, in_order)
+        opened = _open(spark, source, wanted, as_of, in_order, prune)
         opened.frame.schema  # noqa: B018 - Spark Connect reads the schema only when asked
     except Exception as error:
         if not is_from_spark(error):

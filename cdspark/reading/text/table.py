@@ -11,7 +11,9 @@ from pyspark.sql import functions as F
 from cdspark import wording
 from cdspark.errors import InputError
 from cdspark.options import Source
-from cdspark.reading.partitions import Partition, partitions_of, value_in_path
+from cdspark.reading.folders.listing import Listing
+from cdspark.reading.folders.partitions import Partition, layout_of, partition_column
+from cdspark.reading.sources.frames import is_wanted
 from cdspark.reading.sources.opened import Opened
 from cdspark.reading.text import parallel, sequential
 from cdspark.reading.text.decoding import GUESSED, WINDOWS
@@ -21,7 +23,7 @@ from cdspark.reading.text.sniffing import sniff
 from cdspark.spark.contents import read_heads
 from cdspark.spark.files import File
 
-# A partition of this size is read apart, so that a filter on it can skip its files.
+# A partition of this size is read apart, so that Spark skips its files under any filter.
 _APART_BYTES = 32_000_000
 
 
@@ -80,19 +82,37 @@ def _read_alike(
     return records, dict(zip(_keys(dialect), fields, strict=True))
 
 
-def _partition_column(name: str, folders: list[tuple[Partition, ...]]) -> Column:
-    found = {
-        next((partition for partition in path[::-1] if partition.name == name), None)
-        for path in folders
+def names_in_header(spark: SparkSession, file: File, source: Source, wanted: set[str]) -> list[str]:
+    """They are case-folded."""
+    return folded(next(_dialects(spark, [file], source, wanted)).header)
+
+
+def _widest_header(dialects: dict[File, Dialect], source: Source) -> Dialect:
+    """The one with all columns. Files may lack some, but two that both do may have renamed one."""
+    widest, full = max(dialects.items(), key=lambda entry: len(entry[1].header))
+    for file, dialect in dialects.items():
+        if others := set(_keys(dialect)) - set(_keys(full)):
+            doubt = doubt_about(full.header, source) or doubt_about(dialect.header, source)
+            raise InputError(
+                f"{widest.name} and {file.name} have different columns: only the second has "
+                f"{min(others)[0]!r}. {doubt}".strip()
+            )
+    return full
+
+
+def _notes_on_added(dialects: dict[File, Dialect], full: Dialect, wanted: set[str]) -> list[str]:
+    narrower = {own.header: file for file, own in dialects.items() if own.header != full.header}
+    lacking = {
+        name: file.name
+        for header, file in narrower.items()
+        for name in full.header
+        if is_wanted(name, wanted) and name.strip().casefold() not in folded(header)
     }
-    partition = next(iter(found))
-    if partition is None or len(found) == 1:
-        return F.lit(partition and partition.value).cast("string")
-    return value_in_path(F.col("file"), partition.height)
+    return [wording.column_in_some_files(*entry) for entry in lacking.items()]
 
 
 def read_text(
-    spark: SparkSession, files: list[File], source: Source, wanted: set[str], *, in_order: bool
+    spark: SparkSession, listing: Listing, source: Source, wanted: set[str], *, in_order: bool
 ) -> Opened:
     """`in_order` forces the sequential reader, after the parallel one has met an irregular line."""
     unknown = set(source.reader_options) - {"escape"}
@@ -101,38 +121,36 @@ def read_text(
             f"Text files do not take the reader option {min(unknown)!r}. Use --delimiter, "
             "--encoding, --skip-rows and --decimal."
         )
+    files, folders = listing.files, listing.partitions
     dialects = dict(zip(files, _dialects(spark, files, source, wanted), strict=True))
-    first = dialects[files[0]]
-    folders = {file: tuple(partitions_of(file, source.input)) for file in files}
-    names = dict.fromkeys(partition.name for path in folders.values() for partition in path)
-    partitions = [name for name in names if (name.casefold(), 1) not in _keys(first)]
+    full = _widest_header(dialects, source)
+    partitions = [
+        name for name in listing.partition_types if name.casefold() not in folded(full.header)
+    ]
     sizes: Counter[tuple[Partition, ...]] = Counter()
     for file in files:
         sizes[folders[file]] += file.size
 
     alike: dict[object, dict[File, Dialect]] = {}
     for file, dialect in dialects.items():
-        different = set(_keys(dialect)) ^ set(_keys(first))
-        if different:
-            raise InputError(
-                f"{files[0].name} and {file.name} have different columns: only one has "
-                f"{min(different)[0]!r}."
-            )
         path, untitled = folders[file], replace(dialect, top_lines=("",) * len(dialect.top_lines))
-        layout = tuple((partition.name, partition.height) for partition in path)
-        key = untitled, path if sizes[path] >= _APART_BYTES else layout
+        key = untitled, path if sizes[path] >= _APART_BYTES else layout_of(path)
         alike.setdefault(key, {})[file] = dialect
 
     frames = []
     for group in alike.values():
         records, fields = _read_alike(spark, group, in_order)
-        columns = [fields[key] for key in _keys(first)]
-        columns += [
-            _partition_column(name, [folders[file] for file in group]) for name in partitions
+        paths = {folders[file] for file in group}
+        # A column that these files lack may be one of their partitions, or else is null.
+        columns = [
+            fields[key] if key in fields else partition_column(name, F.col("file"), paths)
+            for key, name in zip(_keys(full), full.header, strict=True)
         ]
+        columns += [partition_column(name, F.col("file"), paths) for name in partitions]
         frames.append(
             records.select(*(column.alias(f"c{index}") for index, column in enumerate(columns)))
         )
-    frame = reduce(lambda above, below: above.union(below), frames)
-    frame, size = frame.toDF(*first.header, *partitions), sum(sizes.values())
-    return opened_text(frame, list(dialects.values()), len(files), size, source)
+    frame = reduce(lambda above, below: above.union(below), frames).toDF(*full.header, *partitions)
+    opened = opened_text(frame, list(dialects.values()), len(files), sum(sizes.values()), source)
+    added = _notes_on_added(dialects, full, wanted - set(folded(listing.partition_types)))
+    return replace(opened, notes=[*opened.notes, *listing.notes, *added])

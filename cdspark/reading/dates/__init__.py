@@ -1,0 +1,1 @@
+"""Dates and times that arrive as text, in any ordinary spelling."""
