@@ -132,5 +132,5 @@ simulate: .venv/.dev
 .venv-sail/.dev: pyproject.toml
 	$(PYTHON) -m venv .venv-sail
 	$(SAIL)/pip install --quiet --no-compile --editable . \
-		"pandas<3" deltalake pysail==0.7.2 pyspark-client==4.2.0 pytest
+		"pandas<3" deltalake duckdb pysail==0.7.2 pyspark-client==4.2.0 pytest
 	touch $@

@@ -1,4 +1,5 @@
 import gc
+import importlib.util
 import os
 import sys
 from types import SimpleNamespace
@@ -13,13 +14,14 @@ from cdspark.spark.caches import Caches
 from cdspark.spark.memory import keep_freed_memory
 from cdspark.spark.session import get_spark
 from cdspark.spark.session_settings import local_settings
-from tests import in_memory, quick_py4j
+from tests import in_memory
 from tests.receiver import Receiver
 from tests.support import NO_CASES, QUICK_JAVA
 
 matplotlib.use("Agg")
 keep_freed_memory()
-quick_py4j.remember_lookups()
+if importlib.util.find_spec("py4j"):  # a client of Spark Connect alone has none
+    importlib.import_module("tests.quick_py4j").remember_lookups()
 ANSI = "spark.sql.ansi.enabled"
 JDBC_DRIVER = "/usr/share/java/postgresql.jar"
 

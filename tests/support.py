@@ -1,5 +1,6 @@
 """Data and helpers that many tests share."""
 
+import datetime
 import os
 import random
 import subprocess
@@ -69,6 +70,23 @@ def planted_table(seed=0, size=6000, shift=0.25):
     score, group = rng.random(size), rng.choice(list("abcd"), size, p=[0.4, 0.3, 0.1, 0.2])
     chance = score + shift * (group == "c") * (np.abs(score - 0.5) < 0.2)
     return pd.DataFrame({"s": score, "r": (rng.random(size) < chance).astype(int), "g": group})
+
+
+def day(number):
+    return datetime.date(2026, 3, number)
+
+
+def nights(faults, count, size=6000):
+    """`faults` has the first day and the shift of some groups."""
+    rng, tables = np.random.default_rng(0), []
+    for number in range(1, count + 1):
+        score, group = rng.uniform(0.3, 0.7, size), rng.choice(sorted({*"abcdef", *faults}), size)
+        chance = score + sum(
+            shift * (group == name) * (number >= first) for name, (first, shift) in faults.items()
+        )
+        outcome = (rng.random(size) < chance) * 1
+        tables.append(pd.DataFrame({"s": score, "r": outcome, "g": group, "day": day(number)}))
+    return pd.concat(tables)
 
 
 def pay_table(seed, size, jobs=12, gap=0.0):

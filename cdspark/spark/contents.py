@@ -18,6 +18,8 @@ _HEAD_LINES = 300
 # Spark reads a binary file whole. Up to this size, that is quicker than a job for each.
 _SMALL_BYTES = 8_000_000
 _FILES_AT_ONCE = 500
+# The driver reads so many starts, one after another, sooner than a job would.
+_FEW_FILES = 20
 # Of those that Spark unpacks, gzip alone can be read here from its first bytes.
 _OTHER_CODECS = (".bz2", ".deflate", ".snappy", ".lz4", ".zst", ".zstd")
 
@@ -54,7 +56,7 @@ def read_small(spark: SparkSession, file: File) -> bytes | None:
     if file.is_local:
         with open(file.name, "rb") as stream:
             return stream.read()
-    data = hadoop.read_end(spark, file.name, file.size, file.size)
+    data = hadoop.read_range(spark, file.name, 0, file.size)
     if data is None and (rows := binary_files(spark, [file]).select("content").collect()):
         return bytes(rows[0][0])
     return data
@@ -83,18 +85,25 @@ def _head_from_start(file: File, start: bytes) -> Head:
     return Head(stream.decompress(start, HEAD_BYTES), stream.eof and not stream.unused_data)
 
 
+def _remote_starts(spark: SparkSession, files: Sequence[File]) -> dict[str, bytes]:
+    """The first bytes, still compressed, of those files for which they are cheap to get."""
+    starts = {}
+    for file in files:
+        if len(files) <= _FEW_FILES or file.size > _SMALL_BYTES:
+            if (start := hadoop.read_range(spark, file.name, 0, HEAD_BYTES)) is None:
+                break
+            starts[file.name] = start
+    if small := [own for own in files if own.name not in starts and own.size <= _SMALL_BYTES]:
+        rows = binary_files(spark, small).select("path", F.substring("content", 1, HEAD_BYTES))
+        starts |= {name: bytes(start) for name, start in rows.collect()}
+    return starts
+
+
 def read_heads(spark: SparkSession, files: Sequence[File]) -> Iterator[Head]:
     for first in range(0, len(files), _FILES_AT_ONCE):
-        batch, starts = files[first : first + _FILES_AT_ONCE], {}
-        if small := [
-            file
-            for file in batch
-            if not file.is_local
-            and file.size <= _SMALL_BYTES
-            and not file.name.endswith(_OTHER_CODECS)
-        ]:
-            rows = binary_files(spark, small).select("path", F.substring("content", 1, HEAD_BYTES))
-            starts = {name: bytes(start) for name, start in rows.collect()}
+        batch = files[first : first + _FILES_AT_ONCE]
+        remote = [own for own in batch if not (own.is_local or own.name.endswith(_OTHER_CODECS))]
+        starts = _remote_starts(spark, remote)
         for file in batch:
             try:
                 if file.name in starts:

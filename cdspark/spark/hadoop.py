@@ -62,14 +62,14 @@ def sizes_below(spark: SparkSession, pattern: str) -> dict[str, int] | None:
     return sizes if any(sizes.values()) else None
 
 
-def read_end(spark: SparkSession, name: str, size: int, length: int) -> bytes | None:
-    """Up to `length` last bytes of a file of this size, without those before them."""
+def read_range(spark: SparkSession, name: str, start: int, length: int) -> bytes | None:
+    """Up to `length` bytes of a file from `start` on, without fetching the others."""
     try:
         system, path = _located(spark, name)
         stream = system.open(path)
         try:
-            stream.seek(max(size - length, 0))
-            return bytes(_apache(spark).commons.io.IOUtils.toByteArray(stream))
+            stream.seek(start)
+            return bytes(stream.readNBytes(length))
         finally:
             stream.close()
     except Exception:

@@ -8,8 +8,7 @@ import pandas as pd
 import pytest
 
 import cdspark
-from tests.cli.test_alerts import day, nights
-from tests.support import ROOT
+from tests.support import ROOT, day, nights
 
 REASON = "Known: <b>new</b> tariff, see =A1"
 

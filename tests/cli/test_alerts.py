@@ -1,10 +1,8 @@
 """Who is told what, and how often. Every receiver is on loopback."""
 
-import datetime
 import json
 import re
 
-import numpy as np
 import pandas as pd
 import pytest
 import yaml
@@ -13,25 +11,9 @@ import cdspark
 from cdspark.alerts import notifying
 from tests.receiver import TOKEN
 from tests.run.test_delivery import HOSTILE
+from tests.support import day, nights
 
 apprise = pytest.importorskip("apprise")
-
-
-def day(number):
-    return datetime.date(2026, 3, number)
-
-
-def nights(faults, count, size=6000):
-    """`faults` has the first day and the shift of some groups."""
-    rng, tables = np.random.default_rng(0), []
-    for number in range(1, count + 1):
-        score, group = rng.uniform(0.3, 0.7, size), rng.choice(sorted({*"abcdef", *faults}), size)
-        chance = score + sum(
-            shift * (group == name) * (number >= first) for name, (first, shift) in faults.items()
-        )
-        outcome = (rng.random(size) < chance) * 1
-        tables.append(pd.DataFrame({"s": score, "r": outcome, "g": group, "day": day(number)}))
-    return pd.concat(tables)
 
 
 @pytest.fixture

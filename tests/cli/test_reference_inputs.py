@@ -3,6 +3,7 @@
 import pytest
 
 import cdspark
+from cdspark.cli.main import main
 from tests.support import CASES, needs_cases, rows_of, sizes_of
 
 pytestmark = needs_cases
@@ -11,10 +12,14 @@ SMOKERS = {"score": "age", "response": "smoker", "by": "sex"}
 READMITTED = {"score": "expected", "response": "readmitted", "trials": "discharges"}
 
 
+def source(name):
+    return name if name.startswith("default.") else str(CASES / "inputs" / name)
+
+
 @pytest.fixture
 def ask(spark):
     def ask(question, name, **keywords):
-        return getattr(cdspark, question)(CASES / "inputs" / name, **keywords)
+        return getattr(cdspark, question)(source(name), **keywords)
 
     return ask
 
@@ -121,3 +126,100 @@ def test_aggregated_rows_give_the_gap_of_their_trials(ask):
     for row in rows:
         assert row["deviation_from_others_low"] < 0.2 < row["deviation_from_others_high"] < 0.22
     assert rows[1]["log10_p_value"] < rows[0]["log10_p_value"] < -10
+
+
+C = CALIBRATION | {"by": "region"}
+SINCE = "{} >= '2026-01-21'"
+WHOLE_FOLDERS = ("subfolder_parquet", "subfolder_json", "dated_logs", "redshift", "athena")
+
+
+@pytest.fixture(params=["Python", "the command line"])
+def either(request, ask, tmp_path, capsys):
+    """A question's result, asked in either way. A refusal's message is raised in both."""
+    if request.param == "Python":
+        return ask
+
+    def typed(question, name, **keywords):
+        flags = []
+        for key, value in keywords.items():
+            flag = "--" + key.replace("_", "-")
+            for own in value if isinstance(value, list) else [value]:
+                flags += [flag] if own is True else [flag, own]
+        status = main(
+            [question, source(name), *flags, "--diagrams", "0", "--output", str(tmp_path)]
+        )
+        if status:
+            raise cdspark.InputError(" ".join(capsys.readouterr().err.split()))
+        return cdspark.load(tmp_path)
+
+    return typed
+
+
+@pytest.mark.parametrize(
+    ("name", "more", "rows"),
+    [
+        *((name, {}, 1500) for name in (*WHOLE_FOLDERS, "int_then_double", "null_first_part")),
+        ("nanos_then_micros", {"filter": "ts >= '2026-01-15'"}, 1164),
+        ("iso_times.csv", {"filter": "ts >= '2026-03-08 12:00:00'"}, 420),
+        *(
+            ("spelled_dates.csv", {"filter": SINCE.format(column)}, 1000)
+            for column in ("dotted", "american", "named")
+        ),
+    ],
+)
+def test_every_row_is_read_once(either, name, more, rows):
+    result = either("calibrate", name, **C, **more)
+    assert result.run.rows_read == rows
+    assert ("Left out" in notes(result)) == (name in ("redshift", "athena"))
+
+
+def test_columns_that_auto_missed(either):
+    assert "app" in found(either("calibrate", "added_column", **CALIBRATION, auto=True))
+    quoted, plain = (
+        found(either("calibrate", f"incomes.{kind}", **CALIBRATION, auto=True))
+        for kind in ("json", "csv")
+    )
+    assert quoted == plain != []
+    periods = either("calibrate", "spelled_dates.csv", **CALIBRATION, auto=True)
+    assert (
+        sizes_of(periods, "dotted") == sizes_of(periods, "american") == sizes_of(periods, "named")
+    )
+    assert 1 < len(sizes_of(periods, "dotted")) < 15
+
+
+def test_values_compare_as_what_they_are(either, spark):
+    covered = either("calibrate", "forecasts.json", score="0.9", response="sold <= upper")
+    assert covered.curve().observed == pytest.approx(0.891, abs=5e-4)
+    folder = CASES / "inputs" / "loans_char"
+    columns = spark.read.parquet(str(folder)).dtypes
+    schema = ", ".join(
+        f"{name} {'CHAR(7)' if name == 'status' else kind}" for name, kind in columns
+    )
+    spark.sql(f"CREATE TABLE IF NOT EXISTS loans_char ({schema}) USING parquet LOCATION '{folder}'")
+    loans = either(
+        "calibrate", "default.loans_char", **C | {"response": "status IN ('late', 'default')"}
+    )
+    assert loans.curve("region", "south").observed == pytest.approx(0.364, abs=5e-4)
+
+
+def test_tags_and_classes(either):
+    tagged = either("screen", "tags.parquet", **CALIBRATION, by=["region", "tags"])
+    assert tagged.run.rows_used == 1500 and "promo" in found(tagged)
+    classes = {"score": ["prob1", "probtie", "prob2"], "classes": "each", "response": "result"}
+    assert len(rows_of(either("calibrate", "matches_unseparated.csv", **classes))) == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "more", "message", "remedy"),
+    [
+        ("spelled_dates.csv", {"filter": SINCE.format("unclear")}, "day and month cannot", None),
+        ("tags.parquet", {"by": "explode(tags) AS tag"}, "--by tags", None),
+        ("snowflake", {}, "--columns", {"columns": "p,y,region"}),
+        ("cut_short.jsonl", {}, r"Line \d.*mode=DROPMALFORMED", None),
+    ],
+)
+def test_refusals_name_their_remedy(either, name, more, message, remedy):
+    with pytest.raises(cdspark.InputError, match=message):
+        either("calibrate", name, **C | more)
+    if remedy:
+        assert either("calibrate", name, **C, **remedy).run.rows_used == 1500

@@ -1,7 +1,6 @@
 import glob
 import os
 import shutil
-import socket
 import subprocess
 import sys
 import sysconfig
@@ -11,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from tests.platforms.servers import free_ports
 from tests.support import PASSWORD, ROOT, run_process
 
 
@@ -28,12 +28,6 @@ def require():
 def dist():
     run_process("make", "dist", f"PYTHON={sys.executable}", cwd=ROOT)
     return ROOT / "dist"
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def python_without_cdspark(folder):
@@ -59,7 +53,7 @@ def postgres(require):
     programs = Path(require(glob.glob("/usr/lib/postgresql/*/bin/initdb"), "PostgreSQL")[0]).parent
     require(os.path.exists("/usr/share/java/postgresql.jar"), "PostgreSQL's JDBC driver")
     user = "postgres" if os.geteuid() == 0 else None  # it refuses to run as root
-    port = free_port()
+    (port,) = free_ports(1)
     with tempfile.TemporaryDirectory() as folder:
         if user:
             shutil.chown(folder, user)

@@ -1,11 +1,6 @@
 """A real Spark Connect server with its own working directory, and a Python that lacks cdspark."""
 
-import os
-import signal
-import socket
-import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pandas as pd
@@ -13,31 +8,20 @@ import pyspark
 import pytest
 
 import cdspark
-from tests.platforms.conftest import free_port, python_without_cdspark
+from tests.platforms.conftest import python_without_cdspark
+from tests.platforms.servers import free_ports, serving
 from tests.support import CDSPARK, clean_environment, planted_table, run_process
 
 pytestmark = pytest.mark.platform
 QUESTION = ("--score", "s", "--response", "r", "--by", "g", "--diagrams", "1")
 
 
-def wait_for(port, process):
-    for _ in range(240):
-        with socket.socket() as probe:
-            if process.poll() is not None or not probe.connect_ex(("127.0.0.1", port)):
-                break
-        time.sleep(0.5)
-    assert process.poll() is None
-
-
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
     """Its URL and its working directory."""
     bare_python = python_without_cdspark(tmp_path_factory.mktemp("environment"))
-    folder, port, home = (
-        tmp_path_factory.mktemp("server"),
-        free_port(),
-        Path(pyspark.__file__).parent,
-    )
+    folder, home = tmp_path_factory.mktemp("server"), Path(pyspark.__file__).parent
+    (port,) = free_ports(1)
     settings = {
         "spark.connect.grpc.binding.address": "127.0.0.1",
         "spark.connect.grpc.binding.port": port,
@@ -51,14 +35,8 @@ def server(tmp_path_factory):
     line += ["--class", "org.apache.spark.sql.connect.service.SparkConnectServer", "spark-internal"]
     environment = clean_environment(SPARK_HOME=str(home), PYSPARK_PYTHON=str(bare_python))
     environment.pop("PYTHONPATH", None)
-    process = subprocess.Popen(
-        line, cwd=folder, env=environment, stderr=subprocess.DEVNULL, start_new_session=True
-    )
-    try:
-        wait_for(port, process)
+    with serving(line, port, folder, environment):
         yield f"sc://127.0.0.1:{port}", folder
-    finally:
-        os.killpg(process.pid, signal.SIGKILL)
 
 
 def test_the_package_and_a_laptops_file_are_sent_and_the_output_is_located(server, tmp_path):

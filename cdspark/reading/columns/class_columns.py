@@ -45,7 +45,7 @@ def _readings(columns: Sequence[str]) -> list[list[str]]:
     ]
     # In prob1, probtie and prob2, a word ends in some names where it goes on in the others.
     rests = [own[-1] for own in readings]
-    start = len(os.path.commonprefix(rests))
+    start = len(os.path.commonprefix(rests))  # noqa: RUF071 - these are not paths
     is_word = any(_WORD.findall(rest)[:1] == [rest[:start]] for rest in rests)
     if is_word and all(rest[start:] for rest in rests):
         for own in readings:

@@ -7,7 +7,8 @@ from cdspark.reading.dates.styles import ISO_CLOCK, ISO_DAY, ISO_ZONE, PADDED_DA
 
 _FIRST_ROWS, _MOST_EXAMPLES = 1000, 100_000
 _FROM_THE_CLOCK = r"(?s)\d\d?:\d\d.*$"
-_EPOCH, _MICROSECOND = "timestamp_ntz('1970-01-01')", "make_dt_interval(0, 0, 0, 0.000001)"
+_EPOCH = "cast('1970-01-01' AS timestamp_ntz)"
+_MICROSECOND = "make_dt_interval(0, 0, 0, 0.000001)"
 
 
 def examples(frame: DataFrame, text: Column, *, thorough: bool) -> set[str]:

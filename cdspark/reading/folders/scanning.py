@@ -28,8 +28,11 @@ def _is_seen(file: File, listing: Listing) -> bool:
     return bool(file.size) and not any(map(is_hidden, listing.places[file].below))
 
 
-def fewest_uris(listing: Listing, files: Sequence[File]) -> list[str]:
-    """Just these files, as whole folders where that can be. Spark lists those much faster."""
+def fewest_uris(listing: Listing, files: Sequence[File], base: str = "") -> list[str]:
+    """Just these files, as whole folders where that can be, since Spark lists those much faster.
+
+    No folder is above `base`.
+    """
     others = listing.places.keys() - files
     by_name = {file for file in files if not _is_plain(file)}
     mixed = {
@@ -41,7 +44,7 @@ def fewest_uris(listing: Listing, files: Sequence[File]) -> list[str]:
     found: dict[str, str] = {}
     for file in files:
         way = () if listing.has_stream_log or file in by_name else _way_to(file, listing)
-        folder = next((folder for folder in way if folder not in mixed), None)
+        folder = next((own for own in way if own not in mixed and own.startswith(base)), None)
         if folder is None:
             found[file.name] = file.uri
         elif folder not in found:
@@ -56,9 +59,7 @@ def _common_base(listing: Listing, files: Sequence[File]) -> str | None:
     bases = {file.name.rsplit("/", len(layout) + 1)[0] for file in files}
     is_nested = heights == list(range(len(layout), 0, -1)) and len(set(names)) == len(names)
     is_plain = all(map(_is_plain, files))
-    if layout and is_nested and len(bases) == 1 and is_plain:
-        return uri_of(bases.pop() + "/", files[0].is_local)
-    return None
+    return bases.pop() if layout and is_nested and len(bases) == 1 and is_plain else None
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,11 @@ class Scanner:
     listing: Listing
     kind: str
     reader_options: Mapping[str, str]
+
+    def is_on(self, option: str) -> bool:
+        """Spark takes an option's name and its value in any case."""
+        given = {name.lower(): value.lower() for name, value in self.reader_options.items()}
+        return given.get(option.lower()) == "true"
 
     def reader(self, **more: str) -> DataFrameReader:
         """The listing has settled which files there are, and where partitions begin."""
@@ -83,16 +89,18 @@ class Scanner:
         return reader.load(fewest_uris(self.listing, files)).schema
 
     def _read_alike(self, files: Sequence[File], schema: StructType) -> DataFrame:
-        listing, uris = self.listing, fewest_uris(self.listing, files)
+        listing, base = self.listing, _common_base(self.listing, files)
+        uris = fewest_uris(listing, files, base or "")
         types = {
             own.name: listing.partition_types[own.name] for own in listing.partitions[files[0]]
         }
         # As in Spark, a partition hides a column of its name.
         hidden = {name.casefold() for name in types}
         stored = [field for field in schema if field.name.casefold() not in hidden]
-        if base := _common_base(listing, files):
+        if base is not None:
             fields = [*stored, *(StructField(*named) for named in types.items())]
-            return self.reader(basePath=base).schema(StructType(fields)).load(uris)
+            reader = self.reader(basePath=uri_of(base + "/", files[0].is_local))
+            return reader.schema(StructType(fields)).load(uris)
         frame = self.reader(recursiveFileLookup="true").schema(StructType(stored)).load(uris)
         folders, uri = {listing.partitions[file] for file in files}, F.col("_metadata.file_path")
         added = [

@@ -100,10 +100,14 @@ def _ends(spark: SparkSession, files: Sequence[File]) -> DataFrame:
     return parts[0].union(parts[1]) if len(parts) > 1 else parts[0]
 
 
+def _end_by_seeking(spark: SparkSession, file: File, length: int) -> bytes | None:
+    return hadoop.read_range(spark, file.name, max(file.size - length, 0), length)
+
+
 def _by_seeking(spark: SparkSession, kind: str, file: File) -> Footer | None:
     """None where the driver cannot read the file."""
     for length in (_USUAL_BYTES, _MOST_BYTES):
-        if (end := hadoop.read_end(spark, file.name, file.size, length)) is None:
+        if (end := _end_by_seeking(spark, file, length)) is None:
             return None
         if (footer := _footer(end, kind)).digest:
             break
@@ -137,6 +141,6 @@ def arrow_schema(spark: SparkSession, file: File) -> pa.Schema:
     """That of a Parquet file."""
     if file.is_local:
         return pq.read_metadata(file.name).schema.to_arrow_schema()
-    end = hadoop.read_end(spark, file.name, file.size, _MOST_BYTES)
+    end = _end_by_seeking(spark, file, _MOST_BYTES)
     end = end or bytes(_ends(spark, [file]).collect()[0][1])
     return pq.read_metadata(pa.BufferReader(end)).schema.to_arrow_schema()

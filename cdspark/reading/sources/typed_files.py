@@ -43,10 +43,9 @@ def _readable(scanner: Scanner, file: File) -> Readable:
 
 def _without_broken(scanner: Scanner, found: Mapping[File, footers.Footer]) -> Listing:
     """A damaged file stops the run. One of another kind is only left out."""
-    options = {name.lower(): value.lower() for name, value in scanner.reader_options.items()}
     format_name = {"parquet": "Parquet", "orc": "ORC"}[scanner.kind]
     broken = [file for file, footer in found.items() if footer.digest is None]
-    if options.get("ignorecorruptfiles") == "true":
+    if scanner.is_on("ignoreCorruptFiles"):
         return scanner.listing.without(dict.fromkeys(broken, f"not readable as {format_name}").get)
     for file in broken:
         is_other = len(broken) < len(found) and file_formats.is_other(
@@ -67,7 +66,7 @@ def _by_schema(scanner: Scanner) -> tuple[Scanner, _Groups]:
         return scanner, [(files, Readable(json_lines.schema_of(scanner), {}, {}))]
     if scanner.kind == "avro":
         return scanner, [(files, Readable(scanner.schema_of(files), {}, {}))]
-    may_skip = any(name.lower() == "ignorecorruptfiles" for name in scanner.reader_options)
+    may_skip = scanner.is_on("ignoreCorruptFiles")
     if not files[0].is_local and not may_skip and (merged := _merged_by_spark(scanner)):
         return scanner, [(files, merged)]
     found = footers.read_footers(scanner.spark, files, scanner.kind)
@@ -92,9 +91,7 @@ def open_typed(
     spark: SparkSession, listing: Listing, kind: str, source: Source, wanted: set[str]
 ) -> Opened:
     is_json = kind == "json"
-    options = (
-        json_lines.reader_options(spark, listing, source) if is_json else source.reader_options
-    )
+    options = (json_lines.STRICT if is_json else {}) | source.reader_options
     scanner, groups = _by_schema(Scanner(spark, listing, kind, options))
     joined = join_parts(
         [
