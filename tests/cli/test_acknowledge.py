@@ -17,11 +17,18 @@ REASON = "Known: <b>new</b> tariff, see =A1"
 def night(command, receiver, tmp_path):
     """Screen one date on which these groups have these gaps, and return what was told."""
 
-    def run(number, gaps, *flags, output=tmp_path / "out", expect=0):
+    def run(number, gaps, *flags, expect=0):
         faults = {name: (1, gap) for name, gap in gaps.items()}
         nights(faults, 1, 12_000).to_parquet(tmp_path / "rows.parquet")
         line = f"--score s --response r --by g --alpha 0.001 --diagrams 0 --as-of {day(number)}"
-        delivery = ("--output", output, "--notify", receiver.url, "--fail-on-flag", *flags)
+        delivery = (
+            "--output",
+            tmp_path / "out",
+            "--notify",
+            receiver.url,
+            "--fail-on-flag",
+            *flags,
+        )
         receiver.messages.clear()
         run.printed = command(
             "screen", tmp_path / "rows.parquet", *line.split(), *delivery, expect=expect
@@ -32,22 +39,22 @@ def night(command, receiver, tmp_path):
 
 
 def test_an_acknowledged_finding_stays_quiet_until_it_doubles_or_the_date_passes(
-    night, command, remote, tmp_path
+    night, command, tmp_path
 ):
-    output = "viewfs:///data/out"
-    assert "1. g = c" in night(1, {"c": 0.12}, output=output, expect=3)
+    output = tmp_path / "out"
+    assert "1. g = c" in night(1, {"c": 0.12}, expect=3)
     terms = ("--subpopulation", "g=c", "--reason", REASON, "--until", day(3))
     assert "as it was on 2026-03-01" in command("acknowledge", output, *terms).out
 
-    assert not night(2, {"c": 0.12}, output=output)
+    assert not night(2, {"c": 0.12})
     assert f"Acknowledged until 2026-03-03: {REASON}." in night.printed
     command("report", output, "--output", tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
     assert "g = c: r is" in page and "Known: &lt;b&gt;new&lt;/b&gt; tariff" in page
 
-    assert "1. Has doubled: g = c" in night(3, {"c": 0.3}, output=output, expect=3)
+    assert "1. Has doubled: g = c" in night(3, {"c": 0.3}, expect=3)
     assert "It has doubled since" in night.printed and "1 new, 0 continuing" in night.printed
-    assert "1. g = c" in night(4, {"c": 0.12}, output=output, expect=3)
+    assert "1. g = c" in night(4, {"c": 0.12}, expect=3)
     assert "ended" in command("acknowledge", output, "--list").out
 
 

@@ -132,3 +132,15 @@ def test_the_example_of_drift_finds_the_day_that_changed(command, spark, to_spar
 )
 def test_a_bad_range_is_refused(command, flags, message):
     assert message in command("run", "absent.yaml", *flags.split(), expect=2).err
+
+
+@pytest.mark.parametrize("flags", [(), ("--dry-run",)])
+def test_an_output_that_cannot_be_written_is_refused_before_the_input_is_opened(
+    command, tmp_path, flags
+):
+    (tmp_path / "file").touch()
+    job = {"input": "absent.csv", "score": "s", "response": "r", "by": "g"}
+    job["output"] = str(tmp_path / "file" / "out")
+    (tmp_path / "jobs.yaml").write_text(json.dumps({"screens": {"loans": job}}))
+    (found,) = json.loads(command("run", tmp_path / "jobs.yaml", *flags, expect=2).out)["jobs"]
+    assert found["error"] == f"Cannot write to {job['output']}: Not a directory."

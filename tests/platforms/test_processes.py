@@ -1,8 +1,11 @@
 """cdspark as a separate process: installed, submitted to a cluster, and killed."""
 
+import os
+import re
 import subprocess
 import sys
 import time
+import venv
 from contextlib import suppress
 from pathlib import Path
 
@@ -146,3 +149,26 @@ def test_the_demo_runs_when_installed_outside_the_checkout(dist, bare_python, tm
     assert len(list(tmp_path.glob("cdspark-demo/figures/*.png"))) == 6
     assert "How to read this" in (tmp_path / "cdspark-demo" / "report.html").read_text()
     assert len(pd.read_parquet(tmp_path / "cdspark-demo" / "statistics")) > 1000
+
+
+OWN_SESSION = """
+import cdspark
+from pyspark.sql import SparkSession
+
+settings = {"spark.driver.host": "127.0.0.1", "spark.ui.enabled": "false"}
+SparkSession.builder.master("local[1]").config(map=settings).getOrCreate()
+cdspark.screen("rows.parquet", score="s", response="r", by="g", bucket_rows=2000)
+"""
+
+
+def test_the_advice_for_workers_in_another_python_works(tmp_path):
+    planted_table().to_parquet(tmp_path / "rows.parquet")
+    venv.create(tmp_path / "empty", symlinks=True)
+    places = {
+        "cwd": tmp_path,
+        "PATH": f"{tmp_path}/empty/bin:{os.environ['PATH']}",
+        "SPARK_HOME": str(Path(pyspark.__file__).parent),
+    }
+    failed = run_process(sys.executable, "-c", OWN_SESSION, **places, expect=1)
+    name, value = re.search(r"environment variable (\w+) to (\S+)$", failed.stderr).groups()
+    run_process(sys.executable, "-c", OWN_SESSION, **places, **{name: value})

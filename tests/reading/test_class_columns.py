@@ -30,6 +30,7 @@ def assert_top_class(result):
         (["p_B+", "p_B", "p_B-"], ["B+", "B", "B-"]),
         (["p_type_z", "p_type_y", "p_type_x"], ["type_z", "type_y", "type_x"]),
         (["p3", "p1", "p2"], [3, 1, 2]),
+        (["prob1", "probtie", "prob2"], ["1", "tie", "2"]),
     ],
 )
 def test_the_order_of_the_scores_does_not_matter(spark, columns, labels):

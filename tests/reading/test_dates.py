@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 import cdspark
 from cdspark.reading.dates import in_sql, styles
 from tests.spelled_dates import CLOCKS, DAYS, TIMES
-from tests.support import planted_table, rows_of
+from tests.support import planted_table, rows_of, sizes_of
 
 WRITERS = {
     "csv": lambda table, path: table.to_csv(path, index=False),
@@ -164,3 +164,14 @@ def test_auto_cuts_spelled_dates_into_periods(spark, dated):
     found, expected = (cdspark.calibrate(own, score="s", response="r", auto=True) for own in dated)
     assert rows_of(found).keys() == rows_of(expected).keys()
     assert sum(key[1] == "day" for key in rows_of(found)) < 20
+
+
+def test_days_that_a_stored_run_took_for_labels_stay_labels(command, dated, tmp_path):
+    path, typed = dated
+    # As text in a typed table, they are labels, as they were in a text file up to release 1.1.
+    as_text = typed.assign(day=pd.to_datetime(typed.day).dt.strftime("%d.%m.%Y"))
+    as_text.to_parquet(tmp_path / "as_text.parquet")
+    for number, source in enumerate((tmp_path / "as_text.parquet", path), 1):
+        flags = f"--score s --response r --auto --diagrams 0 --as-of 2026-04-0{number}"
+        command("screen", source, *flags.split(), "--output", tmp_path / "out")
+    assert sizes_of(cdspark.load(tmp_path / "out"), "day") == as_text.day.value_counts().to_dict()

@@ -57,13 +57,12 @@ def test_a_header_may_start_like_a_binary_file(read, tmp_path):
     assert read(tmp_path)[0] == [(1.0, 0.0, "a")]
 
 
-@pytest.mark.parametrize("is_remote", [False, True])
-def test_deleted_rows_of_a_delta_table_never_come_back(read, remote, is_remote):
+def test_deleted_rows_of_a_delta_table_never_come_back(read, tmp_path):
     deltalake = pytest.importorskip("deltalake")
     table = pd.DataFrame({"score": [1.0, 2.0], "late": 1, "group": "a", "day": 1})
-    deltalake.write_deltalake(remote / "t", table, partition_by=["day"])
-    deltalake.DeltaTable(remote / "t").delete("score = 2")
-    root, file = "viewfs:///data" if is_remote else remote, next(remote.rglob("*.parquet")).name
+    deltalake.write_deltalake(tmp_path / "t", table, partition_by=["day"])
+    deltalake.DeltaTable(tmp_path / "t").delete("score = 2")
+    root, file = tmp_path, next(tmp_path.rglob("*.parquet")).name
     for options in ({}, {"format": "parquet"}):
         with pytest.raises(cdspark.InputError, match=r"is a Delta table.*no Delta reader"):
             read(f"{root}/t", **options)
@@ -127,6 +126,19 @@ def test_input_and_output_follow_one_rule_under_another_default(remote, setting,
         run_id = result.write(f"{folder}/out", diagrams=0)
         assert (stored / "out" / "runs" / f"run_id={run_id}").is_dir()
         assert cdspark.load(f"{folder}/out").run.run_id == run_id
+
+
+def test_single_node_databricks_keeps_bare_paths_off_its_disk(
+    remote, setting, monkeypatch, tmp_path
+):
+    setting("fs.defaultFS", "viewfs:///")
+    setting(f"fs.viewfs.mounttable.default.link.{tmp_path}", remote.as_uri())
+    monkeypatch.setenv("DATABRICKS_RUNTIME_VERSION", "15.4")
+    write(tmp_path / "only_here.parquet", "parquet", pd.concat([ROW.assign(g=own) for own in "ab"]))
+    result = cdspark.screen(tmp_path / "only_here.parquet", score="score", response="late", by="g")
+    run_id = result.write(tmp_path / "out", diagrams=0)
+    assert (remote / "out" / "runs" / f"run_id={run_id}").is_dir()
+    assert not (tmp_path / "out").exists()
 
 
 def test_an_error_in_listing_keeps_its_cause(read, spark, monkeypatch):

@@ -187,3 +187,15 @@ def test_teams_gets_at_most_24_kilobytes(teams, label):
     send_a_long_night(teams.url, label)
     assert 10_000 < max(teams.sizes) <= 24_000
     assert_nothing_is_lost(card_of(message)["body"][-1]["text"] for message in teams.messages)
+
+
+@pytest.mark.parametrize("host", ["discord.com", "canary.discord.com", "ptb.discordapp.com"])
+def test_a_discord_webhook_is_known_on_each_host_and_keeps_its_thread(receiver, monkeypatch, host):
+    hook = f"{'1' * 18}/{'t' * 64}"
+    url = f"https://{host}/api/webhooks/{hook}?thread_id=42"
+    (service,) = notifying.Receiver(url).services
+    # Before anything is sent: taken for a plain webhook, it would go to that host.
+    assert service.service_name == "Discord"
+    monkeypatch.setattr(type(service), "notify_url", f"http://{receiver.address}")
+    send_a_long_night(url, "a")
+    assert set(receiver.paths) == {f"/{hook}?thread_id=42"}
