@@ -166,7 +166,7 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     add(
         "--dry-run",
         action="store_true",
-        help="check the file, columns and expressions, and write nothing",
+        help="check the file, columns, expressions and outputs, and store no run",
     )
     add("--summary", metavar="FILE", help="also write the JSON summary here")
     add("--fail-on-flag", action="store_true", help=declared(Delivery)["fail_on_flag"].help)

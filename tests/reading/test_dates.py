@@ -119,6 +119,16 @@ def test_the_remedy_for_unclear_dates_works(written, kept):
     assert kept(path, f"{month_first} >= '2026-02-01'") == [1, 2]
 
 
+@pytest.mark.parametrize(
+    "days", [["46042", "46043"], ["46042.75", "46043.25"], ["2026_01_20", "2026_01_21"]]
+)
+def test_the_advice_for_other_ways_to_write_dates_works(written, kept, days):
+    with pytest.raises(cdspark.InputError, match="which is not a date") as refusal:
+        kept(path := written(days), "day >= '2026-01-21'")
+    advice = re.search(r"an expression such as (.*)\.$", str(refusal.value))[1]
+    assert kept(path, f"{advice} >= '2026-01-21'") == [1]
+
+
 def test_a_late_row_settles_the_order_or_is_shown(written, kept):
     early = ["01.02.2026"] * 1500
     assert kept(written([*early, "01.13.2026"]), "day > '2026-01-05'") == [1500]

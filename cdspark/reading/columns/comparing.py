@@ -144,8 +144,8 @@ class Comparer:
             texts = [
                 side
                 for side in sides
-                # Whole numbers may be dates such as 20260131.
-                if side.kind in ("string", "int", "bigint")
+                # Numbers may be dates, such as 20260131, or be meant for them.
+                if side.kind in ("string", "int", "bigint", "double")
                 and any(map(self.space.named, sql_text.names_in(side.sql)))
                 and not any(side.operand.start <= own.start < side.operand.stop for own in found)
             ]

@@ -15,6 +15,14 @@ from cdspark.reading.dates import in_sql, rewrites, styles
 from cdspark.reading.dates.styles import DateStyle
 from cdspark.spark.failures import MisfitError, fail
 
+_DAY_NUMBER = r"^\d{5}(\.\d*)?$"
+_FOR_DAY_NUMBERS = (
+    "a spreadsheet's numbers of days, use an expression such as date_add('1899-12-30', int(day))."
+)
+_FOR_OTHER_FORMS = (
+    "another way to write dates, use an expression such as to_date(day, 'yyyy_MM_dd')."
+)
+
 
 def _no_date(description: str, text: Column) -> Column:
     return fail(
@@ -22,8 +30,8 @@ def _no_date(description: str, text: Column) -> Column:
         f"{description} has the value '",
         F.substring(text, 1, 80),
         "', which is not a date or time such as 2026-01-31 14:30:00. If it means missing, name it "
-        "with --missing. For another way to write dates, use an expression such as "
-        "to_date(day, 'yyyy_MM_dd').",
+        "with --missing. For ",
+        F.when(text.rlike(_DAY_NUMBER), _FOR_DAY_NUMBERS).otherwise(_FOR_OTHER_FORMS),
     )
 
 
