@@ -39,6 +39,9 @@ def _list_of(name: str) -> str:
     return f"array<struct<{','.join(map(':'.join, STRUCTS[name].items()))}>>"
 
 
+# With an interaction: the effect in the other subpopulations, and the gap that is left beside it.
+ELSEWHERE = ("effect_elsewhere", "effect_elsewhere_low", "effect_elsewhere_high")
+FROM_OTHERS = ("deviation_from_others", "deviation_from_others_low", "deviation_from_others_high")
 # Those that the first catalog tables lack. New columns go last, here.
 ADDED = {
     "unmatched": "bigint",
@@ -55,10 +58,12 @@ ADDED = {
     **LOSSES,
     **_WARNINGS,
     "test": "string",
-    "deviation_from_others": "double",
-    "deviation_from_others_low": "double",
-    "deviation_from_others_high": "double",
+    **dict.fromkeys(FROM_OTHERS, "double"),
     "peak_deviation_from_others": "double",
+    "verdict": "string",
+    "gap_bound": "double",
+    "rows_needed": "bigint",
+    **dict.fromkeys(ELSEWHERE, "double"),
 }
 STATISTICS = (
     _KEYS

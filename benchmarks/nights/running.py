@@ -18,6 +18,7 @@ COLUMNS = [
     *("dataset", "subpopulation", "n", "kuiper", "kuiper_over_sigma", "p_value", "flagged"),
     *("mean_deviation", "deviation_low", "deviation_high", "detectable", "test"),
     *("deviation_from_others", "deviation_from_others_low", "deviation_from_others_high"),
+    *("verdict", "gap_bound", "rows_needed"),
 ]
 # The merge works out these tests, whichever is asked for. Reading them spares further runs.
 OF_EACH_TEST = ["log10_kuiper_p", "log10_auto_p"]

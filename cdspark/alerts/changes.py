@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from cdspark.alerts.known import Flags, sift
+from cdspark.alerts.known import OF_GAPS, Flags, sift
 from cdspark.schema import KEYS, STANDINGS, Keys, Row, keys_of
 from cdspark.spark.literals import local_table
 from cdspark.storage.history import marked_rows, trends
@@ -50,7 +50,7 @@ class Changes:
 
 def flags_of(store: Store, runs: Sequence[Run]) -> dict[str, Flags]:
     """Each run's stored flags, by run id and in the order of the runs."""
-    columns = *KEYS, *STANDINGS, "kuiper", "mean_deviation", "log10_p_value"
+    columns = *KEYS, *STANDINGS, *OF_GAPS, "log10_p_value"
     return {
         run_id: Flags(
             [row for row in rows if not (row["explained_by_rank"] or row["stands_alone"])],

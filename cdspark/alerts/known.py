@@ -16,10 +16,21 @@ KNOWN_TYPE = (
 )
 
 
+# The columns that the rule for what is new reads of a flag.
+OF_GAPS = ("kuiper", "mean_deviation", "deviation_from_others", "effect_elsewhere")
+
+
+def _gap_and_size(row: Row) -> tuple[float, float]:
+    """The curve's end and its range or, with an interaction, the gap from the effect elsewhere."""
+    if row.get("effect_elsewhere") is None:
+        return row["mean_deviation"], row["kuiper"]
+    return row["deviation_from_others"], abs(row["deviation_from_others"])
+
+
 def direction_of(row: Row) -> int:
     """A curve that swings both ways has none."""
-    deviation = row["mean_deviation"]
-    return 0 if abs(deviation) <= row["kuiper"] / 2 else 1 if deviation > 0 else -1
+    gap, size = _gap_and_size(row)
+    return 0 if abs(gap) <= size / 2 else 1 if gap > 0 else -1
 
 
 @dataclass(frozen=True)
@@ -44,7 +55,7 @@ class Flags:
 
 @dataclass(frozen=True)
 class Known:
-    """A flagged row as it was when it became known. Its size is its Kuiper statistic."""
+    """A flagged row as it was when it became known."""
 
     keys: Keys
     direction: int
@@ -57,11 +68,10 @@ class Known:
 
     @classmethod
     def of(cls, row: Row, cause: Row | None = None, acknowledgement: str | None = None) -> "Known":
-        opposes = cause is not None and row["mean_deviation"] * cause["mean_deviation"] < 0
+        gap, size = _gap_and_size(row)
+        opposes = cause is not None and gap * _gap_and_size(cause)[0] < 0
         explained_by = None if cause is None else keys_of(cause)
-        return cls(
-            keys_of(row), direction_of(row), row["kuiper"], explained_by, opposes, acknowledgement
-        )
+        return cls(keys_of(row), direction_of(row), size, explained_by, opposes, acknowledgement)
 
     @classmethod
     def from_stored(cls, stored: Row) -> "Known":
@@ -77,7 +87,7 @@ class Known:
                 return ""
         if self.direction * direction_of(finding) < 0:
             return "changed direction"
-        return "doubled" if finding["kuiper"] >= 2 * self.size else None
+        return "doubled" if _gap_and_size(finding)[1] >= 2 * self.size else None
 
 
 @dataclass(frozen=True)

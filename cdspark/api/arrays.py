@@ -22,6 +22,7 @@ from cdspark.options.question import (
     TESTS,
     TIES,
     check_confidence,
+    check_tolerance,
 )
 from cdspark.plots.subject import Subject
 from cdspark.reading.arrays import select_arrays
@@ -55,6 +56,7 @@ def cumulative(
     along: ArrayLike | None = None,
     challenger: ArrayLike | None = None,
     confidence: float = 0.95,
+    tolerance: float | str | None = None,
 ) -> Curve:
     """The cumulative differences of one subpopulation, from arrays in memory.
 
@@ -94,7 +96,7 @@ def cumulative(
         Test the curve's range ("kuiper"), its end ("mean"), or both ("auto"). "multiscale" also
         sees narrow and oscillating deviations.
     against : mask or indices, optional
-        Compare the members with these rows alone.
+        Compare the members with these rows alone. The scores may then be None.
     outcome : {"probability", "count", "amount"}
         What the scores of a calibration predict.
     exposure : array, optional
@@ -109,6 +111,9 @@ def cumulative(
         In a calibration, a second prediction, whose loss is held against the first's.
     confidence : float
         The level of the intervals.
+    tolerance : float or str, optional
+        The largest acceptable gap, or a share of what is expected such as "5%". The curve then
+        has a `verdict`, a `gap_bound` and, if undecided, `rows_needed`.
 
     Returns
     -------
@@ -131,6 +136,7 @@ def cumulative(
         min_size=check_whole("min_size", min_size, 0),
         max_dropped=check_number("max_dropped", max_dropped, 0, 1),
         confidence=check_confidence("confidence", confidence),
+        tolerance=None if tolerance is None else check_tolerance("tolerance", tolerance),
     )
     title = title or ("all rows" if members is None or against is not None else "the subpopulation")
     return _curve(arguments, options, title)
@@ -141,8 +147,8 @@ def _question(arguments: Arguments, calibration: bool, outcome: str) -> dict[str
     has = arguments.has
     if calibration and (len(arguments.scores) != 1 or arguments.within):
         raise InputError("Calibration takes one prediction as its score, and no strata.")
-    if not arguments.scores and not arguments.within:
-        raise InputError("Give scores, or strata as within.")
+    if not (arguments.scores or arguments.within or has("against")):
+        raise InputError("Give scores, or strata as within, or another group as against.")
     if not has("members") and not calibration:
         raise InputError("Give the subpopulation's members, or pass calibration=True.")
     if has("against") and calibration:

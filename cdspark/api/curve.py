@@ -100,6 +100,8 @@ class Curve:
         if (scores is None) == (fraction is None):
             raise InputError("Zoom needs either a range of scores or a fraction.")
         names = self._subject.names
+        if names.is_plain:
+            raise InputError("With no score, the curve is one step, and has no part to zoom to.")
         if names.has_tranches and scores is None:
             raise InputError(f"The rows come in tranches of {names.axis}. Zoom to a range of it.")
         if names.axis_is_strata and (scores is None or not names.scores):

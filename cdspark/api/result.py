@@ -67,6 +67,11 @@ class Result:
         self._analysis.run = run
 
     @property
+    def verdict(self) -> str | None:
+        """With a tolerance: "within", "beyond" or "undecided". `run.verdict()` says why."""
+        return self.run.judgement.verdict if self.run.judgement else None
+
+    @property
     def statistics(self) -> DataFrame:
         """A Spark DataFrame with a row for each dataset and subpopulation."""
         return self._analysis.statistics.frame
@@ -408,9 +413,9 @@ class Result:
         )
 
     def __repr__(self) -> str:
-        run = self.run
+        run, verdict = self.run, f"{self.verdict}, " if self.verdict else ""
         return (
-            f"<Result of {run.command}: {run.flagged:,} flagged of "
+            f"<Result of {run.command}: {verdict}{run.flagged:,} flagged of "
             f"{wording.plural(run.subpopulations, 'subpopulation')}, "
             f"{wording.plural(run.rows_used, 'row')}>"
         )

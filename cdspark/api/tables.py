@@ -82,6 +82,8 @@ def screen(
     alpha: float = 0.05,
     confidence: float = 0.95,
     min_effect: float = 0.0,
+    tolerance: float | str | None = None,
+    max_undecided: float = 0.1,
     min_size: int = 10,
     series: Literal["thinned", "full", "none"] = "thinned",
     max_dropped: float = 0.5,
@@ -154,6 +156,8 @@ def calibrate(
     alpha: float = 0.05,
     confidence: float = 0.95,
     min_effect: float = 0.0,
+    tolerance: float | str | None = None,
+    max_undecided: float = 0.1,
     min_size: int = 10,
     series: Literal["thinned", "full", "none"] = "thinned",
     max_dropped: float = 0.5,
@@ -202,6 +206,7 @@ def compare(
     within: Expressions = (),
     group: Expression,
     against: Expression,
+    interaction: Literal["difference", "ratio"] | None = None,
     exposure: Expression | None = None,
     along: Expression | None = None,
     positive: str | float | None = None,
@@ -226,6 +231,8 @@ def compare(
     alpha: float = 0.05,
     confidence: float = 0.95,
     min_effect: float = 0.0,
+    tolerance: float | str | None = None,
+    max_undecided: float = 0.1,
     min_size: int = 10,
     series: Literal["thinned", "full", "none"] = "thinned",
     max_dropped: float = 0.5,
@@ -241,10 +248,10 @@ def compare(
     sheet: str | None = None,
     missing: Missing = (),
 ) -> Result:
-    """Compare two groups among rows with similar scores. Rows in neither group are left out.
+    """Compare two groups among rows with similar scores or, with no score, as wholes.
 
-    It covers each whole dataset, and compares the groups within any subpopulations.
-    Columns are names, SQL expressions or Spark Columns.
+    Rows in neither group are left out. It covers each whole dataset, and compares the groups within
+    any subpopulations. Columns are names, SQL expressions or Spark Columns.
 
     Parameters
     ----------

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from cdspark.checks import (
     aggregated,
+    assignment,
     codes,
     lookalikes,
     missing_codes,
@@ -27,6 +28,7 @@ _REFUSALS: tuple[Callable[[Counted], None], ...] = (
     row_checks.refuse_too_many_dropped,
     row_checks.refuse_what_the_outcome_cannot_be,
     row_checks.refuse_absent_positive,
+    row_checks.refuse_scales_that_mislead,
     row_checks.refuse_nothing_to_test,
 )
 _NOTES_ON_ROWS: tuple[Callable[[Seen], Iterable[str]], ...] = (
@@ -43,6 +45,7 @@ _NOTES_ON_ROWS: tuple[Callable[[Seen], Iterable[str]], ...] = (
 _NOTES_ON_RESULTS: tuple[Callable[[Seen, "AnyStatistics"], Iterable[str]], ...] = (
     lookalikes.notes_on_lookalikes,
     untested.notes_on_untested,
+    assignment.notes_on_assignment,
 )
 
 

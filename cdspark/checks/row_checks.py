@@ -72,6 +72,23 @@ def refuse_what_the_outcome_cannot_be(counted: Counted) -> None:
     outcome.check(census, roles)
 
 
+def refuse_scales_that_mislead(counted: Counted) -> None:
+    """A tolerance that every rate would pass, or a ratio of levels that may change sign."""
+    names, low = counted.names, counted.census.ranges["response"][0]
+    is_rate = counted.census.binary and names.baseline.levels_may_be_rates and not names.exposure
+    if isinstance(names.tolerance, float) and names.tolerance >= 1 and (is_rate or names.is_share):
+        size = names.tolerance
+        raise InputError(
+            f"{names.response!r} lies from 0 to 1, so no gap can pass a tolerance of {size:g}. For "
+            f"{size:g} points give {size / 100:g}, and for a share of what is expected {size:g}%."
+        )
+    if names.interaction == "ratio" and low < 0:
+        raise InputError(
+            f"A ratio needs a response that is never negative, but {names.response!r} has {low:g}. "
+            "Give --interaction difference."
+        )
+
+
 def refuse_absent_positive(counted: Counted) -> None:
     if counted.refuse_positive and not counted.census.ranges["response"][1]:
         counted.refuse_positive()

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from cdspark.alerts import alerting, notifying, told
 from cdspark.alerts.known import Sifted
 from cdspark.cli.spark import start_spark
-from cdspark.cli.status import DONE, FLAGGED, status_of
+from cdspark.cli.status import DONE, FLAGGED, UNDECIDED, status_of
 from cdspark.errors import CdsparkError, InputError
 from cdspark.options import (
     DELIVERY_KEYS,
@@ -187,5 +187,7 @@ def start_spark_for(jobs: Collection[Job], arguments: argparse.Namespace) -> Non
 def status_of_attempt(attempt: Attempt) -> int:
     if attempt.error:
         return status_of(attempt.error)
-    has_flags = attempt.summary and attempt.summary.has_open_flags
-    return FLAGGED if has_flags and attempt.job.delivery.fail_on_flag else DONE
+    summary = attempt.summary
+    if not (summary and attempt.job.delivery.fail_on_flag):
+        return DONE
+    return FLAGGED if summary.has_open_flags else UNDECIDED if summary.is_undecided else DONE

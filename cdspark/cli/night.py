@@ -10,7 +10,7 @@ from cdspark import wording
 from cdspark.alerts.known import Acknowledged
 from cdspark.cli import terminal
 from cdspark.cli.job import Attempt, Job, status_of_attempt, tell
-from cdspark.cli.status import BAD_INPUT, DONE, FAILED, FLAGGED
+from cdspark.cli.status import BAD_INPUT, DONE, FAILED, FLAGGED, UNDECIDED
 from cdspark.report.summary import Summary
 from cdspark.schema import KEYS, LOSSES
 
@@ -29,6 +29,8 @@ def _details(summary: Summary) -> dict[str, Any]:
     return {name: getattr(run, name) for name in counts} | {
         "changes": changes and {"since": str(changes.since), **asdict(changes.flagged)},
         "finding_changes": changes and asdict(changes.findings),
+        "judgement": run.judgement and asdict(run.judgement),
+        "overall": [wording.sentence(row, run.names) for row in summary.overall],
         "distinct_findings": run.findings,
         "unexamined": run.unexamined,
         "alone": run.alone,
@@ -75,7 +77,8 @@ def _entry(attempt: Attempt, alert: str | None) -> dict[str, Any]:
 
 def worst_status(entries: Iterable[dict[str, Any]]) -> int:
     statuses = {entry["exit_status"] for entry in entries}
-    return next((status for status in (FAILED, BAD_INPUT, FLAGGED) if status in statuses), DONE)
+    worst_first = FAILED, BAD_INPUT, FLAGGED, UNDECIDED
+    return next((status for status in worst_first if status in statuses), DONE)
 
 
 def run_night(jobs: Sequence[Job], date: str, only_check: bool) -> dict[str, Any]:

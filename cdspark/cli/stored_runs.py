@@ -21,6 +21,7 @@ def history(arguments: argparse.Namespace) -> int:
     start_spark(arguments)
     runs = Store(get_spark(), arguments.folder).required_runs()
     current = {run.run_id for run in current_runs(runs)}
+    has_verdicts = any(run.judgement for run in runs)
     rows = [
         (
             str(run.date),
@@ -29,12 +30,14 @@ def history(arguments: argparse.Namespace) -> int:
             "" if run.findings is None else f"{run.findings:,}",
             *(f"{count:,}" for count in (run.rows_used, run.tested, run.flagged)),
             "current" if run.run_id in current else "superseded",
+            *[run.judgement.verdict if run.judgement else ""] * has_verdicts,
         )
         for run in runs
     ]
     print(
         terminal.table(
-            ("date", "run", "command", "findings", "rows", "tested", "flagged", "state"),
+            ("date", "run", "command", "findings", "rows", "tested", "flagged", "state")
+            + ("verdict",) * has_verdicts,
             rows,
             {3, 4, 5, 6},
         )

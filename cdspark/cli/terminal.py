@@ -6,8 +6,9 @@ from collections.abc import Collection, Sequence
 from cdspark import wording
 from cdspark.report.summary import Summary
 from cdspark.schema import Row
+from cdspark.wording import Names
 
-_MOST_ALONE = 3
+_MOST_ALONE = _MOST_UNDECIDED = 3
 
 
 def _width(text: str) -> int:
@@ -52,40 +53,45 @@ def _alone(summary: Summary) -> list[str]:
     return lines
 
 
+def _undecided(summary: Summary) -> list[str]:
+    run, rows = summary.run, summary.undecided[: min(summary.top, _MOST_UNDECIDED)]
+    lines = [f"undecided: {wording.why_undecided(row, run.names)}" for row in rows]
+    # A verdict of beyond does not give these, but they still count once its flags are acknowledged.
+    return lines + (run.judgement.reasons if run.judgement and run.judgement.beyond else [])
+
+
+def _figures_of(row: Row, names: Names) -> dict[str, str]:
+    """A row's entries in the table, by their headings."""
+    extras = wording.extra_columns(names).items()
+    found = {"rows": f"{row['n']:,}"}
+    found |= {heading: wording.extra_figure(row, column, names) for heading, column in extras}
+    if names.cluster:
+        found["units"] = f"{row['units']:,}"
+        found["design effect"] = wording.number(row["design_effect"], 2)
+    if not names.interaction:
+        found[wording.gap_heading(names)] = wording.signed_gap(row, names)
+    if not (names.interaction or names.is_plain):
+        found["kuiper"] = wording.number(row["kuiper"])
+        found["kuiper/σ"] = wording.figure(row["kuiper_over_sigma"])
+    return found | {
+        "q-value": "" if row["q_value"] is None else wording.probability(row["q_value"])
+    }
+
+
 def _figures(rows: Sequence[Row], summary: Summary) -> str:
     names, changes = summary.run.names, summary.changes
-    extras = wording.extra_columns(names)
     entries = [
         (
             str(rank),
             wording.printable(wording.who(row, names), 50),
-            f"{row['n']:,}",
-            *(wording.figure(row[column]) for column in extras.values()),
-            *(
-                (f"{row['units']:,}", wording.number(row["design_effect"], 2))
-                if names.cluster
-                else ()
-            ),
-            wording.signed_gap(row, names),
-            wording.number(row["kuiper"]),
-            "" if row["kuiper_over_sigma"] is None else wording.number(row["kuiper_over_sigma"]),
-            "" if row["q_value"] is None else wording.probability(row["q_value"]),
-            (changes.label(row) if changes else "flagged")
+            *_figures_of(row, names).values(),
+            (changes.label(row) if changes else row["verdict"] or "flagged")
             if row["flagged"]
             else wording.standing(row),
         )
         for rank, row in enumerate(rows, 1)
     ]
-    clusters = ("units", "design effect") if names.cluster else ()
-    figures = (
-        "rows",
-        *extras,
-        *clusters,
-        wording.gap_heading(names),
-        "kuiper",
-        "kuiper/σ",
-        "q-value",
-    )
+    figures = _figures_of(rows[0], names)
     return table(
         ("#", "subpopulation", *figures, "status"), entries, {0, *range(2, 2 + len(figures))}
     )
@@ -93,11 +99,13 @@ def _figures(rows: Sequence[Row], summary: Summary) -> str:
 
 def describe(summary: Summary, output: str) -> str:
     run, changes, names = summary.run, summary.changes, summary.run.names
-    lines = [f"Used {run.rows_used:,} of {wording.plural(run.rows_read, 'row')}."]
-    if run.dropped:
-        lines[0] += " " + wording.dropped_rows(run.dropped)
-    lines.append(run.verdict())
-    if untested := run.subpopulations - run.tested - (run.all_dropped or 0):
+    lines = [*(wording.sentence(row, names) for row in summary.overall), run.verdict()]
+    if run.judgement:
+        lines.append(wording.what_is_bounded(names))
+    used = f"Used {run.rows_used:,} of {wording.plural(run.rows_read, 'row')}."
+    lines.append(f"{used} {wording.dropped_rows(run.dropped)}" if run.dropped else used)
+    stated = sum(row["status"] == "whole_population" for row in summary.overall)
+    if untested := run.subpopulations - run.tested - (run.all_dropped or 0) - stated:
         lines.append(
             f"Not tested: {untested:,} with "
             f"{wording.too_small(run.options['min_size'], names)}, or nothing to compare."
@@ -112,6 +120,7 @@ def describe(summary: Summary, output: str) -> str:
     if run.findings and run.findings > len(findings):
         findings.append(f"    And {run.findings - len(findings):,} more: raise --top to see them.")
     findings += _alone(summary)
+    findings += _undecided(summary)
     if changes:
         findings += [
             f"gone: {wording.sentence(row, changes.names)}"

@@ -48,24 +48,29 @@ def _absorbed(totals: Terms, owner: Owner, legend: Legend | None, method: Method
     return np.clip(share, 0, 0.5)
 
 
+def reaches_at(
+    confidence: float, whole: WholeNoise, owner: Owner, legend: Legend | None, method: Method
+) -> Reaches:
+    """The reaches of the members' level and of the others', in the response's units."""
+    estimates = Estimates(whole, confidence)
+    absorbed = _absorbed(whole.totals, owner, legend, method)
+    reaches = _reaches(estimates, owner, method).stretched(whole.gap * absorbed / (1 - absorbed))
+    reaches = reaches.stretched(-estimates.bias_of_bins)
+    return reaches.map(lambda reach: reach * method.response_scale)
+
+
 def interval_columns(
     found: Columns, whole: WholeNoise, owner: Owner, legend: Legend | None, method: Method
 ) -> Columns:
     """Given the columns `found` so far."""
     # Each kind is worked out for all rows, even the untested ones, and most results are unused.
     with np.errstate(all="ignore"):
-        estimates = Estimates(whole, method.confidence)
-        absorbed = _absorbed(whole.totals, owner, legend, method)
-        reaches = _reaches(estimates, owner, method).stretched(
-            whole.gap * absorbed / (1 - absorbed)
-        )
-        reaches = reaches.stretched(-estimates.bias_of_bins)
-        reaches = reaches.map(lambda reach: reach * method.response_scale)
-        free, gap = estimates.parts.free, reaches.of_difference()
-        low, high = reaches.limits_of_ratio(found["observed"], found["expected"], estimates.parts)
+        reaches = reaches_at(method.confidence, whole, owner, legend, method)
+        parts, gap = Estimates(whole, method.confidence).parts, reaches.of_difference()
+        low, high = reaches.limits_of_ratio(found["observed"], found["expected"], parts)
         columns = {
-            "deviation_low": found["mean_deviation"] - free * gap.below,
-            "deviation_high": found["mean_deviation"] + free * gap.above,
+            "deviation_low": found["mean_deviation"] - parts.free * gap.below,
+            "deviation_high": found["mean_deviation"] + parts.free * gap.above,
             "deviation_from_others_low": found["deviation_from_others"] - gap.below,
             "deviation_from_others_high": found["deviation_from_others"] + gap.above,
             "actual_over_expected_low": low,

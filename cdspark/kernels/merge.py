@@ -8,6 +8,7 @@ import pandas as pd
 
 from cdspark.kernels import thinning
 from cdspark.kernels.crossings import Buckets, add_shared_parts
+from cdspark.kernels.decision_columns import decision_columns
 from cdspark.kernels.describing import describe
 from cdspark.kernels.interval_columns import interval_columns
 from cdspark.kernels.matched_columns import MatchedColumns
@@ -41,7 +42,7 @@ class Merged(NamedTuple):
     id: Array
     # What the series were divided by.
     width: Array
-    # The columns of `schema.STATISTICS` that these have, and of `Sensitivity`. NaN is no value.
+    # The columns of `schema.STATISTICS` that these have, and the ranking's needs. NaN is no value.
     statistics: Columns
     # All series end to end, and how many of the points belong to each subpopulation.
     series: Series
@@ -93,6 +94,7 @@ def merge(
 
     statistics = describe(curves, whole, owner, grids, for_peaks, method)
     statistics |= interval_columns(statistics, whole, owner, legend, method)
+    statistics |= decision_columns(statistics, whole, owner, legend, method)
     series, lengths = _series(closed, points, running, starts, method)
     if legend is not None:
         matched = MatchedColumns(statistics, curves.totals, owner, legend, method)

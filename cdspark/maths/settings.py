@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from cdspark.maths.matching.tranches import Tranches
 from cdspark.maths.toolbox.axis import scores_of
 from cdspark.maths.toolbox.records import Array
@@ -17,6 +19,25 @@ SIZE_OF_ZERO = 1e-290
 Borrower = Literal["group", "against"]
 
 
+@dataclass(frozen=True)
+class Tolerance:
+    """The largest acceptable gap: in the response's units, or a share of what is expected."""
+
+    size: float
+    is_share: bool
+
+    @classmethod
+    def of(cls, given: float | str | None) -> "Tolerance | None":
+        """From a number, or a percentage such as "5%"."""
+        if isinstance(given, str):
+            return cls(float(given.removesuffix("%")) / 100, is_share=True)
+        return None if given is None else cls(given, is_share=False)
+
+    def at(self, expected: Array) -> Array:
+        """In the response's units, where these levels are expected."""
+        return self.size * (np.abs(expected) if self.is_share else np.ones(np.shape(expected)))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
     # These follow from the options.
@@ -27,6 +48,9 @@ class Settings:
     alpha: float = 0.05
     min_effect: float = 0.0
     confidence: float = 0.95
+    tolerance: Tolerance | None = None
+    # "difference" or "ratio", if each subpopulation's effect is held against that elsewhere.
+    interaction: str | None = None
     # The axis is another column than the score.
     is_along: bool = False
     # Rows at one place on the axis may have different predictions.

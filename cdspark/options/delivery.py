@@ -55,7 +55,10 @@ class Delivery:
         convert=int,
     )
     fail_on_flag: bool = _output(
-        False, "exit with status 3 if a flag is not acknowledged", check_switch, form="switch"
+        False,
+        "exit with status 3 if a flag is not acknowledged, or else 4 if a tolerance is undecided",
+        check_switch,
+        form="switch",
     )
     top: int = _output(10, "how many findings to show", check_whole, "N", convert=int)
     sort: str = _output("evidence", "rank flagged rows by p-value or by Kuiper statistic", SORTS)

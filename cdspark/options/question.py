@@ -3,6 +3,7 @@
 import numbers
 import sys
 from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import MISSING, dataclass
 from functools import partial
 from typing import TYPE_CHECKING, TypeAlias, cast
@@ -25,6 +26,8 @@ TIES = ("match", "pool", "random")
 TESTS = ("auto", "kuiper", "mean", "multiscale")
 SERIES = ("thinned", "full", "none")
 ADJUSTMENTS = ("auto", "none")
+INTERACTIONS = ("difference", "ratio")
+_MAX_UNDECIDED = 0.1
 _COMPARE, _CALIBRATE, _MATCHING = ("compare",), ("calibrate",), ("screen", "compare")
 
 
@@ -98,6 +101,19 @@ def check_confidence(name: str, value: object) -> float:
     return check_number(name, value, 0.5, 0.9999)
 
 
+def check_tolerance(name: str, value: object) -> float | str:
+    """A number, or a percentage as text."""
+    text = value.strip() if isinstance(value, str) else None
+    with suppress(ValueError, InputError):
+        given = value if text is None else float(text.removesuffix("%"))
+        if size := check_number(name, given, 0, sys.float_info.max):
+            return f"{size:.15g}%" if text and text.endswith("%") else size
+    raise InputError(
+        f"{name} must be a positive number such as 0.02, or a share of what is expected such as "
+        f"5%, not {value!r}."
+    )
+
+
 def _check_ties(ties: str, scores: int, given: Collection[str]) -> None:
     for name in ("along", "challenger"):
         if ties == "random" and name in given:
@@ -106,7 +122,7 @@ def _check_ties(ties: str, scores: int, given: Collection[str]) -> None:
                 "the two."
             )
     if ties == "random" and not scores:
-        raise InputError("Random ties need a score. Without one, each stratum is a single tie.")
+        raise InputError("Random ties need a score. Without one, all rows that are compared tie.")
 
 
 def _check_exposure(given: Collection[str], taken: Collection[str]) -> None:
@@ -150,6 +166,12 @@ class Options:
     )
     against: "Expression | None" = _column(
         None, "the condition of the group that it is held against", metavar="SQL", commands=_COMPARE
+    )
+    interaction: str | None = _question(
+        None,
+        "find the subpopulations where the effect, as a difference or a ratio, is not as elsewhere",
+        INTERACTIONS,
+        commands=_COMPARE,
     )
     outcome: str = _question(
         outcomes.NAMES[0], "what the score predicts", outcomes.NAMES, commands=_CALIBRATE
@@ -253,6 +275,21 @@ class Options:
         "E",
         convert=float,
     )
+    tolerance: float | str | None = _method(
+        None,
+        "the largest acceptable gap, in the response's units or as a percentage of what is "
+        "expected; each subpopulation and the run then get a verdict",
+        check_tolerance,
+        "T",
+        form="once",
+    )
+    max_undecided: float = _method(
+        _MAX_UNDECIDED,
+        "with a tolerance, the share of a grouping's rows that a passing run may leave undecided",
+        _share,
+        "SHARE",
+        convert=float,
+    )
     min_size: int = _whole(10, "test only subpopulations of this many rows", check_whole)
     series: str = _method("thinned", "how much of each series to keep", SERIES)
     max_dropped: float = _method(
@@ -269,7 +306,7 @@ class Options:
 
     def __post_init__(self) -> None:
         most = self.baseline.most_scores
-        if not (self.score or self.within):
+        if not (self.score or self.within or self.baseline.sides):
             alternative = ", unless within is given" * ("within" in declared(Options, self.command))
             raise InputError(f"score is required{alternative}.")
         given = [name for name, value in vars(self).items() if value is not None]
@@ -287,6 +324,37 @@ class Options:
             raise InputError("exclude applies only to the columns that --auto chooses.")
         self.baseline.check_options(given)
         self._check_combinations(given)
+        self._check_tolerance()
+        self._check_interaction()
+
+    def _check_tolerance(self) -> None:
+        if self.tolerance is None and self.max_undecided != _MAX_UNDECIDED:
+            raise InputError("--max-undecided is for verdicts, and needs --tolerance.")
+        if self.tolerance is not None and self.min_effect:
+            raise InputError(
+                "--tolerance cannot be combined with --min-effect. That only hides flags whose gap "
+                "came out small, while a tolerance tests whether the gap is beyond it."
+            )
+
+    def _check_interaction(self) -> None:
+        if self.interaction is None:
+            return
+        if self.tolerance is not None:
+            raise InputError(
+                "--interaction cannot be combined with --tolerance: one asks where the effect "
+                "differs, and the other whether it is small. Run each by itself."
+            )
+        if self.test not in ("auto", "mean"):
+            raise InputError(
+                f"--interaction tests the mean effect, so it takes no --test {self.test}."
+            )
+        if self.subpopulation:
+            raise InputError(
+                "--interaction holds each subpopulation against the others of its grouping, which "
+                'a --subpopulation lacks. Give it as a grouping: --by "CONDITION AS name".'
+            )
+        if not (self.by or self.chooses):
+            raise InputError("--interaction needs subpopulations: give --by, --ranges or --auto.")
 
     def _check_combinations(self, given: Collection[str]) -> None:
         taken = self.baseline.outcome.options

@@ -91,10 +91,18 @@ def draw(ax: Axes, subject: Subject, *, mark: bool = False) -> Axes:
     if mark and subject.statistics["kuiper"] > 0:
         _mark_stretch(ax, subject, series.score, across, up)
 
-    low, high = min(up.min(), -reach), max(up.max(), reach)
+    ends = (
+        [_draw_elsewhere(ax, subject)]
+        if wording.is_departure(subject.statistics, subject.names)
+        else []
+    )
+
+    low, high = min(up.min(), -reach, *ends), max(up.max(), reach, *ends)
     span = high - low or 1.0
     # The band at the top is the legend's, so that it never covers the curve.
-    band = (26 + 14 * mark + 14 * has_band) / max(0.75 * style.size_in_points(ax)[1] - 40, 60)
+    band = (26 + 14 * (mark + has_band + len(ends))) / max(
+        0.75 * style.size_in_points(ax)[1] - 40, 60
+    )
     ax.set(xlim=(0, 1), ylim=(low - 0.05 * span, high + band * span))
     ax.legend(loc="upper left", frameon=False, fontsize=style.FONT_SIZE - 1)
     style.label_heights(ax)
@@ -102,6 +110,20 @@ def draw(ax: Axes, subject: Subject, *, mark: bool = False) -> Axes:
     _member_axis(ax, subject)
     _explain(ax, subject, horizontal)
     return ax
+
+
+def _draw_elsewhere(ax: Axes, subject: Subject) -> float:
+    """Mark and return where the curve would end with the effect that is found elsewhere.
+
+    A ratio's way there bends with the level, so it is drawn only where there is no score.
+    """
+    row, names = subject.statistics, subject.names
+    end = float(row["mean_deviation"] - row["deviation_from_others"])
+    line = "--" if names.interaction == "difference" or names.is_plain else "none"
+    marker: dict[str, Any] = {"marker": "<", "markevery": [1], "clip_on": False}
+    label = f"where it would end with the {names.interaction} elsewhere"
+    ax.plot([0, 1], [0, end], linestyle=line, color=style.BAND, linewidth=1, label=label, **marker)
+    return end
 
 
 def _draw_band(ax: Axes, subject: Subject, reach: float, effect: float) -> None:
@@ -120,7 +142,7 @@ def _draw_band(ax: Axes, subject: Subject, reach: float, effect: float) -> None:
 
 def _mark_stretch(ax: Axes, subject: Subject, scores: Array, across: Array, up: Array) -> None:
     row, names = subject.statistics, subject.names
-    if names.within or names.has_tranches:  # many steps may have one value
+    if names.within or names.has_tranches or names.is_plain:  # many steps may have one value
         ends = sorted([up.argmin(), up.argmax()])
     else:
         ends = [

@@ -33,7 +33,8 @@ def draw(ax: Axes, peers: Peers, by: str, names: wording.Names) -> Axes:
     title = f"{names.question}: each {wording.printable(by, 60)}"
     width, size = style.size_in_points(ax)[0], style.FONT_SIZE + 1
     ax.set_title(style.wrapped(title, width, size), loc="left", pad=22, **style.literal(size))
-    style.label_axes(ax, "effective rows", f"gap in {names.quantity}" + ", points" * names.is_share)
+    vertical = f"gap in {names.quantity}" + " from the effect elsewhere" * bool(names.interaction)
+    style.label_axes(ax, "effective rows", vertical + ", points" * names.is_share)
     return ax
 
 

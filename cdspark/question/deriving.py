@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from cdspark.errors import InputError
 from cdspark.kernels.keyed_rows import Grouping
 from cdspark.kernels.method import Method
+from cdspark.maths.settings import Tolerance
 from cdspark.options import Options
 from cdspark.question.roles import Roles
 from cdspark.question.shape import TRANCHE, Shape
@@ -53,6 +54,12 @@ def _split_by(by: str, cross: tuple[str, ...], found: Found) -> list[Grouping]:
 
 def _groupings(roles: Roles, found: Found) -> tuple[Grouping, ...]:
     """All that is tested: any whole datasets, the groupings by labels, and the named ones."""
+    if roles.options.interaction and (arrays := found.tags.keys() & roles.label_of.values()):
+        raise InputError(
+            "--interaction needs subpopulations that do not overlap, and "
+            f"{found.shown[min(arrays)]!r} is an array. Group by one of its values, as in "
+            "--by \"array_contains(tags, 'new') AS new\"."
+        )
     by = (own for cross in _crosses(roles, found) for own in _split_by(*cross, found))
     named = (
         Grouping(NAMED, member=f"member_{index}", name=name)
@@ -111,6 +118,8 @@ def names_of(shape: Shape, roles: Roles, found: Found) -> Names:
         along_is_time="along" in found.times,
         challenger=shown.get("challenger"),
         confidence=options.confidence,
+        tolerance=options.tolerance,
+        interaction=options.interaction,
     )
 
 
@@ -125,6 +134,8 @@ def method_of(names: Names, options: Options) -> Method:
         alpha=options.alpha,
         min_effect=options.min_effect,
         confidence=names.confidence,
+        tolerance=Tolerance.of(names.tolerance),
+        interaction=names.interaction,
         is_along=bool(names.along),
         is_row_by_row=bool(names.along or names.challenger) and not names.has_tranches,
         stratified=bool(names.within) or names.has_tranches,

@@ -35,12 +35,14 @@ class Context:
     # Of one grouping, with its name.
     funnel: tuple[Peers, str] | None
     spreads: Sequence[Spread]
+    # For the figure of verdicts or of effects.
+    segments: Sequence[Row]
 
 
 def _figure(finding: Finding) -> str | None:
     from cdspark.plots import cumulative_plot, drill_down, saving
 
-    if finding.subject is None:
+    if finding.subject is None or finding.subject.names.is_plain:  # one step has no shape
         return None
     figure = saving.blank_figure()
     if finding.diagrams:
@@ -87,12 +89,23 @@ def _funnel(context: Context, run: Run) -> str | None:
     return saving.as_data_uri(figure, "png")
 
 
+def _segments_figure(rows: Sequence[Row], run: Run) -> str | None:
+    from cdspark.plots import saving, segments_plot
+
+    if not rows:
+        return None
+    figure = saving.blank_figure(segments_plot.size_for(rows))
+    draw = segments_plot.draw_verdicts if run.judgement else segments_plot.draw_effects
+    draw(figure.subplots(), rows, run.names)
+    return saving.as_data_uri(figure, "svg")
+
+
 def render_report(summary: Summary, findings: Sequence[Finding], context: Context) -> str:
     """`findings` are the first ones, which get figures."""
     from cdspark.plots import overview, saving
 
     run, points, figure = summary.run, context.points, None
-    if len(points):
+    if len(points) and not run.names.interaction:
         blank = saving.blank_figure((7.5, 3.8))
         overview.draw(blank.subplots(), points)
         figure = saving.as_data_uri(blank, "png")
@@ -103,6 +116,10 @@ def render_report(summary: Summary, findings: Sequence[Finding], context: Contex
         explained=summary.explained,
         alone=summary.alone,
         losses=summary.losses,
+        overall=summary.overall,
+        undecided=summary.undecided,
+        segments=context.segments,
+        segments_figure=_segments_figure(context.segments, run),
         chart=chart.lay_out(summary.all_findings, run.names),
         conditions=[_condition(row, run) for row in summary.all_findings],
         spreads=[(spread, chart.lay_out(spread.shown, run.names)) for spread in context.spreads],
@@ -121,10 +138,14 @@ def render_report(summary: Summary, findings: Sequence[Finding], context: Contex
 
 
 def render_summary(
-    run: Run, rows: Sequence[Row], subjects: Sequence[Subject], losses: Sequence[Row]
+    run: Run,
+    rows: Sequence[Row],
+    subjects: Sequence[Subject],
+    losses: Sequence[Row],
+    overall: Sequence[Row],
 ) -> str:
     """`subjects` are those of the first rows."""
     from cdspark.plots import saving, thumbnail
 
     figures = [saving.as_data_uri(thumbnail.draw(subject), "png") for subject in subjects]
-    return render("summary.html", run, rows=rows, figures=figures, losses=losses)
+    return render("summary.html", run, rows=rows, figures=figures, losses=losses, overall=overall)

@@ -27,6 +27,9 @@ class Summary:
     alone: list[Row]
     # The subpopulations that lost far more of their rows than the others.
     losses: list[Row]
+    # With an interaction, the whole datasets; with a tolerance, the largest that are undecided.
+    overall: list[Row]
+    undecided: list[Row]
     # Words to follow the path of its folder or its report, if that is not what it seems.
     whose: str = ""
     # Where its report was written.
@@ -39,6 +42,11 @@ class Summary:
         unexplained = (run.unexamined or 0) + len(self.alone)
         causes = run.flagged if run.findings is None else run.findings + unexplained
         return causes > covered
+
+    @property
+    def is_undecided(self) -> bool:
+        """Whether it would not pass its tolerance even if all flags were acknowledged."""
+        return bool(self.run.judgement and self.run.judgement.reasons)
 
     def acknowledgement_of(self, row: Row) -> Acknowledged | None:
         return self.acknowledged.get(keys_of(row))

@@ -43,8 +43,8 @@ def summarise(analysis: Analysis, top: int, sort: str, rows: int = 0) -> Summary
     in_force = analysis.acknowledgements()
     acknowledged = known.acknowledged(analysis.flags(), in_force) if in_force else {}
     whose = store.whose_run(run) if store else ""
-    echoes, alone, losses = analysis.echoes(), analysis.alone(), analysis.losses()
-    return Summary(run, ranked, top, echoes, sort, since, acknowledged, alone, losses, whose)
+    apart = analysis.alone(), analysis.losses(), analysis.overall(), analysis.undecided()
+    return Summary(run, ranked, top, analysis.echoes(), sort, since, acknowledged, *apart, whose)
 
 
 def _findings(analysis: Analysis, rows: Sequence[Row]) -> list[pages.Finding]:
@@ -86,12 +86,14 @@ def _context(analysis: Analysis, summary: Summary) -> pages.Context:
         funnel = (found, first["by"]) if len(found) >= _FEWEST_IN_FUNNEL else None
     # A finding of all rows explains every other flag, and so would hide what a model lacks.
     is_only_whole = bool(findings) and all(row["by"] is None for row in findings)
+    shown = {keys_of(row): row for row in (*summary.rows, *summary.undecided)}
     return pages.Context(
         *statistics.overview(_OVERVIEW_POINTS / max(summary.run.tested, 1)),
         funnel,
         side_by_side.widest_spreads(statistics, names, findings[0]["dataset"])
         if is_only_whole
         else [],
+        side_by_side.segments(list(shown.values()), summary.overall, names),
     )
 
 
@@ -113,8 +115,11 @@ def notebook_page(analysis: Analysis) -> str:
         rows = analysis.ranked(
             min(run.flagged, _NOTEBOOK_ROWS) or min(run.tested, _NEAR_MISSES), "evidence"
         )
-    plotted = rows[:_NOTEBOOK_PLOTS] if run.options["series"] != "none" else []
-    return pages.render_summary(run, rows, analysis.subjects(plotted), analysis.losses())
+    if run.judgement and not run.flagged:
+        rows = [row for row in analysis.undecided() if row["n"]][:_NEAR_MISSES]
+    has_curves = run.options["series"] != "none" and not run.names.is_plain
+    subjects = analysis.subjects(rows[:_NOTEBOOK_PLOTS] if has_curves else [])
+    return pages.render_summary(run, rows, subjects, analysis.losses(), analysis.overall())
 
 
 def save_report(analysis: Analysis, summary: Summary, path: str | os.PathLike[str]) -> Path:

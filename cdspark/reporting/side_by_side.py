@@ -1,20 +1,34 @@
 """One grouping's subpopulations side by side: for a funnel, or to see which column matters."""
 
+from collections.abc import Sequence
+from statistics import NormalDist
+
 import numpy as np
 
 from cdspark.maths.toolbox.segments import ratio
 from cdspark.plots.subject import Peers, Spread
 from cdspark.results.statistics_table import AnyStatistics, Wanted
-from cdspark.schema import Row
+from cdspark.schema import FROM_OTHERS, NAMED, Row
 from cdspark.wording import Names, as_told
 from cdspark.wording.ranges import labels_in_order
 
 _COLUMNS = ("subpopulation", "n", "mean_deviation", "flagged", "sigma", "overlap", "design_effect")
 _MOST_SPREADS, _MOST_SHOWN = 3, 12
+_MOST_SEGMENTS = 40
+
+
+def _departures(statistics: AnyStatistics, names: Names, wanted: Wanted) -> Peers:
+    columns = "subpopulation", "n", "flagged", *FROM_OTHERS
+    table = statistics.columns({**wanted, "status": "ok"}, columns)
+    label, n, flagged, gap, low, high = (column.to_numpy() for column in table.columns)
+    chance = (high - low) / (2 * NormalDist().inv_cdf((1 + names.confidence) / 2))
+    return Peers(label, n, gap, flagged, chance).take(chance > 0)
 
 
 def peers(statistics: AnyStatistics, names: Names, wanted: Wanted) -> Peers:
     """The tested subpopulations of one grouping: each one's gap, and the size of chance there."""
+    if names.interaction:
+        return _departures(statistics, names, wanted)
     table = statistics.columns({**wanted, "status": "ok"}, _COLUMNS)
     label, n, gap, flagged, sigma, overlap, effect = (column.to_numpy() for column in table.columns)
     # The members' part in their own baseline dilutes their gap and its variance by this share.
@@ -58,3 +72,27 @@ def widest_spreads(statistics: AnyStatistics, names: Names, dataset: str | None)
         rows = statistics.where({"by": by, "dataset": dataset, "status": "ok"}, count)
         spreads.append(Spread(by, float(np.sqrt(relative)), count, _in_order(rows, by, names)))
     return spreads
+
+
+def segments(rows: Sequence[Row], overall: Sequence[Row], names: Names) -> list[Row]:
+    """Those of the ranked rows that one figure shows: wholes, findings, and then the largest."""
+    if names.tolerance:
+        rows = [row for row in rows if row["gap_bound"] is not None]
+    elif names.interaction or names.is_plain:
+        rows = [*overall, *(row for row in rows if row["status"] == "ok")]
+    else:
+        return []
+
+    def priority(row: Row) -> tuple[bool, bool, int, int]:
+        return (
+            not row["finding_rank"],
+            row["by"] is not None,
+            len(row["subpopulation_values"]),
+            -row["n"],
+        )
+
+    shown = sorted(rows, key=priority)[:_MOST_SEGMENTS]
+    groupings = [None, *names.by, NAMED]
+    return sorted(
+        shown, key=lambda row: (row["dataset"] or "", groupings.index(row["by"]), -row["n"])
+    )

@@ -127,6 +127,12 @@ class HeldStatistics:
     def where(self, wanted: Wanted, limit: int) -> list[Row]:
         return list(self._matching(wanted).slice(0, limit).to_pylist())
 
+    def largest(self, wanted: Wanted, limit: int) -> list[Row]:
+        order = [("n", "descending"), *((key, "ascending") for key in KEYS)]
+        table = self._matching(wanted)
+        first = pc.sort_indices(table, sort_keys=order)[:limit]
+        return list(table.take(first).to_pylist())
+
     def columns(self, wanted: Wanted, names: Sequence[str]) -> pa.Table:
         return self._matching(wanted).select(list(names))
 
@@ -220,6 +226,10 @@ class SparkStatistics:
 
     def where(self, wanted: Wanted, limit: int) -> list[Row]:
         return [row.asDict(recursive=True) for row in self._matching(wanted).limit(limit).collect()]
+
+    def largest(self, wanted: Wanted, limit: int) -> list[Row]:
+        rows = self._matching(wanted).orderBy(F.desc("n"), *map(F.asc_nulls_last, KEYS))
+        return [row.asDict(recursive=True) for row in rows.limit(limit).collect()]
 
     def columns(self, wanted: Wanted, names: Sequence[str]) -> pa.Table:
         return fetch(self._matching(wanted), {name: STATISTICS[name] for name in names})

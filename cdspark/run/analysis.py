@@ -16,6 +16,7 @@ from cdspark.arrow_types import arrow_schema
 from cdspark.errors import InputError, SourceChangedError
 from cdspark.maths.paper.reliability import Diagram, DiagramKind
 from cdspark.maths.paper.statistics import Series
+from cdspark.maths.significance.tolerance import UNDECIDED
 from cdspark.options.checks import check_choice, check_whole
 from cdspark.options.delivery import SORTS
 from cdspark.plots.subject import Subject
@@ -33,6 +34,7 @@ from cdspark.storage.run_records import Run
 from cdspark.storage.store import Store
 
 _log = logging.getLogger("cdspark")
+_MOST_OVERALL, _MOST_UNDECIDED = 10, 20
 
 
 class Analysis:
@@ -121,6 +123,21 @@ class Analysis:
                 else []
             )
         return sorted(rows, key=lambda row: (-row["dropped"], str(keys_of(row))))
+
+    def overall(self) -> list[Row]:
+        """With an interaction, the largest whole datasets, whose effects are stated first."""
+        if not self.run.names.interaction:
+            return []
+        with explained():
+            return self.statistics.largest({"by": None}, _MOST_OVERALL)
+
+    def undecided(self) -> list[Row]:
+        """Some of the subpopulations that a tolerance leaves open: wholes, and then the largest."""
+        if not (self.run.judgement and self.run.judgement.undecided):
+            return []
+        with explained():
+            rows = self.statistics.largest({"verdict": UNDECIDED}, _MOST_UNDECIDED)
+        return sorted(rows, key=lambda row: row["by"] is not None)
 
     def echoes(self) -> dict[int, list[Row]]:
         """The flagged rows that each finding explains, by its rank.

@@ -22,6 +22,7 @@ from cdspark.run.details import Details
 from cdspark.run.dropped_rows import locate_dropped
 from cdspark.run.findings import Marks, mark_findings
 from cdspark.run.from_source import given_by
+from cdspark.run.judging import judge
 from cdspark.run.preparing import Prepared, prepare
 from cdspark.run.routes import HeldRows
 from cdspark.run.tables import Tables, compute
@@ -94,6 +95,7 @@ def conclude(
     statistics = statistics.marked(marks.rows)
     statistics = statistics.with_rows(vanished) if len(vanished) else statistics
     run = _entry(source, started, seen, totals, marks, notes, len(vanished))
+    run = replace(run, judgement=judge(statistics, seen)) if options.tolerance else run
     return run, Tables(statistics, tables.series)
 
 

@@ -11,6 +11,7 @@ from cdspark.arrow_types import arrow_schema
 from cdspark.errors import SourceChangedError
 from cdspark.kernels.keyed_rows import Grouping
 from cdspark.maths.significance.losses import NOTABLE_ROWS, chance_of_loss, is_far_more
+from cdspark.maths.significance.tolerance import UNDECIDED
 from cdspark.plan.dropped import Lost, Place
 from cdspark.question.shape import Shape
 from cdspark.results.statistics_table import AnyStatistics
@@ -161,7 +162,8 @@ def locate_dropped(marks: Marks, statistics: AnyStatistics, prepared: Prepared) 
     for loss in losses:
         row = {**loss.row, "lost_unevenly": loss in is_named or None, "status": None}
         if not loss.used:
-            rows[loss] = row | {"n": 0, "flagged": False, "status": ALL_DROPPED}
+            verdict = UNDECIDED if options.tolerance else None
+            rows[loss] = row | {"n": 0, "flagged": False, "status": ALL_DROPPED, "verdict": verdict}
         elif loss in is_named or keys_of(row) in is_finding:
             rows[loss] = row
             marked[keys_of(row)] = {**marked.get(keys_of(row), dict.fromkeys(MARKS)), **row}

@@ -3,12 +3,16 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from cdspark import wording
+from cdspark.kernels.method import Method
 from cdspark.maths.findings.choice import ALONE, UNEXAMINED, Candidates, Chosen, choose
+from cdspark.maths.findings.contrasts import Contrasts, DepartureContrasts, divided
 from cdspark.maths.findings.intersections import BandSums
+from cdspark.maths.toolbox.records import Array
 from cdspark.options import Options
 from cdspark.plan.details.intersection_pass import Contest
 from cdspark.plan.details.selections import members_of
@@ -36,12 +40,32 @@ def _in_fixed_order(rows: Sequence[Row]) -> list[Row]:
     return sorted(rows, key=lambda row: [(key is not None, key or "") for key in keys_of(row)])
 
 
-def _candidates(rows: Sequence[Row]) -> Candidates:
+def _column(rows: Sequence[Row], name: str) -> Array:
+    return np.array([row[name] for row in rows], float)
+
+
+def _candidates(rows: Sequence[Row], method: Method) -> Candidates:
+    tolerated = np.zeros(len(rows))
+    if method.tolerance:
+        level = _column(rows, "observed") - _column(rows, "deviation_from_others")
+        share = _column(rows, "overlap") if method.baseline.dilutes else 1
+        tolerated = method.tolerance.at(level) * share / _column(rows, "kuiper")
     return Candidates(
-        np.array([row["log10_p_value"] for row in rows]),
-        np.array([row["n"] for row in rows]),
+        _column(rows, "log10_p_value"),
+        _column(rows, "n"),
         np.array([len(row["subpopulation_values"]) for row in rows]),
+        np.minimum(tolerated, 1 - 1e-9),
     )
+
+
+def _contrasts(sums: Sequence[BandSums], rows: Sequence[Row], method: Method) -> Contrasts:
+    if method.interaction is None:
+        return method.baseline.contrasts(sums)
+    departures = _column(rows, "deviation_from_others")
+    if method.interaction == "ratio":
+        observed, expected = _column(rows, "observed"), _column(rows, "expected")
+        departures = divided(departures, np.where(expected > 0, expected, observed))
+    return DepartureContrasts(sums, departures)
 
 
 def _choose_in_each(
@@ -51,13 +75,19 @@ def _choose_in_each(
     rows: AnyRows,
 ) -> dict[str | None, Chosen]:
     """A dataset's only flag is a finding, and needs no look at the rows."""
-    baseline = rows.method.baseline
+    method = rows.method
 
     def contest(flagged: list[Row]) -> Contest:
         first = flagged[0]
-        whole = {"by": None, "dataset": first["dataset"]}
-        size = baseline.dataset_rows(first, lambda: statistics.where(whole, 1)[0])
-        return Contest([members_of(row, rows.shape) for row in flagged], size, first["expected"])
+
+        @cache
+        def whole() -> Row:
+            return statistics.where({"by": None, "dataset": first["dataset"]}, 1)[0]
+
+        size, typical = method.baseline.dataset_rows(first, whole), first["expected"]
+        if method.interaction:
+            flagged, typical = [*flagged, whole()], whole()["expected"]
+        return Contest([members_of(row, rows.shape) for row in flagged], size, typical)
 
     contested = [flagged for flagged in by_dataset.values() if len(flagged) > 1]
     bands: list[list[BandSums]] = [[] for _ in contested]
@@ -69,7 +99,7 @@ def _choose_in_each(
     thresholds = np.log10(np.maximum(rows.options.alpha * places / max(tested, 1), 1e-300))
     return {
         flagged[0]["dataset"]: choose(
-            baseline.contrasts(sums), _candidates(flagged), rows.method.test, thresholds
+            _contrasts(sums, flagged, method), _candidates(flagged, method), method.test, thresholds
         )
         for flagged, sums in zip(contested, bands, strict=True)
     }

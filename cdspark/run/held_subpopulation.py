@@ -12,8 +12,8 @@ from cdspark.maths.observations import Observations
 from cdspark.maths.paper import reliability
 from cdspark.maths.paper.reliability import Diagram, DiagramKind
 from cdspark.maths.paper.statistics import Series
-from cdspark.maths.significance.power import Sensitivity
 from cdspark.maths.toolbox.records import Array, concatenate
+from cdspark.plan.stages import ranking
 from cdspark.schema import OF_ONE_CURVE, Row
 
 NO_MEMBER_IN_ZOOM = "No member has a score in the zoomed range."
@@ -30,16 +30,17 @@ class HeldSubpopulation:
     legend: Legend | None
 
     def compute(self, zoom: tuple[float, float] | None = None) -> tuple[Row, Series]:
-        method = replace(self.method, zoom=zoom)
+        method = replace(self.method, zoom=zoom, interaction=None)
         if not method.in_zoom(self.rows.score, self.rows.stratum)[self.members].any():
             raise InputError(NO_MEMBER_IN_ZOOM)
         membership = Membership.of_one(self.members)
         merged = in_memory.compute(self.rows, membership, method, self.legend)
-        detectable = Sensitivity.from_columns(merged.statistics).detectable(method.alpha, method)
-        columns = merged.statistics | {"detectable": detectable}
+        columns = merged.statistics | ranking.of_gaps(merged.statistics, method)
         values = {name: column.tolist()[0] for name, column in columns.items()}
         # NaN alone differs from itself.
         known = {name: value for name, value in values.items() if value == value}
+        if "rows_needed" in known:
+            known["rows_needed"] = int(known["rows_needed"])
         return {name: known.get(name) for name in OF_ONE_CURVE}, merged.series
 
     def zoom(self, low: float, high: float) -> tuple[Row, Series]:

@@ -122,7 +122,7 @@ class DispatchedRows(_Rows):
 
     def zoom(self, rows: Sequence[Row], low: float, high: float) -> list[tuple[Row, Series]]:
         """All in one run of the later stages, on the dispatched rows."""
-        method = replace(self.method, series="thinned", zoom=(low, high))
+        method = replace(self.method, series="thinned", zoom=(low, high), interaction=None)
         wanted = selections.ids_by_grouping(
             [selections.members_of(row, self.shape) for row in rows]
         )

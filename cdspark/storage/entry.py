@@ -13,7 +13,7 @@ from pyspark.sql import functions as F
 
 from cdspark.arrow_types import arrow_schema
 from cdspark.options.choices import Choice
-from cdspark.storage.run_records import Run, now
+from cdspark.storage.run_records import Judgement, Run, now
 from cdspark.wording import Names
 from cdspark.wording.source_sql import SourceSql
 
@@ -44,6 +44,7 @@ COLUMNS = {
     "detectable": "double",
     "alone": "bigint",
     "all_dropped": "bigint",
+    "judgement": "string",
 }
 _JSON = ("source", "options", "names")
 _TIMES = ("started_at", "finished_at")
@@ -55,6 +56,7 @@ def to_table(run: Run) -> pa.Table:
     # Releases have written this key, and queries may read it.
     row["names"]["calibration"] = run.command == "calibrate"
     row |= {name: json.dumps(row[name], ensure_ascii=False) for name in _JSON}
+    row["judgement"] = row["judgement"] and json.dumps(row["judgement"], ensure_ascii=False)
     return pa.Table.from_pylist([row], arrow_schema(COLUMNS))
 
 
@@ -67,6 +69,8 @@ def _run(row: dict[str, Any]) -> Run:
     if sql := row["names"].get("sql"):
         row["names"]["sql"] = SourceSql.from_stored(sql)
     row["names"] = Names(**row["names"] | {"choices": choices, "command": row["command"]})
+    if judgement := row.get("judgement"):
+        row["judgement"] = Judgement(**json.loads(judgement))
     return Run(**{field.name: row.get(field.name) for field in fields(Run)})  # type: ignore[arg-type]
 
 

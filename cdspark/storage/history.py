@@ -24,6 +24,7 @@ def asked_alike(runs: Sequence[Run], run: Run) -> list[Run]:
             *kind,
             names.along,
             names.challenger,
+            names.interaction,
             names.scores,
             sorted(names.within),
             names.response,

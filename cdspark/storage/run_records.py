@@ -13,6 +13,18 @@ def now() -> datetime.datetime:
 
 
 @dataclass(frozen=True)
+class Judgement:
+    """A run's verdict against its tolerance, and how many subpopulations have each."""
+
+    verdict: str
+    within: int
+    beyond: int
+    undecided: int
+    # Why it would be undecided even with no gap beyond the tolerance.
+    reasons: list[str]
+
+
+@dataclass(frozen=True)
 class Run:
     """The columns of `runs`. `run_id` is None until the run is written."""
 
@@ -45,13 +57,21 @@ class Run:
     # The flags that stand alone, and the subpopulations that lost every row. None before version 5.
     alone: int | None = None
     all_dropped: int | None = None
+    # None with no tolerance.
+    judgement: Judgement | None = None
 
     def verdict(self) -> str:
+        """What the run found, in a few sentences."""
         said = wording.verdict(
             self.flagged, self.tested, self.options["alpha"], self.findings, self.unexamined
         )
         if self.alone:
-            return f"{said} {wording.standing_alone(self.alone)}"
+            said += f" {wording.standing_alone(self.alone)}"
+        if own := self.judgement:
+            lead = wording.run_verdict(
+                own.verdict, (own.within, own.beyond, own.undecided), self.names
+            )
+            return " ".join([lead, *([said] if own.beyond else own.reasons)])
         if self.flagged or self.detectable is None:
             return said
-        return f"{said} {wording.what_would_be_found(self.detectable, self.tested, self.names)}"
+        return f"{wording.what_could_be_missed(self.detectable, self.tested, self.names)} {said}"

@@ -1,5 +1,6 @@
 """Numbers, labels and findings as text, for the terminal, the plots and the report."""
 
+from cdspark.wording.effects import effect_columns, effect_heading, effect_scale, uneven_shares
 from cdspark.wording.formats import (
     figure,
     label,
@@ -20,13 +21,14 @@ from cdspark.wording.runs import (
     column_in_some_files,
     dropped_rows,
     extra_columns,
+    extra_figure,
     missing_flags,
     not_a_count,
     standing_alone,
     too_many_events,
     too_small,
     verdict,
-    what_would_be_found,
+    what_could_be_missed,
 )
 from cdspark.wording.sentences import (
     aside,
@@ -39,12 +41,21 @@ from cdspark.wording.sentences import (
     where,
     which_test,
     who,
+    why_undecided,
 )
-from cdspark.wording.undiluted import as_told, with_gap_from_others
+from cdspark.wording.undiluted import as_told, is_departure, with_gap_from_others
+from cdspark.wording.verdicts import (
+    NOTHING_JUDGED,
+    run_verdict,
+    too_much_undecided,
+    undecided_wholes,
+    what_is_bounded,
+)
 
 __all__ = [
     "LEANS",
     "MOST_ROWS",
+    "NOTHING_JUDGED",
     "Names",
     "as_told",
     "aside",
@@ -53,11 +64,16 @@ __all__ = [
     "column_in_some_files",
     "correction",
     "dropped_rows",
+    "effect_columns",
+    "effect_heading",
+    "effect_scale",
     "evidence",
     "extra_columns",
+    "extra_figure",
     "figure",
     "gap_heading",
     "has_interval",
+    "is_departure",
     "label",
     "levels",
     "listed",
@@ -72,18 +88,24 @@ __all__ = [
     "printable",
     "probability",
     "rows_and_units",
+    "run_verdict",
     "scores",
     "sentence",
     "signed_gap",
     "standing",
     "standing_alone",
     "too_many_events",
+    "too_much_undecided",
     "too_small",
+    "undecided_wholes",
+    "uneven_shares",
     "use_within",
     "verdict",
-    "what_would_be_found",
+    "what_could_be_missed",
+    "what_is_bounded",
     "where",
     "which_test",
     "who",
+    "why_undecided",
     "with_gap_from_others",
 ]

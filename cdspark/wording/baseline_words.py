@@ -51,11 +51,10 @@ BY_COMMAND = {
     ),
     "compare": Words(
         phrase="in the other group",
-        question=f"{{names.quantity}} for {_GROUP} against {_OTHER}, among rows with "
-        "{names.likeness}",
+        question=f"{{names.quantity}} for {_GROUP} against {_OTHER}{{names.among_alike}}",
         direction=f"{{names.quantity}} is higher for {_GROUP} than for {_OTHER}",
-        claim=f"{{row.observed}} for {_GROUP} against {{row.expected}} for {_OTHER} at "
-        "{names.likeness}{row.gap_or_raw}",
+        claim=f"{{row.observed}} for {_GROUP} against {{row.expected}} for {_OTHER}"
+        "{names.at_likeness}{row.gap_or_raw}",
         aside="{row.raw}",
         # The space keeps a name that starts with _ in a legend.
         lines=(f" {_GROUP}", f" {_OTHER}"),

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from cdspark.schema import Row
 from cdspark.wording.formats import number, scores
 from cdspark.wording.names import Names
-from cdspark.wording.undiluted import as_told
+from cdspark.wording.undiluted import as_told, is_departure
 
 
 def _without_residues(values: Sequence[float], beside: float) -> list[float]:
@@ -47,9 +47,12 @@ def to_precision(values: Sequence[float], precision: float) -> list[str]:
     ]
 
 
-def amount(value: float, names: Names) -> str:
+def amount(value: float, names: Names, digits: int = 2) -> str:
     """A difference of levels."""
-    return f"{number(100 * value, 2)} points" if names.is_share else number(value, 2)
+    if not names.is_share:
+        return number(value, digits)
+    points = number(100 * value, digits)
+    return f"{points} point{'s' * (points != '1')}"
 
 
 def _with_limits(row: Row, names: Names, sign: int) -> list[str]:
@@ -75,6 +78,8 @@ def gap(row: Row, names: Names) -> str:
 
 def signed_gap(row: Row, names: Names) -> str:
     """A gap and its interval for a table, as in "+4.6 (3.9 to 5.3)". Rates are in points."""
+    if names.interaction and not is_departure(row, names):
+        return ""
     row = as_told(row, names)
     if not has_interval(row):
         return number(row["mean_deviation"] * (100 if names.is_share else 1), 2) * (
@@ -86,4 +91,5 @@ def signed_gap(row: Row, names: Names) -> str:
 
 def gap_heading(names: Names, has_intervals: bool = True) -> str:
     interval = f" ({100 * names.confidence:g}% interval)" * has_intervals
-    return f"gap{', points' * names.is_share}{interval}"
+    beside = " from the effect elsewhere" * bool(names.interaction)
+    return f"gap{beside}{', points' * names.is_share}{interval}"

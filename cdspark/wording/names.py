@@ -47,6 +47,9 @@ class Names:
     along_is_time: bool = False
     challenger: str | None = None
     confidence: float = 0.95
+    # As given: a number, or a percentage as text.
+    tolerance: float | str | None = None
+    interaction: str | None = None
     # None for arrays, and before format version 4.
     sql: SourceSql | None = None
     # For each column whose subpopulations go by value labels, the label of each code.
@@ -84,10 +87,17 @@ class Names:
     @property
     def axis_has_ranges(self) -> bool:
         """A stretch of the curve is a range of one column."""
-        return bool(self.along) or not self.is_matched
+        return bool(self.along) or not (self.is_matched or self.is_plain)
+
+    @property
+    def is_plain(self) -> bool:
+        """Two groups are compared as wholes, so a curve has one step."""
+        return not (self.scores or self.within or self.along)
 
     @property
     def score(self) -> str:
+        if self.is_plain:
+            return "all rows, with no score"
         joined = ", ".join(printable(name, 40) for name in self.scores)
         return (
             joined if len(self.scores) == 1 else f"position on the Hilbert curve through {joined}"
@@ -109,6 +119,14 @@ class Names:
         if not self.within or not near:
             return equal if self.within else similar
         return f"{equal}{',' * (len(self.within) > 1)} and {similar}"
+
+    @property
+    def at_likeness(self) -> str:
+        return "" if self.is_plain else f" at {self.likeness}"
+
+    @property
+    def among_alike(self) -> str:
+        return "" if self.is_plain else f", among rows with {self.likeness}"
 
     @property
     def diagram_score(self) -> str:
@@ -164,4 +182,5 @@ class Names:
 
     @property
     def question(self) -> str:
-        return self.say(self.words.question) + f", along {self.axis}" * bool(self.along)
+        asked = self.say(self.words.question) + f", along {self.axis}" * bool(self.along)
+        return f"Where the effect differs: {asked}" if self.interaction else asked

@@ -3,7 +3,9 @@
 import shlex
 from collections.abc import Iterable, Mapping
 
-from cdspark.wording.formats import plural, printable
+from cdspark.schema import Row
+from cdspark.wording.effects import effect_columns, effect_elsewhere, effect_heading, effect_here
+from cdspark.wording.formats import figure, plural, printable
 from cdspark.wording.levels import amount
 from cdspark.wording.names import Names
 
@@ -90,18 +92,34 @@ def standing_alone(flags: int) -> str:
     return f"{plural(flags, 'weaker flag')} stand{'s' * (flags == 1)} alone."
 
 
-def what_would_be_found(median: float, tested: int, names: Names) -> str:
+def what_could_be_missed(median: float, tested: int, names: Names) -> str:
     """What an all-clear is worth."""
     if names.is_share and median >= 1:
-        return "The rows are too few for even the largest gap to be found with any certainty."
-    lead = "A gap" if tested == 1 else "In half of the subpopulations, a gap"
-    return f"{lead} of {amount(median, names)} would probably have been found."
+        return "Any gap could have been missed: the rows are too few."
+    whose = ", and in half of the subpopulations a larger one" * (tested > 1)
+    beside = " from the effect elsewhere" * bool(names.interaction)
+    return f"A gap{beside} of under {amount(median, names)} could have been missed{whose}."
 
 
 def extra_columns(names: Names) -> dict[str, str]:
     """The statistics that tables show for this kind of question alone, by their headings."""
     words = names.words
-    own = names.baseline.outcome.headings if words.headings is None else words.headings
+    own = dict(names.baseline.outcome.headings if words.headings is None else words.headings)
     # Numbers of rows stand together, in front.
     against = {heading: name for heading, name in own.items() if name == "n_against"}
+    own = {} if names.is_plain or names.interaction else own
+    if names.interaction:
+        own = {effect_heading(names): effect_columns(names)[0], "elsewhere": "effect_elsewhere"}
+    if names.tolerance:
+        own |= {"bound" + ", points" * names.is_share: "gap_bound", "rows needed": "rows_needed"}
     return {**against, **(words.unmatched_headings if names.within else {}), **own}
+
+
+def extra_figure(row: Row, column: str, names: Names) -> str:
+    """A row's entry in one of the `extra_columns`."""
+    if column == "effect_elsewhere":
+        return effect_elsewhere(row, names)
+    if names.interaction and column == effect_columns(names)[0]:
+        return effect_here(row, names)
+    is_in_points = column == "gap_bound" and names.is_share and row[column] is not None
+    return figure(100 * row[column] if is_in_points else row[column])

@@ -5,12 +5,14 @@ from collections.abc import Sequence
 
 from cdspark.maths.significance.losses import NOTABLE_ROWS, is_far_more
 from cdspark.schema import ALL_DROPPED, NAMED, Row
+from cdspark.wording.effects import effect_claim, effect_elsewhere, effect_here
 from cdspark.wording.formats import label, listed, number, pairs, plural, probability, scores
 from cdspark.wording.levels import gap, has_interval, levels
 from cdspark.wording.matched_rows import LEANS, unmatched, widest, widest_places
 from cdspark.wording.names import Names
 from cdspark.wording.ranges import apart_within, number_name
-from cdspark.wording.undiluted import as_told, is_against_others
+from cdspark.wording.undiluted import as_told, is_against_others, is_departure
+from cdspark.wording.verdicts import verdict_clause, what_is_open
 
 # Its estimate is never below 1, so chance alone puts it a little above.
 _NOTABLE_DISPERSION = 1.2
@@ -56,7 +58,7 @@ def who(row: Row, names: Names) -> str:
 
 def evidence(row: Row) -> str:
     """The q-value, or for a single test the p-value."""
-    letter = "q" if "q_value" in row else "p"
+    letter = "p" if row.get("q_value") is None else "q"
     value = row[f"{letter}_value"]
     if value is None or math.isnan(value):
         return "not tested"
@@ -85,7 +87,7 @@ def where(row: Row, names: Names) -> str:
 
 def _peak(row: Row, names: Names) -> str:
     if not names.axis_has_ranges:
-        return widest(row, names)
+        return "" if names.is_plain else widest(row, names)
     row, span = as_told(row, names), _span(row["peak_from"], row["peak_to"], names)
     if not span or row["peak_expected"] is None:
         return ""
@@ -144,6 +146,8 @@ class Phrases:
 
     @property
     def gap_or_raw(self) -> str:
+        if self._names.is_plain:
+            return self.gap
         return f"{self.gap}; {self.raw}" if self.gap else f" ({self.raw})"
 
     @property
@@ -170,7 +174,12 @@ class Phrases:
 
 def aside(row: Row, names: Names) -> str:
     """What stands beside a finding's gap."""
+    if is_departure(row, names):
+        here, there = effect_here(row, names), effect_elsewhere(row, names)
+        return f"{names.interaction} {here}, elsewhere {there}"
     phrases = Phrases(row, names)
+    if names.is_plain:
+        return f"{phrases.observed} against {phrases.expected}"
     said = names.say(names.words.aside, phrases)
     return f"{phrases.observed} against {phrases.expected}, {said}"
 
@@ -188,11 +197,12 @@ def _slope(row: Row, names: Names) -> str:
     return f"{number(abs(deviation), 2)} {direction} than {phrase} {place}"
 
 
-def rows_and_units(row: Row) -> str:
+def rows_and_units(row: Row, names: Names) -> str:
     rows = plural(row["n"], "row")
     rows += "" if row.get("units") is None else f" in {plural(row['units'], 'unit')}"
     if row.get("n_against") is not None:
-        rows += f" against {row['n_against']:,.0f}, overlap {number(100 * row['overlap'], 2)}%"
+        rows += f" against {row['n_against']:,.0f}"
+        rows += f", overlap {number(100 * row['overlap'], 2)}%" * (not names.is_plain)
     if alone := unmatched(row):
         rows += f", {alone}"
     if (row.get("dispersion") or 1) >= _NOTABLE_DISPERSION:
@@ -259,15 +269,29 @@ def sentence(row: Row, names: Names) -> str:
     """Who, at what level against which, and where most. It claims no cause."""
     if row["status"] == ALL_DROPPED:
         return loss(row, names)
-    size = rows_and_units(row)
-    if row["status"] != "ok":
-        return f"{who(row, names)}: {_why_untested(row, names)} ({size})"
-    subject = f"{who(row, names)}: {names.quantity} is"
-    if not row["range_deviation"]:
-        return f"{subject} the same as {names.say(names.words.phrase)} ({size})"
-    claim = _slope(row, names) if row.get("observed") is None else _against_expected(row, names)
+    size, subject = rows_and_units(row, names), f"{who(row, names)}: {names.quantity} is"
     caveat = f"; this {LEANS}" if row.get("leans_on_fit") else ""
-    return f"{subject} {claim} ({size}, {evidence(row)}){caveat}{_caveat_on_losses(row, names)}"
+    ending = verdict_clause(row, names) + caveat + _caveat_on_losses(row, names)
+    if names.interaction and row["status"] == "whole_population":
+        return f"{subject} {effect_claim(row, names)} ({size}, {evidence(row)}){ending}"
+    if row["status"] != "ok":
+        return (
+            f"{who(row, names)}: {_why_untested(row, names)} ({size}){verdict_clause(row, names)}"
+        )
+    if is_departure(row, names):
+        claim = effect_claim(row, names)
+    elif not row["range_deviation"]:
+        claim = f"the same as {names.say(names.words.phrase)}"
+        return f"{subject} {claim} ({size}){verdict_clause(row, names)}"
+    else:
+        claim = _slope(row, names) if row.get("observed") is None else _against_expected(row, names)
+    return f"{subject} {claim} ({size}, {evidence(row)}){ending}"
+
+
+def why_undecided(row: Row, names: Names) -> str:
+    if row["gap_bound"] is None:
+        return sentence(row, names)
+    return f"{who(row, names)} ({rows_and_units(row, names)}): {what_is_open(row, names)}"
 
 
 def standing(row: Row) -> str:
@@ -277,4 +301,6 @@ def standing(row: Row) -> str:
         return f"explained by {row['explained_by_rank']}"
     if row.get("stands_alone"):
         return "stands alone"
+    if row.get("gap_bound") is not None:
+        return str(row["verdict"])
     return "flagged" if row["flagged"] else str(row["status"]).replace("_", " ")

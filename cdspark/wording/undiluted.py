@@ -1,7 +1,8 @@
 """A row's figures as they are told: the members against the others alone.
 
 In a screen the members are part of their own baseline, so `mean_deviation` and `expected` show only
-the share `overlap` of the gap. Sentences, tables and charts give the whole of it.
+the share `overlap` of the gap. Sentences, tables and charts give the whole of it. With an
+interaction, they give the gap that is left beside the effect elsewhere.
 """
 
 from cdspark.schema import Row
@@ -19,6 +20,11 @@ _ROUNDING = 1e-9
 def is_against_others(row: Row, names: Names) -> bool:
     """Runs from before format version 5 lack these figures, and keep their sentences."""
     return names.baseline.dilutes and row.get("deviation_from_others") is not None
+
+
+def is_departure(row: Row, names: Names) -> bool:
+    """Whether the row was held against the effect elsewhere. A whole dataset or a zoom was not."""
+    return bool(names.interaction) and row.get("q_value") is not None
 
 
 def with_gap_from_others(row: Row, names: Names) -> Row:
@@ -59,6 +65,8 @@ def _against_others(row: Row, names: Names) -> Row:
 
 def as_told(row: Row, names: Names) -> Row:
     """The row with the figures to print: undiluted, and with no rounding error for a gap."""
+    if is_departure(row, names):
+        return {**row, **{own: row[name] for own, name in _GAP.items()}}
     is_nothing = 0 < abs(row.get("mean_deviation") or 0) < _ROUNDING * (row["kuiper"] or 0)
     told = _against_others(row, names) if is_against_others(row, names) else row
     return {**told, "mean_deviation": 0.0, "excess": 0.0} if is_nothing else told

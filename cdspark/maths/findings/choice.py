@@ -36,6 +36,8 @@ class Candidates(Record):
     n: Array
     # How many columns define it.
     width: Array
+    # The share of its gap that a tolerance allows.
+    tolerated: Array
 
 
 class Chosen(NamedTuple):
@@ -55,6 +57,7 @@ class _Regression:
         self.noise, self._total = self._contrasts.noise, self._contrasts.total
         self._columns: dict[int, Array] = {}
         self._screened_z = range_quantile(candidates.log10_p)
+        self._tolerated = candidates.tolerated
         self._first_z = self._z(self.residual, self.size, slice(None))
 
     def column(self, candidate: int) -> Array:
@@ -90,7 +93,9 @@ class _Regression:
             divided(self.left(size, chosen).sum(axis=0), self.size[:, chosen].sum(axis=0))
         )
         remains = np.where(first > 1e-6, divided(self._z(residual, size, chosen), first), of_size)
-        found: Array = log10_range_tail(self._screened_z[chosen] * remains)
+        # What findings take from a gap comes out of the part that is beyond any tolerance.
+        beyond = np.maximum(remains - self._tolerated[chosen], 0) / (1 - self._tolerated[chosen])
+        found: Array = log10_range_tail(self._screened_z[chosen] * beyond)
         return found
 
 

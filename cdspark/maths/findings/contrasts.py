@@ -3,8 +3,10 @@
 Arrays have a row for each band and a column for each candidate.
 """
 
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -97,4 +99,28 @@ class GroupContrasts(Contrasts):
         )
         by_band = ours * (1 - share) * (1 - its_share) + theirs * share * its_share
         found: Array = by_band * self._scale * self._scale[:, [candidate]]
+        return found
+
+
+class DepartureContrasts(Contrasts):
+    """Each candidate's effect against that in all other rows, with all scores in one band.
+
+    The sums are a comparison's, and their last candidate is the whole dataset. How candidates
+    intersect is taken from the other group's rows, which no effect has changed. `departures` has
+    each one's effect less that elsewhere.
+    """
+
+    def __init__(self, bands: Sequence[BandSums], departures: Array) -> None:
+        count = len(departures) + 1
+        shared = reduce(operator.add, (band.shared for band in bands))[count:, count:].toarray()
+        sizes, whole = shared[-1, :-1], shared[-1, -1]
+        self._products = shared[:-1, :-1] - divided(np.outer(sizes, sizes), whole)
+        self.total, self.size = sizes[None], np.diagonal(self._products)[None].copy()
+        self.residual = self.size * departures
+        # Only ratios of z are used, so the variance may be in any unit.
+        typical = np.abs(self.residual).max() ** 2 / self.size.max() if self.size.any() else 0.0
+        self.noise = [np.full_like(self.size, own) for own in (typical or 1.0, 0.0, 0.0)]
+
+    def products(self, candidate: int) -> Array:
+        found: Array = self._products[[candidate]]
         return found

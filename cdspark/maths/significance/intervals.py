@@ -60,6 +60,10 @@ class Reaches(Record):
         ours, theirs = self.members, self.baseline
         return Reach(np.hypot(ours.below, theirs.above), np.hypot(ours.above, theirs.below))
 
+    def with_baseline_times(self, factor: Array | float) -> "Reaches":
+        """For the members' mean less a positive multiple of the baseline's."""
+        return Reaches(self.members, self.baseline.map(lambda reach: reach * factor))
+
     def stretched(self, by: Array) -> "Reaches":
         """Lengthen the members' reach upwards by `by` or, where that is negative, downwards."""
         ours = self.members
@@ -154,6 +158,11 @@ class Estimates:
         units = self.whole.units
         fewest = rows if units is None else np.minimum(rows, units.effective_units)
         return np.asarray(stdtrit(np.clip(fewest - 1, 1, 1e12), (1 + self.confidence) / 2))
+
+    def reach_of_swing(self) -> Array:
+        """Student's reach for a range of the curve, by how far it swings between units."""
+        assert self.whole.units is not None
+        return np.asarray(self._quantile() * np.sqrt(self._of_mean(self.whole.units.swing)))
 
     def of_numbers(self) -> Reaches:
         """Student's interval, leant towards the long tail as Johnson's is."""

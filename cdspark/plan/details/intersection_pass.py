@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,7 @@ from cdspark.errors import carried_to_driver
 from cdspark.kernels.keyed_rows import Keyed
 from cdspark.kernels.method import Method
 from cdspark.maths.findings.intersections import BandSums, Standing, band_count, band_sums
+from cdspark.maths.observations import Observations
 from cdspark.maths.toolbox.records import Array
 from cdspark.maths.toolbox.segments import group_stably
 from cdspark.plan.details.selections import Selection, ids_of
@@ -24,6 +25,8 @@ from cdspark.plan.wire.parcels import Kind
 
 # With more tasks, their sums are added up before they go to the driver.
 _FEW_TASKS = 8
+# As a share of a typical one.
+_LEAST_RESPONSE = 0.001
 
 
 # By dataset and band.
@@ -38,6 +41,14 @@ class Contest:
     dataset_rows: int
     # Any typical response.
     centre: float
+
+
+def _as_weighed(rows: Observations, typical: float, method: Method) -> Observations:
+    """A row counts in a ratio by its response. One with none still counts for a little."""
+    if method.interaction != "ratio":
+        return rows
+    factor = (rows.response + _LEAST_RESPONSE * typical) / method.response_scale
+    return replace(rows, weight=factor if rows.weight is None else factor * rows.weight)
 
 
 def intersections_of(
@@ -69,7 +80,8 @@ def intersections_of(
         standing = Standing(contest.dataset_rows, rows_below, shared_rows)
         values = method.baseline.band_values(of_dataset.rows, contest.centre, method)
         candidates = method.baseline.candidates(belongs, len(contest.candidates), of_dataset)
-        for band, sums in band_sums(of_dataset.rows, values, *candidates, standing, method):
+        rows = _as_weighed(of_dataset.rows, contest.centre, method)
+        for band, sums in band_sums(rows, values, *candidates, standing, method):
             yield (number, band), sums
 
 

@@ -13,7 +13,7 @@ from cdspark.maths.matching.legend import Legend
 from cdspark.maths.settings import Settings
 from cdspark.maths.toolbox import axis
 from cdspark.plan.on_spark.partitions import SparkPartitions
-from cdspark.plan.stages.ranking import NEEDED, RANKED, ranked
+from cdspark.plan.stages.ranking import needed, ranked, settled
 from cdspark.plan.wire import parcels
 from cdspark.plan.wire.parcels import Kind
 from cdspark.schema import KEYS, MARKS, POINTS, SERIES, STATISTICS
@@ -77,18 +77,20 @@ def series_of(
 
 
 def ranked_on_spark(merged: DataFrame, settings: Settings, partitions: int) -> DataFrame:
-    """The statistics of too many rows to hold. One task ranks them, and sees 112 bytes of each."""
+    """The statistics of too many rows to hold. One task ranks them, and sees few of the columns."""
+    columns = {"id": "bigint"} | settled(settings)
 
     def rank(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         if received := list(batches):
             table = ranked(pa.Table.from_batches(received), settings)
-            yield from table.select(["id", *RANKED]).to_batches(100_000)
+            yield from table.select(list(columns)).to_batches(100_000)
 
-    tests = merged.select("id", *NEEDED).repartition(1)
-    flags = tests.mapInArrow(rank, ddl({"id": "bigint"} | RANKED))
+    tests = merged.select("id", *needed(settings)).repartition(1)
+    flags = tests.mapInArrow(rank, ddl(columns))
     unmarked = {name: F.lit(None).cast(kind) for name, kind in MARKS.items()}
     return (
-        merged.join(flags.repartition(partitions, "id"), "id")
+        merged.drop(*settled(settings))
+        .join(flags.repartition(partitions, "id"), "id")
         .withColumns(unmarked)
         .select(*STATISTICS)
     )

@@ -14,10 +14,14 @@ from cdspark.question.shape import Shape
 from cdspark.schema import KEYS, OF_THE_SCREEN, POINTS, STATISTICS
 
 SENSITIVITY = {field.name: "double" for field in fields(Sensitivity)}
+# What the ranking needs for a tolerance, and for an interaction.
+FOR_VERDICTS = {"tolerated": "double", "rows_to_decide": "double"}
+ARMS = {"arms": "array<double>"}
+_OF_THE_RANKING = (*OF_THE_SCREEN, "detectable", "verdict", "rows_needed")
 # All that is known before the p-values are ranked. Two tests' are there whichever is asked for.
-UNRANKED = {
-    name: kind for name, kind in STATISTICS.items() if name not in (*OF_THE_SCREEN, "detectable")
-} | {**SENSITIVITY, "log10_kuiper_p": "double", "log10_auto_p": "double"}
+UNRANKED = {name: kind for name, kind in STATISTICS.items() if name not in _OF_THE_RANKING}
+UNRANKED |= SENSITIVITY | FOR_VERDICTS | ARMS
+UNRANKED |= {"log10_kuiper_p": "double", "log10_auto_p": "double"}
 PACKED_SERIES = dict.fromkeys(KEYS, "string") | {
     name: f"array<{kind}>" for name, kind in POINTS.items()
 }
@@ -41,6 +45,9 @@ def to_table(merged: Merged, labels: pa.Table, shape: Shape) -> pa.Table:
     def array(column: pa.Field) -> pa.Array:
         if column.name not in given:
             return pa.nulls(len(merged.id), column.type)
+        if column.name in ARMS:
+            rows = merged.statistics[column.name]
+            return pa.FixedSizeListArray.from_arrays(rows.ravel(), rows.shape[1]).cast(column.type)
         return pa.array(given[column.name], column.type, from_pandas=True)
 
     arrays = [series[column.name] if column.name in series else array(column) for column in schema]
