@@ -81,6 +81,7 @@ KINDS = {
     # With the gap, about 4 and 3 events are due, so that up to one table in 20 has none.
     "Few events or none": Kind((0.0005, 0.0015), _events, "probability", 300, 0.012),
     "Few claims or none": Kind((0.5, 1.5), _claims, "amount", 300, 9),
+    "Some claims": Kind((5, 15), _claims, "amount", 600, 20),
 }
 # A gap at each share of the way along the curve, over the Kuiper statistic that it makes.
 SHAPES: dict[str, Callable[[Array], Array]] = {
@@ -172,8 +173,9 @@ def wrong_verdicts(trial: Trial, draws: int, seed: int = 0) -> tuple[float, floa
 def within_once_grown(kind: str, command: str, draws: int, seed: int = 0) -> float:
     """With half the tolerance as the gap: new tables, of the sizes that small ones asked for."""
     trial = Trial(kind, command, gap=0.5)
-    first = trial.run([KINDS[kind].members // 3] * draws, seed)
-    return float(trial.run(first.rows_needed.dropna().astype(int).tolist(), seed + 1).within.mean())
+    first = trial.run([max(KINDS[kind].members // 3, 300)] * draws, seed)
+    sizes = first.rows_needed.dropna().clip(upper=_ROWS_AT_ONCE).astype(int).tolist()
+    return float(trial.run(sizes, seed + 1).within.mean()) if sizes else np.nan
 
 
 def _passes_two_tests(rows: Observations, is_member: Array, tolerance: float) -> bool:
@@ -245,7 +247,7 @@ def main() -> int:
     settings = arguments.draws, arguments.seed
     rows = [(kind, own) for kind in KINDS for own in COMMANDS]
     print(
-        "| Table | Command | Level: within, beyond | Narrow | Cancelling | Within at rows_needed |\n"
+        "| Table | Command | Level: within, beyond | Narrow | Cancelling | At rows_needed |\n"
         + "|---" * 6
         + "|"
     )

@@ -14,9 +14,14 @@ from cdspark.maths.toolbox.records import Array, Columns
 from cdspark.maths.toolbox.segments import ratio
 
 
+def compared_level(whole: WholeNoise, owner: Owner, method: Method) -> Array:
+    """The members' mean response, with each counting as it does in the gap."""
+    noise = whole.totals.noise
+    return owner.levels(ratio(noise.compared_response, noise.overlap), method)
+
+
 def _reaches(estimates: Estimates, owner: Owner, method: Method) -> Reaches:
-    noise = estimates.totals.noise
-    level = owner.levels(ratio(noise.compared_response, noise.overlap), method)
+    level = compared_level(estimates.whole, owner, method)
     if method.baseline.levels_are_counts:
         return estimates.of_counts(level)
 

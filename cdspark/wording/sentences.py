@@ -301,6 +301,6 @@ def standing(row: Row) -> str:
         return f"explained by {row['explained_by_rank']}"
     if row.get("stands_alone"):
         return "stands alone"
-    if row.get("gap_bound") is not None:
+    if row.get("verdict") and (row["status"] == "ok" or row["verdict"] == "within"):
         return str(row["verdict"])
     return "flagged" if row["flagged"] else str(row["status"]).replace("_", " ")

@@ -60,11 +60,14 @@ def bound(row: Row, names: Names) -> str:
 
 def verdict_clause(row: Row, names: Names) -> str:
     """To end a row's sentence. It is empty with no tolerance."""
-    if row.get("gap_bound") is None:
-        return ""
-    if row["verdict"] == "beyond":
+    if row.get("verdict") == "beyond":
         place = " over a range" * (row["test"] == "kuiper")
         return f"; beyond the tolerance of {tolerance(names)}{place}"
+    if row.get("gap_bound") is None:
+        is_blind = row.get("verdict") and row["status"] == "ok"
+        return "; undecided: too few amounts were seen to show how large one can be" * bool(
+            is_blind
+        )
     if row["verdict"] == "within":
         return f"; within the tolerance, at {bound(row, names)} at most"
     return f"; undecided: {what_is_open(row, names)}"

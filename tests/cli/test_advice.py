@@ -222,9 +222,9 @@ OTHER_ADVICE = {
         "--response lower(y)",
     ),
     "dates": (
-        CLEAN.assign(p="31/1/2026"),
+        CLEAN.assign(p="3/1/2026"),
         "--by g",
-        "to_date(day, 'd/M/yyyy')",
+        "to_date(p, 'd/M/yyyy')",
         "--score \"to_date(p, 'd/M/yyyy')\"",
     ),
     "dropped": (

@@ -106,7 +106,7 @@ def test_screen_plot_report_and_history(command, source, tmp_path):
             "screen --score s --response if(s<0.1,r,null) --by g",
             "more than --max-dropped 0.5 allows",
         ),
-        ("screen --score s --response r --by array(g)", "has the type array"),
+        ("screen --score s --response r --by struct(g)", "has the type struct"),
         ("screen --score s --response r", "give at least one --by or --subpopulation"),
         ("screen --score s --response r --response w --by g", "only once"),
         ("screen --score s --response r --by g --alpha 5", "alpha must be a number from 0 to 1"),

@@ -176,10 +176,12 @@ def test_every_row_is_read_once(either, name, more, rows):
 def test_columns_that_auto_missed(either):
     assert "app" in found(either("calibrate", "added_column", **CALIBRATION, auto=True))
     quoted, plain = (
-        found(either("calibrate", f"incomes.{kind}", **CALIBRATION, auto=True))
+        either("calibrate", f"incomes.{kind}", **CALIBRATION, auto=True).findings()
         for kind in ("json", "csv")
     )
-    assert quoted == plain != []
+    # Spark sorts JSON's columns, and so a pair's labels come in another order.
+    assert list(map(set, quoted.subpopulation_values)) == list(map(set, plain.subpopulation_values))
+    assert quoted.subpopulation[0] == "160,000 or more"
     periods = either("calibrate", "spelled_dates.csv", **CALIBRATION, auto=True)
     assert (
         sizes_of(periods, "dotted") == sizes_of(periods, "american") == sizes_of(periods, "named")

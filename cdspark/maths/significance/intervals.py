@@ -92,7 +92,7 @@ class Reaches(Record):
         return np.where(has_ratio, low, np.nan), np.where(has_ratio, ratio(larger, square), np.nan)
 
 
-def _score_reach(mean: Array, spread: Array, bound: float) -> Reach:
+def score_reach(mean: Array, spread: Array, bound: float) -> Reach:
     """The reach of a score interval: the μ with (mean − μ)² ≤ spread·μ·(1 − bound·μ).
 
     With a bound of 1 that is Wilson's interval, and with 0 Poisson's.
@@ -113,7 +113,7 @@ class Estimates:
     def totals(self) -> Terms:
         return self.whole.totals
 
-    def _of_mean(self, squares: Array) -> Array:
+    def of_mean(self, squares: Array) -> Array:
         """The variance of the gap, from that of its sum."""
         return ratio(squares, self.totals.noise.overlap**2)
 
@@ -131,17 +131,17 @@ class Estimates:
         )
 
     @cached_property
-    def _shares(self) -> tuple[Array, Array]:
+    def shares(self) -> tuple[Array, Array]:
         """One over the effective rows of the members, and of the baseline: 0 for a prediction."""
         scatter = self.whole.scatter
-        return self._of_mean(scatter.overlap_squares), self._of_mean(scatter.baseline_squares)
+        return self.of_mean(scatter.overlap_squares), self.of_mean(scatter.baseline_squares)
 
     @cached_property
-    def _variance(self) -> Array:
+    def variance(self) -> Array:
         """The gap's variance, as its residuals show it. If all are alike, they show nothing."""
         own, null = self.whole.own, self.totals.noise.null_variance
         own = own + self.whole.allowance * self.whole.has_many_owned_ties
-        return self._of_mean(np.where(own > _ROUNDING * null, own, null))
+        return self.of_mean(np.where(own > _ROUNDING * null, own, null))
 
     @property
     def bias_of_bins(self) -> Array:
@@ -150,7 +150,7 @@ class Estimates:
         clear = ratio(drift * drift, drift * drift + self.whole.own, otherwise=0.0)
         return ratio(drift * clear, self.totals.noise.overlap)
 
-    def _quantile(self, rows: Array | float = np.inf) -> Array:
+    def quantile(self, rows: Array | float = np.inf) -> Array:
         """Student's quantile, for a variance that rests on so many rows and on any units."""
         # Imported here, since it slows a worker's start.
         from scipy.special import stdtrit
@@ -162,19 +162,19 @@ class Estimates:
     def reach_of_swing(self) -> Array:
         """Student's reach for a range of the curve, by how far it swings between units."""
         assert self.whole.units is not None
-        return np.asarray(self._quantile() * np.sqrt(self._of_mean(self.whole.units.swing)))
+        return np.asarray(self.quantile() * np.sqrt(self.of_mean(self.whole.units.swing)))
 
     def of_numbers(self) -> Reaches:
         """Student's interval, leant towards the long tail as Johnson's is."""
-        noise, (ours, theirs) = self.totals.noise, self._shares
-        quantile, skew = self._quantile(self.whole.effective_residuals), self.whole.skew
-        null = self._of_mean(noise.null_variance)
+        noise, (ours, theirs) = self.totals.noise, self.shares
+        quantile, skew = self.quantile(self.whole.effective_residuals), self.whole.skew
+        null = self.of_mean(noise.null_variance)
         if self.whole.units is not None:
-            skew = skew * np.minimum(ratio(null, self._variance, otherwise=1.0), 1) ** 1.5
-        normal = self._quantile()
+            skew = skew * np.minimum(ratio(null, self.variance, otherwise=1.0), 1) ** 1.5
+        normal = self.quantile()
         lean = 1 + np.minimum(np.abs(skew), _MOST_SKEW) * (2 * normal**2 + 1) / (6 * normal)
-        reach = quantile * np.sqrt(self._variance)
-        unseen = self._of_mean(_UNSEEN_TAIL * np.sqrt(np.maximum(noise.kappa4, 0)))
+        reach = quantile * np.sqrt(self.variance)
+        unseen = self.of_mean(_UNSEEN_TAIL * np.sqrt(np.maximum(noise.kappa4, 0)))
         long = np.maximum(reach * lean, normal * np.sqrt(np.minimum(unseen, null)))
         short = reach * np.maximum(1 / lean, _LEAST_REACH)
         below, above = np.where(skew < 0, long, short), np.where(skew < 0, short, long)
@@ -186,30 +186,30 @@ class Estimates:
 
     def of_rates(self, rate: Array, scale: float) -> Reaches:
         """Wilson's intervals for 0/1 responses, which the sums have divided by `scale`."""
-        (ours, theirs), both = self._shares, np.add(*self._shares)
+        (ours, theirs), both = self.shares, np.add(*self.shares)
         rates = np.clip([rate, rate - self.whole.gap * scale], 0, 1)
         pooled = (theirs * rates[0] + ours * rates[1]) / both
         unbiasing = 1 / np.maximum(1 - ours * theirs / both, 0.5)
-        null = self._of_mean(self.totals.noise.null_variance) * scale * scale
+        null = self.of_mean(self.totals.noise.null_variance) * scale * scale
         binomial = ours * rates[0] * (1 - rates[0]) + theirs * rates[1] * (1 - rates[1])
         # Scores that tell much leave less noise than the binomial's, and clusters add to it.
         modelled = ratio(null, both * pooled * (1 - pooled) * unbiasing, otherwise=1.0)
-        measured = ratio(self._variance * scale * scale, binomial, otherwise=np.inf)
+        measured = ratio(self.variance * scale * scale, binomial, otherwise=np.inf)
         units, residuals = self.whole.units, self.whole.effective_residuals
         most = self.whole.effective_rows / (residuals if units is None else units.effective_units)
-        spread = self._quantile() ** 2 * np.maximum(modelled, np.minimum(measured, most))
+        spread = self.quantile() ** 2 * np.maximum(modelled, np.minimum(measured, most))
         reaches = (
-            _score_reach(rates[0], spread * ours, 1),
-            _score_reach(rates[1], spread * theirs, 1),
+            score_reach(rates[0], spread * ours, 1),
+            score_reach(rates[1], spread * theirs, 1),
         )
         return Reaches(*reaches).map(lambda reach: reach / scale)
 
     def of_counts(self, rate: Array) -> Reaches:
         """Poisson's score interval, widened by any overdispersion. The baseline is a prediction."""
         noise, rate = self.totals.noise, np.maximum(rate, 0)
-        modelled = ratio(self._of_mean(noise.null_variance), rate - self.whole.gap, otherwise=0.0)
-        by_chance = TAIL_ALLOWANCE * self._of_mean(np.sqrt(np.maximum(noise.kappa4, 0)))
-        measured = ratio(self._variance - by_chance, rate, otherwise=0.0)
-        spread = self._quantile() ** 2 * np.maximum(modelled, measured)
+        modelled = ratio(self.of_mean(noise.null_variance), rate - self.whole.gap, otherwise=0.0)
+        by_chance = TAIL_ALLOWANCE * self.of_mean(np.sqrt(np.maximum(noise.kappa4, 0)))
+        measured = ratio(self.variance - by_chance, rate, otherwise=0.0)
+        spread = self.quantile() ** 2 * np.maximum(modelled, measured)
         nothing = np.zeros(len(rate))
-        return Reaches(_score_reach(rate, spread, 0), Reach(nothing, nothing))
+        return Reaches(score_reach(rate, spread, 0), Reach(nothing, nothing))

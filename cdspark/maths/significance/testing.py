@@ -87,9 +87,11 @@ def borrowed_spread(whole: WholeNoise) -> tuple[Array, Array]:
     return log10_p, effect
 
 
-def log10_either(of_kuiper: Array, of_end: Array) -> tuple[Array, Array]:
+def log10_either(
+    of_kuiper: Array, of_end: Array, end_share: float = END_SHARE
+) -> tuple[Array, Array]:
     """The log10 p-value of the two tests together, and whether the end gave it."""
-    of_kuiper, of_end = of_kuiper - np.log10(KUIPER_SHARE), of_end - np.log10(END_SHARE)
+    of_kuiper, of_end = of_kuiper - np.log10(KUIPER_SHARE), of_end - np.log10(end_share)
     return np.minimum(np.minimum(of_kuiper, of_end), 0), of_end < of_kuiper
 
 

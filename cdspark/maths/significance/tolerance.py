@@ -22,6 +22,9 @@ WITHIN, BEYOND, UNDECIDED = "within", "beyond", "undecided"
 # for how far a curve's range exceeds its end.
 _MARGIN = 1.4
 _LEAST_GROWTH = 1.5
+# The mean's share of the level. Wilson's limits are a little short on one side for few events, so
+# it is less than with no tolerance. It is set by simulation.
+_END_SHARE = 0.75
 
 
 @dataclass(frozen=True)
@@ -32,14 +35,11 @@ class Measured(Record):
     # The curve's range, undiluted. It is negative if the curve falls there.
     widest_gap: Array
     tolerated: Array
+    # The standard error by which to plan for more rows.
+    error: Array
     # Ladders of the mean gap's reach; and the same for any range of scores.
     of_mean: Reach
     of_range: Reach
-
-    def _longer_reach(self, quantile: float) -> Array:
-        """The true curve's worst range need not go the way of the one that was seen."""
-        longer = np.maximum(self.of_range.below, self.of_range.above)
-        return ladders.reach_at(quantile, longer)
 
     def bound(self, settings: Settings) -> Array:
         """The most that the gap can be.
@@ -47,7 +47,9 @@ class Measured(Record):
         It belongs to one fixed range, whose noise is at most the whole curve's. So the search over
         ranges needs no allowance.
         """
-        return np.asarray(np.abs(self.widest_gap) + self._longer_reach(_one_sided(settings)))
+        # That range need not go the way of the one that was seen.
+        longer = np.maximum(self.of_range.below, self.of_range.above)
+        return np.asarray(np.abs(self.widest_gap) + ladders.reach_at(_one_sided(settings), longer))
 
     def _quantile_beyond(self, gap: Array, reach: Reach) -> Array:
         towards_zero = np.where(gap[:, None] > 0, reach.below, reach.above)
@@ -60,7 +62,7 @@ class Measured(Record):
         of_end = np.where(z > 0, log10_two_sided(z) - np.log10(2), 0.0)
         if test in ("kuiper", "mean"):
             return (of_end if test == "mean" else of_kuiper), np.full(len(z), test == "mean")
-        return log10_either(of_kuiper, of_end)
+        return log10_either(of_kuiper, of_end, _END_SHARE)
 
     def rows_to_decide(self, rows: Array, settings: Settings) -> Array:
         """The rows at which a level gap gets its verdict four times in five, to two digits.
@@ -68,8 +70,7 @@ class Measured(Record):
         That gap is taken to lie half the tolerance away from it. If the one that was seen lies
         nearer, that counts, but as no nearer than its own standard error.
         """
-        quantile = _one_sided(settings)
-        error = self._longer_reach(quantile) / quantile
+        quantile, error = _one_sided(settings), self.error
         seen = np.maximum(np.abs(self.mean_gap), np.abs(self.widest_gap) - error)
         distance = np.minimum(np.maximum(np.abs(self.tolerated - seen), error), self.tolerated / 2)
         needed = rows * np.maximum(((quantile + _MARGIN) * error / distance) ** 2, _LEAST_GROWTH)

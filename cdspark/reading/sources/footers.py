@@ -17,6 +17,7 @@ from cdspark.spark import hadoop
 from cdspark.spark.arrow import to_frame
 from cdspark.spark.contents import binary_files, raw_lines
 from cdspark.spark.files import File
+from cdspark.spark.literals import ddl
 
 # Nearly every footer fits the first length.
 _USUAL_BYTES, _MOST_BYTES = 1 << 17, 1 << 24
@@ -24,6 +25,7 @@ _USUAL_BYTES, _MOST_BYTES = 1 << 17, 1 << 24
 SMALL_FILE_BYTES = 32_000_000
 # The driver reads so many local footers sooner than a job starts.
 FILES_PER_TASK = 5000
+_FOUND = dict.fromkeys(("name", "digest", "problem"), "string")
 _THREADS = 16
 
 
@@ -53,14 +55,12 @@ def _read_footers(batches: Iterable[pa.RecordBatch], kind: str) -> Iterator[pa.R
     for batch in batches:
         found = [_footer(value.as_py(), kind) for value in batch.column(1)]
         columns = [pa.array([own[at] for own in found], pa.string()) for at in range(2)]
-        yield pa.RecordBatch.from_arrays([batch.column(0), *columns], ["name", *Footer._fields])
+        yield pa.RecordBatch.from_arrays([batch.column(0), *columns], list(_FOUND))
 
 
 def _on_executors(files: DataFrame, kind: str) -> dict[str, Footer]:
     """`files` has each name, and what `_footer` takes."""
-    found = files.mapInArrow(
-        partial(_read_footers, kind=kind), "name string, digest string, problem string"
-    )
+    found = files.mapInArrow(partial(_read_footers, kind=kind), ddl(_FOUND))
     return {name: Footer(*footer) for name, *footer in found.collect()}
 
 
