@@ -18,7 +18,7 @@ from cdspark.maths.toolbox.segments import ratio
 # large one can be;
 _FEWEST_SEEN = 3
 # and more rows will show larger ones, which a plan allows for as if so many had been missed.
-_YET_TO_COME = 4
+_YET_TO_COME = 6
 
 
 @dataclass(frozen=True)
