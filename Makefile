@@ -91,6 +91,8 @@ simulate: .venv/.dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.power
 	$(BIN)/python -m benchmarks.planted_flights
 	$(BIN)/python -m benchmarks.intervals
+	$(BIN)/python -m benchmarks.verdicts
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.experiments
 	$(BIN)/python -m benchmarks.like_with_like
 	$(BIN)/python -m benchmarks.drift
 	$(BIN)/python -m benchmarks.year

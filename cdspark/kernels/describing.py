@@ -74,6 +74,8 @@ def _levels(totals: Terms, owner: Owner, method: Method) -> Columns:
     curve, response = totals.curve, totals.noise.response
     observed = owner.levels(ratio(response, curve.width), method)
     expected = owner.levels(ratio(response - curve.difference, curve.width), method)
+    # What rounding leaves of a level of 0 would make a ratio of 1e16.
+    expected[np.abs(expected) < _ROUNDING * np.abs(observed)] = 0
     with np.errstate(over="ignore"):
         return {
             "observed": observed,

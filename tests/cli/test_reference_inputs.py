@@ -225,3 +225,14 @@ def test_refusals_name_their_remedy(either, name, more, message, remedy):
         either("calibrate", name, **C | more)
     if remedy:
         assert either("calibrate", name, **C, **remedy).run.rows_used == 1500
+
+
+def test_the_experiment_has_android_as_its_one_finding(either):
+    arms = {"response": "revenue", "group": "treated = 1", "against": "treated = 0"}
+    result = either(
+        "compare", "experiment.csv.gz", **arms, by=["country", "device"], interaction="ratio"
+    )
+    (finding,) = result.findings().itertuples()
+    assert finding.subpopulation == "android"
+    assert finding.actual_over_expected_low < 1.01 < finding.actual_over_expected_high
+    assert finding.effect_elsewhere == pytest.approx(1.24, abs=0.01)

@@ -11,6 +11,7 @@ from scipy.stats import binom
 from benchmarks import false_flags
 from benchmarks.nights import days, kinds, narrow, running
 from cdspark.baselines import bins
+from cdspark.kernels import decision_columns
 from cdspark.maths.paper import against_bins
 from cdspark.maths.significance import bin_bias, curve_end, owned_ties, p_values, testing, units
 from cdspark.outcomes import amount, count
@@ -149,3 +150,44 @@ def test_the_gate_on_power_fails_without_the_test_of_the_end(power, monkeypatch)
     monkeypatch.setattr(testing, "END_SHARE", 1e-9)
     found = power.measure("Mostly zero", "calibrate", ["down"], draws=100)
     assert power.faults("Mostly zero", "calibrate", found, 100) == ["Mostly zero, calibrate: down"]
+
+
+@pytest.fixture
+def verdicts():
+    return import_module("benchmarks.verdicts")
+
+
+@pytest.mark.parametrize(
+    ("kind", "command", "shape"),
+    [
+        ("Rare", "calibrate", "down"),
+        ("Skewed", "compare", "up"),
+        ("Weighted", "calibrate", "narrow"),
+        ("Clustered", "screen", "up"),
+        ("Plain events", "compare", "cancelling"),
+        ("Few events or none", "calibrate", "up"),
+        ("Some claims", "screen", "up"),
+    ],
+)
+def test_a_gap_at_the_tolerance_seldom_gets_a_verdict(verdicts, kind, command, shape):
+    """`make simulate` has every kind, command and shape."""
+    wrong = verdicts.wrong_verdicts(verdicts.Trial(kind, command, shape), draws=300)
+    assert max(wrong) <= verdicts.MOST_WRONG
+
+
+def test_that_gate_fails_if_large_amounts_cannot_have_been_missed(verdicts, monkeypatch):
+    monkeypatch.setattr(decision_columns, "_amounts", lambda *_: None)
+    trial = verdicts.Trial("Few claims or none", "screen")
+    assert verdicts.wrong_verdicts(trial, draws=100)[0] > verdicts.MOST_WRONG
+
+
+def test_the_rows_needed_are_enough(verdicts):
+    assert verdicts.within_once_grown("Plain events", "screen", 60) >= verdicts.LEAST_WITHIN
+
+
+@pytest.mark.parametrize("name", ["Events, difference", "Skewed, ratio"])
+def test_an_interaction_is_found_as_by_a_regression_and_seldom_otherwise(name):
+    experiments = import_module("benchmarks.experiments")
+    ours, theirs = experiments.powers(name, draws=60)
+    assert 0.5 <= theirs <= 0.9 and theirs - ours <= experiments.MOST_BEHIND
+    assert experiments.false_findings(name, draws=200) <= experiments.MOST_FALSE

@@ -20,9 +20,13 @@ def unpack_flights(folder):
     (folder / "flights.csv").write_bytes(gzip.decompress(sample.read_bytes()))
 
 
-def run_printed(page, start, folder):
+def run_printed(page, start, folder, expect=0):
     (line,) = re.findall(rf"^cdspark ({start}.*)$", (ROOT / page).read_text(), re.MULTILINE)
-    return run_process(*CDSPARK, *shlex.split(line), cwd=folder)
+    return run_process(*CDSPARK, *shlex.split(line), cwd=folder, expect=expect)
+
+
+def blocks_of(page):
+    return dict(re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/findings.md"])
@@ -43,13 +47,34 @@ def test_a_comparison_of_two_carriers(tmp_path):
     assert "1. all rows: late is" in printed and f"; raw: {raw.MQ:.1%} against" in printed
 
 
-def test_the_pay_equity_review(tmp_path):
-    page = "docs/like-with-like.md"
-    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", (ROOT / page).read_text(), re.DOTALL))
+@pytest.mark.parametrize(
+    ("page", "figure"),
+    [
+        ("docs/like-with-like.md", "Balance of the covariates"),
+        ("docs/experiments.md", "effect, with its interval"),
+    ],
+)
+def test_a_comparison_prints_what_its_page_shows(tmp_path, page, figure):
+    blocks = blocks_of(page)
     run_process(sys.executable, "-c", blocks["python"], cwd=tmp_path)
     printed = run_printed(page, "compare", tmp_path).stdout
     assert " ".join(blocks["text"].split()) in " ".join(printed.split())
-    assert "Balance of the covariates" in next(tmp_path.glob("review/reports/*")).read_text()
+    assert figure in next(tmp_path.glob("*/reports/*")).read_text()
+
+
+def test_the_gate_passes_a_good_model_but_no_spoiled_one_and_no_small_sample(tmp_path):
+    page = "docs/release-gate.md"
+    unpack_flights(tmp_path)
+    run_process(sys.executable, "-c", blocks_of(page)["python"], cwd=tmp_path)
+    scored = pd.read_parquet(tmp_path / "scored.parquet")
+    spoiled = scored.assign(p=scored.p * np.where(scored.carrier == "MQ", 0.7, 1))
+    for table, status, said in (
+        (scored, 0, blocks_of(page)["text"].strip()),
+        (spoiled, 3, "1. carrier = MQ: late is"),
+        (scored[:500], 4, "rows would probably tell"),
+    ):
+        table.to_parquet(tmp_path / "scored.parquet")
+        assert said in run_printed(page, "calibrate", tmp_path, expect=status).stdout
 
 
 def test_a_calibration_of_claims(tmp_path):

@@ -18,6 +18,7 @@ NUMBERS = (
     *("n", "m", "kuiper", "sigma", "log10_p_value", "mean_deviation", "deviation_low"),
     *("deviation_from_others", "deviation_from_others_high", "design_effect"),
     *("observed", "expected", "units", "peak_from", "peak_to", "peak_observed", "peak_expected"),
+    *("gap_bound", "effect_elsewhere", "effect_elsewhere_low"),
 )
 # Each option's chance, and its column.
 OPTIONS = {
@@ -84,6 +85,10 @@ def draw(seed):
         table.loc[table.dropna().query("sex == 'F' and c > 0 and t > 0").index[0], column] = value
     if rng.random() < 0.25:
         table["y"] = table.y.mask(table.g == "b")
+    if rng.random() < 0.3:
+        keywords["tolerance"] = str(rng.choice(["0.03", "10%"]))
+    elif command == "compare" and rng.random() < 0.5:
+        keywords["interaction"] = str(rng.choice(["difference", "ratio"]))
     return Drawn(command, table, keywords)
 
 
@@ -129,6 +134,7 @@ def through_arrays(drawn, rows):
     given |= {
         "weights": given.pop("weight", None),
         "outcome": keywords.get("outcome", "probability"),
+        "tolerance": keywords.get("tolerance"),
     }
     if drawn.command == "compare":
         return cdspark.cumulative(rows.x, rows.y, rows.sex == "F", against=rows.sex == "M", **given)
@@ -138,6 +144,8 @@ def through_arrays(drawn, rows):
 
 def assert_arrays_agree(drawn, expected):
     has_datasets = "dataset" in drawn.keywords
+    if "interaction" in drawn.keywords:  # arrays have no subpopulations within a comparison
+        return
     # Arrays are one dataset, and tranches are cut from all of them.
     if has_datasets and (isinstance(expected, str) or "along" in drawn.keywords):
         return

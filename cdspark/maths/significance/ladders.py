@@ -5,12 +5,15 @@ quantile. A hypothesis other than "no gap" is tested by the quantile at which th
 holds it. A *ladder* is an array with a row for each subpopulation and a column for each rung.
 """
 
+from statistics import NormalDist
+
 import numpy as np
 
 from cdspark.maths.toolbox.records import Array
 from cdspark.maths.toolbox.segments import ratio
 
-RUNGS = np.array([1.0, 2.0, 3.0, 4.5, 7.0])
+# Those of the usual confidence, on one side and on two, are among them, and so are exact.
+RUNGS = np.array([1.0, NormalDist().inv_cdf(0.95), NormalDist().inv_cdf(0.975), 3.0, 4.5, 7.0])
 _TINY = 1e-300
 
 
