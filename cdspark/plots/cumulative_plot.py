@@ -88,14 +88,12 @@ def draw(ax: Axes, subject: Subject, *, mark: bool = False) -> Axes:
         _draw_band(ax, subject, reach * math.sqrt(effect), effect)
         reach *= math.sqrt(max(effect, 1))
     ax.plot(across, up, color="black", linewidth=1.2, zorder=3)
+    is_departure = wording.is_departure(subject.statistics, subject.names)
+    mark = mark and not is_departure
     if mark and subject.statistics["kuiper"] > 0:
         _mark_stretch(ax, subject, series.score, across, up)
 
-    ends = (
-        [_draw_elsewhere(ax, subject)]
-        if wording.is_departure(subject.statistics, subject.names)
-        else []
-    )
+    ends = [_draw_elsewhere(ax, subject)] if is_departure else []
 
     low, high = min(up.min(), -reach, *ends), max(up.max(), reach, *ends)
     span = high - low or 1.0

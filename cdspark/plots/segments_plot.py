@@ -34,7 +34,7 @@ def _finish(ax: Axes, rows: Sequence[Row], names: Names, horizontal: str) -> Axe
 
 
 def draw_verdicts(ax: Axes, rows: Sequence[Row], names: Names) -> Axes:
-    """Each row has a bound. A point is its mean gap, and a bar all that its gap can be."""
+    """Each row has a bound. A point is its mean gap, and a line runs on to its bound."""
     gaps, bounds, observed = (
         np.array([row[name] for row in rows])
         for name in ("deviation_from_others", "gap_bound", "observed")
@@ -50,11 +50,18 @@ def draw_verdicts(ax: Axes, rows: Sequence[Row], names: Names) -> Axes:
     ax.axvline(0, color=style.LIGHT_GREY, linewidth=0.8)
     for verdict, (colour, marker) in _VERDICTS.items():
         if len(at := np.flatnonzero([row["verdict"] == verdict for row in rows])):
-            ax.errorbar(0 * at, at, xerr=bounds[at], fmt="none", color=colour, lw=1, capsize=2.5)
+            ends = np.copysign(bounds[at], gaps[at])
+            ax.hlines(at, 0, ends, color=colour, linewidth=1)
+            ax.plot(ends, at, "|", color=colour, markersize=7)
             ax.plot(gaps[at], at, marker, color=colour, markersize=4.5, label=verdict)
     end = max(min(bounds.max(), _MOST_TOLERANCES * band), np.abs(gaps).max(), band)
     ax.set_xlim(-1.08 * end, 1.08 * end)
-    return _finish(ax, rows, names, f"gap in {names.quantity}{unit}; a bar spans its bound")
+    return _finish(
+        ax,
+        rows,
+        names,
+        f"gap in {names.quantity}{unit}; a point is the mean gap, and its line ends at the bound",
+    )
 
 
 def draw_effects(ax: Axes, rows: Sequence[Row], names: Names) -> Axes:
@@ -64,12 +71,14 @@ def draw_effects(ax: Axes, rows: Sequence[Row], names: Names) -> Axes:
     effects, lows, highs = numbers.T * wording.effect_scale(names)
     is_whole = np.array([row["by"] is None for row in rows])
     is_flagged = np.array([bool(row["flagged"]) for row in rows]) & ~is_whole
+    is_echo = np.array([bool(row["explained_by_rank"]) for row in rows]) & is_flagged
     ax.axvline(float(names.interaction == "ratio"), color=style.GREY, linewidth=0.8)
     for overall in effects[is_whole][:1]:
         ax.axvline(overall, color=style.BAND, linewidth=0.8, linestyle="--")
     for chosen, colour, marker, label in (
         (is_whole, style.BAND, "s", "overall"),
-        (is_flagged, style.ACCENT, "D", "differs" if names.interaction else "flagged"),
+        (is_flagged & ~is_echo, style.ACCENT, "D", "differs" if names.interaction else "flagged"),
+        (is_echo, style.GREY, "D", "explained by a finding"),
         (~is_whole & ~is_flagged, style.GREY, "o", "not flagged"),
     ):
         if len(at := np.flatnonzero(chosen)):

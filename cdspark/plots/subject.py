@@ -58,6 +58,8 @@ class Subject:
         kuiper = f"Kuiper {wording.number(row['kuiper'])}" + (
             "" if ratio is None else f" = {wording.number(ratio)}σ"
         )
+        if wording.is_departure(row, self.names):
+            kuiper = wording.aside(row, self.names)
         size = wording.rows_and_units(row, self.names) + " in the zoom" * self.is_zoomed
         return f"{size}, {kuiper}, {wording.evidence(row)}" + f"; {wording.LEANS}" * bool(
             row.get("leans_on_fit")

@@ -86,14 +86,13 @@ def _context(analysis: Analysis, summary: Summary) -> pages.Context:
         funnel = (found, first["by"]) if len(found) >= _FEWEST_IN_FUNNEL else None
     # A finding of all rows explains every other flag, and so would hide what a model lacks.
     is_only_whole = bool(findings) and all(row["by"] is None for row in findings)
-    shown = {keys_of(row): row for row in (*summary.rows, *summary.undecided)}
     return pages.Context(
         *statistics.overview(_OVERVIEW_POINTS / max(summary.run.tested, 1)),
         funnel,
         side_by_side.widest_spreads(statistics, names, findings[0]["dataset"])
         if is_only_whole
         else [],
-        side_by_side.segments(list(shown.values()), summary.overall, names),
+        side_by_side.segments(statistics, [*summary.overall, *findings], names),
     )
 
 

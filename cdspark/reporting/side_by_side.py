@@ -8,7 +8,7 @@ import numpy as np
 from cdspark.maths.toolbox.segments import ratio
 from cdspark.plots.subject import Peers, Spread
 from cdspark.results.statistics_table import AnyStatistics, Wanted
-from cdspark.schema import FROM_OTHERS, NAMED, Row
+from cdspark.schema import FROM_OTHERS, NAMED, Row, keys_of
 from cdspark.wording import Names, as_told
 from cdspark.wording.ranges import labels_in_order
 
@@ -74,25 +74,16 @@ def widest_spreads(statistics: AnyStatistics, names: Names, dataset: str | None)
     return spreads
 
 
-def segments(rows: Sequence[Row], overall: Sequence[Row], names: Names) -> list[Row]:
-    """Those of the ranked rows that one figure shows: wholes, findings, and then the largest."""
-    if names.tolerance:
-        rows = [row for row in rows if row["gap_bound"] is not None]
-    elif names.interaction or names.is_plain:
-        rows = [*overall, *(row for row in rows if row["status"] == "ok")]
-    else:
+def segments(statistics: AnyStatistics, leading: Sequence[Row], names: Names) -> list[Row]:
+    """The rows for the figure of verdicts or of effects: the leading ones, and then the largest."""
+    if not (names.tolerance or names.interaction or names.is_plain):
         return []
-
-    def priority(row: Row) -> tuple[bool, bool, int, int]:
-        return (
-            not row["finding_rank"],
-            row["by"] is not None,
-            len(row["subpopulation_values"]),
-            -row["n"],
-        )
-
-    shown = sorted(rows, key=priority)[:_MOST_SEGMENTS]
+    rows = [*leading, *statistics.largest({"status": "ok"}, _MOST_SEGMENTS)]
+    shown = {
+        keys_of(row): row for row in rows if not names.tolerance or row["gap_bound"] is not None
+    }
     groupings = [None, *names.by, NAMED]
     return sorted(
-        shown, key=lambda row: (row["dataset"] or "", groupings.index(row["by"]), -row["n"])
+        list(shown.values())[:_MOST_SEGMENTS],
+        key=lambda row: (row["dataset"] or "", groupings.index(row["by"]), -row["n"]),
     )

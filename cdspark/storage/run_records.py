@@ -71,7 +71,9 @@ class Run:
             lead = wording.run_verdict(
                 own.verdict, (own.within, own.beyond, own.undecided), self.names
             )
-            return " ".join([lead, *([said] if own.beyond else own.reasons)])
+            few = wording.few_undecided(self.options["max_undecided"])
+            why = [said] if own.beyond else own.reasons or [few] * bool(own.undecided)
+            return " ".join([lead, *why])
         if self.flagged or self.detectable is None:
             return said
         return f"{wording.what_could_be_missed(self.detectable, self.tested, self.names)} {said}"

@@ -46,6 +46,7 @@ from cdspark.wording.sentences import (
 from cdspark.wording.undiluted import as_told, is_departure, with_gap_from_others
 from cdspark.wording.verdicts import (
     NOTHING_JUDGED,
+    few_undecided,
     run_verdict,
     too_much_undecided,
     undecided_wholes,
@@ -70,6 +71,7 @@ __all__ = [
     "evidence",
     "extra_columns",
     "extra_figure",
+    "few_undecided",
     "figure",
     "gap_heading",
     "has_interval",

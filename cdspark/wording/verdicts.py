@@ -37,6 +37,10 @@ def what_is_bounded(names: Names) -> str:
     )
 
 
+def few_undecided(most: float) -> str:
+    return f"The undecided hold at most {100 * most:g}% of any grouping's rows."
+
+
 def undecided_wholes(undecided: int, datasets: int) -> str:
     if datasets == 1:
         return "All rows together are undecided."
