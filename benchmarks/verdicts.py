@@ -26,6 +26,8 @@ from cdspark.maths.observations import Observations
 from cdspark.maths.toolbox.records import Array, concatenate
 
 ALPHA, MOST_WRONG, LEAST_WITHIN = 0.05, 0.06, 0.7
+# The manual names this: a handful of claims shows little of their sizes.
+NAMED_SHORTFALLS = {"Few claims or none": 0.6}
 # How far the members' scores lie from the others', and how many others there are for each member.
 _SHIFT, _OTHERS = 0.4, {"screen": 3, "calibrate": 0, "compare": 1}
 _CLUSTER_ROWS, _ROWS_AT_ONCE = 10, 300_000
@@ -195,7 +197,7 @@ def cost_in_rows(trial: Trial, draws: int, seed: int = 0) -> tuple[float, float,
     variance = sum(own.var() * 100_000 / len(own) for own in sides if len(own))
     quantile = ndtri(1 - ALPHA) + ndtri(0.8 if trial.gap else 0.9)
     usual = variance * (quantile / (trial.tolerance * (1 - trial.gap))) ** 2
-    factors, passed = np.array([1, 1.5, 2.25]), []
+    factors, passed = np.array([1, 1.5, 2.25, 3.4]), []
     for factor in factors:
         tables = [trial.draw(random, int(usual * factor)) for _ in range(draws)]
         theirs = np.mean([_passes_two_tests(*table, trial.tolerance) for table in tables])
@@ -220,7 +222,8 @@ def _row(kind: str, command: str, draws: int, seed: int) -> tuple[str, bool]:
 
     grown = within_once_grown(kind, command, draws // 3, seed)
     cells = kind, command, worst("up", "down"), worst("narrow"), worst("cancelling"), f"{grown:.0%}"
-    is_right = np.max(list(wrong.values())) <= MOST_WRONG and grown >= LEAST_WITHIN
+    least = NAMED_SHORTFALLS.get(kind, LEAST_WITHIN)
+    is_right = np.max(list(wrong.values())) <= MOST_WRONG and grown >= least
     return f"| {' | '.join(cells)} |", bool(is_right)
 
 

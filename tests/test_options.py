@@ -36,7 +36,7 @@ def test_every_option_is_in_the_signature_and_the_help(function):
         is_prediction = (function, parameter.name) == (cdspark.calibrate, "score")
         default = (
             parameter.empty
-            if option.is_required or option.commands == ("compare",) or is_prediction
+            if option.is_required or parameter.name in ("group", "against") or is_prediction
             else None
             if option.default == {}
             else option.default

@@ -12,7 +12,7 @@ from cdspark.maths.significance import ladders
 from cdspark.maths.significance.interaction import Arms
 from cdspark.maths.significance.intervals import Estimates, Reach, Reaches
 from cdspark.maths.significance.missed_amounts import Amounts
-from cdspark.maths.significance.tolerance import Measured
+from cdspark.maths.significance.tolerance import GapAndTolerance
 from cdspark.maths.significance.whole_noise import WholeNoise
 from cdspark.maths.toolbox.records import Columns, R
 from cdspark.maths.toolbox.segments import ratio
@@ -32,9 +32,9 @@ def _amounts(whole: WholeNoise, owner: Owner, method: Method) -> Amounts | None:
     return Amounts(whole, compared_level(whole, owner, method) / method.response_scale, owner.m)
 
 
-def _measured(
+def _gauged(
     found: Columns, reaches: Reaches, amounts: Amounts | None, whole: WholeNoise, method: Method
-) -> Measured:
+) -> GapAndTolerance:
     tolerance, gap, scale = method.tolerance, found["deviation_from_others"], method.response_scale
     assert tolerance is not None
     tolerated = tolerance.at(found["observed"] - gap)
@@ -60,7 +60,7 @@ def _measured(
     of_range = of_mean.map(np.maximum, *at_least) if at_least else of_mean
     dilution = ratio(whole.totals.curve.width, whole.totals.noise.overlap)
     widest = np.copysign(found["kuiper"] * dilution, found["range_deviation"])
-    return Measured(gap, widest, tolerated, error, of_mean, of_range)
+    return GapAndTolerance(gap, widest, tolerated, error, of_mean, of_range)
 
 
 def _against_tolerance(
@@ -68,19 +68,19 @@ def _against_tolerance(
 ) -> Columns:
     """The p-value becomes that of being beyond it, which is never below that of any gap at all."""
     amounts, is_tested = _amounts(whole, owner, method), found["status"] == "ok"
-    measured = _measured(found, reaches, amounts, whole, method)
+    gap = _gauged(found, reaches, amounts, whole, method)
     # Rates that are all 0 leave nothing to test, but they do bound the gap.
     has_bound = is_tested | ((found["status"] == "no_variance") & method.binary)
     has_bound &= amounts is None or amounts.are_seen
-    log10_p, is_of_end = measured.log10_p(method.test)
+    log10_p, is_of_end = gap.log10_p(method.test)
     log10_p = np.where(is_tested, np.fmax(log10_p, found["log10_p_value"]), np.nan)
     return {
         "p_value": 10.0**log10_p,
         "log10_p_value": log10_p,
         "test": np.where(is_tested, np.where(is_of_end, "mean", "kuiper"), np.array(None)),
-        "tolerated": measured.tolerated,
-        "gap_bound": np.where(has_bound, measured.bound(method), np.nan),
-        "rows_to_decide": np.where(has_bound, measured.rows_to_decide(found["n"], method), np.nan),
+        "tolerated": gap.tolerated,
+        "gap_bound": np.where(has_bound, gap.bound(method), np.nan),
+        "rows_to_decide": np.where(has_bound, gap.rows_to_decide(found["n"], method), np.nan),
     }
 
 

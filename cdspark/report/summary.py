@@ -41,7 +41,8 @@ class Summary:
         run, covered = self.run, sum(one.change is None for one in self.acknowledged.values())
         unexplained = (run.unexamined or 0) + len(self.alone)
         causes = run.flagged if run.findings is None else run.findings + unexplained
-        return causes > covered
+        # Beside a leak, a row may be beyond the tolerance and yet be no finding.
+        return max(causes, bool(run.judgement and run.judgement.beyond)) > covered
 
     @property
     def is_undecided(self) -> bool:

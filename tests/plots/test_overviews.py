@@ -78,14 +78,14 @@ def test_the_command_draws_a_funnel_and_names_an_unknown_grouping(many, command,
     assert "Did you mean 'hospital'" in command(*arguments, "--by", "hospitl", expect=2).err
 
 
-def test_a_quiet_run_says_what_it_would_have_found(ask):
+def test_a_quiet_run_says_what_it_could_have_missed(ask):
     table, question = (
         hospitals(count=8, size=8000),
         {"score": "risk", "response": "died", "by": "hospital"},
     )
     result = ask.screen(table, **question)
     median = np.median([row["detectable"] for row in rows_of(result).values()])
-    said = f"In half of the subpopulations, a gap of {100 * median:.2g} points would probably have"
+    said = f"A gap of under {100 * median:.2g} points could have been missed, and in half of"
     assert not result.run.flagged and said in result._repr_html_() and said in result.html()
     assert ask.screen(table, **question, min_effect=0.3).run.detectable > 0.3
 

@@ -28,7 +28,7 @@ _END_SHARE = 0.75
 
 
 @dataclass(frozen=True)
-class Measured(Record):
+class GapAndTolerance(Record):
     """Each subpopulation's gap and what is tolerated, in the response's units."""
 
     mean_gap: Array
