@@ -176,7 +176,6 @@ def test_a_noisier_group_in_small_strata_bends_no_curve():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({}, "score is required, unless within is given"),
         ({"within": "job", "ties": "random"}, "Random ties need a score"),
         ({"within": "jobs"}, "Did you mean 'job'"),
         ({"within": "array(job)"}, "The stratum 'array.job.' has the type array"),
@@ -188,6 +187,11 @@ def test_a_noisier_group_in_small_strata_bends_no_curve():
 def test_what_cannot_work_is_refused(to_spark, changes, message):
     with pytest.raises(cdspark.InputError, match=message):
         cdspark.compare(to_spark(pay_table(7, 100)), **SEXES | changes)
+
+
+def test_a_screen_needs_a_score_or_strata(ask):
+    with pytest.raises(cdspark.InputError, match="score is required, unless within is given"):
+        ask.screen(pay_table(7, 100), response="pay", by="sex")
 
 
 def test_a_stratum_that_is_spelt_in_two_ways_gets_a_note_that_joins_it(to_spark):

@@ -191,8 +191,13 @@ def test_arrays_one_task_and_the_stages_agree(seed):
         assert_peaks_have_their_rows_levels(drawn, held)
 
 
+def leading_row(result):
+    """A tolerance or an interaction may leave no finding."""
+    return (result.findings() if result.run.findings else result.top(1)).iloc[0]
+
+
 def assert_rows_and_condition_agree(result, frame, keywords):
-    finding = result.findings().iloc[0]
+    finding = leading_row(result)
     name = () if finding.by is None else (finding.by, finding.subpopulation)
     dataset = {"dataset": finding.dataset} if "dataset" in keywords else {}
     rows = result.rows(*name, **dataset).toPandas()
@@ -211,9 +216,8 @@ def test_spark_agrees_and_its_findings_have_their_rows_and_a_report(to_spark, se
     assert_same_result(found, expected)
     if not isinstance(found, str):
         assert_rows_and_condition_agree(found, frame, keywords)
-        assert found.findings().finding[0][-40:].replace("<", "&lt;") in found.html(
-            top=int(seed < 3)
-        )
+        said = found.findings().finding[0][-40:] if found.run.findings else found.run.verdict()[:40]
+        assert said.replace("<", "&lt;") in found.html(top=int(seed < 3))
 
 
 def test_the_draws_meet_every_pair_of_options():

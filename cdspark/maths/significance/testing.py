@@ -87,9 +87,7 @@ def borrowed_spread(whole: WholeNoise) -> tuple[Array, Array]:
     return log10_p, effect
 
 
-def log10_either(
-    of_kuiper: Array, of_end: Array, end_share: float = END_SHARE
-) -> tuple[Array, Array]:
+def log10_either(of_kuiper: Array, of_end: Array, end_share: float) -> tuple[Array, Array]:
     """The log10 p-value of the two tests together, and whether the end gave it."""
     of_kuiper, of_end = of_kuiper - np.log10(KUIPER_SHARE), of_end - np.log10(end_share)
     return np.minimum(np.minimum(of_kuiper, of_end), 0), of_end < of_kuiper
@@ -119,7 +117,7 @@ def run_tests(
     of_end = np.where(noise.null_variance > 0, CurveEnds.of(whole).log10_p(), of_end)
     of_end[np.isnan(of_kuiper)] = np.nan
 
-    of_both, is_of_end = log10_either(of_kuiper, of_end)
+    of_both, is_of_end = log10_either(of_kuiper, of_end, END_SHARE)
     log10_p = {"kuiper": of_kuiper, "mean": of_end}.get(test, of_both).copy()
     is_of_end = (is_of_end & (test != "kuiper")) | (test == "mean")
     spoke = np.array(["kuiper", "mean"], dtype=object)[is_of_end.astype(np.intp)]
