@@ -11,9 +11,11 @@ import io
 import re
 import sys
 import tempfile
-from collections import Counter, deque
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import compress
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,11 +23,12 @@ import pandas as pd
 import cdspark
 from benchmarks.nights import running
 from benchmarks.nights.night import Night, bernoulli
-from cdspark.alerts.known import Flags, sift, stood_in
+from cdspark.alerts.ageing import aged
+from cdspark.alerts.known import Flags, Known, sift, stood_in
 from cdspark.cli.main import main as command
 from cdspark.maths.observations import Observations
 from cdspark.maths.significance.p_values import q_values
-from cdspark.options.delivery import RECENT_DATES
+from cdspark.schema import Keys, Row, keys_of
 from tests.receiver import Receiver
 
 DAYS, GROUPS, ROWS = 365, 20, 10_000
@@ -60,22 +63,29 @@ def through_the_command(folder: Path, days: int) -> tuple[Counter[str], Counter[
     return Counter(told), Counter(cdspark.history(output).subpopulation)
 
 
-def flags_of(found: pd.DataFrame, alpha: float) -> Flags:
+class Seen(NamedTuple):
+    flags: Flags
+    # Any of the night's rows, flagged or not.
+    rows: Sequence[Row] = ()
+
+
+def flags_of(found: pd.DataFrame, alpha: float) -> Seen:
     """Every flagged row counts as a finding, which can only add alerts."""
-    rows = found[q_values(found.p_value.to_numpy()) <= alpha].to_dict("records")
-    return Flags([row | {"dataset": None, "by": "g", "finding_rank": None} for row in rows])
+    rows = found.assign(dataset=None, by="g", finding_rank=None).to_dict("records")
+    is_flagged = q_values(found.p_value.to_numpy()) <= alpha
+    return Seen(Flags(list(compress(rows, is_flagged))), rows)
 
 
-def told_in(nights: Iterable[Flags], dates_in_a_row: int) -> list[list[str]]:
+def told_in(nights: Iterable[Seen], dates_in_a_row: int) -> list[list[str]]:
     """Each night's news."""
     earlier: list[Flags] = []
-    records: deque[dict] = deque(maxlen=RECENT_DATES)
+    known: dict[Keys, Known] = {}
     told = []
-    for flags in nights:
-        known = {keys: one for record in records for keys, one in record.items()}
+    for day, (flags, rows) in enumerate(nights):
         sifted = sift(flags, known, stood_in(earlier, dates_in_a_row))
         told.append([row["subpopulation"] for row, _ in sifted.news])
-        records.append(sifted.known)
+        date = _FIRST + datetime.timedelta(day)
+        known = aged(known, sifted.known, flags, {keys_of(row): row for row in rows}, date)
         earlier.append(flags)
     return told
 

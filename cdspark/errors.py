@@ -27,6 +27,10 @@ class SourceChangedError(CdsparkError):
         )
 
 
+class DamagedError(CdsparkError):
+    """A stored run's files do not hold what its entry says that it wrote."""
+
+
 def marks_of(kind: type[CdsparkError]) -> tuple[str, str]:
     """What stands before and after an error's message, so that it can be found in Spark's trace."""
     return f"<<cdspark {kind.__name__}>>", "<<end>>"

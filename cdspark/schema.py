@@ -24,8 +24,14 @@ MARKS = _CHOICE | LOSSES | _WARNINGS
 STANDINGS = ("finding_rank", "explained_by_rank", "stands_alone")
 # The status of a subpopulation that had rows, none of which could be used. It has no curve.
 ALL_DROPPED = "all_dropped"
+# With `--pool`: since when a gap has lasted, and the figures of the dates that are pooled.
+POOLED_GAP = ("pooled_deviation", "pooled_deviation_low", "pooled_deviation_high")
+POOLED = {"pooled_since": "date", "pooled_dates": "int", "pooled_n": "bigint"}
+POOLED |= dict.fromkeys(("pooled_observed", *POOLED_GAP), "double")
+# These are null until later steps fill them.
+FILLED_LATER = MARKS | POOLED
 # These belong to a whole screen, and not to one subpopulation by itself.
-OF_THE_SCREEN = ("q_value", "flagged", *MARKS)
+OF_THE_SCREEN = ("q_value", "flagged", *FILLED_LATER)
 # The fields of an entry of `balance`, and of `widest`.
 STRUCTS = {
     "balance": {"covariate": "string"}
@@ -64,6 +70,8 @@ ADDED = {
     "gap_bound": "double",
     "rows_needed": "bigint",
     **dict.fromkeys(ELSEWHERE, "double"),
+    "bin_bias": "double",
+    **POOLED,
 }
 STATISTICS = (
     _KEYS

@@ -21,9 +21,7 @@ from cdspark.plan.sizing.tasks import usual_bucket_rows
 from cdspark.plan.table import DivisibleTable, Sized
 from cdspark.plan.wire import parcels
 from cdspark.reading.arrays import select_arrays
-from cdspark.run.analysis import Analysis
-from cdspark.run.computing import conclude
-from cdspark.run.details import Details
+from cdspark.run.computing import Computed
 from cdspark.run.preparing import Given, prepare
 from cdspark.run.routes import HeldRows
 from cdspark.run.tables import held_tables
@@ -107,17 +105,21 @@ def _arrays(table, options):
     return arrays, times
 
 
-def _run(command, table, **keywords):
+def computed(command, table, **keywords):
+    """A run whose findings are still to be chosen."""
     source, options = split_keywords({"input": table, **keywords}, command)
     assert not (options.chooses or options.filter or options.positive), "these read a source"
     arrays, times = _arrays(table.reset_index(drop=True), options)
     shape, columns, names, shown = select_arrays(arrays, options, times=times)
     prepared = prepare(Given(DivisibleArrays(shape, columns), names, shown), options)
-    rows, caches = prepared.rows, Caches()
+    rows = prepared.rows
     assert options.series != "full" or isinstance(rows, HeldRows), "Spark joins the inner points"
     tables = held_tables(None, rows.merged(), rows.method)
-    run, tables = conclude(None, source, prepared, tables, [], now())
-    return Result(Analysis(None, run, tables, Details(None, run, caches, source, rows), caches))
+    return Computed(None, source, prepared, tables, [], now())
+
+
+def _run(command, table, **keywords):
+    return Result(computed(command, table, **keywords).analysis(Caches()))
 
 
 screen, calibrate, compare = (partial(_run, name) for name in ("screen", "calibrate", "compare"))

@@ -48,8 +48,14 @@ def _by_group(found: pd.DataFrame) -> pd.DataFrame:
     return found.set_index(found.subpopulation.fillna("-1").astype(int)).sort_index()
 
 
+def as_question(night: Night, test: str = "auto") -> tuple[pd.DataFrame, dict[str, object]]:
+    """The table and the keywords that a user would give the night's command."""
+    return pd.DataFrame(_table(night)), _keywords(night, test)
+
+
 def through_spark(night: Night, test: str) -> pd.DataFrame:
-    result = getattr(cdspark, night.command)(pd.DataFrame(_table(night)), **_keywords(night, test))
+    table, keywords = as_question(night, test)
+    result = getattr(cdspark, night.command)(table, **keywords)
     return _by_group(result.statistics.select(*COLUMNS).toPandas())
 
 

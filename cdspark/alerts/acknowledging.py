@@ -1,7 +1,6 @@
 """From a subpopulation's name to its acknowledgement."""
 
 import datetime
-from collections.abc import Iterator
 
 from cdspark import wording
 from cdspark.alerts import acknowledgements
@@ -9,27 +8,10 @@ from cdspark.alerts.changes import flags_of
 from cdspark.alerts.known import Acknowledgement
 from cdspark.errors import InputError
 from cdspark.results import lookup
-from cdspark.results.statistics_table import SparkStatistics
 from cdspark.schema import Row, keys_of
 from cdspark.storage import history
 from cdspark.storage.run_records import Run
 from cdspark.storage.store import Store
-
-
-def _rows_named(store: Store, runs: list[Run], name: lookup.Name) -> Iterator[tuple[Run, Row]]:
-    """The named subpopulation's row in each run that has it.
-
-    If none has, the first run's error is raised.
-    """
-    errors = []
-    for run in runs:
-        try:
-            statistics = SparkStatistics(store.read("statistics", run))
-            yield run, lookup.find(statistics, run.names, *name)
-        except InputError as error:
-            errors.append(error)
-    if len(errors) == len(runs):
-        raise errors[0]
 
 
 def acknowledge(
@@ -44,10 +26,9 @@ def acknowledge(
     if until < latest.date:
         raise InputError(f"--until {until} is before the latest run, of {latest.date}.")
     runs = [*history.earlier_runs(store.recent_runs(latest.date), latest), latest]
-    _, named = next(_rows_named(store, runs[::-1], name))
-    flagged = [
-        day for day in history.trends(store, runs, [named])[keys_of(named)] if day["flagged"]
-    ]
+    _, named = lookup.find_in_first(store, runs[::-1], name)
+    keys = keys_of(named)
+    flagged = [day for day in history.trends(store, runs, [keys])[keys] if day["flagged"]]
     if not flagged:
         raise InputError(
             f"{wording.who(named, latest.names)} has not been flagged since {runs[0].date}, so "
@@ -70,7 +51,7 @@ def withdraw(store: Store, name: lookup.Name) -> Acknowledgement:
     standing = {one.keys: one for one in acknowledgements.standing(store, latest)}
     # It may have no rows of late, but it had in the run that it was acknowledged in.
     runs = [latest, *store.runs(sorted({one.run_id for one in standing.values()}))]
-    run, row = next(_rows_named(store, runs, name))
+    run, row = lookup.find_in_first(store, runs, name)
     if keys_of(row) not in standing:
         raise InputError(f"{wording.who(row, run.names)} is not acknowledged.")
     acknowledgements.withdraw(store, standing[keys_of(row)])

@@ -7,13 +7,12 @@ from typing import NamedTuple
 
 from cdspark import wording
 from cdspark.alerts import told
-from cdspark.alerts.known import Known, Sifted
+from cdspark.alerts.known import Known
 from cdspark.alerts.messages import MOST_SENTENCES, Paragraph, compose, counted
 from cdspark.alerts.notifying import Receiver, inert
 from cdspark.errors import CdsparkError
 from cdspark.options import secrets
 from cdspark.spark.failures import explained
-from cdspark.storage.run_records import Run
 from cdspark.storage.store import Store
 
 _log = logging.getLogger("cdspark")
@@ -39,10 +38,12 @@ class Alert(NamedTuple):
     known: Iterable[Known] | None = None
 
 
-def of_findings(job: Sender, run: Run, sifted: Sifted, report: str | None, folder: str) -> Alert:
+def of_findings(job: Sender, tonight: told.Tonight, report: str | None, folder: str) -> Alert:
     """The alert about a run's new findings and losses of rows. It points to the report, or else
     to the folder."""
-    news, losses = sifted.news, sifted.losses
+    with explained():
+        sifted = told.news(job.store(), tonight)
+    run, news, losses, caveats = tonight.run, sifted.news, sifted.losses, sifted.has_missing_labels
     warnings = losses[: _MOST_LOSSES if news else MOST_SENTENCES]
     sentences = [inert(wording.loss(row, run.names)) for row in warnings] + [
         f"Has {change}: " * bool(change) + inert(wording.sentence(row, run.names))
@@ -50,13 +51,16 @@ def of_findings(job: Sender, run: Run, sifted: Sifted, report: str | None, folde
     ]
     place = "Report:" if report else f"Run {run.run_id} is in"
     paragraph = Paragraph(
-        f"{inert(job.label)}, {run.date}: {counted(len(news), len(losses))}",
+        f"{inert(job.label)}, {run.date}: {counted(caveats, len(news), len(losses))}",
         sentences[:MOST_SENTENCES],
         f"{place} {secrets.hide_in_url(report or folder)}",
         findings=len(news),
         losses=len(losses),
+        caveat=inert(tonight.labels.describe(run)) if tonight.labels else "",
+        caveats=caveats,
     )
-    return Alert(job, str(run.run_id), paragraph if sentences else None, sifted.known.values())
+    owed = paragraph if sentences or caveats else None
+    return Alert(job, str(run.run_id), owed, sifted.known.values())
 
 
 def of_failure(job: Sender, date: str, error: str, has_spark: bool) -> Alert | None:

@@ -11,9 +11,10 @@ MOST_SENTENCES = 10
 Takes = Callable[[str, str], bool]
 
 
-def counted(findings: int, losses: int, failures: int = 0) -> str:
+def counted(caveats: int, findings: int, losses: int, failures: int = 0) -> str:
     """As in "2 new findings, 1 failed job"."""
-    counts = {"new finding": findings, "dropped-row warning": losses, "failed job": failures}
+    counts = {"missing-label warning": caveats, "new finding": findings}
+    counts |= {"dropped-row warning": losses, "failed job": failures}
     return ", ".join(wording.plural(number, noun) for noun, number in counts.items() if number)
 
 
@@ -28,12 +29,20 @@ class Paragraph:
     findings: int = 0
     failures: int = 0
     losses: int = 0
+    # What is said of missing responses, before all else; and whether that is news by itself.
+    caveat: str = ""
+    caveats: int = 0
 
     @property
     def text(self) -> str:
         numbered = [f"{rank}. {sentence}" for rank, sentence in enumerate(self.sentences, 1)]
         more = self.findings + self.losses - len(numbered)
-        lines = [self.heading, *numbered, f"And {more:,} more." * bool(more and numbered)]
+        lines = [
+            self.heading,
+            self.caveat,
+            *numbered,
+            f"And {more:,} more." * bool(more and numbered),
+        ]
         return "\n".join(filter(None, [*lines, self.ending]))
 
 
@@ -47,7 +56,8 @@ class Message(NamedTuple):
 
     @property
     def title(self) -> str:
-        counts = ((own.findings, own.losses, own.failures) for own in self.paragraphs.values())
+        paragraphs = self.paragraphs.values()
+        counts = ((own.caveats, own.findings, own.losses, own.failures) for own in paragraphs)
         return f"cdspark: {counted(*map(sum, zip(*counts, strict=True)))}"
 
     @property
@@ -67,6 +77,8 @@ def _fitted(paragraph: Paragraph, takes: Takes) -> Paragraph:
             paragraph = replace(paragraph, sentences=sentences[:-1])
         elif sentences and len(sentences[0]) > 80:
             paragraph = replace(paragraph, sentences=[_shortened(sentences[0])])
+        elif len(paragraph.caveat) > max(len(heading), len(ending)):
+            paragraph = replace(paragraph, caveat=_shortened(paragraph.caveat))
         elif len(heading) > len(ending):
             paragraph = replace(paragraph, heading=_shortened(heading))
         else:

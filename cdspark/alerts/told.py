@@ -1,18 +1,21 @@
 """What someone has been told, so that a rerun stays silent and a lost alert is sent again.
 
-Each night that owes no alert leaves a record of its known flags. So the recent records hold all
-that is known, and a finding that none of them has is forgotten.
+Each night that owes no alert leaves a record of all that is known. So the last record is enough,
+and if that is damaged, the one before it.
 """
 
 import hashlib
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from typing import NamedTuple
 
+from cdspark.alerts import acknowledgements
+from cdspark.alerts.ageing import aged
 from cdspark.alerts.changes import flags_of
+from cdspark.alerts.gauge import GAUGED
 from cdspark.alerts.known import (
     KNOWN_TYPE,
-    Acknowledgement,
     Flags,
     Known,
     Sifted,
@@ -21,6 +24,7 @@ from cdspark.alerts.known import (
     under,
     with_losses,
 )
+from cdspark.alerts.labels import MissingLabels
 from cdspark.schema import Keys, Row
 from cdspark.storage import history
 from cdspark.storage.run_records import Run, now
@@ -28,6 +32,10 @@ from cdspark.storage.store import Store
 
 # `known` is null in a failure's record, and before version 1.1.
 _COLUMNS = {"at": "timestamp_ltz", "text": "string", "known": KNOWN_TYPE}
+# Before this format version, a record had only what was flagged on its own date.
+_WHOLE_RECORDS = 5
+# Runs at once may leave their records in any order, so the last is looked for among so many.
+_LATEST_RECORDS = 4
 
 
 def failure_key(date: str, error: str) -> str:
@@ -46,40 +54,65 @@ def record(store: Store, key: str, text: str, known: Iterable[Known] | None) -> 
     store.folder.write_record(f"alerts/about={key}", row, _COLUMNS)
 
 
+def _records(store: Store, runs: Sequence[Run]) -> dict[str, Row]:
+    ids = [str(run.run_id) for run in runs]
+    return store.parts.records("alerts", "about", ids, {"at": "timestamp_ltz", "known": KNOWN_TYPE})
+
+
+def _by_keys(stored: Iterable[Row]) -> dict[Keys, Known]:
+    return {one.keys: one for one in map(Known.from_stored, stored)}
+
+
 def _recall(store: Store, run: Run, runs: Sequence[Run]) -> dict[Keys, Known]:
-    """What has been told so far, from the records of the sorted runs up to this one's date."""
-    ids = [str(other.run_id) for other in runs if other.notifies]
-    found = store.folder.read_records("alerts", "about", ids, {"known": KNOWN_TYPE})
-    records = {key: row["known"] for key, row in found.items()}
-    settled = [other for other in runs if other.run_id in records or not other.notifies]
+    """What has been told so far, from the records of the other sorted runs."""
+    notifying = sorted((own for own in runs if own.notifies), key=lambda own: str(own.run_id))
+    whole = [own for own in notifying if own.format_version >= _WHOLE_RECORDS]
+    records = _records(store, whole[-_LATEST_RECORDS:]) or _records(store, notifying)
+    store.parts.warn()
+    settled = [own for own in runs if own.date <= run.date]
+    settled = [own for own in settled if own.run_id in records or not own.notifies]
     # What stands when alerts are switched on is no news. Older flags that nobody heard of are.
-    eve = max((other.date for other in settled if other.date < run.date), default=run.date)
-    settled = [other for other in settled if other.notifies or other.date >= eve]
-    unrecorded = [other for other in settled if records.get(str(other.run_id)) is None]
-    flags = flags_of(store, unrecorded)
+    eve = max((own.date for own in settled if own.date < run.date), default=run.date)
+    settled = [own for own in settled if own.notifies or own.date >= eve]
+
     known: dict[Keys, Known] = {}
-    for run_id in (str(other.run_id) for other in settled):
-        if run_id in flags:
-            known |= sift(flags[run_id], known).known
-        else:
-            known |= {one.keys: one for one in map(Known.from_stored, records[run_id])}
+    if found := [records[str(own.run_id)] for own in whole if own.run_id in records]:
+        known = _by_keys(max(found, key=lambda record: record["at"])["known"])
+        settled = [own for own in settled if not own.notifies]
+    lists = {run_id: record["known"] for run_id, record in records.items()}
+    flags = flags_of(store, [own for own in settled if lists.get(str(own.run_id)) is None])
+    for run_id in (str(own.run_id) for own in settled):
+        known |= (
+            sift(flags[run_id], known).known
+            if run_id in flags
+            else _by_keys(lists.get(run_id) or ())
+        )
     return known
 
 
-def news(
-    store: Store,
-    run: Run,
-    flags: Flags,
-    losses: Sequence[Row],
-    others: Sequence[Run],
-    in_force: Sequence[Acknowledgement],
-    dates_in_a_row: int,
-) -> Sifted:
-    """Which of a run's findings and uneven losses are news. `others` are the recent runs."""
-    if not flags.findings and not losses:
-        return Sifted([], {})
-    alike = [other for other in history.asked_alike(others, run) if other.date <= run.date]
-    earlier = history.earlier_runs(others, run)[::-1][: dates_in_a_row - 1][::-1]
-    has_stood = stood_in(list(flags_of(store, earlier).values()), dates_in_a_row)
-    known = under(_recall(store, run, alike), in_force)
-    return with_losses(sift(flags, known, has_stood), losses, known)
+class Tonight(NamedTuple):
+    """What a stored run may have to tell."""
+
+    run: Run
+    flags: Flags
+    losses: Sequence[Row]
+    labels: MissingLabels | None
+    # `--notify-after`.
+    dates_in_a_row: int
+
+
+def news(store: Store, tonight: Tonight) -> Sifted:
+    """Which of a run's findings and losses are news, and all that is known once they are told."""
+    run, flags, losses, labels, dates = tonight
+    others = [own for own in store.recent_runs(run.date) if own.run_id != run.run_id]
+    earlier = history.earlier_runs(others, run)[::-1][: dates - 1][::-1]
+    has_stood = stood_in(list(flags_of(store, earlier).values()), dates)
+    known = _recall(store, run, history.asked_alike(others, run))
+    known = under(known, acknowledgements.in_force(store, run) if known or flags.findings else ())
+    missing_share = labels.share if labels and labels.is_unusual else 0.0
+    sifted = with_losses(sift(flags, known, has_stood), losses, missing_share, known)
+    quiet = [keys for keys, one in known.items() if one.direction and keys not in flags.rows]
+    rows = {
+        keys: own[0] for keys, own in history.trends(store, [run], quiet, GAUGED).items() if own
+    }
+    return replace(sifted, known=aged(known, sifted.known, flags, rows, run.date))

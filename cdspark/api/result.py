@@ -318,7 +318,12 @@ class Result:
         return self.curve(by, subpopulation, dataset=dataset).drill_down()
 
     def write(
-        self, path: str | os.PathLike[str], *, diagrams: int = 10, sort: str = "evidence"
+        self,
+        path: str | os.PathLike[str],
+        *,
+        diagrams: int = 10,
+        sort: str = "evidence",
+        pool: int | None = None,
     ) -> str:
         """Add this run to an output folder.
 
@@ -332,6 +337,9 @@ class Result:
             How many rows, findings first, have their reliability diagrams saved.
         sort : {"evidence", "effect"}
             Rank by the p-value, or by Kuiper's statistic.
+        pool : int, optional
+            First add up the evidence of the folder's last so many dates, this one among them. They
+            must hold different rows. The result's own flags, findings and verdict change too.
 
         Returns
         -------
@@ -343,7 +351,9 @@ class Result:
         >>> result.write(folder) == result.run.run_id
         True
         """
-        self._analysis.write(Store(self._analysis.spark, path), diagrams, sort)
+        store = Store(self._analysis.spark, path)
+        self._analysis.pool_with(store, pool)
+        self._analysis.write(store, diagrams, sort)
         return str(self.run.run_id)
 
     def write_table(self, name: str, *, job: str | None = None) -> None:

@@ -156,10 +156,12 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     add(
         "--as-of",
         metavar="DATE",
-        help="labels the runs, and is :as_of in filters; yesterday works (default: today in UTC)",
+        help="labels the runs, and is :as_of in filters; yesterday and '14 days ago' work "
+        "(default: today in UTC)",
     )
     add("--from", dest="first", metavar="DATE", help="run each date from this one that is missing")
     add("--to", dest="last", metavar="DATE", help="the last of those dates (default: yesterday)")
+    add("--pool", type=int, metavar="N", help="in place of every job's pool")
     add("--table", metavar="NAME", help="in place of every job's table")
     add("--notify", metavar="URL", help="in place of every job's notify")
     add("--notify-after", type=int, metavar="N", help="in place of every job's notify_after")
@@ -181,6 +183,14 @@ def _add_acknowledge(parser: argparse.ArgumentParser) -> None:
     other = parser.add_mutually_exclusive_group().add_argument
     other("--list", action="store_true", help="list what is acknowledged")
     other("--withdraw", action="store_true", help="end the named one's acknowledgement now")
+
+
+def _add_history(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", help="an output folder")
+    _add_name(parser, action=_Once)
+    parser.add_argument(
+        "--all-rows", action="store_true", help="all rows of a calibration or a comparison"
+    )
 
 
 def _add_publish(parser: argparse.ArgumentParser) -> None:
@@ -254,7 +264,7 @@ def build_parser() -> argparse.ArgumentParser:
     _add_ranking(report.add_argument, 10, "how many findings get a figure")
 
     _add_publish(command("publish", "add stored runs to a catalog table, unless it has them"))
-    command("history", "list the runs in an output folder").add_argument("folder", metavar="DIR")
+    _add_history(command("history", "list a folder's runs, or one subpopulation on every date"))
     command("demo", "screen a sample of real flights").add_argument(
         "--output", default="cdspark-demo", metavar="DIR", help="default: cdspark-demo"
     )

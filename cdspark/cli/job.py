@@ -2,13 +2,13 @@
 
 import argparse
 import datetime
+import logging
 import posixpath
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 
 from cdspark.alerts import alerting, notifying, told
-from cdspark.alerts.known import Sifted
 from cdspark.cli.spark import start_spark
 from cdspark.cli.status import DONE, FLAGGED, UNDECIDED, status_of
 from cdspark.errors import CdsparkError, InputError
@@ -24,11 +24,13 @@ from cdspark.options import (
 )
 from cdspark.options.checks import suggestion
 from cdspark.options.declaration import parse
+from cdspark.options.delivery import dates_to_read
 from cdspark.report.summary import Summary
 from cdspark.reporting import gathering
 from cdspark.run.analysis import Analysis
 from cdspark.run.computing import analyse
 from cdspark.run.from_source import check_question
+from cdspark.run.pool_dates import Pool
 from cdspark.spark.failures import explained
 from cdspark.spark.session import get_spark
 from cdspark.storage import catalog, history
@@ -45,8 +47,12 @@ class Job:
     delivery: Delivery
     # In a nightly file.
     name: str | None = None
+    # The id of a stored run that only lacks its report or its place in the table.
+    unfinished: str | None = None
 
     def __post_init__(self) -> None:
+        if self.delivery.pool:
+            self.options.check_poolable()
         secrets.expanded(self.source)  # an unset variable is found before any work
         secrets.expand(self.delivery.output)
         if self.delivery.notify:
@@ -79,11 +85,11 @@ class Job:
         """The analysis once its run is stored, with its caches still there."""
         delivery, store = self.delivery, self.store()
         # These find an unusable folder before the work, not after it.
-        stored_runs = store.recent_runs(self.date)
+        stored_runs = store.recent_runs(self.date, dates_to_read(delivery.pool))
         store.folder.check_writable()
-        analysis = analyse(
-            self.source, replace(self.options, earlier=history.latest_choices(stored_runs))
-        )
+        options = replace(self.options, earlier=history.latest_choices(stored_runs))
+        pool = Pool(store, stored_runs, self.date, delivery.pool) if delivery.pool else None
+        analysis = analyse(self.source, options, pool)
         analysis.run = replace(analysis.run, job=self.name, notifies=bool(delivery.notify))
         try:
             # One ranking, as long as any later step needs it.
@@ -94,22 +100,25 @@ class Job:
         finally:
             analysis.close()
 
+    def _stored(self) -> AbstractContextManager[Analysis]:
+        if self.unfinished is None:
+            return self.written()
+        path = secrets.expand(self.delivery.output)
+        return closing(Analysis.load(get_spark(), path, self.unfinished, None))
+
     @property
     def _summary_rows(self) -> int:
         return gathering.TABLE_ROWS * self.delivery.report
 
     def _run(self, attempt: "Attempt") -> None:
         delivery = self.delivery
-        with self.written() as analysis:
-            run, store = analysis.run, analysis.store
-            assert store is not None
+        with self._stored() as analysis:
             summary = gathering.summarise(analysis, delivery.top, delivery.sort, self._summary_rows)
             attempt.summary = summary
             if delivery.notify:
-                with explained():
-                    past = analysis.recent_runs(), analysis.acknowledgements()
-                    flags, dates = analysis.flags(), delivery.notify_after
-                    attempt.sifted = told.news(store, run, flags, summary.losses, *past, dates)
+                found = analysis.flags(), summary.losses, summary.labels
+                attempt.tonight = told.Tonight(analysis.run, *found, delivery.notify_after)
+                attempt.store = analysis.store
             if delivery.report:
                 attempt.summary = replace(summary, report=gathering.store_report(analysis, summary))
             try:
@@ -151,28 +160,40 @@ class Attempt:
     job: Job
     # Once its run is stored.
     summary: Summary | None = None
-    # With `notify`, what is news and what is known.
-    sifted: Sifted | None = None
+    # With `notify`, what may have to be told; and the folder that its run went to.
+    tonight: told.Tonight | None = None
+    store: Store | None = None
     error: CdsparkError | None = None
 
 
 def _alerts(attempt: Attempt, has_spark: bool) -> Iterator[alerting.Alert]:
-    job, summary = attempt.job, attempt.summary
-    if not job.delivery.notify:
-        return
-    sender = alerting.Sender(job.label, secrets.expand(job.delivery.notify), job.store)
-    if summary and attempt.sifted:
+    job, summary, store = attempt.job, attempt.summary, attempt.store
+    url = secrets.expand(str(job.delivery.notify))
+    sender = alerting.Sender(job.label, url, job.store if store is None else lambda: store)
+    if summary and attempt.tonight:
         folder = secrets.expand(job.delivery.output)
-        yield alerting.of_findings(sender, summary.run, attempt.sifted, summary.report, folder)
-    error = attempt.error
-    if error and (alert := alerting.of_failure(sender, str(job.date), str(error), has_spark)):
+        try:
+            yield alerting.of_findings(sender, attempt.tonight, summary.report, folder)
+        except (CdsparkError, OSError) as error:
+            attempt.error = attempt.error or CdsparkError(secrets.scrub(str(error), job.source))
+            logging.getLogger("cdspark").error("What is new could not be told: %s", attempt.error)
+    failure = attempt.error
+    if failure and (alert := alerting.of_failure(sender, str(job.date), str(failure), has_spark)):
         yield alert
 
 
 def tell(attempts: Sequence[Attempt], *, has_spark: bool = True) -> dict[str, str]:
-    """Send the alerts that these attempts owe. Returns "sent" or "failed" by the jobs' labels."""
-    alerts = (alert for attempt in attempts for alert in _alerts(attempt, has_spark))
-    return alerting.tell(alerts, has_spark=has_spark)
+    """Send the alerts that these attempts owe. Returns "sent" or "failed" by the jobs' labels.
+
+    What is news is decided, sent and recorded in one turn, so that two runs at once tell it once.
+    """
+    owing = [attempt for attempt in attempts if attempt.job.delivery.notify]
+    with ExitStack() as turn:
+        # In one order, so that two processes cannot wait for each other.
+        for store in sorted((own.store for own in owing if own.store), key=lambda own: own.path):
+            turn.enter_context(store.folder.locked())
+        alerts = (alert for attempt in owing for alert in _alerts(attempt, has_spark))
+        return alerting.tell(alerts, has_spark=has_spark)
 
 
 def start_spark_for(jobs: Collection[Job], arguments: argparse.Namespace) -> None:

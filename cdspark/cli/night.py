@@ -24,9 +24,13 @@ def _acknowledged(found: Acknowledged | None) -> dict[str, str] | None:
 
 
 def _details(summary: Summary) -> dict[str, Any]:
-    run, changes = summary.run, summary.changes
+    run, changes, labels = summary.run, summary.changes, summary.labels
     counts = ("run_id", "rows_read", "rows_used", "dropped", "subpopulations", "tested", "flagged")
     return {name: getattr(run, name) for name in counts} | {
+        "missing_labels": labels
+        and {"share": labels.share, "usual": labels.usual, "unusual": labels.is_unusual},
+        "pooled": run.pooled and run.pooled.dates,
+        "damaged": list(summary.damaged),
         "changes": changes and {"since": str(changes.since), **asdict(changes.flagged)},
         "finding_changes": changes and asdict(changes.findings),
         "judgement": run.judgement and asdict(run.judgement),
@@ -43,6 +47,7 @@ def _details(summary: Summary) -> dict[str, Any]:
             {key: row[key] for key in (*KEYS, "finding_rank", "explained_by", "stands_alone")}
             | {
                 "change": changes and changes.label(row),
+                "since": row["pooled_since"] and str(row["pooled_since"]),
                 "finding": wording.sentence(row, run.names),
                 "acknowledged": _acknowledged(summary.acknowledgement_of(row)),
             }

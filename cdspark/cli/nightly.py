@@ -15,6 +15,10 @@ from cdspark.cli.night import run_night, worst_status
 from cdspark.errors import CdsparkError, InputError
 from cdspark.options.checks import check_date
 from cdspark.reading.sql_text import dates_in
+from cdspark.spark.failures import explained
+from cdspark.storage import catalog
+from cdspark.storage.folder import write_whole
+from cdspark.storage.history import current_runs
 
 
 def _dates(arguments: argparse.Namespace) -> list[str]:
@@ -30,10 +34,24 @@ def _dates(arguments: argparse.Namespace) -> list[str]:
     return [str(first + datetime.timedelta(days)) for days in range((last - first).days + 1)]
 
 
-def _finished_dates(job: Job) -> set[str]:
-    with suppress(CdsparkError, OSError):  # the job itself reports an unusable folder
-        return {str(run.date) for run in job.store().runs()}
-    return set()
+def _owed(job: Job, dates: list[str]) -> dict[str, Job]:
+    """The job for each date that has no whole run, or whose run lacks its report or publishing."""
+    runs, unfinished, table = {}, set(), job.delivery.table
+    with suppress(CdsparkError, OSError), explained():  # the job itself reports an unusable folder
+        store = job.store()
+        whole = store.whole([run for run in current_runs(store.runs()) if str(run.date) in dates])
+        runs = {str(run.date): str(run.run_id) for run in whole}
+        if job.delivery.report:
+            unfinished |= {run_id for run_id in runs.values() if not store.folder.has_page(run_id)}
+        if table:
+            unfinished |= {
+                str(run.run_id) for run in catalog.unpublished(store.spark, table, whole)
+            }
+    return {
+        date: replace(job, options=replace(job.options, as_of=date), unfinished=runs.get(date))
+        for date in dates
+        if date not in runs or runs[date] in unfinished
+    }
 
 
 def _backfill(jobs: list[Job], dates: list[str], only_check: bool) -> dict[str, Any]:
@@ -43,14 +61,9 @@ def _backfill(jobs: list[Job], dates: list[str], only_check: bool) -> dict[str, 
             logging.getLogger("cdspark").warning(
                 "%s does not use :as_of, so it reads the same rows for every date.", job.name
             )
-    finished, nights = [_finished_dates(job) for job in jobs], []
+    owed, nights = [_owed(job, dates) for job in jobs], []
     for date in dates:
-        missing = [
-            replace(job, options=replace(job.options, as_of=date))
-            for job, done in zip(jobs, finished, strict=True)
-            if date not in done
-        ]
-        if missing:
+        if missing := [of_job[date] for of_job in owed if date in of_job]:
             nights.append(run_night(missing, date, only_check))
     if not nights:
         logging.getLogger("cdspark").info("No date is missing.")
@@ -63,8 +76,8 @@ def command(arguments: argparse.Namespace) -> int:
     given = {name: vars(arguments)[name] for name in ("table", "notify", "fail_on_flag")}
     given["as_of"] = arguments.as_of and date
     overrides = {name: value for name, value in given.items() if value}
-    if arguments.notify_after is not None:
-        overrides["notify_after"] = arguments.notify_after
+    numbers = {name: vars(arguments)[name] for name in ("notify_after", "pool")}
+    overrides |= {name: value for name, value in numbers.items() if value is not None}
     if dates:
         overrides["notify"] = None
     jobs = list(load_jobs(arguments.config, overrides, date).values())
@@ -77,6 +90,5 @@ def command(arguments: argparse.Namespace) -> int:
     text = json.dumps(summary, indent=2)
     print(text)
     if arguments.summary:
-        Path(arguments.summary).parent.mkdir(parents=True, exist_ok=True)
-        Path(arguments.summary).write_text(text + "\n", encoding="utf-8")
+        write_whole(Path(arguments.summary), text + "\n")
     return int(summary["exit_status"])

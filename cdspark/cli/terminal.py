@@ -63,7 +63,7 @@ def _undecided(summary: Summary) -> list[str]:
 def _figures_of(row: Row, names: Names) -> dict[str, str]:
     """A row's entries in the table, by their headings."""
     extras = wording.extra_columns(names).items()
-    found = {"rows": f"{row['n']:,}"}
+    found = {"rows": f"{wording.as_told(row, names)['n']:,}"}
     found |= {heading: wording.extra_figure(row, column, names) for heading, column in extras}
     if names.cluster:
         found["units"] = f"{row['units']:,}"
@@ -99,7 +99,8 @@ def _figures(rows: Sequence[Row], summary: Summary) -> str:
 
 def describe(summary: Summary, output: str) -> str:
     run, changes, names = summary.run, summary.changes, summary.run.names
-    lines = [*(wording.sentence(row, names) for row in summary.overall), run.verdict()]
+    lines = [summary.labels.describe(run)] if summary.labels else []
+    lines += [*(wording.sentence(row, names) for row in summary.overall), run.verdict()]
     if run.judgement:
         lines.append(wording.what_is_bounded(names))
     used = f"Used {run.rows_used:,} of {wording.plural(run.rows_read, 'row')}."
@@ -113,6 +114,10 @@ def describe(summary: Summary, output: str) -> str:
     if run.all_dropped:
         lines.append(f"Not tested: {run.all_dropped:,} whose rows were all dropped.")
     lines += [f"Warning: {line}" for line in wording.losses(summary.losses, names)]
+    if summary.damaged:
+        name = next(iter(summary.damaged))
+        more = f", and {len(summary.damaged) - 1:,} more" * (len(summary.damaged) > 1)
+        lines.append(f"Passed over as damaged: {wording.printable(name, 100)}{more}.")
     if changes:
         lines.append(changes.describe())
 

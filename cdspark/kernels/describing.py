@@ -51,6 +51,8 @@ def describe(
         with np.errstate(over="ignore"):
             return np.where(overlap > _ROUNDING, gap * method.response_scale + 0.0, np.nan)
 
+    if whole.bias_of_gap is not None:
+        columns["bin_bias"] = against_others(whole.bias_of_gap)
     return columns | {
         "m": owner.m.astype(np.int64),
         "p_value": 10.0**log10_p,

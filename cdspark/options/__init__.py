@@ -28,6 +28,8 @@ SOURCE_KEYS, OPTION_KEYS, DELIVERY_KEYS = (
 def check_known(keywords: Iterable[str], command: str) -> None:
     known, options = SOURCE_KEYS + OPTION_KEYS, declared(Options)
     for key in keywords:
+        if key == "pool":
+            raise InputError("pool needs the output folder: give it as result.write(path, pool=N).")
         if key not in known:
             raise InputError(f"Unknown option {key!r}.{suggestion(key, known)}")
         if key in options and not options[key].belongs_to(command):

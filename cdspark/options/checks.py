@@ -69,12 +69,14 @@ def check_table(name: str, value: object) -> str:
 
 
 def check_date(name: str, value: object) -> str:
-    if isinstance(value, str) and value in _DAYS_AGO:
-        value = datetime.datetime.now(datetime.timezone.utc) - datetime.timedelta(_DAYS_AGO[value])
+    if isinstance(value, str):
+        counted = re.fullmatch(r"(\d{1,4}) days? ago", value)
+        if (days := int(counted[1]) if counted else _DAYS_AGO.get(value)) is not None:
+            value = datetime.datetime.now(datetime.timezone.utc) - datetime.timedelta(days)
     day = value.date() if isinstance(value, datetime.datetime) else value
     try:
         return datetime.date.fromisoformat(str(day)).isoformat()
     except ValueError:
         raise InputError(
-            f"{name} must be a date such as 2026-01-31 or yesterday, not {value!r}."
+            f"{name} must be a date such as 2026-01-31, yesterday or '14 days ago', not {value!r}."
         ) from None

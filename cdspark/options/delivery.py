@@ -13,6 +13,12 @@ BINNINGS = ("width", "count", "norm")
 BIN_COUNTS = (10, 50)
 # How far back a run's history is read.
 RECENT_DATES = 30
+_MOST_POOLED = 366
+check_pool = partial(check_whole, low=2, high=_MOST_POOLED)
+
+
+def dates_to_read(pool: int | None) -> int:
+    return max(pool or 0, RECENT_DATES)
 
 
 def _folder(name: str, value: object) -> str:
@@ -33,6 +39,13 @@ _output = partial(option, group="output")
 @dataclass(frozen=True)
 class Delivery:
     output: str = _output(MISSING, "the folder or URI that the run is added to", _folder, "DIR")
+    pool: int | None = _output(
+        None,
+        "add up the evidence of the folder's last N dates, which must hold different rows",
+        check_pool,
+        "N",
+        convert=int,
+    )
     diagrams: int = _output(
         10, "save the reliability diagrams of the top N", check_whole, "N", convert=int
     )

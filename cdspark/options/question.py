@@ -239,7 +239,7 @@ class Options:
     )
     as_of: str | None = _question(
         None,
-        "the date that labels the run, or yesterday; otherwise today in UTC",
+        "the date that labels the run, yesterday or '14 days ago'; otherwise today in UTC",
         check_date,
         "DATE",
     )
@@ -355,6 +355,20 @@ class Options:
             )
         if not (self.by or self.chooses):
             raise InputError("--interaction needs subpopulations: give --by, --ranges or --auto.")
+
+    def check_poolable(self) -> None:
+        """Refuse a question whose dates cannot be added up from their statistics."""
+        advice = "Run the dates together as one table, without --pool."
+        if self.cluster is not None:
+            raise InputError(
+                "--pool cannot be combined with --cluster. A unit that returns ties its dates "
+                f"together, and the stored statistics cannot show that. {advice}"
+            )
+        if self.interaction is not None:
+            raise InputError(
+                "--pool cannot be combined with --interaction, whose effects elsewhere differ from "
+                f"date to date. {advice}"
+            )
 
     def _check_combinations(self, given: Collection[str]) -> None:
         taken = self.baseline.outcome.options

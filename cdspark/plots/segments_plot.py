@@ -35,8 +35,9 @@ def _finish(ax: Axes, rows: Sequence[Row], names: Names, horizontal: str) -> Axe
 
 def draw_verdicts(ax: Axes, rows: Sequence[Row], names: Names) -> Axes:
     """Each row has a bound. A point is its mean gap, and a line runs on to its bound."""
+    told = [wording.as_told(row, names) for row in rows]
     gaps, bounds, observed = (
-        np.array([row[name] for row in rows])
+        np.array([row[name] for row in told])
         for name in ("deviation_from_others", "gap_bound", "observed")
     )
     if isinstance(names.tolerance, str):

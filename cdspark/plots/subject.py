@@ -61,6 +61,7 @@ class Subject:
         if wording.is_departure(row, self.names):
             kuiper = wording.aside(row, self.names)
         size = wording.rows_and_units(row, self.names) + " in the zoom" * self.is_zoomed
-        return f"{size}, {kuiper}, {wording.evidence(row)}" + f"; {wording.LEANS}" * bool(
+        evidence = "this date alone" if wording.is_pooled(row) else wording.evidence(row)
+        return f"{size}, {kuiper}, {evidence}" + f"; {wording.LEANS}" * bool(
             row.get("leans_on_fit")
         )

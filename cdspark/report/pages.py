@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
+from cdspark.alerts.labels import MissingLabels
 from cdspark.errors import InputError
 from cdspark.maths.paper.reliability import Diagram
 from cdspark.plots.subject import Overview, Peers, Spread, Subject
@@ -68,7 +69,7 @@ def _trend_figure(finding: Finding, run: Run) -> str | None:
     if not finding.trend:
         return None
     figure = saving.blank_figure(trend_plot.SIZE)
-    trend_plot.draw(figure.subplots(), finding.trend, run.names)
+    trend_plot.draw(figure, finding.trend, run.names, finding.row["pooled_since"])
     return saving.as_data_uri(figure, "svg")
 
 
@@ -116,6 +117,8 @@ def render_report(summary: Summary, findings: Sequence[Finding], context: Contex
         explained=summary.explained,
         alone=summary.alone,
         losses=summary.losses,
+        labels=summary.labels,
+        damaged=summary.damaged,
         overall=summary.overall,
         undecided=summary.undecided,
         segments=context.segments,
@@ -143,9 +146,11 @@ def render_summary(
     subjects: Sequence[Subject],
     losses: Sequence[Row],
     overall: Sequence[Row],
+    labels: MissingLabels | None,
 ) -> str:
     """`subjects` are those of the first rows."""
     from cdspark.plots import saving, thumbnail
 
     figures = [saving.as_data_uri(thumbnail.draw(subject), "png") for subject in subjects]
-    return render("summary.html", run, rows=rows, figures=figures, losses=losses, overall=overall)
+    apart = {"losses": losses, "overall": overall, "labels": labels}
+    return render("summary.html", run, rows=rows, figures=figures, **apart)

@@ -1,10 +1,11 @@
 """All that is said about a run, which the terminal, the JSON summary and the report share."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from cdspark.alerts.changes import Changes
 from cdspark.alerts.known import Acknowledged
+from cdspark.alerts.labels import MissingLabels
 from cdspark.schema import Keys, Row, keys_of
 from cdspark.storage.run_records import Run
 
@@ -30,6 +31,10 @@ class Summary:
     # With an interaction, the whole datasets; with a tolerance, the largest that are undecided.
     overall: list[Row]
     undecided: list[Row]
+    # If many of its responses are missing.
+    labels: MissingLabels | None = None
+    # What was passed over in its folder, and why.
+    damaged: Mapping[str, str] = field(default_factory=dict)
     # Words to follow the path of its folder or its report, if that is not what it seems.
     whose: str = ""
     # Where its report was written.

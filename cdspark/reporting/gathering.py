@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from cdspark.alerts import changes, known
+from cdspark.alerts.labels import missing_labels
 from cdspark.errors import CdsparkError
 from cdspark.options.checks import check_whole
 from cdspark.options.delivery import BIN_COUNTS
@@ -18,7 +19,8 @@ from cdspark.run.details import SAVED_KINDS
 from cdspark.schema import Keys, Row, keys_of
 from cdspark.spark.failures import CancelledError, explained
 from cdspark.storage import history
-from cdspark.wording import with_gap_from_others
+from cdspark.storage.folder import write_whole
+from cdspark.wording import of_its_night
 
 # These keep the page under 10 MB however many subpopulations there are.
 TABLE_ROWS = 2000
@@ -39,19 +41,21 @@ def summarise(analysis: Analysis, top: int, sort: str, rows: int = 0) -> Summary
     if earlier and store:
         with explained():
             flags, most_gone = analysis.flags(), max(top, _GONE_ROWS)
-            since = changes.compare(store, run, flags, earlier[-1], ranked, most_gone)
+            since = changes.compare(store, run, flags, earlier, ranked, most_gone)
     in_force = analysis.acknowledgements()
     acknowledged = known.acknowledged(analysis.flags(), in_force) if in_force else {}
     whose = store.whose_run(run) if store else ""
     apart = analysis.alone(), analysis.losses(), analysis.overall(), analysis.undecided()
-    return Summary(run, ranked, top, analysis.echoes(), sort, since, acknowledged, *apart, whose)
+    caveats = missing_labels(run, earlier), store.parts.damaged if store else {}, whose
+    return Summary(run, ranked, top, analysis.echoes(), sort, since, acknowledged, *apart, *caveats)
 
 
 def _findings(analysis: Analysis, rows: Sequence[Row]) -> list[pages.Finding]:
     details, earlier = analysis.details, analysis.earlier_runs()
     trends: dict[Keys, list[Row]] = {}
     if earlier and analysis.store:
-        trends = history.trends(analysis.store, [*earlier, analysis.run], rows)
+        runs = [*earlier, analysis.run]
+        trends = history.trends(analysis.store, runs, list(map(keys_of, rows)))
     why = details.try_diagrams(rows, SAVED_KINDS)
     subjects: Sequence[Subject | None]
     try:
@@ -63,7 +67,7 @@ def _findings(analysis: Analysis, rows: Sequence[Row]) -> list[pages.Finding]:
 
     def finding(row: Row, subject: Subject | None) -> pages.Finding:
         days = trends.get(keys_of(row), [])
-        trend = [with_gap_from_others(day, analysis.run.names) for day in days]
+        trend = [of_its_night(day, analysis.run.names) for day in days]
         if subject is None or not details.has_diagrams(row, SAVED_KINDS):
             missing = "figure" if subject is None else "reliability diagrams"
             return pages.Finding(row, subject, [], f"No {missing}. {why}", trend)
@@ -118,15 +122,13 @@ def notebook_page(analysis: Analysis) -> str:
         rows = [row for row in analysis.undecided() if row["n"]][:_NEAR_MISSES]
     has_curves = run.options["series"] != "none" and not run.names.is_plain
     subjects = analysis.subjects(rows[:_NOTEBOOK_PLOTS] if has_curves else [])
-    return pages.render_summary(run, rows, subjects, analysis.losses(), analysis.overall())
+    labels = missing_labels(run, analysis.earlier_runs())
+    return pages.render_summary(run, rows, subjects, analysis.losses(), analysis.overall(), labels)
 
 
 def save_report(analysis: Analysis, summary: Summary, path: str | os.PathLike[str]) -> Path:
     """Write the report as a file on this machine, and return its path."""
-    text, target = page(analysis, summary), Path(path)
-    target.parent.mkdir(parents=True, exist_ok=True)
-    target.write_text(text, encoding="utf-8")
-    return target
+    return write_whole(Path(path), page(analysis, summary))
 
 
 def store_report(analysis: Analysis, summary: Summary) -> str:

@@ -5,8 +5,10 @@ from typing import NamedTuple, NoReturn
 
 from cdspark.errors import InputError
 from cdspark.options.checks import suggestion
-from cdspark.results.statistics_table import AnyStatistics, Wanted
+from cdspark.results.statistics_table import AnyStatistics, SparkStatistics, Wanted
 from cdspark.schema import NAMED, Row
+from cdspark.storage.run_records import Run
+from cdspark.storage.store import Store
 from cdspark.wording import Names, printable
 
 # Stands for an argument that was left out, since None names the null value.
@@ -16,7 +18,7 @@ ANY: object = type("Any", (), {"__repr__": lambda _: "ANY"})()
 class Name(NamedTuple):
     """The last arguments of `find`."""
 
-    by: str | None
+    by: str | Sequence[str] | None
     subpopulation: object
     dataset: object
 
@@ -101,3 +103,17 @@ def find(
             raise InputError(f"There is no {missing} for the dataset {dataset!r}.")
         raise InputError(f"There is no {missing}.{suggestion(subpopulation, filter(None, known))}")
     return found[0]
+
+
+def find_in_first(store: Store, runs: Sequence[Run], name: Name) -> tuple[Run, Row]:
+    """The first whole run that has the named subpopulation, and its row there.
+
+    If none has, the first run's error is raised.
+    """
+    errors = []
+    for run in store.whole(runs) or runs[:1]:
+        try:
+            return run, find(SparkStatistics(store.read("statistics", run)), run.names, *name)
+        except InputError as error:
+            errors.append(error)
+    raise errors[0]

@@ -3,7 +3,7 @@
 import logging
 import os
 import weakref
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -18,12 +18,13 @@ from cdspark.maths.paper.reliability import Diagram, DiagramKind
 from cdspark.maths.paper.statistics import Series
 from cdspark.maths.significance.tolerance import UNDECIDED
 from cdspark.options.checks import check_choice, check_whole
-from cdspark.options.delivery import SORTS
+from cdspark.options.delivery import SORTS, check_pool, dates_to_read
 from cdspark.plots.subject import Subject
-from cdspark.results.series_table import SparkSeries
+from cdspark.results.series_table import AnySeries, SparkSeries
 from cdspark.results.statistics_table import AnyStatistics, SparkStatistics
 from cdspark.run.details import SAVED_KINDS, Details
 from cdspark.run.dropped_rows import MOST_NAMED
+from cdspark.run.pool_dates import Pool
 from cdspark.run.tables import Tables
 from cdspark.schema import ALL_DROPPED, SERIES, Row, keys_of
 from cdspark.spark.caches import Caches
@@ -42,14 +43,17 @@ class Analysis:
         self,
         spark: SparkSession,
         run: Run,
-        tables: Tables,
+        tables: Tables | None,
         details: Details,
         caches: Caches,
         store: Store | None = None,
+        conclude: Callable[[Pool | None], tuple[Run, Tables]] | None = None,
     ) -> None:
+        """A stored run has no `tables` yet. A fresh one can `conclude` again, with another pool."""
         self.spark, self.run, self.details, self.store = spark, run, details, store
-        self.statistics, self.series = tables
-        self._caches = caches
+        self.statistics: AnyStatistics = tables.statistics if tables else self._stored_statistics()
+        self._series = tables.series if tables else None
+        self._caches, self._conclude = caches, conclude
         self._rankings: dict[str, tuple[int, list[Row]]] = {}
         self._examined_rows: list[Row] | None = None
         # A run that is published unwritten needs an id all the same, and its first write takes it.
@@ -68,10 +72,39 @@ class Analysis:
         store, caches = Store(spark, path), Caches()
         run = store.find(run_id)
         with explained():
-            tables = _stored_tables(store, run)
-        return cls(
-            spark, run, tables, Details(spark, run, caches, source, store=store), caches, store
-        )
+            details = Details(spark, run, caches, source, store=store)
+            return cls(spark, run, None, details, caches, store)
+
+    def _stored_statistics(self) -> SparkStatistics:
+        assert self.store is not None
+        return SparkStatistics(self.store.read("statistics", self.run))
+
+    @property
+    def series(self) -> AnySeries:
+        """Stored series are opened only when asked for, so damage there costs nothing else."""
+        if self._series is None:
+            assert self.store is not None
+            with explained():
+                frame = self.store.read("series", self.run)
+            self._series = SparkSeries(frame, is_full=self.run.options["series"] == "full")
+        return self._series
+
+    @series.setter
+    def series(self, series: AnySeries) -> None:
+        self._series = series
+
+    def pool_with(self, store: Store, dates: int | None) -> None:
+        """Judge the run again beside a store's last dates or, with None, by itself."""
+        if dates is None and not (self._conclude and self.run.pooled):
+            return
+        if self._conclude is None:
+            raise InputError("A stored run cannot be pooled afterwards. Run its date again.")
+        pool = None if dates is None else Pool.of(store, self.run.date, check_pool("pool", dates))
+        with self.details.scrubbed(), explained():
+            run, tables = self._conclude(pool)
+        self.run = replace(run, run_id=self.run.run_id, date=self.run.date)
+        self.replace_statistics(tables.statistics)
+        self._unwritten_id, self._published = None, {}
 
     def close(self) -> None:
         self._caches.release()
@@ -213,10 +246,9 @@ class Analysis:
         self.store, self.stored_runs = store, None
         # With no cache, Spark would compute them again for each action.
         if not self._caches.holds_any and isinstance(self.series, SparkSeries):
-            stored = _stored_tables(store, self.run)
-            self.series = stored.series
+            self._series = None
             if isinstance(self.statistics, SparkStatistics):
-                self.statistics = stored.statistics
+                self.statistics = self._stored_statistics()
 
     def _tables(self, run: Run) -> dict[str, DataFrame | pa.Table]:
         has_series = run.options["series"] != "none"
@@ -228,11 +260,14 @@ class Analysis:
 
     def recent_runs(self) -> list[Run]:
         if self.stored_runs is None:
-            self.stored_runs = self.store.recent_runs(self.run.date) if self.store else []
+            dates = dates_to_read(self.run.pooled.asked if self.run.pooled else None)
+            self.stored_runs = self.store.recent_runs(self.run.date, dates) if self.store else []
         return self.stored_runs
 
     def earlier_runs(self) -> list[Run]:
-        return history.earlier_runs(self.recent_runs(), self.run)
+        """The current runs of the recent dates that asked the same, and are whole."""
+        runs = history.earlier_runs(self.recent_runs(), self.run)
+        return self.store.whole(runs) if self.store else []
 
     def acknowledgements(self) -> list[known.Acknowledgement]:
         """The acknowledgements in force, read afresh since one may be added at any time."""
@@ -251,11 +286,6 @@ class Analysis:
         with explained():
             statistics = store.read("statistics", self.run) if store else self.statistics.frame
         catalog.publish(statistics, run, table, job or catalog.job_name(run, store))
-
-
-def _stored_tables(store: Store, run: Run) -> Tables:
-    series = SparkSeries(store.read("series", run), is_full=run.options["series"] == "full")
-    return Tables(SparkStatistics(store.read("statistics", run)), series)
 
 
 def _noted(run: Run, note: str) -> Run:

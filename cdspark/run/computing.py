@@ -2,7 +2,9 @@
 
 import datetime
 import logging
-from dataclasses import fields, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 from pyspark.sql import SparkSession
@@ -12,6 +14,7 @@ from cdspark.checks import order
 from cdspark.checks.evidence import Seen
 from cdspark.options import Options, Source, secrets
 from cdspark.options.declaration import declared
+from cdspark.plan.dropped import Lost, Place
 from cdspark.plan.sizing.sample import too_many
 from cdspark.reading.care import Care
 from cdspark.reading.columns.stand_ins import text_of
@@ -23,6 +26,8 @@ from cdspark.run.dropped_rows import locate_dropped
 from cdspark.run.findings import Marks, mark_findings
 from cdspark.run.from_source import given_by
 from cdspark.run.judging import judge
+from cdspark.run.pool_dates import Pool
+from cdspark.run.pooling import pooled
 from cdspark.run.preparing import Prepared, prepare
 from cdspark.run.routes import HeldRows
 from cdspark.run.tables import Tables, compute
@@ -38,7 +43,7 @@ from cdspark.version import __version__
 _log = logging.getLogger("cdspark")
 
 
-def analyse(source: Source, options: Options) -> Analysis:
+def analyse(source: Source, options: Options, pool: Pool | None = None) -> Analysis:
     """Answer one question about one table. Every command and function starts here."""
     is_frame = hasattr(type(source.input), "sparkSession")
     spark: SparkSession = with_package(source.input.sparkSession) if is_frame else get_spark()
@@ -59,55 +64,98 @@ def analyse(source: Source, options: Options) -> Analysis:
             rows = wording.plural(prepared.seen.census.used, "row")
             with progress(spark, f"Computing the statistics of {rows}"):
                 tables = compute(spark, prepared.rows)
-            run, tables = conclude(spark, source, prepared, tables, selected.notes, started)
+            computed = Computed(spark, source, prepared, tables, selected.notes, started)
+            analysis = computed.analysis(caches, pool)
             if isinstance(prepared.rows, HeldRows):  # otherwise zooms and diagrams read the caches
                 caches.release()
-            details = Details(spark, run, caches, source, prepared.rows)
-            return Analysis(spark, run, tables, details, caches)
+            return analysis
 
 
-def conclude(
-    spark: SparkSession,
-    source: Source,
-    prepared: Prepared,
-    tables: Tables,
-    reading_notes: list[str],
-    started: datetime.datetime,
-) -> tuple[Run, Tables]:
-    """Choose the findings and gather the notes. Returns the run's entry, and its marked tables."""
-    seen, statistics = prepared.seen, tables.statistics
-    options, totals = seen.options, statistics.totals()
-    if totals.found > options.max_subpopulations:
-        raise too_many(f"{totals.found:,}", options.max_subpopulations)
+@dataclass
+class Computed:
+    """A run whose statistics are there, and whose findings are still to be chosen."""
 
-    marks = Marks([], [], totals.flagged)
-    if totals.flagged and options.candidates:
-        with progress(spark, "Choosing the distinct findings"):
-            marks = mark_findings(statistics, totals, prepared.rows, seen.names)
-    marks, vanished, losses = locate_dropped(marks, statistics, prepared)
+    spark: SparkSession
+    source: Source
+    prepared: Prepared
+    tables: Tables
+    reading_notes: list[str]
+    started: datetime.datetime
+    _logged: set[str] = field(default_factory=set)
 
-    notes = [secrets.scrub(note, source) for note in reading_notes + order.notes_on_rows(seen)]
-    on_results = totals.notes + order.notes_on_results(seen, statistics)
-    notes += [note for note in on_results if note not in notes]
-    notes += wording.losses(losses, seen.names)
-    for note in notes + [wording.dropped_rows(seen.census.dropped)] * bool(seen.census.dropped):
-        _log.warning("%s", note)
-    statistics = statistics.marked(marks.rows)
-    statistics = statistics.with_rows(vanished) if len(vanished) else statistics
-    run = _entry(source, started, seen, totals, marks, notes, len(vanished))
-    run = replace(run, judgement=judge(statistics, seen)) if options.tolerance else run
-    return run, Tables(statistics, tables.series)
+    def analysis(self, caches: Caches, pool: Pool | None = None) -> Analysis:
+        run, tables = self.conclude(pool)
+        details = Details(self.spark, run, caches, self.source, self.prepared.rows)
+        return Analysis(self.spark, run, tables, details, caches, conclude=self.conclude)
+
+    @cached_property
+    def _totals(self) -> Totals:
+        return self.tables.statistics.totals()
+
+    @property
+    def unjudged(self) -> Run:
+        """The run's entry, before any pooling or choice of findings."""
+        return _entry(self.source, self.started, self.prepared.seen, self._totals)
+
+    @cached_property
+    def _dropped(self) -> Mapping[Place, Lost]:
+        return self.prepared.given.count_dropped() if self.prepared.seen.census.dropped else {}
+
+    def _warn(self, notes: list[str]) -> None:
+        for note in notes:
+            if note not in self._logged:
+                _log.warning("%s", note)
+        self._logged.update(notes)
+
+    def conclude(self, pool: Pool | None) -> tuple[Run, Tables]:
+        """Pool, choose the findings and gather the notes. Returns the entry and marked tables."""
+        source, seen, statistics = self.source, self.prepared.seen, self.tables.statistics
+        options, totals, run = seen.options, self._totals, self.unjudged
+        if totals.found > options.max_subpopulations:
+            raise too_many(f"{totals.found:,}", options.max_subpopulations)
+        if pool:
+            options.check_poolable()
+            run = replace(run, date=pool.tonight)
+            statistics, dates, notes = pooled(statistics, run, self.prepared.rows.method, pool)
+            first = dates.dates[0] if len(dates.dates) > 1 else None
+            run = replace(
+                run, pooled=dates, notes=notes, names=replace(run.names, first_pooled=first)
+            )
+            totals = statistics.totals()
+
+        marks = Marks([], [], totals.flagged)
+        if totals.flagged and options.candidates:
+            with progress(self.spark, "Choosing the distinct findings"):
+                marks = mark_findings(statistics, totals, self.prepared.rows, seen.names)
+        marks, vanished, losses = locate_dropped(marks, statistics, seen, self._dropped)
+
+        notes = [
+            secrets.scrub(own, source) for own in self.reading_notes + order.notes_on_rows(seen)
+        ]
+        on_results = totals.notes + order.notes_on_results(seen, statistics)
+        notes += [note for note in on_results if note not in notes]
+        notes += run.notes + wording.losses(losses, seen.names)
+        self._warn(notes + [wording.dropped_rows(run.dropped)] * bool(run.dropped))
+        statistics = statistics.marked(marks.rows)
+        statistics = statistics.with_rows(vanished) if len(vanished) else statistics
+        run = replace(
+            run,
+            finished_at=now(),
+            subpopulations=totals.found + len(vanished),
+            tested=totals.tested,
+            flagged=totals.flagged,
+            notes=notes,
+            findings=len(marks.findings) if options.candidates else None,
+            unexamined=marks.unexamined,
+            detectable=totals.detectable,
+            alone=marks.alone,
+            all_dropped=len(vanished),
+            judgement=judge(statistics, seen) if options.tolerance else None,
+        )
+        return run, Tables(statistics, self.tables.series)
 
 
-def _entry(
-    source: Source,
-    started: datetime.datetime,
-    seen: Seen,
-    totals: Totals,
-    marks: Marks,
-    notes: list[str],
-    all_dropped: int,
-) -> Run:
+def _entry(source: Source, started: datetime.datetime, seen: Seen, totals: Totals) -> Run:
     options, census = seen.options, seen.census
     return Run(
         run_id=None,
@@ -124,15 +172,10 @@ def _entry(
         rows_used=census.used,
         dropped=dict(census.dropped),
         checksum=census.checksum,
-        subpopulations=totals.found + all_dropped,
+        subpopulations=totals.found,
         tested=totals.tested,
         flagged=totals.flagged,
-        notes=notes,
-        findings=len(marks.findings) if options.candidates else None,
-        unexamined=marks.unexamined,
-        detectable=totals.detectable,
-        alone=marks.alone,
-        all_dropped=all_dropped,
+        notes=[],
     )
 
 

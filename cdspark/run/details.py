@@ -10,7 +10,7 @@ from typing import TypeVar
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
-from cdspark.errors import CdsparkError, InputError, SourceChangedError
+from cdspark.errors import CdsparkError, DamagedError, InputError, SourceChangedError
 from cdspark.maths.paper.reliability import Diagram, DiagramKind
 from cdspark.maths.paper.statistics import Series
 from cdspark.maths.toolbox.records import concatenate
@@ -60,7 +60,13 @@ class Details:
     @cached_property
     def diagrams(self) -> dict[DiagramKey, Diagram]:
         """The diagrams that were saved with the run, and those computed since."""
-        return diagrams.from_frame(self._store.read("diagrams", self._run)) if self._store else {}
+        if self._store is None:
+            return {}
+        try:
+            return diagrams.from_frame(self._store.read("diagrams", self._run))
+        except DamagedError:  # the source may still give them
+            self._store.parts.warn()
+            return {}
 
     @property
     def has_rows(self) -> bool:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from cdspark.arrow_types import arrow_schema
+from cdspark.checks.evidence import Seen
 from cdspark.errors import SourceChangedError
 from cdspark.kernels.keyed_rows import Grouping
 from cdspark.maths.significance.losses import NOTABLE_ROWS, chance_of_loss, is_far_more
@@ -16,7 +17,6 @@ from cdspark.plan.dropped import Lost, Place
 from cdspark.question.shape import Shape
 from cdspark.results.statistics_table import AnyStatistics
 from cdspark.run.findings import Marks
-from cdspark.run.preparing import Prepared
 from cdspark.schema import ALL_DROPPED, KEYS, MARKS, STATISTICS, Keys, Row, joined_label, keys_of
 
 MOST_NAMED = 1000
@@ -142,19 +142,20 @@ def _distinct(uneven: Sequence[_Loss]) -> list[_Loss]:
     return sorted(kept, key=lambda loss: (-loss.lost, str(keys_of(loss.row))))[:MOST_NAMED]
 
 
-def locate_dropped(marks: Marks, statistics: AnyStatistics, prepared: Prepared) -> Located:
+def locate_dropped(
+    marks: Marks, statistics: AnyStatistics, seen: Seen, counts: Mapping[Place, Lost]
+) -> Located:
     """Say what each finding has lost, and find those that lost all rows or far more than others."""
-    census, options, schema = prepared.seen.census, prepared.seen.options, arrow_schema(STATISTICS)
+    census, options, schema = seen.census, seen.options, arrow_schema(STATISTICS)
     if not census.dropped:
         return Located(marks, schema.empty_table(), [])
-    counts = prepared.given.count_dropped()
     in_datasets = sum(lost.rows for (number, _), lost in counts.items() if number == 0)
     if in_datasets != census.read - census.used:
         raise SourceChangedError()
     columns = statistics.columns({}, (*KEYS, "n", "n_against", "m")).to_pydict().values()
     sizes = {row[:3]: _Sizes(*row[3:]) for row in zip(*columns, strict=True)}
 
-    losses = list(_losses(counts, sizes, marks.findings, prepared.seen.shape))
+    losses = list(_losses(counts, sizes, marks.findings, seen.shape))
     level = _FALSE_WARNINGS / max(len(losses), 1)
     uneven = _distinct([loss for loss in losses if loss.is_uneven(level, options.min_size)])
     is_named, is_finding = set(uneven), set(map(keys_of, marks.findings))

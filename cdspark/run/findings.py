@@ -49,7 +49,10 @@ def _candidates(rows: Sequence[Row], method: Method) -> Candidates:
     if method.tolerance:
         level = _column(rows, "observed") - _column(rows, "deviation_from_others")
         share = _column(rows, "overlap") if method.baseline.dilutes else 1
-        tolerated = method.tolerance.at(level) * share / _column(rows, "kuiper")
+        size, gap = _column(rows, "kuiper") / share, _column(rows, "pooled_deviation")
+        is_pooled = np.array([row["test"] == "pooled" for row in rows])
+        level = np.where(is_pooled, _column(rows, "pooled_observed") - gap, level)
+        tolerated = method.tolerance.at(level) / np.where(is_pooled, np.abs(gap), size)
     return Candidates(
         _column(rows, "log10_p_value"),
         _column(rows, "n"),
@@ -60,7 +63,10 @@ def _candidates(rows: Sequence[Row], method: Method) -> Candidates:
 
 def _contrasts(sums: Sequence[BandSums], rows: Sequence[Row], method: Method) -> Contrasts:
     if method.interaction is None:
-        return method.baseline.contrasts(sums)
+        contrasts = method.baseline.contrasts(sums)
+        is_pooled = np.array([row["test"] == "pooled" for row in rows])
+        contrasts.take_gaps(is_pooled, _column(rows, "pooled_deviation") / method.response_scale)
+        return contrasts
     departures = _column(rows, "deviation_from_others")
     if method.interaction == "ratio":
         observed, expected = _column(rows, "observed"), _column(rows, "expected")

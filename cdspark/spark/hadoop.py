@@ -5,6 +5,7 @@ own readers may ask: over Spark Connect, or where they alone have the credential
 """
 
 import re
+import time
 import uuid
 from contextlib import suppress
 from typing import Any
@@ -90,3 +91,27 @@ def takes_a_file(spark: SparkSession, folder: str) -> bool | None:
         for path in made:
             system.delete(path, False)
     return True
+
+
+def make_marker(spark: SparkSession, name: str, longest: float) -> bool | None:
+    """Make an empty file. False if it is there already, and is under `longest` seconds old."""
+    try:
+        system, path = _located(spark, name)
+        if system.exists(path):
+            if time.time() - system.getFileStatus(path).getModificationTime() / 1000 < longest:
+                return False
+            system.delete(path, False)
+        system.create(path, False).close()
+    except Exception as error:
+        return (
+            False
+            if re.search("AlreadyExists|AlreadyBeingCreated|FileNotFound", str(error))
+            else None
+        )
+    return True
+
+
+def remove_marker(spark: SparkSession, name: str) -> None:
+    with suppress(Exception):  # it may be allowed to add files and not to delete them
+        system, path = _located(spark, name)
+        system.delete(path, False)

@@ -4,7 +4,7 @@ import logging
 import posixpath
 import re
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 
@@ -126,6 +126,12 @@ def published_rows(spark: SparkSession, table: str, runs: Iterable[Run]) -> dict
 def is_whole(rows: int | None, run: Run) -> bool:
     """Whether so many rows are a whole run. With no transactions, it may have been added twice."""
     return bool(rows) and (rows or 0) % run.subpopulations == 0
+
+
+def unpublished(spark: SparkSession, table: str, runs: Sequence[Run]) -> list[Run]:
+    """Those of the runs that the table does not have whole."""
+    present = published_rows(spark, table, runs) if runs else {}
+    return [run for run in runs if not is_whole(present.get(run.run_id), run)]
 
 
 def _is_forgetful(spark: SparkSession) -> bool:

@@ -8,12 +8,11 @@ from dataclasses import asdict, fields
 from typing import Any
 
 import pyarrow as pa
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
 from cdspark.arrow_types import arrow_schema
 from cdspark.options.choices import Choice
-from cdspark.storage.run_records import Judgement, Run, now
+from cdspark.schema import Row
+from cdspark.storage.run_records import Judgement, PooledDates, Run, now
 from cdspark.wording import Names
 from cdspark.wording.source_sql import SourceSql
 
@@ -45,10 +44,12 @@ COLUMNS = {
     "alone": "bigint",
     "all_dropped": "bigint",
     "judgement": "string",
+    "pooled": "string",
+    "written": "map<string, bigint>",
 }
 _JSON = ("source", "options", "names")
 _TIMES = ("started_at", "finished_at")
-_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.timezone.utc)
+_RECORDS = {"judgement": Judgement, "pooled": PooledDates}
 
 
 def to_table(run: Run) -> pa.Table:
@@ -56,35 +57,24 @@ def to_table(run: Run) -> pa.Table:
     # Releases have written this key, and queries may read it.
     row["names"]["calibration"] = run.command == "calibrate"
     row |= {name: json.dumps(row[name], ensure_ascii=False) for name in _JSON}
-    row["judgement"] = row["judgement"] and json.dumps(row["judgement"], ensure_ascii=False)
+    row |= {name: row[name] and json.dumps(row[name], ensure_ascii=False) for name in _RECORDS}
+    row["written"] = run.written and list(run.written.items())
     return pa.Table.from_pylist([row], arrow_schema(COLUMNS))
 
 
-def _run(row: dict[str, Any]) -> Run:
-    """A run's entry, from a stored row whose times are microseconds."""
-    row |= {name: json.loads(row[name]) for name in _JSON} | {"dropped": dict(row["dropped"])}
-    row |= {name: _EPOCH + datetime.timedelta(microseconds=row[name]) for name in _TIMES}
+def from_row(stored: Row, run_id: str) -> Run:
+    """A run's entry, from its stored row."""
+    row = {**stored, "run_id": run_id} | {name: json.loads(stored[name]) for name in _JSON}
+    row |= {name: row[name].astimezone(datetime.timezone.utc) for name in _TIMES}
+    row["dropped"], row["written"] = dict(row["dropped"]), row["written"] and dict(row["written"])
     choices = [Choice(**choice) for choice in row["names"].get("choices", ())]
     row["names"].pop("calibration", None)
     if sql := row["names"].get("sql"):
         row["names"]["sql"] = SourceSql.from_stored(sql)
     row["names"] = Names(**row["names"] | {"choices": choices, "command": row["command"]})
-    if judgement := row.get("judgement"):
-        row["judgement"] = Judgement(**json.loads(judgement))
-    return Run(**{field.name: row.get(field.name) for field in fields(Run)})  # type: ignore[arg-type]
-
-
-def from_frame(frame: DataFrame) -> list[Run]:
-    # Timestamps would be collected in the client's time zone.
-    rows = frame.withColumns({name: F.unix_micros(name) for name in _TIMES}).collect()
-    return [_run(row.asDict()) for row in rows]
-
-
-def from_table(table: pa.Table, run_id: str) -> list[Run]:
-    for name in _TIMES:
-        micros = table.column(name).cast(pa.timestamp("us", "UTC")).cast(pa.int64())
-        table = table.set_column(table.column_names.index(name), name, micros)
-    return [_run(row | {"run_id": run_id}) for row in table.to_pylist()]
+    for name, kind in _RECORDS.items():
+        row[name] = row[name] and kind(**json.loads(row[name]))
+    return Run(**{field.name: row[field.name] for field in fields(Run)})
 
 
 def new_id(run: Run) -> str:

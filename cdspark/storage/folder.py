@@ -2,12 +2,15 @@
 
 import os
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+import uuid
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
+from urllib.parse import unquote
 
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame, DataFrameReader, SparkSession
 
 from cdspark.arrow_types import arrow_schema
 from cdspark.errors import CdsparkError, InputError
@@ -16,9 +19,10 @@ from cdspark.spark import hadoop, paths
 from cdspark.spark.arrow import to_frame
 from cdspark.spark.failures import CancelledError, explained
 from cdspark.spark.literals import ddl, local_table
+from cdspark.storage import locks
 
 SHARE_ADVICE = "Give a folder that all machines share, such as one on HDFS or an object store."
-_PROBE = "_write_check"
+_PROBE, _LOCK = "_write_check", "_sending"
 
 
 def _write_here(folder: Path, table: pa.Table) -> None:
@@ -31,21 +35,33 @@ def _write_here(folder: Path, table: pa.Table) -> None:
     (folder / "_SUCCESS").touch()
 
 
+def write_whole(path: Path, text: str) -> Path:
+    """Write a text file on this machine, so that a full disk or a kill never leaves half of it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if path.exists() and not path.is_file():  # such as /dev/stdout
+        path.write_text(text, encoding="utf-8")
+        return path
+    target = path.resolve()
+    unfinished = target.with_name(f".{uuid.uuid4().hex}.unfinished")
+    try:
+        unfinished.write_text(text, encoding="utf-8")
+        unfinished.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        unfinished.unlink(missing_ok=True)
+    return path
+
+
 def _probe_here(folder: Path) -> None:
     """It leaves nothing behind, not even the folder."""
     nearest = next(own for own in (folder, *folder.parents) if os.path.lexists(own))
     tempfile.TemporaryFile(prefix=".probe-", dir=nearest).close()
 
 
-def read_here(folder: Path, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
-    """Each file of a small table on this machine, without Spark."""
-    for file in folder.glob("[!._]*"):
-        try:
-            opened = pq.ParquetFile(file, coerce_int96_timestamp_unit="us")
-            table = opened.read(columns, use_threads=False)
-        except (pa.ArrowException, OSError) as error:
-            raise InputError(f"Cannot read the entry {file}: {error}") from None
-        yield table
+def is_data(name: str) -> bool:
+    """Whether a file in a part holds its rows. Desktops and sync tools leave others there."""
+    return name.endswith(".parquet") and not name.startswith((".", "_"))
 
 
 class Folder:
@@ -96,8 +112,11 @@ class Folder:
             cause = str(error).removeprefix("Spark failed: ")
             raise InputError(f"Cannot write to {self.path}: {cause}") from error.__cause__
 
+    def _at(self, name: str) -> str:
+        return f"{self._root}/{name}"
+
     def _pattern(self, name: str) -> str:
-        return paths.as_literal_path(f"{self._root}/{name}")
+        return paths.as_literal_path(self._at(name))
 
     def has(self, name: str) -> bool:
         if self.here:
@@ -107,8 +126,22 @@ class Folder:
     def names_in(self, name: str) -> list[str] | None:
         """The names in a subfolder, or None if they cannot be listed."""
         if self.here:
-            return os.listdir(self.here / name) if self.has(name) else []
-        return paths.names_in(self.spark, f"{self._root}/{name}")
+            return os.listdir(self.here / name) if (self.here / name).is_dir() else []
+        names = paths.names_in(self.spark, f"{self._root}/{name}")
+        return self._folders_with_data(name) if names is None else names
+
+    def _folders_with_data(self, name: str) -> list[str] | None:
+        """Over Spark Connect only a reader can list files, and some servers' cannot."""
+        try:
+            files = self.read(name, {"by": "string"}).inputFiles()
+        except Exception as error:
+            return [] if paths.is_not_found(error) else None
+        return sorted({unquote(file).split("/")[-2] for file in files}) or None
+
+    def was_finished(self, name: str) -> bool:
+        """Whether a part that is listed was ever written to its end."""
+        names = self.names_in(name) if self.here else paths.names_in(self.spark, self._at(name))
+        return names is None or any(own == "_SUCCESS" or is_data(own) for own in names)
 
     def write(self, name: str, rows: DataFrame | pa.Table, columns: Mapping[str, str]) -> None:
         if isinstance(rows, pa.Table) and self.here:
@@ -120,33 +153,11 @@ class Folder:
     def write_record(self, name: str, record: Row, columns: Mapping[str, str]) -> None:
         self.write(name, pa.Table.from_pylist([record], arrow_schema(columns)), columns)
 
-    def read_records(
-        self, table: str, key: str, wanted: Sequence[str] | None, columns: Mapping[str, str]
-    ) -> dict[str, Row]:
-        """The one row in each `table/key=VALUE`, by its value. A column that it lacks is None."""
-        names = [] if wanted == [] else self.names_in(table)
-        values = names and [name.partition("=")[2] for name in names if name.startswith(f"{key}=")]
-        if values and wanted is not None:
-            values = sorted({*values} & {*wanted})
-        if values == [] or (values is None and not self.has(table)):
-            return {}
-        if self.here and values:
-            return {
-                value: {name: row.get(name) for name in columns}
-                for value in values
-                for part in read_here(self.here / table / f"{key}={value}", list(columns))
-                for row in part.to_pylist()
-            }
-        rows = self.read_parts(table, values, columns, key).collect()
-        found = {row[key]: row.asDict(recursive=True) for row in rows}
-        return {
-            value: {name: row[name] for name in columns}
-            for value, row in found.items()
-            if wanted is None or value in wanted
-        }
+    def _reader(self, columns: Mapping[str, str]) -> DataFrameReader:
+        return self.spark.read.schema(ddl(columns)).option("pathGlobFilter", "*.parquet")
 
     def read(self, name: str, columns: Mapping[str, str]) -> DataFrame:
-        return self.spark.read.schema(ddl(columns)).parquet(self._pattern(name))
+        return self._reader(columns).parquet(self._pattern(name))
 
     def read_parts(
         self,
@@ -156,7 +167,7 @@ class Folder:
         key: str = "run_id",
     ) -> DataFrame:
         """The rows in those `table/key=VALUE`, or in all, with the key as a column."""
-        reader = self.spark.read.schema(ddl({**columns, key: "string"}))
+        reader = self._reader({**columns, key: "string"})
         if values is None:
             return reader.parquet(self._pattern(table))
         folders = (self._pattern(f"{table}/{key}={value}") for value in values)
@@ -170,16 +181,32 @@ class Folder:
         """A cloud volume or a network disk is on the driver too, under the same path."""
         return (self._mount / name).is_dir()
 
+    def has_page(self, run_id: str) -> bool:
+        """Whether a run's report is there, and was written to its end."""
+        with suppress(OSError):
+            return (
+                (self._mount / "reports" / f"{run_id}.html")
+                .read_bytes()
+                .strip()
+                .endswith(b"</html>")
+            )
+        with explained():
+            pattern = self._pattern(f"reports/run_id={run_id}") + "/part-*"
+            return not self.here and paths.spark_finds(self.spark, pattern)
+
     def write_page(self, run_id: str, page: str) -> str:
         """Returns where."""
         if self.is_mounted(f"runs/run_id={run_id}"):
-            path = self._mount / "reports" / f"{run_id}.html"
-            path.parent.mkdir(exist_ok=True)
-            path.write_text(page, encoding="utf-8")
-            return str(path)
+            return str(write_whole(self._mount / "reports" / f"{run_id}.html", page))
         # Elsewhere Spark is the only portable writer, and it chooses the file's name.
         folder = f"{self._root}/reports/run_id={run_id}"
         with explained():
             pages = local_table(self.spark, [{"page": page}], "page: string")
             pages.write.mode("append").text(folder)
         return folder
+
+    def locked(self) -> AbstractContextManager[None]:
+        """Keep other processes that ask the same waiting, as far as the store can."""
+        if self.here:
+            return locks.on_folder(self.here)
+        return locks.by_marker(self.spark, self._at(_LOCK))

@@ -1,12 +1,12 @@
 """The runs of earlier dates that asked the same question, and their stored rows."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
-from pyspark.sql import functions as F
+import pyarrow as pa
 
 from cdspark.options.choices import Choice
 from cdspark.schema import KEYS, STATISTICS, Keys, Row, keys_of
-from cdspark.spark.literals import has_any, has_keys
+from cdspark.storage.parts import RowFilter
 from cdspark.storage.run_records import Run
 from cdspark.storage.store import Store
 
@@ -48,30 +48,38 @@ def latest_choices(runs: Sequence[Run]) -> tuple[Choice, ...]:
     return tuple({choice.column: choice for run in runs for choice in run.names.choices}.values())
 
 
+def _by_rank(row: Row) -> tuple[object, ...]:
+    keys = [(key is not None, key) for key in keys_of(row)]
+    return row["finding_rank"] or 0, row["log10_p_value"], keys
+
+
 def marked_rows(
     store: Store, runs: Sequence[Run], marks: Sequence[str], columns: Iterable[str]
 ) -> dict[str, list[Row]]:
-    """Each run's rows with any of these marks or, where no findings were chosen, with a flag."""
-    found: dict[str, list[Row]] = {str(run.run_id): [] for run in runs}
-    if flagged := [run for run in runs if run.flagged]:
-        unchosen = F.col("run_id").isin([run.run_id for run in flagged if run.findings is None])
-        is_wanted = F.col("flagged") & (unchosen | has_any(marks))
-        rows = store.statistics_of(flagged).where(is_wanted).select("run_id", *columns)
-        for row in rows.orderBy("finding_rank", "log10_p_value", *KEYS).collect():
-            found[row["run_id"]].append(row.asDict(recursive=True))
-    return found
+    """Each whole run's rows with any of these marks or, if it chose no findings, with a flag."""
+    columns = [*KEYS, "finding_rank", "log10_p_value", *columns]
+    tables: dict[str, pa.Table] = {}
+    for has_chosen in (True, False):
+        alike = [run for run in runs if run.flagged and (run.findings is not None) == has_chosen]
+        wanted = RowFilter({"flagged": [True]}, marks if has_chosen else ())
+        tables |= store.statistics_of(alike, columns, wanted)
+    rows = {run_id: sorted(table.to_pylist(), key=_by_rank) for run_id, table in tables.items()}
+    return {str(run.run_id): rows.get(str(run.run_id), []) for run in store.whole(runs)}
 
 
 def findings_of(store: Store, runs: Sequence[Run]) -> dict[str, list[Row]]:
     return marked_rows(store, runs, ["finding_rank"], STATISTICS)
 
 
-def trends(store: Store, runs: Sequence[Run], rows: Sequence[Row]) -> dict[Keys, list[Row]]:
-    """Each of these rows' statistics in these runs, oldest first."""
-    found: dict[Keys, list[Row]] = {keys_of(row): [] for row in rows}
-    if rows:
-        dates = {run.run_id: run.date for run in runs}
-        stored = store.statistics_of(runs).where(has_keys(rows))
-        for row in (entry.asDict(recursive=True) for entry in stored.collect()):
-            found[keys_of(row)].append(row | {"date": dates[row["run_id"]]})
-    return {keys: sorted(trend, key=lambda row: row["date"]) for keys, trend in found.items()}
+def trends(
+    store: Store, runs: Sequence[Run], keys: Collection[Keys], columns: Iterable[str] = STATISTICS
+) -> dict[Keys, list[Row]]:
+    """These subpopulations' statistics in each whole run that has them, with its `date`."""
+    found: dict[Keys, list[Row]] = {own: [] for own in keys}
+    if found:
+        dates = {str(run.run_id): run.date for run in runs}
+        wanted = RowFilter(dict(zip(KEYS, map(set, zip(*found, strict=True)), strict=True)))
+        for run_id, table in store.statistics_of(runs, columns, wanted).items():
+            for row in table.to_pylist():
+                found.get(keys_of(row), []).append(row | {"date": dates[run_id]})
+    return found

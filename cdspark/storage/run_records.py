@@ -25,6 +25,14 @@ class Judgement:
 
 
 @dataclass(frozen=True)
+class PooledDates:
+    """What `--pool` asked for, and the dates that it got, the run's own among them."""
+
+    asked: int
+    dates: list[str]
+
+
+@dataclass(frozen=True)
 class Run:
     """The columns of `runs`. `run_id` is None until the run is written."""
 
@@ -59,9 +67,22 @@ class Run:
     all_dropped: int | None = None
     # None with no tolerance.
     judgement: Judgement | None = None
+    pooled: PooledDates | None = None
+    # The rows that it wrote to each table. None before version 5.
+    written: dict[str, int] | None = None
+
+    @property
+    def is_pooled(self) -> bool:
+        """Whether its flags rest on earlier dates too."""
+        return self.pooled is not None and len(self.pooled.dates) > 1
 
     def verdict(self) -> str:
         """What the run found, in a few sentences."""
+        if self.pooled is None:
+            return self._findings_in_words()
+        return f"{self._findings_in_words()} {wording.pooled_dates(self.pooled.dates)}"
+
+    def _findings_in_words(self) -> str:
         said = wording.verdict(
             self.flagged, self.tested, self.options["alpha"], self.findings, self.unexamined
         )
@@ -76,4 +97,7 @@ class Run:
             return " ".join([lead, *why])
         if self.flagged or self.detectable is None:
             return said
-        return f"{wording.what_could_be_missed(self.detectable, self.tested, self.names)} {said}"
+        missed = wording.what_could_be_missed(
+            self.detectable, self.tested, self.names, is_lasting=self.is_pooled
+        )
+        return f"{missed} {said}"

@@ -15,6 +15,7 @@ from cdspark.wording.formats import (
 from cdspark.wording.levels import gap_heading, has_interval, levels, signed_gap
 from cdspark.wording.matched_rows import LEANS, balance, correction, means, use_within
 from cdspark.wording.names import Names
+from cdspark.wording.nights import missing_labels, pooled_dates, since
 from cdspark.wording.runs import (
     MOST_ROWS,
     borrowed_spread,
@@ -43,7 +44,7 @@ from cdspark.wording.sentences import (
     who,
     why_undecided,
 )
-from cdspark.wording.undiluted import as_told, is_departure, with_gap_from_others
+from cdspark.wording.undiluted import as_told, is_departure, is_pooled, of_its_night
 from cdspark.wording.verdicts import (
     NOTHING_JUDGED,
     few_undecided,
@@ -76,6 +77,7 @@ __all__ = [
     "gap_heading",
     "has_interval",
     "is_departure",
+    "is_pooled",
     "label",
     "levels",
     "listed",
@@ -83,10 +85,13 @@ __all__ = [
     "losses",
     "means",
     "missing_flags",
+    "missing_labels",
     "not_a_count",
     "number",
+    "of_its_night",
     "pairs",
     "plural",
+    "pooled_dates",
     "printable",
     "probability",
     "rows_and_units",
@@ -94,6 +99,7 @@ __all__ = [
     "scores",
     "sentence",
     "signed_gap",
+    "since",
     "standing",
     "standing_alone",
     "too_many_events",
@@ -109,5 +115,4 @@ __all__ = [
     "which_test",
     "who",
     "why_undecided",
-    "with_gap_from_others",
 ]

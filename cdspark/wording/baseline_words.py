@@ -16,8 +16,9 @@ class Words:
     question: str
     # What a rising curve means.
     direction: str
-    # A finding's two levels, and what stands beside them in the report's chart.
-    claim: str
+    # A finding's two levels; what follows them; and what stands beside them in the report's chart.
+    levels: str
+    detail: str
     aside: str = "{row.excess}"
     # The members and what they are held against: in a diagram, and in the balance.
     lines: tuple[str, str]
@@ -38,23 +39,25 @@ BY_COMMAND = {
         phrase="in the full population",
         question="{names.quantity} among rows with {names.likeness}",
         direction="{names.quantity} is higher than in the full population",
-        claim="{row.observed} against {row.expected} {row.whose} at {names.likeness}{row.gap}, "
-        "{row.total}",
+        levels="{row.observed} against {row.expected} {row.whose} at {names.likeness}",
+        detail="{row.gap}, {row.total}",
         lines=("subpopulation", "full population"),
     ),
     "calibrate": Words(
         phrase="predicted",
         question="Calibration of {names.score} against {names.quantity}",
         direction="{names.quantity} is higher than predicted",
-        claim="{row.observed} against {row.expected} predicted{row.gap}, {row.total}",
+        levels="{row.observed} against {row.expected} predicted",
+        detail="{row.gap}, {row.total}",
         lines=("observed", "ideal"),
     ),
     "compare": Words(
         phrase="in the other group",
         question=f"{{names.quantity}} for {_GROUP} against {_OTHER}{{names.among_alike}}",
         direction=f"{{names.quantity}} is higher for {_GROUP} than for {_OTHER}",
-        claim=f"{{row.observed}} for {_GROUP} against {{row.expected}} for {_OTHER}"
-        "{names.at_likeness}{row.gap_or_raw}",
+        levels=f"{{row.observed}} for {_GROUP} against {{row.expected}} for {_OTHER}"
+        "{names.at_likeness}",
+        detail="{row.gap_or_raw}",
         aside="{row.raw}",
         # The space keeps a name that starts with _ in a legend.
         lines=(f" {_GROUP}", f" {_OTHER}"),
@@ -69,8 +72,8 @@ OF_CHALLENGER = Words(
     phrase=f"for {_OLD}",
     question=f"{_NEW} against {_OLD}, as predictions of {{names.outcome_quantity}}",
     direction=f"{_NEW} has the greater loss",
-    claim=f"{{row.observed}} for {_NEW} against {{row.expected}} for {_OLD}{{row.gap}}"
-    f"{{row.better}}",
+    levels=f"{{row.observed}} for {_NEW} against {{row.expected}} for {_OLD}",
+    detail="{row.gap}{row.better}",
     aside="{row.verdict}",
     lines=("observed", "ideal"),
     headings={"loss ratio": "actual_over_expected"},

@@ -8,7 +8,7 @@ from cdspark.schema import Row
 from cdspark.wording.formats import listed, number, pairs, printable, scores
 from cdspark.wording.levels import levels
 from cdspark.wording.names import Names
-from cdspark.wording.undiluted import as_told, is_against_others
+from cdspark.wording.undiluted import as_told, is_against_others, of_its_night
 
 LEANS = "leans on the fit"
 _MOST_PLACES = 4
@@ -98,7 +98,7 @@ def _to_hundredths(value: float, deviation: float) -> str:
 def correction(row: Row, names: Names) -> str:
     if row.get("correction") is None:
         return ""
-    row = as_told(row, names)
+    row = as_told(of_its_night(row, names), names)
     scale, unit = (100, " points") if names.is_share else (1, "")
     before, after = (
         f"{'+' * (gap > 0)}{number(gap * scale)}"

@@ -50,6 +50,8 @@ class Names:
     # As given: a number, or a percentage as text.
     tolerance: float | str | None = None
     interaction: str | None = None
+    # With `--pool`, the first of several dates.
+    first_pooled: str | None = None
     # None for arrays, and before format version 4.
     sql: SourceSql | None = None
     # For each column whose subpopulations go by value labels, the label of each code.

@@ -92,13 +92,14 @@ def standing_alone(flags: int) -> str:
     return f"{plural(flags, 'weaker flag')} stand{'s' * (flags == 1)} alone."
 
 
-def what_could_be_missed(median: float, tested: int, names: Names) -> str:
+def what_could_be_missed(median: float, tested: int, names: Names, *, is_lasting: bool) -> str:
     """What an all-clear is worth."""
     if names.is_share and median >= 1:
         return "Any gap could have been missed: the rows are too few."
     whose = ", and in half of the subpopulations a larger one" * (tested > 1)
     beside = " from the effect elsewhere" * bool(names.interaction)
-    return f"A gap{beside} of under {amount(median, names)} could have been missed{whose}."
+    gap = "lasting gap" if is_lasting else "gap"
+    return f"A {gap}{beside} of under {amount(median, names)} could have been missed{whose}."
 
 
 def extra_columns(names: Names) -> dict[str, str]:

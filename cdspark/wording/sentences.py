@@ -10,8 +10,9 @@ from cdspark.wording.formats import label, listed, number, pairs, plural, probab
 from cdspark.wording.levels import gap, has_interval, levels
 from cdspark.wording.matched_rows import LEANS, unmatched, widest, widest_places
 from cdspark.wording.names import Names
+from cdspark.wording.nights import pooled_rows, since
 from cdspark.wording.ranges import apart_within, number_name
-from cdspark.wording.undiluted import as_told, is_against_others, is_departure
+from cdspark.wording.undiluted import as_told, is_against_others, is_departure, is_pooled
 from cdspark.wording.verdicts import verdict_clause, what_is_open
 
 # Its estimate is never below 1, so chance alone puts it a little above.
@@ -22,6 +23,7 @@ _TESTS = {
     "mean": "the test of the mean gap, which is where the curve ends",
     "kuiper": "Kuiper's test of the curve's range",
     "multiscale": "the multiscale test of narrow ranges",
+    "pooled": "the test of the mean gap over several dates",
 }
 _UNTESTED = {
     "too_small": "too few rows to test",
@@ -118,7 +120,7 @@ class Phrases:
     def __init__(self, row: Row, names: Names) -> None:
         self._stored, self._row, self._names = row, as_told(row, names), names
         self.observed, self.expected = levels(
-            row["observed"], self._row["expected"], names, row["kuiper"] / 2
+            self._row["observed"], self._row["expected"], names, row["kuiper"] / 2
         )
         self.whose = "for the others" if is_against_others(row, names) else "expected"
 
@@ -178,6 +180,9 @@ def aside(row: Row, names: Names) -> str:
         here, there = effect_here(row, names), effect_elsewhere(row, names)
         return f"{names.interaction} {here}, elsewhere {there}"
     phrases = Phrases(row, names)
+    if is_pooled(row):
+        when = since(row, names) if row["pooled_since"] else f"on {row['pooled_dates']:,} dates"
+        return f"{phrases.observed} against {phrases.expected}, {when}"
     if names.is_plain:
         return f"{phrases.observed} against {phrases.expected}"
     said = names.say(names.words.aside, phrases)
@@ -185,7 +190,15 @@ def aside(row: Row, names: Names) -> str:
 
 
 def _against_expected(row: Row, names: Names) -> str:
-    return names.say(names.words.claim, Phrases(row, names)) + _peak(row, names)
+    phrases = Phrases(row, names)
+    claim = names.say(names.words.levels + names.words.detail, phrases) + _peak(row, names)
+    return claim + (f"; it has lasted {since(row, names)}" if row.get("pooled_since") else "")
+
+
+def _over_dates(row: Row, names: Names) -> str:
+    phrases = Phrases(row, names)
+    claim = names.say(names.words.levels, phrases) + phrases.gap
+    return claim + (f", {since(row, names)}" if row["pooled_since"] else "")
 
 
 def _slope(row: Row, names: Names) -> str:
@@ -278,7 +291,9 @@ def sentence(row: Row, names: Names) -> str:
         return (
             f"{who(row, names)}: {_why_untested(row, names)} ({size}){verdict_clause(row, names)}"
         )
-    if is_departure(row, names):
+    if is_pooled(row):
+        claim, size = _over_dates(row, names), pooled_rows(row)
+    elif is_departure(row, names):
         claim = effect_claim(row, names)
     elif not row["range_deviation"]:
         claim = f"the same as {names.say(names.words.phrase)}"
@@ -291,7 +306,8 @@ def sentence(row: Row, names: Names) -> str:
 def why_undecided(row: Row, names: Names) -> str:
     if row["gap_bound"] is None:
         return sentence(row, names)
-    return f"{who(row, names)} ({rows_and_units(row, names)}): {what_is_open(row, names)}"
+    size = pooled_rows(row) if is_pooled(row) else rows_and_units(row, names)
+    return f"{who(row, names)} ({size}): {what_is_open(row, names)}"
 
 
 def standing(row: Row) -> str:

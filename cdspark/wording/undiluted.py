@@ -2,10 +2,11 @@
 
 In a screen the members are part of their own baseline, so `mean_deviation` and `expected` show only
 the share `overlap` of the gap. Sentences, tables and charts give the whole of it. With an
-interaction, they give the gap that is left beside the effect elsewhere.
+interaction, they give the gap that is left beside the effect elsewhere, and with `--pool` that of
+the pooled dates.
 """
 
-from cdspark.schema import Row
+from cdspark.schema import POOLED_GAP, Row
 from cdspark.wording.names import Names
 
 _GAP = {
@@ -27,12 +28,14 @@ def is_departure(row: Row, names: Names) -> bool:
     return bool(names.interaction) and row.get("q_value") is not None
 
 
-def with_gap_from_others(row: Row, names: Names) -> Row:
-    """Give a row from before format version 5 its undiluted gap, so that it fits in a trend."""
-    if not names.baseline.dilutes or is_against_others(row, names) or not row.get("overlap"):
+def of_its_night(row: Row, names: Names) -> Row:
+    """A row without pooled figures. One from before format version 5 gains its undiluted gap."""
+    row = {**row, "pooled_deviation": None}
+    if not row.get("overlap") or row.get("deviation_from_others") is not None:
         return row
+    share = row["overlap"] if names.baseline.dilutes else 1
     known = {name: row[diluted] for diluted, name in _GAP.items() if row.get(diluted) is not None}
-    return {**row, **{name: value / row["overlap"] for name, value in known.items()}}
+    return {**row, **{name: value / share for name, value in known.items()}}
 
 
 def _ratio(diluted: float | None, overlap: float) -> float | None:
@@ -63,8 +66,28 @@ def _against_others(row: Row, names: Names) -> Row:
     }
 
 
+def is_pooled(row: Row) -> bool:
+    """Whether a row is told by its pooled figures. One that its own night flagged is not."""
+    return row.get("pooled_deviation") is not None and (
+        row["test"] == "pooled" or not row["flagged"]
+    )
+
+
+def _as_pooled(row: Row) -> Row:
+    gaps = [row[name] for name in POOLED_GAP]
+    observed = row["pooled_observed"]
+    return {
+        **row,
+        **dict(zip(_GAP, gaps, strict=True)),
+        **dict(zip(_GAP.values(), gaps, strict=True)),
+        **{"n": row["pooled_n"], "observed": observed, "expected": observed - gaps[0]},
+    }
+
+
 def as_told(row: Row, names: Names) -> Row:
     """The row with the figures to print: undiluted, and with no rounding error for a gap."""
+    if is_pooled(row):
+        return _as_pooled(row)
     if is_departure(row, names):
         return {**row, **{own: row[name] for own, name in _GAP.items()}}
     is_nothing = 0 < abs(row.get("mean_deviation") or 0) < _ROUNDING * (row["kuiper"] or 0)

@@ -4,6 +4,7 @@ from cdspark.schema import Row
 from cdspark.wording.formats import number, plural
 from cdspark.wording.levels import amount
 from cdspark.wording.names import Names
+from cdspark.wording.undiluted import as_told
 
 NOTHING_JUDGED = "No subpopulation could be judged."
 
@@ -28,6 +29,14 @@ def run_verdict(verdict: str, counts: tuple[int, int, int], names: Names) -> str
 
 
 def what_is_bounded(names: Names) -> str:
+    over_dates = (
+        " Where one date has too few rows to tell, the bound is of the mean gap over the pooled "
+        "dates, and gaps that cancel count only as far as single dates show them."
+    )
+    return _bounded_on_one_date(names) + over_dates * bool(names.first_pooled)
+
+
+def _bounded_on_one_date(names: Names) -> str:
     if names.is_plain:
         return f"Within means that the gap is at most {tolerance(names)}."
     part = f"range of {names.axis}" if names.axis_has_ranges else "stretch of the curve"
@@ -56,6 +65,7 @@ def too_much_undecided(subject: str, share: float, most: float) -> str:
 
 def bound(row: Row, names: Names) -> str:
     """In the tolerance's terms."""
+    row = as_told(row, names)
     level = abs(row["observed"] - row["deviation_from_others"])
     if isinstance(names.tolerance, str) and level:
         return f"{number(100 * row['gap_bound'] / level)}% of what is expected"

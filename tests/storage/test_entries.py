@@ -18,7 +18,8 @@ def run():
 
 
 def test_an_entry_comes_back_as_it_was_written(run):
-    (stored,) = entry.from_table(entry.to_table(run), "its id")
+    (row,) = entry.to_table(run).to_pylist()
+    stored = entry.from_row(row, "its id")
     assert stored.dropped == {"missing_response": 7}
     assert replace(stored, run_id=None, names=run.names) == run
     assert stored.names.say(stored.names.words.question) == "r among rows with similar s"

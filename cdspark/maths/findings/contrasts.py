@@ -54,6 +54,10 @@ class Contrasts:
             for cumulant, power in zip(vars(noise).values(), powers, strict=True)
         ]
 
+    def take_gaps(self, chosen: Array, gaps: Array) -> None:
+        """Give the chosen candidates these gaps at every score, in place of what the rows show."""
+        self.residual[:, chosen] = self.size[:, chosen] * gaps[chosen]
+
     def _shared(self, candidate: int) -> Array:
         return np.vstack([band.shared[candidate].toarray() for band in self._bands])
 

@@ -65,17 +65,23 @@ class GapAndTolerance(Record):
         return log10_either(of_kuiper, of_end, _END_SHARE)
 
     def rows_to_decide(self, rows: Array, settings: Settings) -> Array:
-        """The rows at which a level gap gets its verdict four times in five, to two digits.
+        seen = np.maximum(np.abs(self.mean_gap), np.abs(self.widest_gap) - self.error)
+        return rows_to_decide(rows, seen, self.error, self.tolerated, settings)
 
-        That gap is taken to lie half the tolerance away from it. If the one that was seen lies
-        nearer, that counts, but as no nearer than its own standard error.
-        """
-        quantile, error = _one_sided(settings), self.error
-        seen = np.maximum(np.abs(self.mean_gap), np.abs(self.widest_gap) - error)
-        distance = np.minimum(np.maximum(np.abs(self.tolerated - seen), error), self.tolerated / 2)
-        needed = rows * np.maximum(((quantile + _MARGIN) * error / distance) ** 2, _LEAST_GROWTH)
-        unit = 10 ** np.maximum(np.floor(np.log10(needed)) - 1, 0)
-        return np.where(needed < 1e18, np.ceil(needed / unit) * unit, np.nan)
+
+def rows_to_decide(
+    rows: Array, seen: Array, error: Array, tolerated: Array, settings: Settings
+) -> Array:
+    """The rows at which a level gap gets its verdict four times in five, to two digits.
+
+    That gap is taken to lie half the tolerance away from it. If the one that was `seen` lies
+    nearer, that counts, but as no nearer than its own standard error.
+    """
+    distance = np.minimum(np.maximum(np.abs(tolerated - seen), error), tolerated / 2)
+    growth = ((_one_sided(settings) + _MARGIN) * error / distance) ** 2
+    needed = rows * np.maximum(growth, _LEAST_GROWTH)
+    unit = 10 ** np.maximum(np.floor(np.log10(needed)) - 1, 0)
+    return np.where(needed < 1e18, np.ceil(needed / unit) * unit, np.nan)
 
 
 def _one_sided(settings: Settings) -> float:

@@ -82,6 +82,14 @@ class WholeNoise:
         explained = unbiased.difference / np.sqrt(np.maximum(unbiased.of_null, unbiased.of_own))
         return np.asarray(self.totals.curve.difference - explained)
 
+    @property
+    def bias_of_gap(self) -> Array | None:
+        """What small bins may have added to the gap. One night bears a little, but not a month."""
+        noise = self.totals.noise
+        if noise.bin_bias is None:
+            return None
+        return ratio(np.where(self.drift != 0, self.drift, noise.bin_bias.at_most), noise.overlap)
+
     @cached_property
     def gap(self) -> Array:
         """δ: the members' mean less the others', at equal scores."""

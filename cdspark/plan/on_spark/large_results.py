@@ -16,7 +16,7 @@ from cdspark.plan.on_spark.partitions import SparkPartitions
 from cdspark.plan.stages.ranking import needed, ranked, settled
 from cdspark.plan.wire import parcels
 from cdspark.plan.wire.parcels import Kind
-from cdspark.schema import KEYS, MARKS, POINTS, SERIES, STATISTICS
+from cdspark.schema import FILLED_LATER, KEYS, POINTS, SERIES, STATISTICS
 from cdspark.spark.literals import ddl
 
 _TO_GO = ("n_to_go", "width_to_go", "difference_to_go")
@@ -87,7 +87,7 @@ def ranked_on_spark(merged: DataFrame, settings: Settings, partitions: int) -> D
 
     tests = merged.select("id", *needed(settings)).repartition(1)
     flags = tests.mapInArrow(rank, ddl(columns))
-    unmarked = {name: F.lit(None).cast(kind) for name, kind in MARKS.items()}
+    unmarked = {name: F.lit(None).cast(kind) for name, kind in FILLED_LATER.items()}
     return (
         merged.drop(*settled(settings))
         .join(flags.repartition(partitions, "id"), "id")

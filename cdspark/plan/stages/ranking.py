@@ -12,7 +12,7 @@ from cdspark.maths.significance.power import Sensitivity
 from cdspark.maths.significance.tolerance import UNDECIDED, verdicts
 from cdspark.maths.toolbox.records import Array, Columns
 from cdspark.plan.wire.merged import ARMS, FOR_VERDICTS, SENSITIVITY
-from cdspark.schema import ELSEWHERE, FROM_OTHERS, MARKS, STATISTICS
+from cdspark.schema import ELSEWHERE, FILLED_LATER, FROM_OTHERS, STATISTICS
 
 _RANKED = ("q_value", "flagged", "detectable", "verdict", "rows_needed")
 _OF_INTERACTIONS = ("p_value", "log10_p_value", "status", "test", *FROM_OTHERS, *ELSEWHERE)
@@ -32,7 +32,7 @@ def settled(settings: Settings) -> dict[str, str]:
     return {name: STATISTICS[name] for name in names}
 
 
-def _flags(p_values: Array, sizes: Array, settings: Settings) -> tuple[Columns, float]:
+def flags_and_level(p_values: Array, sizes: Array, settings: Settings) -> tuple[Columns, float]:
     """The q-values and flags, and Benjamini and Hochberg's level for one more discovery."""
     adjusted = q_values(p_values)
     passes, tested = adjusted <= settings.alpha, int(np.count_nonzero(~np.isnan(adjusted)))
@@ -42,7 +42,7 @@ def _flags(p_values: Array, sizes: Array, settings: Settings) -> tuple[Columns, 
 
 def of_gaps(given: Columns, settings: Settings) -> Columns:
     """The ranking's columns, where each subpopulation is held against no gap or a tolerance."""
-    found, level = _flags(given["p_value"], given["kuiper"], settings)
+    found, level = flags_and_level(given["p_value"], given["kuiper"], settings)
     found["detectable"] = Sensitivity.from_columns(given).detectable(level, settings)
     if settings.tolerance:
         found["detectable"] += given["tolerated"]
@@ -52,7 +52,8 @@ def of_gaps(given: Columns, settings: Settings) -> Columns:
     return found
 
 
-def _grouping_numbers(table: pa.Table) -> Array:
+def grouping_numbers(table: pa.Table) -> Array:
+    """A number from 0 for each row, which is the same for those of one dataset and one `by`."""
     datasets, groupings = (
         pc.dictionary_encode(table.column(name).combine_chunks(), null_encoding="encode")
         for name in ("dataset", "by")
@@ -66,13 +67,15 @@ def _of_interactions(table: pa.Table, settings: Settings) -> Columns:
     own = {name: table.column(name).to_numpy() for name in _OF_INTERACTIONS}
     here = Arms.unpacked(pc.list_flatten(table.column("arms")).to_numpy())
     with np.errstate(all="ignore"):  # the untested have no noise to go by
-        there = elsewhere(here, _grouping_numbers(table))
+        there = elsewhere(here, grouping_numbers(table))
         departures = Departures(here, there, settings.interaction == "ratio", settings.confidence)
         log10_p, gap = departures.log10_p(), departures.gap()
         why_not = np.where(there.weight > 0, "no_variance", "whole_population")
         status = np.where((own["status"] == "ok") & np.isnan(log10_p), why_not, own["status"])
         is_tested = status == "ok"
-        found, level = _flags(np.where(is_tested, 10**log10_p, np.nan), np.abs(gap[0]), settings)
+        found, level = flags_and_level(
+            np.where(is_tested, 10**log10_p, np.nan), np.abs(gap[0]), settings
+        )
         tested = dict(zip(FROM_OTHERS, gap, strict=True))
         tested |= dict(zip(ELSEWHERE, departures.effect_elsewhere(), strict=True))
         tested["detectable"] = departures.detectable(max(level, 1e-300))
@@ -109,6 +112,6 @@ def ranked(table: pa.Table, settings: Settings) -> pa.Table:
 def statistics_of(merged: pa.Table, settings: Settings) -> pa.Table:
     """The columns of `schema.STATISTICS` from the merge's, with no finding marked yet."""
     table = ranked(merged, settings)
-    for column in arrow_schema(MARKS):
+    for column in arrow_schema(FILLED_LATER):
         table = table.append_column(column, pa.nulls(len(table), column.type))
     return table.select(list(STATISTICS))
