@@ -16,7 +16,8 @@ from cdspark.alerts.known import Known, sift
 from cdspark.api.result import Result
 from cdspark.options.delivery import dates_to_read
 from cdspark.run.computing import Computed
-from cdspark.run.pool_dates import COLUMNS, Pool
+from cdspark.run.nightly_gaps import COLUMNS
+from cdspark.run.pool_dates import Pool
 from cdspark.schema import KEYS, Keys, Row
 from cdspark.spark.caches import Caches
 from cdspark.storage.run_records import Run

@@ -1,4 +1,4 @@
-"""Which stored dates a run may be pooled with, and their gaps beside its own."""
+"""Which stored dates a run may be pooled with, and the refusal of dates that share rows."""
 
 import datetime
 import re
@@ -6,7 +6,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -14,30 +13,15 @@ from cdspark import wording
 from cdspark.alerts.labels import missing_labels
 from cdspark.errors import InputError
 from cdspark.maths.nights.gaps import NightlyGaps
-from cdspark.maths.toolbox.records import Array
-from cdspark.maths.toolbox.segments import ratio
 from cdspark.options.delivery import dates_to_read
 from cdspark.reading.dates.spans import days_spanned
-from cdspark.schema import KEYS
+from cdspark.run.nightly_gaps import COLUMNS
 from cdspark.storage import history
 from cdspark.storage.run_records import Run
 from cdspark.storage.store import Store
-from cdspark.wording import Names
 
-# What is read of each date. Format version 1 lacks some of it.
-COLUMNS = (
-    *KEYS,
-    *("n", "n_against", "mean_deviation", "kuiper", "sigma", "overlap", "design_effect"),
-    *("observed", "bin_bias", "status"),
-)
+# Format version 1 lacks some of the columns that are needed.
 _FIRST_POOLED_FORMAT = 2
-# A bin at the edge of a subpopulation's scores holds unlike rows. That adds about so many standard
-# errors over the root of its rows. Inexact matches on several scores add so many whatever its size.
-# Both are set by simulation.
-_BIAS_OF_EDGES, _BIAS_OF_MATCHES = 0.5, 0.15
-_LEAST_OVERLAP = 1e-9
-# A wrong refusal would cost a night, so it takes gaps that stand this improbably still.
-_CHANCE_OF_STILLNESS = 1e-5
 _ADVICE = "Give each date only its own rows, as with --filter 'day = :as_of', or leave out --pool."
 
 
@@ -141,65 +125,8 @@ def earlier_dates(pool: Pool, run: Run, tonight: pa.Table) -> EarlierDates:
     )
 
 
-def _labels(table: pa.Table) -> pa.Array:
-    """The keys as one text, in which a null is told from any label."""
-    parts = [
-        pc.binary_join_element_wise("=", table.column(name), "").fill_null("") for name in KEYS
-    ]
-    return pc.binary_join_element_wise(*parts, "\x00").combine_chunks()
-
-
-def _numbers(table: pa.Table, name: str) -> Array:
-    return np.asarray(table.column(name).to_numpy(), float)
-
-
-def _undiluted(table: pa.Table, names: Names) -> NightlyGaps:
-    """One entry for each row of the table."""
-    rows, overlap = _numbers(table, "n"), _numbers(table, "overlap")
-    share = overlap if names.baseline.dilutes else np.ones(len(table))
-    gap = ratio(_numbers(table, "mean_deviation"), share)
-    effect = np.nan_to_num(_numbers(table, "design_effect"), nan=1.0)
-    variance = ratio(_numbers(table, "sigma") ** 2 * effect, share)
-    fewest, doubt = np.fmin(rows, _numbers(table, "n_against")), np.zeros(len(table))
-    if names.baseline.matches and (names.scores or names.along):
-        doubt += _BIAS_OF_EDGES / np.sqrt(np.maximum(fewest, 1))
-        doubt += _BIAS_OF_MATCHES * (len(names.scores) > 1)
-    found = {
-        "weight": rows * overlap,
-        "rows": rows,
-        "gap": gap,
-        "variance": variance,
-        "observed": _numbers(table, "observed"),
-        "swing": ratio(_numbers(table, "kuiper"), share) - np.abs(gap),
-        "bias": np.nan_to_num(_numbers(table, "bin_bias")),
-        "doubt": doubt * np.sqrt(variance),
-    }
-    is_alone = pc.is_in(table.column("status"), pa.array(["whole_population", "no_overlap"]))
-    is_seen = np.isfinite(list(found.values())).all(axis=0) & (overlap > _LEAST_OVERLAP)
-    is_seen &= ~is_alone.to_numpy()
-    return NightlyGaps(**{name: np.where(is_seen, own, 0.0) for name, own in found.items()})
-
-
-def nightly_gaps(tonight: pa.Table, earlier: Sequence[pa.Table], names: Names) -> NightlyGaps:
-    """The gaps of tonight's subpopulations, in its order."""
-    tables = [table.select(list(COLUMNS)) for table in (*earlier, tonight)]
-    stacked, dates = pa.concat_tables(tables), np.repeat(range(len(tables)), [*map(len, tables)])
-    places = pc.index_in(_labels(stacked), _labels(tonight)).fill_null(-1).to_numpy()
-    is_tonights = places >= 0
-
-    def by_date(values: Array) -> Array:
-        found = np.zeros((len(tonight), len(tables)))
-        found[places[is_tonights], dates[is_tonights]] = values[is_tonights]
-        return found
-
-    return _undiluted(stacked, names).map(by_date)
-
-
 def refuse_shared_rows(nights: NightlyGaps) -> None:
-    """Only if tonight takes part, so that a job which has been mended goes on."""
-    last_two = nights.map(lambda values: values[:, -2:])
-    chance = min(last_two.chance_of_stillness(), nights.chance_of_stillness())
-    if chance < _CHANCE_OF_STILLNESS and last_two.chance_of_stillness() < 1:
+    if nights.seem_to_share_rows():
         raise InputError(
             "The gaps change far less from date to date than different rows would make them, so "
             f"the dates seem to share rows, and pooling would count those twice. {_ADVICE}"

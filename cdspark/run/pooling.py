@@ -14,7 +14,8 @@ from cdspark.maths.significance.tolerance import UNDECIDED, rows_to_decide, verd
 from cdspark.maths.toolbox.records import Array, Columns
 from cdspark.plan.stages.ranking import flags_and_level, grouping_numbers
 from cdspark.results.statistics_table import MOST_HELD, AnyStatistics, HeldStatistics
-from cdspark.run.pool_dates import Pool, earlier_dates, nightly_gaps, refuse_shared_rows
+from cdspark.run.nightly_gaps import nightly_gaps
+from cdspark.run.pool_dates import Pool, earlier_dates, refuse_shared_rows
 from cdspark.schema import POOLED_GAP
 from cdspark.storage.run_records import PooledDates, Run
 

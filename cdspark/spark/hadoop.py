@@ -5,7 +5,6 @@ own readers may ask: over Spark Connect, or where they alone have the credential
 """
 
 import re
-import time
 import uuid
 from contextlib import suppress
 from typing import Any
@@ -93,21 +92,13 @@ def takes_a_file(spark: SparkSession, folder: str) -> bool | None:
     return True
 
 
-def make_marker(spark: SparkSession, name: str, longest: float) -> bool | None:
-    """Make an empty file. False if it is there already, and is under `longest` seconds old."""
+def make_marker(spark: SparkSession, name: str) -> bool | None:
+    """True if an empty file of this name could be written."""
     try:
         system, path = _located(spark, name)
-        if system.exists(path):
-            if time.time() - system.getFileStatus(path).getModificationTime() / 1000 < longest:
-                return False
-            system.delete(path, False)
-        system.create(path, False).close()
-    except Exception as error:
-        return (
-            False
-            if re.search("AlreadyExists|AlreadyBeingCreated|FileNotFound", str(error))
-            else None
-        )
+        system.create(path, True).close()
+    except Exception:
+        return None
     return True
 
 

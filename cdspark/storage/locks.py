@@ -1,26 +1,29 @@
 """Taking turns at an output folder. A lock that cannot be had is done without, so nothing stops."""
 
 import os
+import random
+import re
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from pyspark.sql import SparkSession
 
-from cdspark.spark import hadoop
+from cdspark.spark import hadoop, paths
 
 # In seconds. A turn is the sending of a few messages, so an older marker is a killed process's.
 LONGEST_TURN = 300.0
-_PAUSE = 0.1
+_LONGEST_PAUSE = 1.0
 
 
-def _wait_for(take: Callable[[], bool | None]) -> bool:
+def _wait_for(take: Callable[[], bool | None]) -> None:
     """`take` gives False while another has the lock, and None if there can be none."""
     deadline = time.monotonic() + LONGEST_TURN
-    while (is_taken := take()) is False and time.monotonic() < deadline:
-        time.sleep(_PAUSE)
-    return bool(is_taken)
+    while take() is False and time.monotonic() < deadline:
+        # Two that have met must not meet again, even if both have seeded `random`.
+        time.sleep(random.SystemRandom().uniform(0, _LONGEST_PAUSE))
 
 
 @contextmanager
@@ -44,11 +47,30 @@ def on_folder(folder: Path) -> Iterator[None]:
 
 
 @contextmanager
-def by_marker(spark: SparkSession, name: str) -> Iterator[None]:
-    """An empty file that only one process can make, and that it removes again."""
-    is_ours = _wait_for(lambda: hadoop.make_marker(spark, name, LONGEST_TURN))
+def by_marker(spark: SparkSession, prefix: str) -> Iterator[None]:
+    """Leave a marker and look for others': of two that do so at once, at least one sees the other.
+
+    That one takes its marker back and tries later. It needs no atomic write, which S3 lacks.
+    """
+    own, made = uuid.uuid4().hex, []
+
+    def is_anothers(name: str) -> bool:
+        found = re.search(r"-(\d+)-(\w+)$", name)
+        return bool(found and found[2] != own and time.time() - int(found[1]) < LONGEST_TURN)
+
+    def take() -> bool | None:
+        made.append(f"{prefix}-{time.time():.0f}-{own}")
+        if not hadoop.make_marker(spark, made[-1]):
+            return None
+        if (names := hadoop.matches(spark, paths.as_literal_path(prefix) + "-*")) is None:
+            return None
+        if is_taken := any(map(is_anothers, names)):
+            hadoop.remove_marker(spark, made.pop())
+        return not is_taken
+
     try:
+        _wait_for(take)
         yield
     finally:
-        if is_ours:
+        for name in made:
             hadoop.remove_marker(spark, name)

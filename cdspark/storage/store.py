@@ -176,9 +176,9 @@ class Store:
         )
 
     def _check(self, table: str, runs: Sequence[Run]) -> None:
-        unchecked = [run for run in runs if _part(table, run) not in self._checked]
-        counts = self.parts.count(table, "run_id", [str(run.run_id) for run in unchecked])
-        for run in unchecked:
+        unchecked = {str(own.run_id): own for own in runs if _part(table, own) not in self._checked}
+        counts = self.parts.count(table, "run_id", list(unchecked))
+        for run in unchecked.values():
             self._checked.add(_part(table, run))
             if not _holds_what_it_wrote(run, table, rows := counts[str(run.run_id)]):
                 wrote = f" of the {run.written[table]:,} that were written" if run.written else ""

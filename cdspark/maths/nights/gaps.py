@@ -9,6 +9,8 @@ from cdspark.maths.toolbox.segments import ratio
 
 # Gaps stand still if they move by under this share of what chance gives.
 _MOST_MOVEMENT = 0.5
+# A wrong refusal would cost a night, so it takes gaps that stand this improbably still.
+_CHANCE_OF_STILLNESS = 1e-5
 # Subpopulations overlap, so that about so many of them count as one.
 _ALIKE = 2
 # A level within so many standard errors of 0 has few events, and often repeats itself by chance.
@@ -44,25 +46,30 @@ class NightlyGaps(Record):
         """Which columns are among each row's last so many."""
         return np.asarray(np.arange(self.dates, 0, -1) <= np.reshape(lengths, (-1, 1)))
 
-    def chance_of_stillness(self) -> float:
-        """How seldom dates with different rows would have gaps that move this little.
+    def seem_to_share_rows(self) -> bool:
+        """Whether the gaps creep from date to date, as those of overlapping windows do.
 
-        Weather only adds movement. It is 1 unless the gaps also lie much further from 0 than from
-        each other, which rules out variances that are merely too large.
+        Different rows would make them jump, and weather only adds to that. Variances that are
+        merely too large are told apart: then the gaps wander no further than one step goes.
+        Tonight's step must be short too, so that a job which has been mended goes on.
         """
         from scipy.special import chdtr
 
         level = np.abs(self.observed - self.gap)
         is_rich = (self.variance > 0) & (level * level > _FEW_EVENTS**2 * self.variance)
         pairs = is_rich[:, 1:] & is_rich[:, :-1]
-        if not pairs.any():
-            return 1.0
-        after, before = self.gap[:, 1:][pairs], self.gap[:, :-1][pairs]
-        variance = (self.variance[:, 1:] + self.variance[:, :-1])[pairs]
-        movement = np.mean((after - before) ** 2 / variance)
-        size, freedom = np.mean((after**2 + before**2) / variance), len(after) / _ALIKE
-        is_still = movement < _MOST_MOVEMENT * min(size, 1)
-        return float(chdtr(freedom, freedom * movement)) if is_still else 1.0
+        if not pairs[:, -1].any():
+            return False
+        variance = np.where(pairs, self.variance[:, 1:] + self.variance[:, :-1], np.inf)
+        steps = np.diff(self.gap) ** 2 / variance
+        away = (self.gap - mean_over_dates(self.gap, is_rich * 1.0)[:, None]) ** 2
+        wandering = np.mean(((away[:, 1:] + away[:, :-1]) / variance)[pairs])
+        movement, freedom = np.mean(steps[pairs]), pairs.sum() / _ALIKE
+        return bool(
+            movement < _MOST_MOVEMENT * min(wandering, 1)
+            and np.mean(steps[:, -1][pairs[:, -1]]) < _MOST_MOVEMENT
+            and chdtr(freedom, freedom * movement) < _CHANCE_OF_STILLNESS
+        )
 
 
 def mean_over_dates(values: Array, weight: Array) -> Array:

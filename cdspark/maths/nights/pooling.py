@@ -129,11 +129,13 @@ class PooledNights:
 
     def _growth(self, window: Window, gap: Array) -> Array:
         """What a gap multiplies the rows' variance by, where that is more than 1."""
-        expected, ones = window.expected, np.ones(len(window))
-        rooms = [(expected, gap)] * (self.are_rates or self.are_sums)
-        rooms += [(1 - expected, -gap)] * self.are_rates
-        grown = [1 + ratio(own, np.maximum(room, 1e-3 * own), 0.0) for room, own in rooms]
-        return np.asarray(np.max([ones, *grown], axis=0))
+        expected = window.expected
+        if self.are_rates:  # the variance is greatest at a half
+            rate = np.clip(0.5, *np.sort([expected, expected + gap], axis=0))
+            before, after = expected * (1 - expected), rate * (1 - rate)
+        else:
+            before, after = expected, expected + gap * self.are_sums
+        return np.maximum(ratio(after, np.maximum(before, 1e-3 * after), otherwise=1.0), 1)
 
     def _z(self, window: Window) -> Array:
         """The normal quantile of the gap beyond any tolerance. NaN where it cannot be tested."""

@@ -20,8 +20,10 @@ _MOST_RATIO = 4.0
 # where it begins to go its own way.
 _CLIP, _OUTLYING = 3.0, 2.0
 # The chance that the peers' shared weather is greater than it is taken to be.
-_UNSEEN_WEATHER = 0.02
+_UNSEEN_WEATHER = 0.05
 _MOST_PERSISTENCE = 0.7
+# Its persistence counts by half where the weather is so many standard errors above nothing.
+_CREDIBLE = 3.0
 # One night is held against the weather only once there are so many changes between earlier ones,
 _FEWEST_CHANGES = 6
 # and that is so many standard errors above nothing: among its peers, or for itself alone.
@@ -103,7 +105,7 @@ def _shared(residuals: Array, variance: Array, freedom: Array, peers: Array) -> 
 
 def _freedom(shared: Array, own: Array, lent: Array) -> Array:
     """The degrees of freedom of a variance, of which this share gains nothing from the peers."""
-    shared = np.minimum(shared, 1)
+    shared = np.minimum(shared, 1) ** 2
     return np.asarray(
         (own > 0) / (shared / np.maximum(own, 1) + (1 - shared) / np.maximum(own + lent, 1))
     )
@@ -117,11 +119,15 @@ def _persistent(
     Long spells pass for a part of those means, so the residuals show too little of both.
     """
     rho, whole = np.zeros(len(added)), added
+    # Where there is hardly any weather, chance alone would give it any persistence.
+    signal = _among(peers, added, precision) ** 2 * np.bincount(peers, precision)[peers]
+    credence = signal / (signal + _CREDIBLE**2)
     for _ in range(_ROUNDS // 2):
         hidden = np.minimum((_spells(rho, dates / 2) - 1) * 2 / np.maximum(dates - 2, 1), 0.5)
         whole = added / (1 - hidden)
         together = _among(peers, lagged + whole - added, precision)
-        rho = np.clip(ratio(together, _among(peers, whole, precision), 0.0), 0, _MOST_PERSISTENCE)
+        rho = ratio(together, _among(peers, whole, precision), otherwise=0.0)
+        rho = np.clip(rho, 0, _MOST_PERSISTENCE) * credence
     return whole, rho
 
 
