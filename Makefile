@@ -78,6 +78,7 @@ bench: .venv/.dev
 	$(BIN)/python -m benchmarks.csv_checks
 	$(BIN)/python -m benchmarks.partitions
 	$(BIN)/python -m benchmarks.history
+	$(BIN)/python -m benchmarks.pooled_night
 	$(BIN)/python -m benchmarks.scale
 	$(BIN)/python -m benchmarks.findings
 	$(BIN)/python -m benchmarks.auto
@@ -96,6 +97,9 @@ simulate: .venv/.dev
 	$(BIN)/python -m benchmarks.like_with_like
 	$(BIN)/python -m benchmarks.drift
 	$(BIN)/python -m benchmarks.year
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.pooling
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.pooled_kinds
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.pooled_flights
 
 .venv/.run: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -9,6 +9,8 @@ import logging
 import sys
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +26,8 @@ from tests import in_memory
 
 CARRIERS = ("UA", "B6", "EV", "DL", "AA")
 STEP, FIRST_DAYS = 0.025, range(40, 241, 40)
-LEAST_FOUND = 27
+# Each is a command and its pool. The first must find so many of the steps.
+JOBS, LEAST_FOUND = (("screen", 28), ("screen", 90), ("screen", None), ("calibrate", 90)), 27
 
 
 class Outcome(NamedTuple):
@@ -92,36 +95,40 @@ def _summary(outcomes: list[Outcome]) -> str:
     )
 
 
+def measured(command: str, pool: int | None, seed: int) -> tuple[str, int]:
+    """A job's row of the table, and how many of the steps it found."""
+    logging.getLogger("cdspark").setLevel(logging.ERROR)
+    days, replay = scored_days(), Replay(pool)
+    real = [_computed(command, day) for day in days]
+    year = [replay.night(night, number) for number, night in enumerate(real)]
+    told = Counter(row["subpopulation"] or "all" for own in year for row in own.news)
+    unspoiled = [
+        _outcome(iter(year[first:]), carrier, first, pool)
+        for first in FIRST_DAYS
+        for carrier in CARRIERS
+    ]
+    found = list(_planted(command, days, real, pool, seed))
+    errors = [abs(own.misdated_by) for own in found if own.misdated_by is not None]
+    cells = (
+        f"`{command}{f' --pool {pool}' * bool(pool)}`",
+        *(_summary(found), _summary(unspoiled)),
+        f"median {np.median(errors):.0f}" if errors else "",
+        ", ".join(f"{name} {count}" for name, count in sorted(told.items())),
+    )
+    return f"| {' | '.join(cells)} |", sum(bool(own.delay) for own in found)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--commands", nargs="+", default=["screen", "calibrate"])
-    parser.add_argument("--pools", nargs="+", type=int, default=[28, 0], help="0 is none")
-    arguments, days, failed = parser.parse_args(), scored_days(), False
-    logging.getLogger("cdspark").setLevel(logging.ERROR)
+    seed = parser.parse_args().seed
+    data.all_flights()
     print("| Job | Steps found, of 30 | The same with no step | Days misdated | Told unspoiled |")
     print("|---|---|---|---|---|")
-    for command in arguments.commands:
-        real = [_computed(command, day) for day in days]
-        for pool in (own or None for own in arguments.pools):
-            replay = Replay(pool)
-            year = [replay.night(night, number) for number, night in enumerate(real)]
-            told = Counter(row["subpopulation"] or "all" for own in year for row in own.news)
-            unspoiled = [
-                _outcome(iter(year[first:]), carrier, first, pool)
-                for first in FIRST_DAYS
-                for carrier in CARRIERS
-            ]
-            found = list(_planted(command, days, real, pool, arguments.seed))
-            errors = [abs(own.misdated_by) for own in found if own.misdated_by is not None]
-            dated = f"median {np.median(errors):.0f}" if errors else ""
-            times = ", ".join(f"{name} {count}" for name, count in sorted(told.items()))
-            job = command + f" --pool {pool}" * bool(pool)
-            cells = f"`{job}`", _summary(found), _summary(unspoiled), dated, times
-            print(f"| {' | '.join(cells)} |", flush=True)
-            is_promised = command == "screen" and pool
-            failed |= bool(is_promised and sum(bool(own.delay) for own in found) < LEAST_FOUND)
-    return int(failed)
+    with ProcessPoolExecutor(2) as workers:
+        rows = list(workers.map(partial(measured, seed=seed), *zip(*JOBS, strict=True)))
+    print(*(text for text, _ in rows), sep="\n")
+    return int(rows[0][1] < LEAST_FOUND)
 
 
 if __name__ == "__main__":

@@ -90,11 +90,9 @@ def test_a_day_from_before_format_version_5_joins_a_trend_undiluted():
     day = ROW | LEVELS | {"mean_deviation": 1.0, "deviation_low": 0.5, "deviation_high": 1.5}
     day |= {"overlap": 0.5}
     assert wording.signed_gap(day, NAMES) == "+1.0 (0.5 to 1.5)"
-    assert (
-        wording.signed_gap(wording.with_gap_from_others(day, NAMES), NAMES) == "+2.0 (1.0 to 3.0)"
-    )
+    assert wording.signed_gap(wording.of_its_night(day, NAMES), NAMES) == "+2.0 (1.0 to 3.0)"
     compared = replace(NAMES, command="compare")
-    assert wording.with_gap_from_others(day, compared) == day
+    assert wording.of_its_night(day, compared) == day
 
 
 def test_no_rounding_residue_is_printed():

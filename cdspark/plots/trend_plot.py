@@ -17,6 +17,12 @@ SIZE = (7.5, 3.8)
 _MOST_TICKS = 6
 
 
+def _has_gap(day: Row) -> bool:
+    """A date with too few rows to test has no interval, but it adds to the sum."""
+    is_small = day["status"] == "too_small" and day["deviation_from_others"] is not None
+    return is_small or day["status"] == "ok"
+
+
 def _draw_gaps(ax: Axes, days: Sequence[Row], names: Names) -> None:
     scale = 100 if names.is_share else 1
     for label, colour, face in (
@@ -44,9 +50,9 @@ def _draw_running_sum(ax: Axes, days: Sequence[Row]) -> None:
 
 
 def draw(figure: Figure, days: Sequence[Row], names: Names, since: datetime.date | None) -> Figure:
-    """The days are in order. One that was not tested is left blank. `since` is marked."""
+    """The days are in order. One with no gap is left blank. `since` is marked."""
     above, below = figure.subplots(2, sharex=True)
-    told = [wording.as_told(day, names) for day in days if day["status"] == "ok"]
+    told = [wording.as_told(day, names) for day in days if _has_gap(day)]
     _draw_gaps(above, told, names)
     _draw_running_sum(below, told)
     for ax in (above, below):

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -79,7 +80,10 @@ class _Rejudging:
         own_error, own_bound = np.sqrt(nights.nights.variance[:, -1]), self._own("gap_bound")
         level = self._own("observed") - self._own("deviation_from_others")
         own_tolerated = self.method.tolerance.at(level)
-        is_surer = error * whole.quantile(0.05) < 1.645 * own_error
+        confidence = self.method.confidence
+        is_surer = error * whole.quantile(1 - confidence) < own_error * NormalDist().inv_cdf(
+            confidence
+        )
         is_open = np.isnan(own_bound) | (is_surer & (_ERRORS_TO_DECIDE * own_error > own_tolerated))
         by_pool = is_open & ~np.isnan(bound)
         bound = np.where(by_pool, bound, own_bound)
