@@ -35,6 +35,6 @@ def missing_labels(
     beside = "" if usual is None else f", against {_percent(usual)} on a usual date"
     return (
         f"Labels are {'unusually ' * is_unusual}incomplete: {_percent(share)} of the rows "
-        f"({rows:,}) lack a value of {printable(names.response, 40)}{beside}. If labels come late, these "
-        "results may change, so judge this date again then."
+        f"({rows:,}) lack a value of {printable(names.response, 40)}{beside}. "
+        "If labels come late, these results may change, so judge this date again then."
     )
