@@ -1,5 +1,6 @@
 """The manual's commands, as printed, each in a fresh process."""
 
+import datetime
 import gzip
 import re
 import shlex
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import cdspark
 from tests.support import CDSPARK, ROOT, run_process
 
 pytestmark = pytest.mark.platform
@@ -155,3 +157,36 @@ def test_a_finding_is_acknowledged_listed_and_withdrawn(command, tmp_path):
         for flag in ("reason", "list", "withdraw")
     )
     assert "carrier = MQ: late is" in added and "in force" in listed and "Withdrew" in withdrawn
+
+
+def test_nights_are_pooled_followed_and_judged_once_they_have_matured(spark, tmp_path):
+    rng, size, today = (
+        np.random.default_rng(0),
+        64_000,
+        datetime.datetime.now(datetime.timezone.utc).date(),
+    )
+    age = rng.integers(0, 16, size)
+    table = pd.DataFrame(
+        {"p": rng.uniform(0.2, 0.6, size), "region": rng.choice(["east", "west"], size)}
+    )
+    table["y"] = 1.0 * (rng.random(size) < table.p + 0.05 * (table.region == "east"))
+    table["day"] = [today - datetime.timedelta(int(days)) for days in age]
+    table.to_parquet(tmp_path / "scored.parquet")
+    for days, folder in ((3, "out"), (2, "out"), (15, "matured")):
+        rows = table[age == days]
+        question = {"score": "p", "response": "y", "by": "region", "filter": "day = :as_of"}
+        result = cdspark.calibrate(rows, **question, as_of=rows.day.iloc[0])
+        result.write(tmp_path / folder, diagrams=0)
+
+    printed = run_printed("docs/pooling.md", "calibrate .* yesterday", tmp_path).stdout
+    assert f"since {today - datetime.timedelta(3)}, the first date pooled" in printed
+    lines = run_printed("docs/pooling.md", "history", tmp_path).stdout.splitlines()
+    east = table[(age == 1) & (table.region == "east")]
+    assert len(lines) == 6 and f"{100 * (east.y - east.p).mean():+.1f} (" in lines[-1]
+
+    table.assign(y=table.y.mask((age < 14) & (table.y == 1))).to_parquet(
+        tmp_path / "scored.parquet"
+    )
+    printed = run_printed("docs/pooling.md", "calibrate .* ago", tmp_path).stdout
+    assert f"Pooled over 2 dates, from {today - datetime.timedelta(15)}" in printed
+    assert "Labels" not in printed
