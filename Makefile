@@ -103,7 +103,7 @@ simulate: .venv/.dev
 
 .venv/.run: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable ".[spark]"
+	$(BIN)/pip install --quiet --editable ".[spark,fast]"
 	touch $@
 
 # MCGrad's metrics need none of its large dependencies.

@@ -7,7 +7,7 @@ import sys
 from tests.support import ROOT, run_process
 
 LAYERS = [
-    {"arrow_types", "errors", "schema", "version"},
+    {"arrow_types", "errors", "schema", "user_cache", "version"},
     {"maths"},
     {"outcomes"},
     {"kernels", "baselines"},

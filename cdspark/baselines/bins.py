@@ -7,7 +7,14 @@ import numpy as np
 import pandas as pd
 
 from cdspark.kernels.pieces import AnsweredCrossings, BucketPlace, BucketSums, Reference
-from cdspark.kernels.population import Ends, Population, SortedStrata, Steps, WholeDataset
+from cdspark.kernels.population import (
+    Ends,
+    Population,
+    SortedStrata,
+    StepPlaces,
+    Steps,
+    WholeDataset,
+)
 from cdspark.maths.matching.strata import SHRINK
 from cdspark.maths.observations import Observations
 from cdspark.maths.paper import sums
@@ -85,10 +92,17 @@ class BinnedPopulation(Population):
             is_open[group[chosen]] = False
         return ends
 
+    def _ties(self, levels: Array, datasets: Array) -> PopulationSums:
+        edges = levels + datasets
+        return self._sums.between(edges, edges + 1)
+
+    def reference(self, at: StepPlaces, with_ties: bool) -> Reference:
+        tied = self._ties(at.levels, at.datasets) if with_ties else None
+        return Reference(tied, self._sums.between(at.lower, at.upper))
+
     def references(self, steps: Steps, ends: Ends, opened: Array) -> tuple[Reference, Reference]:
         def ties(chosen: Array | slice) -> PopulationSums:
-            edges = steps.levels[chosen] + steps.datasets[chosen]
-            return self._sums.between(edges, edges + 1)
+            return self._ties(steps.levels[chosen], steps.datasets[chosen])
 
         strata = self.strata
         bins = self._bins(steps, ends) if strata is None else self._bins_in(strata, steps, ends)

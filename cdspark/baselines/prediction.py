@@ -16,7 +16,7 @@ from cdspark.kernels.crossings import Buckets
 from cdspark.kernels.extents import Extents
 from cdspark.kernels.keyed_rows import WHOLE_DATASET, Grouping
 from cdspark.kernels.pieces import Closed, Crossings, OpenSteps, Owner, Reference
-from cdspark.kernels.population import Ends, Population, Steps, WholeDataset
+from cdspark.kernels.population import Population, StepPlaces, WholeDataset
 from cdspark.maths.census import Census
 from cdspark.maths.findings.contrasts import Contrasts
 from cdspark.maths.findings.intersections import BandSums, BandValues
@@ -56,11 +56,9 @@ class PredictedPopulation(Population):
         centre = self._outcome.centre(self._outcome.predictions(scores, self.settings))
         return replace(values, response=values.response - centre)
 
-    def references(self, steps: Steps, ends: Ends, opened: Array) -> tuple[Reference, Reference]:
-        by_weights = None if self._by_weights is None else self._by_weights.take(steps.levels)
-        noise = self._noise_at(steps.levels)
-        reference = Reference(noise=noise, by_weights=by_weights)
-        return reference, reference.take(opened)
+    def reference(self, at: StepPlaces, with_ties: bool) -> Reference:
+        by_weights = None if self._by_weights is None else self._by_weights.take(at.levels)
+        return Reference(noise=self._noise_at(at.levels), by_weights=by_weights)
 
     def unit_responses(self, scores: Array) -> Array:
         return np.asarray(self.rows.response - (scores - self._outcome.centre(scores)))

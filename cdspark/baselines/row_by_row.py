@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cdspark.kernels.pieces import Reference
-from cdspark.kernels.population import Ends, Population, Steps, WholeDataset
+from cdspark.kernels.population import Population, StepPlaces, WholeDataset
 from cdspark.maths.observations import Observations
 from cdspark.maths.paper.against_predictions import terms_against_predictions, with_weighed_variance
 from cdspark.maths.paper.sums import MemberSums, Values
@@ -82,8 +82,8 @@ class RowByRowPopulation(Population):
             ),
         )
 
-    def references(self, steps: Steps, ends: Ends, opened: Array) -> tuple[Reference, Reference]:
-        return Reference(), Reference()
+    def reference(self, at: StepPlaces, with_ties: bool) -> Reference:
+        return Reference()
 
     def unit_responses(self, scores: Array) -> Array:
         return self.rows.response

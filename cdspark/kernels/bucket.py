@@ -1,14 +1,14 @@
 """Reducing one bucket of rows to pieces, for all subpopulations of a grouping at once."""
 
 import itertools
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from cdspark.kernels import thinning
+from cdspark.kernels.compiled.reducing import CompiledBucket
 from cdspark.kernels.keyed_rows import Membership
 from cdspark.kernels.method import Method
 from cdspark.kernels.pieces import (
@@ -20,13 +20,14 @@ from cdspark.kernels.pieces import (
     Points,
     join_pieces,
 )
-from cdspark.kernels.population import Ends, Population, Steps
+from cdspark.kernels.population import Population, Steps
+from cdspark.kernels.present import Present
 from cdspark.maths.matching import widest
 from cdspark.maths.paper import legs, sums
 from cdspark.maths.paper.terms import CurveTerms, Terms
 from cdspark.maths.significance import slices
 from cdspark.maths.toolbox import axis
-from cdspark.maths.toolbox.records import Array, Record
+from cdspark.maths.toolbox.records import Array
 from cdspark.maths.toolbox.segments import (
     changes,
     group_codes,
@@ -42,19 +43,6 @@ from cdspark.maths.toolbox.segments import (
 _BATCH_STEPS = 65_536
 
 
-@dataclass(frozen=True)
-class _Present(Record):
-    """The subpopulations that have members here, and what other buckets mean for each."""
-
-    id: Array
-    dataset: Array
-    ends: Ends
-    # Its weight in earlier buckets and in all, and its rows. NaN if this bucket will do.
-    before: Array
-    total: Array
-    n: Array
-
-
 class _Position(NamedTuple):
     """Within any zoom: each subpopulation's rows, and at each step its weight so far and in all."""
 
@@ -63,13 +51,21 @@ class _Position(NamedTuple):
     total: Array
 
 
-def reduce_grouping(
-    population: Population, membership: Membership, method: Method, place: BucketPlace | None = None
-) -> Pieces | None:
-    """The pieces of disjoint subpopulations, or None if they have no member here.
+def reducer(
+    population: Population, method: Method, place: BucketPlace | None = None
+) -> Callable[[Membership], Pieces | None]:
+    """What gives the pieces of disjoint subpopulations, or None if they have no member here.
 
-    `membership` follows the rows as they were given to `Population`. An id belongs to one dataset.
+    A membership follows the rows as they were given to `Population`. An id belongs to one dataset.
     """
+    if compiled := CompiledBucket.of(population, method, place):
+        return compiled.reduce
+    return partial(_reduce_grouping, population, method, place)
+
+
+def _reduce_grouping(
+    population: Population, method: Method, place: BucketPlace | None, membership: Membership
+) -> Pieces | None:
     codes, members = membership.codes.take(population.order), None
     if membership.included is not None:
         members = np.flatnonzero(membership.included[population.order])
@@ -78,7 +74,7 @@ def reduce_grouping(
         codes = codes.take(members)
     rows, starts, occurring = group_codes(codes, len(membership.ids))
     rows, distinct = rows if members is None else members.take(rows), membership.ids[occurring]
-    present = _present(population, distinct, population.level_of_row[rows[starts]], place)
+    present = Present.of(population, distinct, population.level_of_row[rows[starts]], place)
     batches = (
         _Batch(population, present.take(some), rows[span], starts[some] - span.start, method, place)
         for some, span in _batches(starts, len(rows))
@@ -92,21 +88,6 @@ def _batches(starts: Array, size: int) -> Iterator[tuple[slice, slice]]:
     bounds = np.append(starts, size)
     for first, stop in itertools.pairwise(firsts):
         yield slice(first, stop), slice(bounds[first], bounds[stop])
-
-
-def _present(
-    population: Population, ids: Array, first_levels: Array, place: BucketPlace | None
-) -> _Present:
-    before, total, n = np.zeros(len(ids)), np.full(len(ids), np.nan), np.full(len(ids), np.nan)
-    if place is not None:
-        position, scale = (
-            pd.Index(ids).get_indexer(place.spans.id),
-            population.settings.weight_scale,
-        )
-        spans, here = place.spans.take(position >= 0), position[position >= 0]
-        before[here], total[here], n[here] = spans.before / scale, spans.total / scale, spans.n
-    ends = population.ends(ids, first_levels, place)
-    return _Present(ids, population.dataset_of(first_levels), ends, before, total, n)
 
 
 def _steps(population: Population, rows: Array, starts: Array, datasets: Array) -> Steps:
@@ -133,7 +114,7 @@ class _Batch:
     def __init__(
         self,
         population: Population,
-        present: _Present,
+        present: Present,
         rows: Array,
         starts: Array,
         method: Method,
@@ -218,17 +199,8 @@ class _Batch:
         return widest.by_stratum(by_step, place.bucket if place else -1, are_whole)
 
     def _owner(self, chosen: Array) -> Owner:
-        population, dataset = self.population, self.steps.datasets[chosen]
-        strata = population.stratum_of_dataset
-        return Owner(
-            self.present.id[np.searchsorted(self.steps.starts, chosen, side="right") - 1],
-            np.full(len(chosen), self.place.bucket if self.place else -1, dtype=np.int32),
-            population.dataset_rows[dataset],
-            population.dataset_is_binary[dataset],
-            population.centres[dataset],
-            None if strata is None else strata[dataset],
-            None if strata is None else population.dataset_sums(dataset),
-        )
+        positions = np.searchsorted(self.steps.starts, chosen, side="right") - 1
+        return self.present.owners(positions, self.population, self.place)
 
     def _position(self, terms: CurveTerms, shown: Array) -> _Position:
         n, weight, present, starts = terms.n, terms.weight, self.present, self.steps.starts

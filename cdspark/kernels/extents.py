@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cdspark.kernels.compiled.loading import has_numba
+from cdspark.kernels.compiled.mixed_steps import ranges_of
 from cdspark.kernels.keyed_rows import Membership
 from cdspark.kernels.pieces import Crossings, Spans
 from cdspark.maths.observations import Observations
@@ -29,6 +31,19 @@ class Extents(Record):
     weight: Array | None = None
 
 
+def _ranges(
+    membership: Membership, scores: Array, has_bins: bool, is_compiled: bool
+) -> tuple[Array, Array, Array]:
+    """Each subpopulation's records, and its lowest and highest score. Only bins need those."""
+    scores = membership.of_members(scores)
+    if is_compiled and has_numba():
+        return ranges_of(membership.of_members(membership.codes), len(membership.ids), scores)
+    groups = membership.groups()
+    if not has_bins:
+        return groups.sum(None), np.zeros(groups.count), np.zeros(groups.count)
+    return groups.sum(None), groups.lowest(scores), groups.highest(scores)
+
+
 def extents_of_rows(
     rows: Observations,
     memberships: Iterable[Membership],
@@ -36,21 +51,21 @@ def extents_of_rows(
     settings: Settings,
     has_bins: bool,
 ) -> Iterator[Extents]:
-    """Where each grouping's subpopulations lie in one bucket. Only bins need the scores."""
+    """Where each grouping's subpopulations lie in one bucket."""
     members = rows.frequency
     if settings.zoom:
         members = settings.in_zoom(rows.score, rows.stratum) * (1.0 if members is None else members)
     weight = rows.weight if rows.weight is None or members is None else rows.weight * members
     for membership in memberships:
-        groups, of_members = membership.groups(), membership.of_members
-        records, scores = groups.sum(None), of_members(rows.score)
+        records, *ends = _ranges(membership, rows.score, has_bins, settings.is_compiled)
+        lowest, highest = ends if has_bins else np.zeros((2, len(records)))
         yield Extents(
             membership.ids,
-            np.full(groups.count, bucket, np.int32),
-            groups.lowest(scores) if has_bins else np.zeros(groups.count),
-            groups.highest(scores) if has_bins else np.zeros(groups.count),
-            records if members is None else groups.sum(of_members(members)),
-            None if weight is None else groups.sum(of_members(weight)),
+            np.full(len(records), bucket, np.int32),
+            lowest,
+            highest,
+            records if members is None else membership.sums(members),
+            None if weight is None else membership.sums(weight),
         ).take(records > 0)
 
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cdspark.kernels.bucket import reduce_grouping
+from cdspark.kernels.bucket import reducer
 from cdspark.kernels.keyed_rows import Membership
 from cdspark.kernels.merge import Merged, merge
 from cdspark.kernels.method import Method
@@ -32,8 +32,9 @@ def reduce_whole(
         means = units.cell_means(residuals.cells())
         if baseline.covering_grouping(()) == units.EVERYONE:
             everyone = units.Everyone(units.in_parts(units.about_means(residuals.shares(), means)))
+    reduce_grouping = reducer(population, method)
     for membership in memberships:
-        pieces, variance = reduce_grouping(population, membership, method), None
+        pieces, variance = reduce_grouping(membership), None
         if pieces is None:
             continue
         if method.clustered:

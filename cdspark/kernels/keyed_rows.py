@@ -88,6 +88,10 @@ class Membership(NamedTuple):
         """The members, grouped by subpopulation, with a group for every id."""
         return Groups.numbered(self.of_members(self.codes).astype(np.intp), len(self.ids))
 
+    def sums(self, values: Array) -> Array:
+        """For each id, the sum of these values of the rows over its members."""
+        return self.groups().sum(self.of_members(values))
+
     def only(self, ids: Array) -> "Membership":
         return self.among(np.isin(self.ids, ids).take(self.codes))
 

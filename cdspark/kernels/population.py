@@ -66,6 +66,15 @@ class Steps(NamedTuple):
     ends: Array
 
 
+class StepPlaces(NamedTuple):
+    """Where some steps lie: their levels and datasets, and the edges of any bins."""
+
+    levels: Array
+    datasets: Array
+    lower: Array
+    upper: Array
+
+
 class Population(ABC):
     """One range of a large dataset's scores, or any number of whole datasets.
 
@@ -107,8 +116,14 @@ class Population(ABC):
         """Subtract something near the responses, so that their powers keep their digits."""
 
     @abstractmethod
+    def reference(self, at: StepPlaces, with_ties: bool) -> Reference:
+        """What the steps at these places are held against."""
+
     def references(self, steps: Steps, ends: Ends, opened: Array) -> tuple[Reference, Reference]:
         """What all of these steps are held against, and what the open ones take to the merge."""
+        at = StepPlaces(steps.levels, steps.datasets, steps.levels, steps.levels)
+        reference = self.reference(at, with_ties=False)
+        return reference, reference.take(opened)
 
     @abstractmethod
     def unit_responses(self, scores: Array) -> Array:

@@ -15,10 +15,14 @@ STRIPS = 200
 MOST_POINTS = 4 * STRIPS
 
 
+def strip_of(fractions: Array) -> Array:
+    # The nudge keeps rounding from deciding the strip of a point that is exactly on an edge.
+    return (fractions * STRIPS - 1e-9).astype(np.int32)
+
+
 def points_to_keep(fractions: Array, differences: Array, starts: Array) -> Array:
     """A mask of the points that survive, in segments that are thinned separately."""
-    # The nudge keeps rounding from deciding the strip of a point that is exactly on an edge.
-    begins_strip = changes((fractions * STRIPS - 1e-9).astype(np.int32))
+    begins_strip = changes(strip_of(fractions))
     begins_strip[starts] = True
     strips = np.flatnonzero(begins_strip)
     keep = begins_strip

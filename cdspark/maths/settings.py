@@ -77,6 +77,8 @@ class Settings:
     # Divisors that keep fourth powers in range. Powers of two, so dividing is exact.
     weight_scale: float = 1.0
     response_scale: float = 1.0
+    # There is enough work for the compiled pass to pay, wherever numba is installed.
+    is_compiled: bool = False
 
     @property
     def has_fit(self) -> bool:

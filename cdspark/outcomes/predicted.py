@@ -14,7 +14,7 @@ from cdspark.maths.settings import PERTURBATION, SIZE_OF_ZERO, Settings
 from cdspark.maths.significance.cumulants import Cumulants
 from cdspark.maths.significance.residual_noise import NotchSums, notch_keys, weighing_terms
 from cdspark.maths.significance.weighing import Factors
-from cdspark.maths.toolbox.records import Array, Columns
+from cdspark.maths.toolbox.records import Array, Columns, taken
 from cdspark.outcomes.outcome import Outcome
 
 
@@ -72,7 +72,7 @@ class Predicted(Outcome, ABC):
         self, predictions: Array, keys: Array, notches: NotchSums | None
     ) -> Callable[[Array], Cumulants]:
         """A function from positions among these predictions to their responses' cumulants."""
-        return lambda chosen: self.cumulants(predictions.take(chosen))
+        return lambda chosen: self.cumulants(taken(predictions, chosen))
 
     def factors_of_weights(self, keys: Array, notches: NotchSums | None) -> Factors | None:
         """What `noise` lacks in these notches, if the weights depend on the response."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import pyarrow as pa
 
 from cdspark.errors import InputError
+from cdspark.kernels.compiled import loading
 from cdspark.kernels.in_memory import along_curve
 from cdspark.kernels.keyed_rows import Keyed
 from cdspark.kernels.method import Method
@@ -175,6 +176,9 @@ def choose_route(
     """Hold the rows if `labels_if_held` gave their labels, and otherwise dispatch them."""
     table, records, chunk = sized
     shape = table.shape
+    method = replace(
+        method, is_compiled=records * len(shape.groupings) >= loading.FEWEST_MEMBERSHIPS
+    )
     if chunk is not None and labels is not None:
         scored = chunk.with_rows(along_curve(chunk.keyed.rows)) if len(shape.scores) > 1 else chunk
         keyed = scored.numbered(matcher, shape).keyed.marked(matcher)

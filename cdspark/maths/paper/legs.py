@@ -4,11 +4,13 @@ That is all that (12) and (13) need of them, so a curve never has to be in one p
 is a leg too, and the same code joins steps within a bucket and legs across buckets.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from cdspark.maths.paper.terms import CurveTerms, Terms
+from cdspark.maths.paper.terms import CurveTerms, Noise, Terms
 from cdspark.maths.toolbox.records import Array, Record
 from cdspark.maths.toolbox.segments import first_true, running_sum, segment_ends, spread, sum_before
 
@@ -56,24 +58,37 @@ def running_totals(curve: CurveTerms, starts: Array) -> CurveTerms:
     return curve.map(lambda terms: running_sum(terms, starts))
 
 
-def _totals(terms: Terms, running: CurveTerms, starts: Array, ends: Array) -> Terms:
-    return Terms(
-        running.take(ends), terms.noise.map(lambda column: np.add.reduceat(column, starts))
-    )
+def _noise_totals(terms: Terms, starts: Array) -> Noise:
+    return terms.noise.map(lambda column: np.add.reduceat(column, starts))
 
 
 def _next_score(firsts: Array, rows: Array, ends: Array) -> Array:
     return np.where(rows < ends, firsts[np.minimum(rows + 1, ends)], np.nan)
 
 
-def join_steps(scores: Array, terms: Terms, running: CurveTerms, starts: Array) -> Legs:
-    """One leg for each segment of steps."""
+def of_points(
+    scores: Array,
+    running: CurveTerms,
+    noise: Noise,
+    starts: Array,
+    next_score: Callable[[Array, Array], Array],
+) -> Legs:
+    """One leg for each segment of points, which must include its ends and its extremes.
+
+    `next_score` is given some points and their segments' last, and has the step after each.
+    """
     ends = segment_ends(starts, len(scores))
     high, low = (
-        Extreme(value, running.width[rows], scores[rows], _next_score(scores, rows, ends))
+        Extreme(value, running.width[rows], scores[rows], next_score(rows, ends))
         for value, rows in extremes(running.difference, running.difference, starts)
     )
-    return Legs(_totals(terms, running, starts, ends), scores[starts], scores[ends], high, low)
+    return Legs(Terms(running.take(ends), noise), scores[starts], scores[ends], high, low)
+
+
+def join_steps(scores: Array, terms: Terms, running: CurveTerms, starts: Array) -> Legs:
+    """One leg for each segment of steps."""
+    noise = _noise_totals(terms, starts)
+    return of_points(scores, running, noise, starts, partial(_next_score, scores))
 
 
 def join_legs(legs: Legs, running: CurveTerms, starts: Array) -> Legs:
@@ -91,7 +106,7 @@ def join_legs(legs: Legs, running: CurveTerms, starts: Array) -> Legs:
 
     high, low = extremes(offset + legs.high.value, offset + legs.low.value, starts)
     return Legs(
-        _totals(legs.totals, running, starts, ends),
+        Terms(running.take(ends), _noise_totals(legs.totals, starts)),
         legs.first[starts],
         legs.last[ends],
         overall(legs.high, *high),

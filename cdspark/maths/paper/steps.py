@@ -63,7 +63,7 @@ def _per_exposure(sums: ExposedSums, weight: Array, mean: Array) -> Cumulants:
     def about_mean(powers: tuple[Array, ...]) -> Array:
         order = len(powers) - 1
         terms = (math.comb(order, k) * powers[k] * (-mean) ** (order - k) for k in range(order + 1))
-        return np.asarray(sum(terms) / weight)
+        return sum(terms) / weight
 
     second, exposure = np.maximum(about_mean(sums.second), 0), sums.second[0] / weight
     return Cumulants(
@@ -76,7 +76,7 @@ def _unbiased(variance: Array, absorbed: Array) -> Array:
 
     For a set of one row the divisor is 0, but so is the variance that it divides.
     """
-    return np.asarray(variance / np.maximum(1 - absorbed, _VARIANCE_NOISE))
+    return variance / np.maximum(1 - absorbed, _VARIANCE_NOISE)
 
 
 def _weighed(sums: PopulationSums, moments: Moments) -> Weighed | None:

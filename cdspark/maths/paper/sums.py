@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cdspark.maths.settings import Settings
-from cdspark.maths.toolbox.records import Array, Record
+from cdspark.maths.toolbox.records import Array, Record, taken
 from cdspark.maths.toolbox.segments import running_sum, segment_lengths, segment_sums, sum_before
 
 
@@ -230,7 +230,7 @@ class PrefixSums:
         self._running = sums.map(accumulate)
 
     def between(self, lower: Array, upper: Array) -> PopulationSums:
-        return self._running.map(lambda running: _whole(running.take(upper) - running.take(lower)))
+        return self._running.map(lambda sums: _whole(taken(sums, upper) - taken(sums, lower)))
 
     def between_neighbours(self, upper: Array, starts: Array, lower: Array) -> PopulationSums:
         """Each set begins where the last ended, but those at `starts`, which begin at `lower`."""

@@ -71,7 +71,7 @@ def error_of_weighing(fourth_moment: Array, k1: Array, k2: Array, k3: Array, k4:
     `k1` to `k4` are the sums of the weights' powers, and `fourth_moment` is the residuals'.
     """
     unevenness = ratio(k4, k2 * k2, 0.0) - 2 * ratio(k3, k1 * k2, 0.0) + ratio(k2, k1 * k1, 0.0)
-    return np.asarray(np.sqrt(np.maximum(fourth_moment * unevenness, 0)))
+    return np.sqrt(np.maximum(fourth_moment * unevenness, 0))
 
 
 def credence(measured: Array, modelled: Array, doubt: Array) -> Array:

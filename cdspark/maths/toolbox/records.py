@@ -35,7 +35,7 @@ class Record:
         if isinstance(rows, slice):
             return self.map(lambda column: column[rows])
         indices = np.flatnonzero(rows) if rows.dtype == bool else rows
-        return self.map(lambda column: column.take(indices, axis=0))
+        return self.map(lambda column: taken(column, indices))
 
     def columns(self) -> dict[str, Array]:
         """The columns that it has, by name. The record must hold arrays alone."""
@@ -59,6 +59,13 @@ class Record:
 
     def __add__(self: R, other: R) -> R:
         return self.map(np.add, other)
+
+
+def taken(column: Array, positions: Array) -> Array:
+    """The column at these positions, which `kernels.compiled.tracing` may give as a symbol."""
+    if isinstance(positions, np.ndarray):
+        return column.take(positions, axis=0)
+    return positions.read(column)
 
 
 def _map(

@@ -132,5 +132,4 @@ def rows_by_remainder(keys: Array, count: int) -> list[Array]:
 def ratio(numerator: Array, denominator: Array, otherwise: float = np.nan) -> Array:
     """The quotient, or `otherwise` where the denominator is not positive."""
     result = np.full(len(numerator), otherwise)
-    np.divide(numerator, denominator, out=result, where=denominator > 0)
-    return result
+    return np.divide(numerator, denominator, out=result, where=denominator > 0)

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from cdspark.errors import carried_to_driver
 from cdspark.kernels import in_memory
-from cdspark.kernels.bucket import reduce_grouping
+from cdspark.kernels.bucket import reducer
 from cdspark.kernels.keyed_rows import Keyed, Membership
 from cdspark.kernels.method import Method
 from cdspark.kernels.pieces import (
@@ -141,8 +141,9 @@ class BucketStage:
             yield from unit_stage.send_cells(residuals.cells(), tasks)
             if self.work.covering_grouping == EVERYONE:
                 yield from unit_stage.send_shares(EVERYONE, residuals.shares(), tasks)
+        reduce_grouping = reducer(population, self.method, place)
         for grouping, membership in enumerate(memberships):
-            pieces = reduce_grouping(population, membership, self.method, place)
+            pieces = reduce_grouping(membership)
             if pieces is not None:
                 yield pieces
                 if residuals:

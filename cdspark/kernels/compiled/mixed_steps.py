@@ -1,0 +1,112 @@
+"""A grouping's steps in the order of the sorted rows, as the loops of `stepping` find them."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from cdspark.kernels.compiled import stepping
+from cdspark.kernels.compiled.loading import compiled
+from cdspark.kernels.compiled.tracing import for_numbers
+from cdspark.kernels.keyed_rows import Membership
+from cdspark.kernels.population import Ends, Population
+from cdspark.maths.paper.steps import midpoints
+from cdspark.maths.paper.sums import MemberSums
+from cdspark.maths.toolbox.records import Array
+from cdspark.maths.toolbox.segments import radix_order
+
+
+@cache
+def _stepping() -> Any:
+    return compiled(stepping, for_numbers(midpoints, "_midpoint"))
+
+
+def ranges_of(codes: Array, count: int, scores: Array) -> tuple[Array, Array, Array]:
+    """For each code below `count`: its number of rows, and their lowest and highest score."""
+    found = np.zeros(count), np.full(count, np.inf), np.full(count, -np.inf)
+    _stepping().find_ranges(codes.astype(np.uint32), np.require(scores, float, "CW"), *found)
+    return found
+
+
+def grid_of(population: Population) -> tuple[float, float, Array]:
+    """An even grid over the levels, to shorten searches: its origin, its scale, and its counts.
+
+    Where several datasets' scores follow each other, it has one slot.
+    """
+    scores, slots = population.scores, 2 * len(population.scores)
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        scale = slots / (scores[-1] / 2 - scores[0] / 2)
+    if len(population.first_level) > 1 or not np.isfinite(scale):
+        return 0.0, 0.0, np.array([0, len(scores)], np.int32)
+    grid = float(scores[0] / 2), float(scale), np.zeros(slots + 2, np.int32)
+    _stepping().fill_grid(scores, grid)
+    return grid
+
+
+def _added_up(places: Array, values: Array, count: int) -> Array:
+    found = np.zeros(count)
+    _stepping().add_up(places, values, found)
+    return found
+
+
+@dataclass(frozen=True)
+class MixedSteps:
+    """One grouping's steps in the order of the rows. Subpopulations go by their codes."""
+
+    codes: Array
+    levels: Array
+    # The next step of the same subpopulation, or −1.
+    following: Array
+    members: MemberSums
+    # The codes that occur; and for each of those, its first and last step and how many it has.
+    occurring: Array
+    first: Array
+    last: Array
+    sizes: Array
+
+    @classmethod
+    def of(
+        cls, population: Population, membership: Membership, of_rows: MemberSums
+    ) -> "MixedSteps | None":
+        """None if there is no member. `of_rows` has the sums of each sorted row by itself."""
+        codes, count = membership.codes.take(population.order).astype(np.int32), len(membership.ids)
+        if membership.included is not None:
+            codes[~membership.included.take(population.order)] = -1
+        step_of_row, *columns = (np.empty(len(codes), np.int32) for _ in range(4))
+        ends = np.full(count, -1, np.int32), np.full(count, -1, np.int32), np.zeros(count, np.int32)
+        size = _stepping().find_steps(
+            codes, population.level_of_row, step_of_row, tuple(columns), ends
+        )
+        if not size:
+            return None
+        members, occurring = of_rows, np.flatnonzero(ends[2])
+        if size < len(codes):
+            members = of_rows.map(lambda column: _added_up(step_of_row, column, size))
+        codes, levels, following = (column[:size] for column in columns)
+        return cls(codes, levels, following, members, occurring, *(own[occurring] for own in ends))
+
+    def edges(
+        self, scores: Array, grid: tuple[float, float, Array], ends: Ends, datasets: Array
+    ) -> tuple[Array, Array]:
+        """The lower and upper edge of each step's bin, among levels that have these scores."""
+        lower, upper = np.empty_like(self.levels), np.empty_like(self.levels)
+        lower[self.first], upper[self.last] = ends.lower, ends.upper
+        steps = self.codes, self.levels, self.following
+        _stepping().find_edges(scores, grid, steps, self.by_code(datasets), lower, upper)
+        return lower, upper
+
+    def totals(self, values: Array) -> Array:
+        """Each subpopulation's sum of these values of the steps."""
+        return _added_up(self.codes, values, self.occurring[-1] + 1)[self.occurring]
+
+    def by_code(self, values: Array) -> Array:
+        """Values for the codes that occur, placed so that a code looks its own up."""
+        placed = np.zeros(self.occurring[-1] + 1, values.dtype)
+        placed[self.occurring] = values
+        return placed
+
+    def by_subpopulation(self, codes: Array) -> tuple[Array, Array]:
+        """The order that brings equal codes together, and each one's position among `occurring`."""
+        order = radix_order(codes, int(self.occurring[-1]) + 1)
+        return order, self.by_code(np.arange(len(self.occurring))).take(codes.take(order))

@@ -1,0 +1,148 @@
+"""The compiled pass gives what NumPy gives, and its cache can be shared, lost or read-only."""
+
+import os
+import shutil
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from cdspark.kernels.compiled import loading, reducing
+from cdspark.kernels.compiled.tracing import for_numbers
+from cdspark.user_cache import cache_folder
+from tests import in_memory
+from tests.run.test_routes_agree import draw
+from tests.support import ROOT, SCORES, random_table, run_process
+
+pytest.importorskip("numba")
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture
+def both_ways(monkeypatch):
+    """The merged table by NumPy and by the compiled pass, and how often that pass was taken."""
+    reduce, taken = reducing.CompiledBucket.reduce, []
+
+    def counted(bucket, membership):
+        taken.append(membership)
+        return reduce(bucket, membership)
+
+    def merged(command, table, keywords, fewest):
+        monkeypatch.setattr(loading, "FEWEST_MEMBERSHIPS", fewest)
+        prepared = in_memory.computed(command, table, **keywords).prepared
+        return prepared.rows.merged().sort_by("id")
+
+    def run(command, table, **keywords):
+        monkeypatch.setattr(reducing.CompiledBucket, "reduce", counted)
+        expected = merged(command, table, keywords, np.inf)
+        assert not taken
+        found = merged(command, table, keywords, 0)
+        assert_equal(found, expected)
+        count = len(taken)
+        taken.clear()
+        return count
+
+    return run
+
+
+def assert_equal(found, expected):
+    """Every statistic, and every point of every series."""
+    for name in expected.column_names:
+        ours, theirs = (table.column(name).combine_chunks() for table in (found, expected))
+        if hasattr(theirs, "value_lengths"):
+            assert ours.value_lengths().equals(theirs.value_lengths()), name
+            ours, theirs = ours.flatten(), theirs.flatten()
+        if theirs.type == "double":
+            ours, theirs = (own.to_numpy(zero_copy_only=False) for own in (ours, theirs))
+            np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-12, err_msg=name)
+        elif name not in ("balance", "widest"):
+            assert ours.equals(theirs), name
+
+
+def usable_draws(seeds):
+    """Matched rows fall back on NumPy, so few draws keep their strata."""
+    for seed in seeds:
+        command, table, keywords = draw(seed)
+        for name in ("w", "c", "t", "e"):  # the spoiled rows
+            table = table[~((table[name] < 0) | ((table[name] == 0.5) & (name == "c")))]
+        if seed % 10:
+            keywords.pop("within", None)
+            keywords.pop("along" if command != "calibrate" else "within", None)
+        keywords.pop("trials" if "exposure" in keywords else "within " , None)
+        yield pytest.param(command, table, keywords, id=f"{seed} {command}")
+
+
+@pytest.mark.parametrize(("command", "table", "keywords"), usable_draws(range(30)))
+def test_drawn_options_give_the_same_statistics_and_series(both_ways, command, table, keywords):
+    is_matched = "within" in keywords or ("along" in keywords and command != "calibrate")
+    for bucket_rows in (None, 700):
+        taken = both_ways(command, table, **keywords, bucket_rows=bucket_rows)
+        assert bool(taken) != is_matched
+
+
+@pytest.mark.parametrize("scores", SCORES)
+@pytest.mark.parametrize("is_binary", [True, False])
+def test_hard_scores_give_the_same(both_ways, scores, is_binary):
+    table = random_table(1, [5000, 300, 2], scores, is_binary)
+    question = {"score": "s", "response": "r", "by": ["a", "b", ("a", "b")]}
+    question |= {"subpopulation": {"heavy": "w > 1"}} | ({} if is_binary else {"weight": "w"})
+    assert both_ways("screen", table, **question, series="full", test="multiscale")
+    assert both_ways("screen", table, **question, series="none", dataset="d")
+    assert both_ways("screen", table, **question, bucket_rows=900, dataset="d")
+
+
+@pytest.mark.parametrize("outcome", ["probability", "count", "amount"])
+def test_each_outcome_and_its_challenger_give_the_same(both_ways, outcome):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"p": rng.uniform(0.1, 0.9, 6000), "g": rng.geometric(0.5, 6000)})
+    table = table.assign(y=1.0 * (rng.random(6000) < table.p), q=table.p**2)
+    question = {"score": "p", "response": "y", "by": "g", "outcome": outcome, "bucket_rows": 2500}
+    assert both_ways("calibrate", table, **question)
+    assert both_ways("calibrate", table, **question, challenger="q")
+
+
+@pytest.mark.parametrize("formula", [np.exp, np.asarray, np.sum, lambda x: x if x > 0 else -x])
+def test_a_formula_that_cannot_be_written_down_is_refused(formula):
+    with pytest.raises(TypeError):
+        for_numbers(lambda x: formula(x), "f")
+
+
+RUN = """
+import numpy as np, cdspark, numba.core.event as event
+from cdspark.kernels.compiled import loading
+loading.FEWEST_MEMBERSHIPS = 0
+scores = np.linspace(0.1, 0.9, 1000)
+with event.install_recorder("numba:compile") as compiling:
+    curve = cdspark.cumulative(scores, scores > 0.5, calibration=True)
+print(cdspark.__file__, bool(compiling.buffer), round(curve.kuiper, 4))
+"""
+
+
+def test_workers_share_a_cache_that_lies_outside_the_package_and_may_be_damaged(tmp_path):
+    ignored = shutil.ignore_patterns("__pycache__")
+    package = shutil.copytree(ROOT / "cdspark", tmp_path / "cdspark", ignore=ignored)
+    before, cache = set(package.rglob("*")), tmp_path / "cache"
+
+    def has_compiled(_=None):
+        variables = {"XDG_CACHE_HOME": str(cache), "PYTHONDONTWRITEBYTECODE": "1"}
+        printed = run_process(sys.executable, "-c", RUN, cwd=tmp_path, **variables).stdout.split()
+        assert printed[0].startswith(str(package)) and float(printed[2]) == pytest.approx(0.15, 0.01)
+        return printed[1] == "True"
+
+    with ThreadPoolExecutor(2) as workers:
+        assert any(list(workers.map(has_compiled, range(2))))
+    assert not has_compiled()
+    for file in cache.rglob("*.nb[ci]"):
+        os.truncate(file, 40)
+    assert has_compiled() and set(package.rglob("*")) == before
+
+
+def test_a_cache_that_others_can_change_is_not_used(monkeypatch, tmp_path):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    for expected in (tmp_path / "cdspark", tmp_path / f"cdspark-{os.getuid()}"):
+        assert cache_folder() == expected
+        expected.chmod(0o777)
+    assert cache_folder() is None
