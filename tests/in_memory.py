@@ -81,7 +81,7 @@ class DivisibleArrays(ArrayTable, DivisibleTable):
         sizes = (keyed.membership(own).groups().sum(None) for own in self.shape.groupings)
         return sum(map(np.count_nonzero, sizes))
 
-    def partitions(self):
+    def partitions(self, codes=None):
         table, shares = self.as_arrow(), np.array_split(np.arange(len(self)), _INPUT_PARTITIONS)
         return ListPartitions([table.take(rows) for rows in shares])
 

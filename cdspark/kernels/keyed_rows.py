@@ -5,7 +5,7 @@ and its labels' hashes.
 """
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -115,17 +115,54 @@ def dataset_keys(labels: Sequence[Array]) -> Array:
     return keys
 
 
-@dataclass(frozen=True)
-class Keyed:
-    """Usable rows as numbers alone: `keys` has each label's hashes and each condition's mask."""
+class KeyColumns(Mapping[str, Array]):
+    """Each label's hashes and each condition's mask. Labels that come as codes stay codes."""
 
-    rows: Observations
-    keys: Mapping[str, Array]
+    def __init__(self, columns: Mapping[str, Array | Factor]) -> None:
+        self._columns = dict(columns)
+        # Each column is coded at most once, however many groupings it is in.
+        self._factors = {name: own for name, own in columns.items() if isinstance(own, Factor)}
+
+    def __getitem__(self, name: str) -> Array:
+        column = self._columns[name]
+        return column.values.take(column.codes) if isinstance(column, Factor) else column
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+    def factor(self, name: str) -> Factor:
+        if name not in self._factors:
+            self._factors[name] = Factor.of(self[name])
+        return self._factors[name]
+
+    def equals(self, name: str, key: int) -> Array:
+        column = self._columns[name]
+        if isinstance(column, Factor):
+            return (column.values == key).take(column.codes)
+        return column == key
+
+    def take(self, chosen: Array | slice) -> "KeyColumns":
+        return KeyColumns(
+            {
+                name: Factor(own.codes[chosen], own.values)
+                if isinstance(own, Factor)
+                else own[chosen]
+                for name, own in self._columns.items()
+            }
+        )
+
+
+class Keyed:
+    """Usable rows as numbers alone."""
+
+    def __init__(self, rows: Observations, keys: Mapping[str, Array | Factor]) -> None:
+        self.rows, self.keys = rows, keys if isinstance(keys, KeyColumns) else KeyColumns(keys)
 
     def take(self, chosen: Array | slice) -> "Keyed":
-        return Keyed(
-            self.rows.take(chosen), {name: column[chosen] for name, column in self.keys.items()}
-        )
+        return Keyed(self.rows.take(chosen), self.keys.take(chosen))
 
     def marked(self, matcher: Matcher | None) -> "Keyed":
         return Keyed(matcher.mark(self.rows), self.keys) if matcher else self
@@ -135,18 +172,11 @@ class Keyed:
         return grouping.ids(len(self.rows), self.rows.dataset, labels)
 
     @cached_property
-    def _factors(self) -> dict[str | None, Factor]:
-        """Each column is coded once, however many groupings it is in. None is the dataset."""
-        return {}
-
-    def _factor(self, label: str | None, keys: Array) -> Factor:
-        if label not in self._factors:
-            self._factors[label] = Factor.of(keys)
-        return self._factors[label]
+    def _datasets(self) -> list[Factor]:
+        return [] if self.rows.dataset is None else [Factor.of(self.rows.dataset)]
 
     def membership(self, grouping: Grouping) -> Membership:
-        datasets = [] if self.rows.dataset is None else [self._factor(None, self.rows.dataset)]
-        labels = [self._factor(label, self.keys[label]) for label in grouping.labels]
+        datasets, labels = self._datasets, [self.keys.factor(label) for label in grouping.labels]
         codes, keys = crossed([*datasets, *labels], len(self.rows))
         count, dataset = len(keys[0]) if keys else 1, keys.pop(0) if datasets else None
         included = self.keys[grouping.member] if grouping.member else None
@@ -156,11 +186,11 @@ class Keyed:
         return self.rows.columns() | dict(self.keys)
 
     @classmethod
-    def from_columns(cls, columns: Mapping[str, Array]) -> "Keyed":
+    def from_columns(cls, columns: Mapping[str, Array], **coded: Factor) -> "Keyed":
         rows = Observations.from_columns(columns)
         rows = replace(rows, response=rows.response.astype(np.float64, copy=False))
         taken = rows.columns()
-        return cls(rows, {name: column for name, column in columns.items() if name not in taken})
+        return cls(rows, {name: own for name, own in columns.items() if name not in taken} | coded)
 
     def row_hashes(self) -> Array:
         """Equal for rows that differ at most in their frequency."""

@@ -42,7 +42,7 @@ def _survey(delivered: Partitions, work: Work) -> Partitions:
 
 def delivered_rows(table: DivisibleTable, work: Work) -> Partitions:
     """The table's rows as parcels, each in the partition of its bucket."""
-    sent = table.partitions().map(DispatchStage(work).__call__)
+    sent = table.partitions(work.sizes.label_codes).map(DispatchStage(work).__call__)
     # With a stamp of no rows, even an emptied source is noticed.
     return sent.plus(stamps.pack(Census())).deliver(work.sizes.layout.partitions)
 

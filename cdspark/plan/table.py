@@ -17,6 +17,7 @@ from cdspark.maths.matching.matcher import Matcher, MatchRequest
 from cdspark.options import Options
 from cdspark.plan.dropped import Lost, Place, count_dropped
 from cdspark.plan.wire.chunks import Chunk
+from cdspark.plan.wire.label_codes import NO_CODES, LabelCodes
 from cdspark.plan.wire.parcels import COLUMNS as PARCELS
 from cdspark.plan.wire.parcels import Kind
 from cdspark.question.shape import Shape
@@ -128,15 +129,18 @@ class DivisibleTable(Table):
 
     @abstractmethod
     def sample(self, share: float) -> pa.Table:
-        """About this share of the rows, in the columns of `wire.chunks.columns_of`."""
+        """About this share of the rows, in the columns of `wire.chunks.columns_of`.
+
+        A table that can send `wire.label_codes` adds its labels' hashes.
+        """
 
     @abstractmethod
     def count_subpopulations(self, error: float) -> int:
         """Their number in all groupings, with this relative error, which may be 0."""
 
     @abstractmethod
-    def partitions(self) -> Partitions:
-        """All rows, in the columns of `wire.chunks.columns_of`."""
+    def partitions(self, codes: LabelCodes = NO_CODES) -> Partitions:
+        """All rows, in the columns of `wire.chunks.columns_of`, but for the coded labels."""
 
     def being_read(self) -> AbstractContextManager[None]:
         """Entered around the one full read."""

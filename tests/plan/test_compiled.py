@@ -70,7 +70,7 @@ def usable_draws(seeds):
         if seed % 10:
             keywords.pop("within", None)
             keywords.pop("along" if command != "calibrate" else "within", None)
-        keywords.pop("trials" if "exposure" in keywords else "within " , None)
+        keywords.pop("trials" if "exposure" in keywords else "within ", None)
         yield pytest.param(command, table, keywords, id=f"{seed} {command}")
 
 
@@ -128,7 +128,9 @@ def test_workers_share_a_cache_that_lies_outside_the_package_and_may_be_damaged(
     def has_compiled(_=None):
         variables = {"XDG_CACHE_HOME": str(cache), "PYTHONDONTWRITEBYTECODE": "1"}
         printed = run_process(sys.executable, "-c", RUN, cwd=tmp_path, **variables).stdout.split()
-        assert printed[0].startswith(str(package)) and float(printed[2]) == pytest.approx(0.15, 0.01)
+        assert printed[0].startswith(str(package)) and float(printed[2]) == pytest.approx(
+            0.15, 0.01
+        )
         return printed[1] == "True"
 
     with ThreadPoolExecutor(2) as workers:

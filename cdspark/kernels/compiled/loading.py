@@ -76,7 +76,8 @@ def compiled(loops: ModuleType, *formulas: str) -> Any:
     constants = {own: value for own, value in vars(loops).items() if own.isupper()}
     # Unlike machines may share a home folder, and must not write to the same files.
     machine = llvmlite.binding.get_host_cpu_features().flatten(), numba.__version__
-    name = f"cdspark_loops_{hashlib.sha256(repr((source, constants, machine)).encode()).hexdigest()[:24]}"
+    digest = hashlib.sha256(repr((source, constants, machine)).encode()).hexdigest()
+    name = f"cdspark_loops_{digest[:24]}"
     module = sys.modules[name] = ModuleType(name)
     exec(compile(source, str(_saved(name, source) or name), "exec"), vars(module))
     for own, value in list(vars(module).items()):

@@ -18,14 +18,20 @@ from cdspark.maths.toolbox.segments import radix_order
 
 
 @cache
-def _stepping() -> Any:
-    return compiled(stepping, for_numbers(midpoints, "_midpoint"))
+def _stepping(codes: np.dtype[Any] | None = None) -> Any:
+    """Each type of codes gets a copy, since workers may mix up a cached loop's several types."""
+    return compiled(stepping, for_numbers(midpoints, "_midpoint"), f"# For codes of type {codes}")
+
+
+def _plain(values: Array) -> Array:
+    """Numba takes a strided or read-only array for another type."""
+    return np.require(values, requirements=["C", "W", "A"])
 
 
 def ranges_of(codes: Array, count: int, scores: Array) -> tuple[Array, Array, Array]:
     """For each code below `count`: its number of rows, and their lowest and highest score."""
     found = np.zeros(count), np.full(count, np.inf), np.full(count, -np.inf)
-    _stepping().find_ranges(codes.astype(np.uint32), np.require(scores, float, "CW"), *found)
+    _stepping(codes.dtype).find_ranges(_plain(codes), _plain(scores), *found)
     return found
 
 
@@ -46,7 +52,7 @@ def grid_of(population: Population) -> tuple[float, float, Array]:
 
 def _added_up(places: Array, values: Array, count: int) -> Array:
     found = np.zeros(count)
-    _stepping().add_up(places, values, found)
+    _stepping().add_up(places, _plain(values), found)
     return found
 
 
@@ -70,13 +76,12 @@ class MixedSteps:
         cls, population: Population, membership: Membership, of_rows: MemberSums
     ) -> "MixedSteps | None":
         """None if there is no member. `of_rows` has the sums of each sorted row by itself."""
-        codes, count = membership.codes.take(population.order).astype(np.int32), len(membership.ids)
-        if membership.included is not None:
-            codes[~membership.included.take(population.order)] = -1
+        codes, count, included = _plain(membership.codes), len(membership.ids), membership.included
+        rows = codes, np.empty(0, bool) if included is None else _plain(included), population.order
         step_of_row, *columns = (np.empty(len(codes), np.int32) for _ in range(4))
         ends = np.full(count, -1, np.int32), np.full(count, -1, np.int32), np.zeros(count, np.int32)
-        size = _stepping().find_steps(
-            codes, population.level_of_row, step_of_row, tuple(columns), ends
+        size = _stepping(codes.dtype).find_steps(
+            rows, population.level_of_row, step_of_row, tuple(columns), ends
         )
         if not size:
             return None

@@ -16,14 +16,14 @@ def _midpoint(lower: float, upper: float) -> float:
 def find_ranges(codes: Array, scores: Array, rows: Array, lowest: Array, highest: Array) -> None:
     """Each code's number of rows, and the range of their scores."""
     for row in range(len(codes)):
-        code, score = codes[row], scores[row]
+        code, score = np.uint64(codes[row]), scores[row]
         rows[code] += 1
         lowest[code] = score if score < lowest[code] else lowest[code]
         highest[code] = score if score > highest[code] else highest[code]
 
 
 def find_steps(
-    codes: Array,
+    rows: tuple[Array, Array, Array],
     level_of_row: Array,
     step_of_row: Array,
     steps: tuple[Array, Array, Array],
@@ -31,17 +31,20 @@ def find_steps(
 ) -> int:
     """Gather the sorted rows into steps, and return how many there are.
 
-    A row with a negative code is no member. Each step gets its code, its level and the following
-    step of its subpopulation. Each code gets its first and last step, and its number of steps.
+    The rows have their codes, a mask of the members unless all are, and their sorted order. Each
+    step gets its code, its level and the following step of its subpopulation. Each code gets its
+    first and last step, and its number of steps.
     """
+    codes, included, order = rows
     step_codes, levels, following = steps
     first, last, sizes = subpopulations
     count = 0
     for row in range(len(codes)):
-        if codes[row] < 0:
+        given = np.uint64(order[row])
+        if len(included) and not included[given]:
             step_of_row[row] = -1
             continue
-        code, level, new = np.uint64(codes[row]), level_of_row[row], np.uint64(count)
+        code, level, new = np.uint64(codes[given]), level_of_row[row], np.uint64(count)
         before = last[code]
         if before < 0 or levels[np.uint64(before)] != level:
             step_codes[new], levels[new], following[new] = code, level, -1

@@ -13,6 +13,7 @@ from cdspark.maths.observations import Observations
 from cdspark.maths.settings import Settings
 from cdspark.maths.significance.score_cells import CELLS, cell_counts, cells_of_levels
 from cdspark.maths.toolbox.axis import ranks_along
+from cdspark.maths.toolbox.groups import Groups
 from cdspark.maths.toolbox.records import Array
 from cdspark.maths.toolbox.segments import segment_starts
 from cdspark.maths.toolbox.sorted_scores import ScoreIndex
@@ -113,32 +114,41 @@ def band_sums(
         numbers - np.searchsorted(band_of_cell, band_of_cell[numbers]),
         -(-CELLS // bands),
     )
-    members = np.flatnonzero(belongs.max(axis=0) >= 0)
-    band_of_member = band_of_cell[numbers].take(cell.take(members))
+    row, candidate = _memberships(belongs)
+    band_of_pair = band_of_cell[numbers].astype(np.uint8).take(cell).take(row)
+    is_plain = rows.weight is None and rows.exposure is None
     for band in np.unique(band_of_cell[numbers]).tolist():
         in_band, band_cells = band_of_cell[numbers] == band, np.zeros((5, width))
         band_cells[:, place[in_band]] = cells[:, in_band]
-        inside = members[band_of_member == band]
-        terms = [weight[inside] * each[inside] ** power for power in range(4)]
-        terms.append(weight[inside] * values.residual[inside])
-        sums = _of_members(belongs[:, inside].T, place[cell[inside]], terms, (candidates, width))
-        yield band, BandSums(band_cells, *sums)
+        pairs = np.flatnonzero(band_of_pair == band)
+        inside, of_pairs = row.take(pairs), candidate.take(pairs)
+        slots = Groups.numbered(
+            of_pairs * width + place.take(cell.take(inside)), candidates * width
+        )
+        own = weight.take(inside)
+        powers = [slots.sum(own)] * 4
+        if not is_plain:
+            powers[1:] = (slots.sum(own * each.take(inside) ** power) for power in (1, 2, 3))
+        members = np.reshape(
+            [*powers, slots.sum(own * values.residual.take(inside))], (5, -1, width)
+        )
+        shared = _shared(inside, of_pairs, own, (len(rows), candidates))
+        yield band, BandSums(band_cells, members, shared)
 
 
-def _of_members(
-    belongs: Array, cell: Array, terms: list[Array], shape: tuple[int, int]
-) -> tuple[Array, "csr_matrix"]:
-    """`BandSums.members` and `shared`, from rows that belong to a candidate or more."""
+def _memberships(belongs: Array) -> tuple[Array, Array]:
+    """Each pair of a row and a candidate that it belongs to."""
+    rows = [np.flatnonzero(of_grouping >= 0) for of_grouping in belongs]
+    candidates = [own.take(chosen) for own, chosen in zip(belongs, rows, strict=True)]
+    return np.concatenate(rows), np.concatenate(candidates).astype(np.int64)
+
+
+def _shared(row: Array, candidate: Array, weight: Array, shape: tuple[int, int]) -> "csr_matrix":
+    """`BandSums.shared`, from pairs of a row and a candidate."""
     # Imported here, since it slows a worker's start.
-    from scipy.sparse import csr_matrix
+    from scipy.sparse import coo_matrix, csr_matrix
 
-    is_member = belongs >= 0
-    candidate, pointers = (
-        belongs[is_member].astype(np.int32),
-        np.append(0, np.cumsum(is_member.sum(axis=1))),
-    )
-    row = np.repeat(np.arange(len(cell)), np.diff(pointers))
-    slot = candidate * shape[1] + cell[row]
-    members = [np.bincount(slot, term[row], shape[0] * shape[1]).reshape(shape) for term in terms]
-    roots = csr_matrix((np.sqrt(terms[0])[row], candidate, pointers), (len(cell), shape[0]))
-    return np.array(members, dtype=np.float64), csr_matrix(roots.T @ roots)
+    pairs = coo_matrix((np.sqrt(weight), (row, candidate)), shape)
+    pairs.has_canonical_format = True  # no pair repeats, which spares sorting them
+    roots = pairs.tocsr()
+    return csr_matrix(roots.T @ roots)

@@ -4,14 +4,14 @@ The bins are of equal width, of equal count or, with weights, of a similar ‖W�
 (40). Rows are first reduced to *grains*, so that the same code serves a population of any size.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cdspark.maths.observations import Observations
 from cdspark.maths.toolbox.records import Array, Record, concatenate
-from cdspark.maths.toolbox.segments import segment_starts, spread
+from cdspark.maths.toolbox.segments import ratio, segment_starts, spread
 
 # A binning, and a number of bins.
 DiagramKind = tuple[str, int]
@@ -82,20 +82,24 @@ def count_ranks(rows: int, bins: int) -> Array:
     return np.arange(1, bins) * (rows // bins)
 
 
-def _norm_edges(grains: Grains, ranges: Ranges, bins: int, seed: int) -> Array:
-    """Edges that give every bin a similar ‖W‖₂/‖W‖₁, by the paper's greedy rule."""
+def _squared_norm_ratio(grains: Grains, size: int, seed: int) -> float:
+    """‖W‖₂²/‖W‖₁² of so many rows, drawn at random."""
     counts, generator = grains.n, np.random.default_rng(seed)
-    rows = int(counts.sum())
-    size = max(1, rows // bins)
-    if rows < _HYPERGEOMETRIC_LIMIT:
+    if np.array_equal(grains.weight, counts) and np.array_equal(grains.squared_weight, counts):
+        return 1 / size
+    if (rows := int(counts.sum())) < _HYPERGEOMETRIC_LIMIT:
         drawn = generator.multivariate_hypergeometric(counts, size) / counts
     else:
         drawn = generator.multinomial(size, counts / rows) / counts
-    target = (drawn @ grains.squared_weight) / (drawn @ grains.weight) ** 2 * (1 + 1e-12)
+    return float((drawn @ grains.squared_weight) / (drawn @ grains.weight) ** 2)
 
+
+def _norm_edges(grains: Grains, ranges: Ranges, bins: int, seed: int) -> Array:
+    """Edges that give every bin a similar ‖W‖₂/‖W‖₁, by the paper's greedy rule."""
+    target = _squared_norm_ratio(grains, max(1, int(grains.n.sum()) // bins), seed) * (1 + 1e-12)
     stops = [0]
     while stops[-1] < len(ranges):
-        stops.append(_end_of_bin(ranges, stops[-1], float(target)))
+        stops.append(_end_of_bin(ranges, stops[-1], target))
     sizes = np.add.reduceat(ranges.n, stops[:-1])
     inner = stops[1:-2] if len(sizes) > 1 and sizes[-1] < sizes[-2] / 2 else stops[1:-1]
     return ranges.highest[np.array(inner, dtype=np.int64) - 1]
@@ -143,10 +147,15 @@ def _edges(
     return ranges.highest[np.searchsorted(so_far, count_ranks(int(so_far[-1]), bins))]
 
 
+def _first_grains(grains: Grains, edges: Array) -> Array:
+    """Where each bin that is not empty starts."""
+    starts = np.unique(np.append(0, np.searchsorted(grains.lowest, edges, side="right")))
+    return starts[starts < len(grains)]
+
+
 def _averages(grains: Grains, edges: Array, line: str, replicate: int = 0) -> Diagram:
     """The mean score and the mean response in each bin that is not empty."""
-    starts = np.unique(np.append(0, np.searchsorted(grains.lowest, edges, side="right")))
-    starts = starts[starts < len(grains)]
+    starts = _first_grains(grains, edges)
     # Shares, not weights, multiply the scores, so that scores near 1e308 cannot overflow.
     share = grains.weight / spread(np.add.reduceat(grains.weight, starts), starts, len(grains))
     return Diagram(
@@ -156,6 +165,29 @@ def _averages(grains: Grains, edges: Array, line: str, replicate: int = 0) -> Di
         np.add.reduceat(share * grains.response, starts),
         np.add.reduceat(grains.n, starts),
     )
+
+
+def _resampled(grains: Grains, edges: Array, count: int, seed: int) -> Iterator[Grains]:
+    """So many bootstrap samples, each with one grain for its rows between two of the edges."""
+    generator, rows = np.random.default_rng(seed), int(grains.n.sum())
+    starts, each = _first_grains(grains, edges), grains.weight / grains.n
+    first = grains.take(starts)
+    # Drawing rows is much quicker than a multinomial, unless a grain has many.
+    grain_of_row = np.repeat(np.arange(len(grains)), grains.n) if rows < 4 * len(grains) else None
+    for _ in range(count):
+        if grain_of_row is None:
+            drawn = generator.multinomial(rows, grains.n / rows)
+        else:
+            picks = generator.integers(0, rows, rows)
+            picks = picks if rows == len(grains) else grain_of_row.take(picks)
+            drawn = np.bincount(picks, minlength=len(grains))
+        weight = each * drawn
+        n, total, score, response = (
+            np.add.reduceat(own, starts)
+            for own in (drawn, weight, weight * grains.score, weight * grains.response)
+        )
+        means = {"score": ratio(score, total, 0.0), "response": ratio(response, total, 0.0)}
+        yield replace(first, n=n, weight=total, **means).take(n > 0)
 
 
 def lines(
@@ -174,11 +206,9 @@ def lines(
     ranges = score_ranges(grains)
     edges = {kind: _edges(grains, ranges, *kind, bounds, seed) for kind in kinds}
     found = {kind: [_averages(grains, inner, name)] for kind, inner in edges.items()}
-    generator, rows = np.random.default_rng(seed), grains.n.sum()
-    for replicate in range(1, bootstrap_curves + 1):
-        drawn = generator.multinomial(rows, grains.n / rows)
-        resampled = replace(grains, n=drawn, weight=grains.weight * (drawn / grains.n))
-        resampled = resampled.take(np.flatnonzero(drawn))
+    all_edges = np.concatenate([np.empty(0), *edges.values()])
+    samples = _resampled(grains, all_edges, bootstrap_curves, seed) if bootstrap_curves else ()
+    for replicate, resampled in enumerate(samples, 1):
         for kind, inner in edges.items():
             found[kind].append(_averages(resampled, inner, "bootstrap", replicate))
     return {kind: concatenate(diagrams) for kind, diagrams in found.items()}

@@ -74,7 +74,7 @@ def intersections_of(
             codes, ids, included = of_dataset.membership(grouping)
             wanted = ids_of([contest.candidates[index] for index in indices])
             of_ids = np.array([*indices, -1], np.int16)[pd.Index(wanted).get_indexer(ids)]
-            belongs[column] = of_ids.take(codes)
+            of_ids.take(codes, out=belongs[column], mode="clip")
             if included is not None:
                 belongs[column, ~included] = -1
         standing = Standing(contest.dataset_rows, rows_below, shared_rows)

@@ -48,7 +48,7 @@ class Selection:
         if grouping.member:
             chosen &= keyed.keys[grouping.member]
         for label, key in zip(grouping.labels, label_keys(self.values), strict=False):
-            chosen &= keyed.keys[label] == key
+            chosen &= keyed.keys.equals(label, key)
         for name, value in self.sides:
             chosen &= keyed.keys[name] == value
         return chosen

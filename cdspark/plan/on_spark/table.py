@@ -1,6 +1,6 @@
 """A DataFrame of plain columns as the plan's table."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 
@@ -14,6 +14,7 @@ from cdspark.options import Options
 from cdspark.plan.dropped import Lost, Place
 from cdspark.plan.on_spark import derived_columns, dropped, matching
 from cdspark.plan.on_spark.covariates import order_along_curve
+from cdspark.plan.on_spark.label_codes import packed
 from cdspark.plan.on_spark.partitions import SparkPartitions
 from cdspark.plan.on_spark.random_ties import perturb
 from cdspark.plan.sizing.tasks import usual_bucket_rows
@@ -21,6 +22,7 @@ from cdspark.plan.stages.dispatch_stage import take_census
 from cdspark.plan.table import DivisibleTable, Sized
 from cdspark.plan.wire import chunks
 from cdspark.plan.wire.chunks import Chunk, columns_of
+from cdspark.plan.wire.label_codes import NO_CODES, LabelCodes, hash_column
 from cdspark.question.shape import Shape
 from cdspark.spark import hints
 from cdspark.spark.arrow import fetch
@@ -52,10 +54,12 @@ def _fetch_if_small(rows: Rows, bucket_rows: int | None, records: int | None) ->
     return chunks.decode(table, rows)
 
 
-def _for_python(rows: Rows) -> DataFrame:
+def _for_python(rows: Rows, hashed: Sequence[str] = ()) -> DataFrame:
+    """With a further column for the hash of each of these labels."""
     made = {"checksum": rows.checksum()} | ({"unit": rows.unit()} if rows.clustered else {})
     return rows.frame.select(
-        *(made.get(name, F.col(name)).alias(name) for name in columns_of(rows))
+        *(made.get(name, F.col(name)).alias(name) for name in columns_of(rows)),
+        *(F.xxhash64(name).alias(hash_column(name)) for name in hashed),
     )
 
 
@@ -122,7 +126,9 @@ class SparkTable(DivisibleTable):
 
     def sample(self, share: float) -> pa.Table:
         sampled = replace(self.rows, frame=self.rows.frame.sample(False, share, 0))
-        return fetch(_for_python(sampled), columns_of(sampled))
+        texts = [name for name in sampled.labels if name not in sampled.integers]
+        columns = columns_of(sampled) | dict.fromkeys(map(hash_column, texts), "bigint")
+        return fetch(_for_python(sampled, texts), columns)
 
     def count_subpopulations(self, error: float) -> int:
         rows = self.rows
@@ -137,8 +143,9 @@ class SparkTable(DivisibleTable):
         counted = F.approx_count_distinct("id", error) if error else F.count_distinct("id")
         return int(ids.agg(counted).collect()[0][0])
 
-    def partitions(self) -> SparkPartitions:
-        return SparkPartitions(_for_python(self.rows), self.caches)
+    def partitions(self, codes: LabelCodes = NO_CODES) -> SparkPartitions:
+        frame = _for_python(self.rows, [label.name for label in codes.labels])
+        return SparkPartitions(packed(frame, codes), self.caches)
 
     def being_read(self) -> AbstractContextManager[None]:
         return hints.unmeasured_batches(self.rows.frame)

@@ -12,6 +12,7 @@ from cdspark.maths.toolbox.groups import Groups
 from cdspark.maths.toolbox.records import Array
 from cdspark.plan.table import DivisibleTable
 from cdspark.plan.wire import chunks, parcels
+from cdspark.plan.wire.label_codes import NO_CODES, LabelCodes
 from cdspark.question.shape import Shape
 
 _ROWS_PER_BUCKET = 100
@@ -24,6 +25,7 @@ class Sample:
     keyed: Keyed
     # About how many usable records the table has.
     table_rows: int
+    label_codes: LabelCodes = NO_CODES
 
     @property
     def size(self) -> int:
@@ -56,7 +58,8 @@ def draw_sample(
     wanted = min(max(_ROWS_PER_BUCKET * records / bucket_rows, _FEWEST_ROWS), _MOST_ROWS)
     drawn, shape = table.sample(min(1.0, wanted / max(records, 1))), table.shape
     keyed = chunks.decode(drawn, shape).numbered(matcher, shape).keyed.marked(matcher)
-    return Sample(keyed, records * len(keyed.rows) // len(drawn) if len(keyed.rows) else records)
+    usable = records * len(keyed.rows) // len(drawn) if len(keyed.rows) else records
+    return Sample(keyed, usable, LabelCodes.of(drawn, shape.labels))
 
 
 _EXACT_COUNT_ROWS = 2_000_000

@@ -12,6 +12,7 @@ from cdspark.plan.sizing.layout import Layout, lay_out
 from cdspark.plan.sizing.sample import Sample, estimate_subpopulations
 from cdspark.plan.table import DivisibleTable
 from cdspark.plan.wire.codebook import Codebook
+from cdspark.plan.wire.label_codes import NO_CODES, LabelCodes
 from cdspark.question.shape import Shape
 
 _USUAL_BUCKET_ROWS = 1_000_000
@@ -41,6 +42,7 @@ class Sizes:
     crossing_tasks: int
     unit_tasks: int
     merge_tasks: int
+    label_codes: LabelCodes = NO_CODES
 
 
 def _most_bucket_rows(shape: Shape, binary: bool) -> int:
@@ -93,4 +95,5 @@ def size_up(table: DivisibleTable, sample: Sample, options: Options, method: Met
         tasks(pieces, _CROSSING_EXTENTS),
         tasks(memberships + sent.table_rows * (covering == EVERYONE), _UNIT_SHARES),
         tasks(merged_pieces + points * MERGE_PIECES / MERGE_POINTS, MERGE_PIECES),
+        sample.label_codes,
     )

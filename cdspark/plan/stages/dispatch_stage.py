@@ -32,7 +32,7 @@ class DispatchStage:
     def __call__(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         keep_freed_memory()
         shape, sizes, census = self.work.shape, self.work.sizes, Census()
-        for chunk in chunks.read(batches, shape, sizes.chunk_rows):
+        for chunk in chunks.read(batches, shape, sizes.chunk_rows, sizes.label_codes):
             census += chunk.census
             if not chunk.census.records:
                 continue

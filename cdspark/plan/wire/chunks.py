@@ -1,6 +1,6 @@
 """Rows on their way from Spark into Python, a chunk at a time.
 
-Labels cross as they are, and become the hashes of `kernels.keyed_rows` here.
+Labels cross as they are or as `label_codes`, and become the hashes of `kernels.keyed_rows` here.
 """
 
 from collections.abc import Iterable, Iterator, Mapping
@@ -19,6 +19,7 @@ from cdspark.maths.observations import Observations
 from cdspark.maths.toolbox.factors import Factor
 from cdspark.maths.toolbox.records import Array
 from cdspark.maths.toolbox.segments import narrowed
+from cdspark.plan.wire.label_codes import NO_CODES, LabelCodes
 from cdspark.question.shape import Shape
 
 _CHUNK_BYTES = 64_000_000
@@ -46,9 +47,24 @@ class Label:
     codes: Array
     texts: pa.Array
 
-    @cached_property
+    @property
     def factor(self) -> Factor:
-        return Factor(narrowed(self.codes, len(self.texts)), np.arange(len(self.texts)))
+        return Factor(self.codes, np.arange(len(self.texts)))
+
+    @cached_property
+    def keys(self) -> Factor:
+        """Its hashes. Texts that are spelled alike once they are valid share one code."""
+        distinct = Factor.of(label_keys(self.texts.to_numpy(zero_copy_only=False)))
+        is_same = len(distinct.values) == len(self.texts)
+        return Factor(self.codes if is_same else distinct.codes.take(self.codes), distinct.values)
+
+
+def _label(column: pa.ChunkedArray, kept: Array | slice) -> Label:
+    encoded = column.combine_chunks()
+    if not pa.types.is_dictionary(encoded.type):
+        encoded = pc.dictionary_encode(encoded, null_encoding="encode")
+    codes = narrowed(encoded.indices.to_numpy(), len(encoded.dictionary))
+    return Label(codes[kept], as_text(encoded.dictionary))
 
 
 @dataclass(frozen=True)
@@ -86,28 +102,28 @@ def decode(table: pa.Table, shape: Shape) -> Chunk:
     conditions = {name: columns[name] for name in shape.members}
     rows, census, kept = usable_rows(given, conditions, shape.fixed_range)
 
-    labels, keys = {}, {}
-    for name in (*shape.datasets, *shape.labels):
-        encoded = pc.dictionary_encode(table.column(name).combine_chunks(), null_encoding="encode")
-        label = labels[name] = Label(encoded.indices.to_numpy()[kept], as_text(encoded.dictionary))
-        keys[name] = label_keys(label.texts.to_numpy(zero_copy_only=False)).take(label.codes)
+    labels = {name: _label(table.column(name), kept) for name in (*shape.datasets, *shape.labels)}
     if shape.datasets:
-        rows = replace(rows, dataset=dataset_keys([keys.pop(name) for name in shape.datasets]))
+        hashes = (labels[name].keys for name in shape.datasets)
+        rows = replace(rows, dataset=dataset_keys([own.values.take(own.codes) for own in hashes]))
+    keys: dict[str, Array | Factor] = {name: labels[name].keys for name in shape.labels}
     keys |= {name: mask[kept] for name, mask in conditions.items()}
     checksum = int(table.column("checksum").to_numpy()[kept].sum(dtype=np.int64))
     dropped = table.schema.empty_table() if isinstance(kept, slice) else table.filter(~kept)
     return Chunk(Keyed(rows, keys), labels, replace(census, checksum=checksum), kept, dropped)
 
 
-def read(batches: Iterable[pa.RecordBatch], shape: Shape, rows: int) -> Iterator[Chunk]:
+def read(
+    batches: Iterable[pa.RecordBatch], shape: Shape, rows: int, codes: LabelCodes = NO_CODES
+) -> Iterator[Chunk]:
     """Chunks of about so many rows, or fewer if their labels are long."""
     pending, size, room = [], 0, 0
     for batch in batches:
         pending.append(batch)
         size, room = size + len(batch), room + batch.nbytes
         if size >= rows or room >= _CHUNK_BYTES:
-            chunk = decode(pa.Table.from_batches(pending), shape)
+            chunk = decode(codes.opened(pa.Table.from_batches(pending)), shape)
             pending, size, room = [], 0, 0
             yield chunk
     if size:
-        yield decode(pa.Table.from_batches(pending), shape)
+        yield decode(codes.opened(pa.Table.from_batches(pending)), shape)

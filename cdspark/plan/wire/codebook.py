@@ -1,7 +1,7 @@
 """Rows as parcels. A label that the sample knows travels as one or two bytes, not as its hash."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 
 from cdspark.kernels.keyed_rows import Keyed
+from cdspark.maths.toolbox.factors import Factor
 from cdspark.maths.toolbox.records import Array, Columns
 from cdspark.maths.toolbox.segments import narrowed
 from cdspark.plan.wire import parcels
@@ -31,21 +32,32 @@ class Codebook:
 
     def pack(self, keyed: Keyed, tasks: Array, is_binary: bool) -> pa.RecordBatch:
         """A column with any label that is not in the book keeps its hashes."""
-        columns = keyed.columns()
+        columns = keyed.rows.columns()
         if is_binary:
             columns["response"] = keyed.rows.response.astype(np.uint8)
-        for name, known in self.hashes.items():
-            codes = pd.Index(known).get_indexer(columns[name])
-            if codes.min(initial=0) >= 0:
-                columns[name] = narrowed(codes, len(known))
+        columns |= {name: self._as_sent(name, keyed) for name in keyed.keys}
         return parcels.pack_rows(Kind.ROWS, tasks, columns)
 
-    def join(self, parts: Iterable[Columns]) -> Keyed:
-        def with_hashes(part: Columns) -> Columns:
-            coded = (name for name in self.hashes if part[name].dtype != np.int64)
-            return part | {name: self.hashes[name].take(part[name]) for name in coded}
+    def _as_sent(self, name: str, keyed: Keyed) -> Array:
+        if (known := self.hashes.get(name)) is not None:
+            codes, values = keyed.keys.factor(name)
+            places = pd.Index(known).get_indexer(values)
+            if places.min(initial=0) >= 0:
+                return narrowed(places, len(known)).take(codes)
+        return keyed.keys[name]
 
-        return Keyed.from_columns(parcels.join_rows(map(with_hashes, parts)))
+    def join(self, parts: Sequence[Columns]) -> Keyed:
+        """A label stays in codes if all parts have it so."""
+        coded = [name for name in self.hashes if all(own[name].dtype != np.int64 for own in parts)]
+
+        def with_hashes(part: Columns) -> Columns:
+            mixed = (own for own in self.hashes if own not in coded and part[own].dtype != np.int64)
+            return part | {name: self.hashes[name].take(part[name]) for name in mixed}
+
+        columns = parcels.join_rows(map(with_hashes, parts))
+        return Keyed.from_columns(
+            columns, **{name: Factor(columns[name], self.hashes[name]) for name in coded}
+        )
 
 
 class Delivered:

@@ -1,5 +1,6 @@
 """The texts behind subpopulations' ids, on their way from the rows to the merge."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -8,7 +9,7 @@ import pyarrow as pa
 
 from cdspark.errors import CdsparkError, SourceChangedError
 from cdspark.kernels.keyed_rows import Grouping
-from cdspark.maths.toolbox.factors import crossed
+from cdspark.maths.toolbox.factors import Factor, crossed
 from cdspark.maths.toolbox.records import Array
 from cdspark.maths.toolbox.segments import rows_by_remainder
 from cdspark.plan.wire import parcels
@@ -17,17 +18,31 @@ from cdspark.plan.wire.parcels import Kind
 from cdspark.question.shape import Shape
 from cdspark.schema import joined_label
 
+_ROWS_FOR_EACH = 50
 _COLLISION = "Two subpopulations have the same 64-bit hash. Change the spelling of a --by column."
 
 
 def examples_of(chunk: Chunk, shape: Shape, grouping: Grouping) -> Array:
     """One row of each subpopulation. It goes by the texts, so that equal hashes show later."""
-    size, names = len(chunk.keyed.rows), (*shape.datasets, *grouping.labels)
-    codes, values = crossed([chunk.labels[name].factor for name in names], size)
-    rows = np.flatnonzero(chunk.keyed.keys[grouping.member]) if grouping.member else None
-    examples = np.full(len(values[0]) if values else 1, -1)
-    examples[codes if rows is None else codes[rows]] = np.arange(size) if rows is None else rows
-    return examples[examples >= 0]
+    factors = [chunk.labels[name].factor for name in (*shape.datasets, *grouping.labels)]
+    size, possible = len(chunk.keyed.rows), math.prod(len(own.values) for own in factors)
+
+    def among_first(count: int) -> Array:
+        codes, values = crossed([Factor(own.codes[:count], own.values) for own in factors], count)
+        rows = (
+            np.flatnonzero(chunk.keyed.keys[grouping.member][:count]) if grouping.member else None
+        )
+        examples = np.full(len(values[0]) if values else 1, -1)
+        examples[codes if rows is None else codes[rows]] = (
+            np.arange(count) if rows is None else rows
+        )
+        return examples[examples >= 0]
+
+    # The first rows often have every combination that there can be.
+    few = _ROWS_FOR_EACH * possible
+    if few < size // 8 and len(found := among_first(few)) == possible:
+        return found
+    return among_first(size)
 
 
 def labels_of(chunk: Chunk, shape: Shape, number: int, examples: Array) -> pa.Table:
