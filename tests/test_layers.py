@@ -33,7 +33,7 @@ FORBIDDEN = {
     "report": {"pyspark"},
 }
 # Members of pyspark, for what only the JVM can tell: plans, file systems and the class path.
-FOREIGN = {"_jdf", "_jsparkSession", "_jvm", "_ensure_initialized"}
+FOREIGN = {"_jdf", "_jsparkSession", "_gateway", "_jvm", "_ensure_initialized"}
 MODULES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): ast.parse(
         path.read_text(encoding="utf-8")

@@ -43,7 +43,7 @@ def _check(arguments: argparse.Namespace) -> None:
 def command(arguments: argparse.Namespace) -> int:
     _check(arguments)
     until = arguments.until and datetime.date.fromisoformat(check_date("--until", arguments.until))
-    start_spark(arguments)
+    start_spark(arguments, inputs=[arguments.folder])
     store = Store(get_spark(), arguments.folder)
     with explained():
         if arguments.list:

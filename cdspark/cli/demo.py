@@ -8,7 +8,7 @@ from cdspark.api.result import curves_of
 from cdspark.cli import terminal
 from cdspark.cli.job import Job
 from cdspark.cli.plot import save_figures
-from cdspark.cli.spark import start_spark
+from cdspark.cli.spark import FOR_REPORTS, FOR_RUNS, start_spark
 from cdspark.cli.status import DONE
 from cdspark.reporting import gathering
 
@@ -24,7 +24,7 @@ def command(arguments: argparse.Namespace) -> int:
         "day share its weather, so each day is a cluster.\n",
         flush=True,
     )
-    start_spark(arguments)
+    start_spark(arguments, inputs=(), needed=FOR_RUNS + FOR_REPORTS)
     folder = Path(arguments.output)
     folder.mkdir(parents=True, exist_ok=True)
     # A copy beside the run lets later commands zoom, and shows what an input looks like.

@@ -9,7 +9,7 @@ from contextlib import AbstractContextManager, ExitStack, closing, contextmanage
 from dataclasses import dataclass, replace
 
 from cdspark.alerts import alerting, notifying, told
-from cdspark.cli.spark import start_spark
+from cdspark.cli.spark import FOR_REPORTS, FOR_RUNS, start_spark
 from cdspark.cli.status import DONE, FLAGGED, UNDECIDED, status_of
 from cdspark.errors import CdsparkError, InputError
 from cdspark.options import (
@@ -198,7 +198,12 @@ def tell(attempts: Sequence[Attempt], *, has_spark: bool = True) -> dict[str, st
 
 def start_spark_for(jobs: Collection[Job], arguments: argparse.Namespace) -> None:
     try:
-        start_spark(arguments, keeps_tables=any(job.delivery.table for job in jobs))
+        start_spark(
+            arguments,
+            keeps_tables=any(job.delivery.table for job in jobs),
+            inputs=[secrets.expanded(job.source).input for job in jobs],
+            needed=FOR_RUNS + FOR_REPORTS * any(job.delivery.report for job in jobs),
+        )
     except CdsparkError as error:
         if not getattr(arguments, "dry_run", False):
             tell([Attempt(job, error=error) for job in jobs], has_spark=False)

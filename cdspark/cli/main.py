@@ -8,7 +8,7 @@ import time
 import traceback
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import TextIO
 
@@ -17,6 +17,7 @@ from cdspark.cli.arguments import build_parser
 from cdspark.cli.status import FAILED, INTERRUPTED, status_of
 from cdspark.errors import CdsparkError
 from cdspark.spark.memory import keep_freed_memory
+from cdspark.spark.quick_start import QuickStart
 from cdspark.wording import printable
 
 _ERASE_LINE = "\r\x1b[K"
@@ -81,8 +82,8 @@ def _dispatch(arguments: argparse.Namespace) -> int:
     return int(getattr(import_module(f"cdspark.cli.{module}"), function)(arguments))
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status."""
+def main(argv: Sequence[str] | None = None, *, quick_start: QuickStart | None = None) -> int:
+    """Run a command and return its exit status. `quick_start` may end its Spark."""
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(
@@ -92,7 +93,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments = build_parser().parse_args(argv)
     except SystemExit as stop:
         return int(stop.code or 0)
-    verbose = getattr(arguments, "verbose", False)
+    verbose, arguments.quick_start = getattr(arguments, "verbose", False), quick_start
     try:
         with _progress_on_stderr(verbose):
             return _dispatch(arguments)
@@ -108,7 +109,11 @@ def main(argv: Sequence[str] | None = None) -> int:
 def program() -> int:
     """The entry point of a process that is cdspark's own."""
     keep_freed_memory()
-    return main()
+    quick_start = QuickStart()
+    status = main(quick_start=quick_start)
+    with suppress(KeyboardInterrupt):
+        quick_start.finish(should_save=status != INTERRUPTED)
+    return status
 
 
 def task() -> None:

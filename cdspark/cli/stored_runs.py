@@ -65,7 +65,7 @@ def history(arguments: argparse.Namespace) -> int:
     named = arguments.by, arguments.subpopulation, arguments.dataset
     if arguments.all_rows and any(named[:2]):
         raise InputError("--all-rows takes no --by or --subpopulation.")
-    start_spark(arguments)
+    start_spark(arguments, inputs=[arguments.folder])
     store = Store(get_spark(), arguments.folder)
     runs = store.required_runs()
     if arguments.all_rows or any(own is not None for own in named):

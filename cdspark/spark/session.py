@@ -7,7 +7,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 # Either says where Spark is.
 _PLACES = ("SPARK_REMOTE", "DATABRICKS_RUNTIME_VERSION")
 _METASTORE_SETTING = re.compile(r"hive\.metastore\.|javax\.jdo\.")
+_JAVA_OPTIONS = "spark.driver.defaultJavaOptions"
 _INSTALL_JAVA = (
     "Install Java 17 (for example `apt install openjdk-17-jre-headless` or "
     "`brew install openjdk@17`), and put `java` on PATH or set JAVA_HOME."
@@ -112,17 +113,24 @@ def _in_a_workspace() -> "SparkSession":
 
 
 def get_spark(
-    settings: Mapping[str, str] | None = None, *, show_log: bool = False, keeps_tables: bool = False
+    settings: Mapping[str, str] | None = None,
+    *,
+    show_log: bool = False,
+    keeps_tables: bool = False,
+    java_options: Callable[[], str] = str,
 ) -> "SparkSession":
     """The active session, untouched; otherwise a new one, local unless a cluster was given.
 
     With `keeps_tables`, a new session has a catalog that outlives it, even where none is set up.
+    `java_options` is asked only if a local Java is started.
     """
     require_pyspark()
-    return with_package(_session(dict(settings or {}), show_log, keeps_tables))
+    return with_package(_session(dict(settings or {}), show_log, keeps_tables, java_options))
 
 
-def _session(chosen: dict[str, str], show_log: bool, keeps_tables: bool) -> "SparkSession":
+def _session(
+    chosen: dict[str, str], show_log: bool, keeps_tables: bool, java_options: Callable[[], str]
+) -> "SparkSession":
     from pyspark.sql import SparkSession
 
     with suppress(Exception):  # there is none
@@ -136,5 +144,8 @@ def _session(chosen: dict[str, str], show_log: bool, keeps_tables: bool) -> "Spa
         return _start(chosen, keeps_tables)
 
     _require_java()
+    settings = {"spark.app.name": "cdspark"} | with_local_settings(chosen)
+    if _JAVA_OPTIONS in settings:
+        settings[_JAVA_OPTIONS] = f"{settings[_JAVA_OPTIONS]} {java_options()}".strip()
     with nullcontext() if show_log else _log_kept_from_terminal():
-        return _start({"spark.app.name": "cdspark"} | with_local_settings(chosen), keeps_tables)
+        return _start(settings, keeps_tables)

@@ -76,8 +76,9 @@ class MixedSteps:
         cls, population: Population, membership: Membership, of_rows: MemberSums
     ) -> "MixedSteps | None":
         """None if there is no member. `of_rows` has the sums of each sorted row by itself."""
-        codes, count, included = _plain(membership.codes), len(membership.ids), membership.included
-        rows = codes, np.empty(0, bool) if included is None else _plain(included), population.order
+        codes, count = membership.codes.take(population.order), len(membership.ids)
+        included = membership.included
+        rows = codes, np.empty(0, bool) if included is None else included.take(population.order)
         step_of_row, *columns = (np.empty(len(codes), np.int32) for _ in range(4))
         ends = np.full(count, -1, np.int32), np.full(count, -1, np.int32), np.zeros(count, np.int32)
         size = _stepping(codes.dtype).find_steps(

@@ -23,7 +23,7 @@ def find_ranges(codes: Array, scores: Array, rows: Array, lowest: Array, highest
 
 
 def find_steps(
-    rows: tuple[Array, Array, Array],
+    rows: tuple[Array, Array],
     level_of_row: Array,
     step_of_row: Array,
     steps: tuple[Array, Array, Array],
@@ -31,20 +31,19 @@ def find_steps(
 ) -> int:
     """Gather the sorted rows into steps, and return how many there are.
 
-    The rows have their codes, a mask of the members unless all are, and their sorted order. Each
-    step gets its code, its level and the following step of its subpopulation. Each code gets its
-    first and last step, and its number of steps.
+    The rows have their codes, and a mask of the members that is empty if all are. Each step gets
+    its code, its level and the following step of its subpopulation. Each code gets its first and
+    last step, and its number of steps.
     """
-    codes, included, order = rows
+    codes, included = rows
     step_codes, levels, following = steps
     first, last, sizes = subpopulations
     count = 0
     for row in range(len(codes)):
-        given = np.uint64(order[row])
-        if len(included) and not included[given]:
+        if len(included) and not included[row]:
             step_of_row[row] = -1
             continue
-        code, level, new = np.uint64(codes[given]), level_of_row[row], np.uint64(count)
+        code, level, new = np.uint64(codes[row]), level_of_row[row], np.uint64(count)
         before = last[code]
         if before < 0 or levels[np.uint64(before)] != level:
             step_codes[new], levels[new], following[new] = code, level, -1
