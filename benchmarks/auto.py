@@ -9,13 +9,14 @@ import tempfile
 import time
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import psutil
 
 from benchmarks import data
-from benchmarks.measuring import in_turn
+from benchmarks.measuring import cold_runs, in_turn
 
 ROWS = 1_000_000
 _MCGRAD = """
@@ -70,14 +71,15 @@ def _watched(*arguments: str) -> tuple[int, str]:
 def main() -> None:
     path = _table()
     question = ("calibrate", path, "--score=p", "--response=y", "--auto", "--output=out")
-    runs = {
-        "cdspark": partial(_watched, "-m", "cdspark", *question),
-        "MCGrad": partial(_watched, "-c", _MCGRAD, path),
-    }
-    for name, measured in in_turn(runs, dict.fromkeys(runs, 1)).items():
+    with tempfile.TemporaryDirectory() as folder:
+        runs = cold_runs(partial(_watched, "-m", "cdspark", *question), Path(folder))
+        runs["MCGrad"] = partial(_watched, "-c", _MCGRAD, path)
+        found = in_turn(runs, dict.fromkeys(runs, 1))
+    for name, measured in found.items():
         peak, printed = measured.value
         print(
-            f"{name}: {measured.median:.1f} s, {peak / 1e6:,.0f} MB",
+            f"{name}: {measured.median:.1f} s, {peak / 1e6:,.0f} MB,",
+            f"over MCGrad {measured.median / found['MCGrad'].median:.2f} (≤ 0.8)",
             *printed.splitlines()[:5],
             sep="\n  ",
         )

@@ -1,12 +1,15 @@
-"""A cold `cdspark screen --report` of all flights, against starting Spark and counting them."""
+"""A cold `cdspark screen` of a 100,000-row CSV, against starting plain Spark and counting it."""
 
 import subprocess
 import sys
 import tempfile
 from functools import partial
+from pathlib import Path
+
+import pandas as pd
 
 from benchmarks import data
-from benchmarks.measuring import in_turn
+from benchmarks.measuring import cold_runs, in_turn
 
 _COUNT = """
 import sys
@@ -24,24 +27,22 @@ def _python(*arguments: str) -> None:
 
 def _screen(flights: str) -> None:
     with tempfile.TemporaryDirectory() as output:
-        by = [f"--by={name}" for name in ("carrier", "origin", "dest", "month", "hour")]
-        question = ["--score=dep_delay", "--response=late", *by, "--cross=2", "--report"]
-        _python("-m", "cdspark", "screen", flights, *question, "--output", output)
+        question = "--score=dep_delay", "--response=late", "--by=carrier", f"--output={output}"
+        _python("-m", "cdspark", "screen", flights, *question)
 
 
 def main() -> None:
-    flights = data.all_flights()
-    runs = {
-        "count": partial(_python, "-c", _COUNT, flights),
-        "screen": partial(_screen, flights),
-        "help": partial(_python, "-m", "cdspark", "--help"),
-        "import": partial(_python, "-c", "import cdspark"),
-    }
-    seconds = {name: found.median for name, found in in_turn(runs, dict.fromkeys(runs, 3)).items()}
-    print(
-        f"Cold start: screen over count {seconds['screen'] / seconds['count']:.2f}× (bound 2.5);",
-        ", ".join(f"{name} {value:.2f} s" for name, value in seconds.items()),
-    )
+    with tempfile.TemporaryDirectory() as folder:
+        flights = str(Path(folder, "flights.csv"))
+        sample = pd.read_csv(data.all_flights()).convert_dtypes().sample(100_000, random_state=0)
+        sample.to_csv(flights, index=False)
+        runs = cold_runs(partial(_screen, flights), Path(folder))
+        runs["count"] = partial(_python, "-c", _COUNT, flights)
+        runs["help"] = partial(_python, "-m", "cdspark", "--help")
+        found = in_turn(runs, dict.fromkeys(runs, 3))
+    print("| Run | Seconds | Over the count (≤ 1) |\n|---|---|---|")
+    for name, run in found.items():
+        print(f"| {name} | {run.median:.1f} | {run.median / found['count'].median:.2f} |")
 
 
 if __name__ == "__main__":

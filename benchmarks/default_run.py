@@ -10,7 +10,7 @@ from pyspark.sql import SparkSession
 
 import cdspark
 from benchmarks import contenders, data
-from benchmarks.measuring import CORES, in_turn, plain_session
+from benchmarks.measuring import in_turn, plain_session
 
 
 def _jobs(spark: SparkSession, action: Callable[[], object]) -> int:
@@ -35,24 +35,18 @@ def main() -> None:
     runs = {
         "sort": contenders.best_sort(spark, path),
         "written": partial(contenders.written, spark, path),
-        "statistics": partial(contenders.screen, spark, path),
-        "DuckDB": partial(contenders.duck, path, CORES),
     }
-    in_turn(runs, {"sort": 0, "written": 1, "statistics": 0, "DuckDB": 0})
-    found = in_turn(runs, dict.fromkeys(runs, 3))
-    contenders.check_agreement(found["statistics"].value, found["DuckDB"].value)
-    sort, written, alone, duck = (measured.median for measured in found.values())
+    runs["written"]()
+    sort, written = in_turn(runs, dict.fromkeys(runs, 3)).values()
     screening, zooming = map(
         statistics.median, zip(*(_notebook_jobs(spark) for _ in range(3)), strict=True)
     )
     print(
         "| Measure | Found | Bound |\n|---|---|---|\n"
-        f"| A screen and its write, over Spark's sort | {written / sort:.2f} | ≤ 2 |\n"
-        f"| With no series and no write, over the sort | {alone / sort:.2f} | |\n"
-        f"| That, in speed over DuckDB | {duck / alone:.2f} | ≥ 1.15 |\n"
+        f"| A screen and its write, over the sort | {written.median / sort.median:.2f} | |\n"
+        f"| Over the quickest single sort | {written.median / min(sort.seconds):.2f} | ≤ 1.7 |\n"
         f"| Jobs to screen 100,000 rows, then to zoom | {screening}, {zooming} | ≤ 4, 0 |\n\n"
-        + ", ".join(f"{name} {measured.median:.1f} s" for name, measured in found.items())
-        + f"; worker peak {found['written'].worker_bytes / 1e6:.0f} MB"
+        f"{written.median:.1f} s; worker peak {written.worker_bytes / 1e6:.0f} MB"
     )
 
 

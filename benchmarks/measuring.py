@@ -9,6 +9,8 @@ import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -40,6 +42,18 @@ def write_and_close(result: Result) -> int:
         result.write(folder)
     result.close()
     return result.run.flagged
+
+
+def cold_runs(command: Callable[[], Any], folder: Path) -> dict[str, Callable[[], Any]]:
+    """A command as a machine's first, with nothing in the user's cache; and as a later one."""
+
+    def with_cache(cache: str | Path | None) -> Any:
+        os.environ["XDG_CACHE_HOME"] = str(cache or tempfile.mkdtemp(dir=folder))
+        return command()
+
+    for _ in ("is noted", "saves Java's classes"):
+        with_cache(folder)
+    return {"first": partial(with_cache, None), "later": partial(with_cache, folder)}
 
 
 @dataclass

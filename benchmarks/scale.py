@@ -10,7 +10,7 @@ from benchmarks.measuring import CORES, in_turn, session
 RATIOS = [
     ("Time over Spark's sort", "base", "sort", "≤ 2.5"),
     ("Speed over window SQL", "window SQL", "base", "≥ 5"),
-    ("Speed over DuckDB", "DuckDB", "base", "≥ 1.3"),
+    ("Speed over DuckDB", "DuckDB", "base", "≥ 1.6"),
     ("Thinned series, written, over none", "thinned", "base", "≤ 1.4"),
     ("The same with ten saved diagrams", "diagrams", "base", ""),
     ("2 subpopulations over 1,000", "two", "base", "≤ 2"),
@@ -25,7 +25,7 @@ RATIOS = [
     ("Ten times the rows over the base", "tenfold", "base", "≤ 12"),
 ]
 # The others are slow, and run once.
-_REPEATED = ("sort", "DuckDB", "base", "thinned", "tied", "clustered")
+_REPEATED = ("sort", "DuckDB", "base", "many")
 
 
 def main() -> None:
@@ -50,7 +50,7 @@ def main() -> None:
         runs["tenfold"] = partial(screen, data.table("base", 10 * arguments.rows))
     runs = {name: run for name, run in runs.items() if not wanted or name in wanted}
 
-    screen(base, series="thinned", diagrams=0)
+    screen(base)
     found = in_turn(runs, {name: arguments.repeats if name in _REPEATED else 1 for name in runs})
     for name in found.keys() & {"DuckDB", "window SQL", "thinned"}:
         contenders.check_agreement(found["base"].value, found[name].value)

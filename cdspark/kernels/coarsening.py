@@ -13,6 +13,7 @@ from cdspark.maths.observations import Observations
 from cdspark.maths.paper.reliability import Grains, count_ranks, width_edges
 from cdspark.maths.toolbox.groups import Groups
 from cdspark.maths.toolbox.records import Array, Record
+from cdspark.maths.toolbox.sorted_scores import count_below
 
 _QUANTILES = 1000
 # The bootstrap resamples grains, so unlike responses and weights stay apart, in so many kinds.
@@ -70,7 +71,7 @@ def coarsen(rows: Observations, kinds: Array | int, rows_below: int, cuts: Cuts)
     """
     passed = int(np.searchsorted(cuts.ranks, rows_below, side="right"))
     edges = np.sort(np.append(_scores_at(rows, cuts.ranks[passed:] - rows_below), cuts.scores))
-    number = (passed + np.searchsorted(edges, rows.score)) * (_RESPONSE_KINDS * _WEIGHT_KINDS)
+    number = (passed + count_below(edges, rows.score)) * (_RESPONSE_KINDS * _WEIGHT_KINDS)
     n = np.ones(len(rows)) if rows.frequency is None else rows.frequency
     weight = squared = n
     if rows.weight is not None:

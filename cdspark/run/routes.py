@@ -3,6 +3,7 @@
 `choose_route` is the one place that chooses. Both give the same results, to the same questions.
 """
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -39,6 +40,9 @@ from cdspark.plan.wire import merged
 from cdspark.question.shape import Shape
 from cdspark.run.held_subpopulation import NO_MEMBER_IN_ZOOM, HeldSubpopulation
 from cdspark.schema import Row, keys_of
+
+# By the compiled pass, for each row in each grouping; and the least saving that is worth a word.
+_SECONDS_SAVED, _NOTABLE_SECONDS = 1e-7, 5
 
 
 @dataclass(frozen=True)
@@ -166,6 +170,16 @@ def labels_if_held(sized: Sized, options: Options) -> pa.Table | None:
     return one_task.name_subpopulations(chunk, table.shape, options.max_subpopulations)
 
 
+def _say_what_numba_saves(memberships: int, where: str) -> None:
+    if (seconds := memberships * _SECONDS_SAVED) >= _NOTABLE_SECONDS:
+        logging.getLogger("cdspark").warning(
+            "With numba on %s, this run would take about %s fewer core-seconds. It is in the extra "
+            "cdspark[fast].",
+            where,
+            f"{float(f'{seconds:.1g}'):,.0f}",
+        )
+
+
 def choose_route(
     sized: Sized,
     labels: pa.Table | None,
@@ -176,16 +190,20 @@ def choose_route(
     """Hold the rows if `labels_if_held` gave their labels, and otherwise dispatch them."""
     table, records, chunk = sized
     shape = table.shape
-    method = replace(
-        method, is_compiled=records * len(shape.groupings) >= loading.FEWEST_MEMBERSHIPS
-    )
+    memberships = records * len(shape.groupings)
+    is_compiled = memberships >= loading.FEWEST_MEMBERSHIPS and not shape.is_matched
+    method = replace(method, is_compiled=is_compiled)
     if chunk is not None and labels is not None:
         scored = chunk.with_rows(along_curve(chunk.keyed.rows)) if len(shape.scores) > 1 else chunk
         keyed = scored.numbered(matcher, shape).keyed.marked(matcher)
         legend = matcher.legend if matcher else None
+        if is_compiled and not loading.has_numba():
+            _say_what_numba_saves(memberships, "this machine")
         return HeldRows(shape, options, method, chunk.census, keyed, labels, legend)
     assert isinstance(table, DivisibleTable)
     sample = draw_sample(table, matcher, records, usual_bucket_rows(shape, options.bucket_rows))
     sizes = size_up(table, sample, options, method)
     dispatched = pipeline.dispatch(table, Work(shape, method, sizes, matcher))
+    if dispatched.tally.lacks_numba:
+        _say_what_numba_saves(memberships, "the workers")
     return DispatchedRows(shape, options, method, dispatched.tally.census, sample.keyed, dispatched)

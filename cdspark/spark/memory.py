@@ -1,7 +1,9 @@
-"""Keeping freed memory in a process that is about to need as much again."""
+"""Sparing a process that cdspark works in the cost of managing its memory."""
 
 import ctypes
+import gc
 import platform
+import sys
 from contextlib import suppress
 from functools import cache
 
@@ -20,3 +22,18 @@ def keep_freed_memory() -> None:
         with suppress(AttributeError, OSError):  # another C library
             for setting in (_MMAP_THRESHOLD, _TRIM_THRESHOLD):
                 ctypes.CDLL(None).mallopt(*setting)
+
+
+_modules_frozen = 0
+
+
+def spare_imports_from_collection() -> None:
+    """Spark collects a worker's garbage after each task, and walks through every module to do so.
+
+    That takes as long as a small task. What is there after an import will stay, so it is set aside.
+    """
+    global _modules_frozen
+    if len(sys.modules) > _modules_frozen:
+        _modules_frozen = len(sys.modules)
+        gc.collect()
+        gc.freeze()

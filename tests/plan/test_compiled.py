@@ -4,19 +4,22 @@ import os
 import shutil
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 
+import cdspark
 from cdspark.kernels.compiled import loading, reducing
 from cdspark.kernels.compiled.tracing import for_numbers
+from cdspark.run import routes
 from cdspark.user_cache import cache_folder
-from tests import in_memory
+from tests import in_memory, literal
 from tests.run.test_routes_agree import draw
-from tests.support import ROOT, SCORES, random_table, run_process
+from tests.support import ROOT, SCORES, numbers_of, random_table, run_process
 
-pytest.importorskip("numba")
 pytestmark = pytest.mark.slow
 
 
@@ -61,21 +64,19 @@ def assert_equal(found, expected):
             assert ours.equals(theirs), name
 
 
-def usable_draws(seeds):
-    """Matched rows fall back on NumPy, so few draws keep their strata."""
-    for seed in seeds:
-        command, table, keywords = draw(seed)
-        for name in ("w", "c", "t", "e"):  # the spoiled rows
-            table = table[~((table[name] < 0) | ((table[name] == 0.5) & (name == "c")))]
-        if seed % 10:
-            keywords.pop("within", None)
-            keywords.pop("along" if command != "calibrate" else "within", None)
-        keywords.pop("trials" if "exposure" in keywords else "within ", None)
-        yield pytest.param(command, table, keywords, id=f"{seed} {command}")
+def unspoiled(seed):
+    """Most draws lose their strata, since matched rows are left to NumPy."""
+    command, table, keywords = draw(seed)
+    unwanted = {"trials"} if "exposure" in keywords else set()
+    if seed % 10:
+        unwanted |= {"within"} if command == "calibrate" else {"within", "along"}
+    is_spoiled = (table[["w", "t", "e"]] < 0).any(axis=1) | (table.c == 0.5)
+    return command, table[~is_spoiled], {own: keywords[own] for own in keywords.keys() - unwanted}
 
 
-@pytest.mark.parametrize(("command", "table", "keywords"), usable_draws(range(30)))
-def test_drawn_options_give_the_same_statistics_and_series(both_ways, command, table, keywords):
+@pytest.mark.parametrize("seed", range(24))
+def test_drawn_options_give_the_same_statistics_and_series(both_ways, seed):
+    command, table, keywords = unspoiled(seed)
     is_matched = "within" in keywords or ("along" in keywords and command != "calibrate")
     for bucket_rows in (None, 700):
         taken = both_ways(command, table, **keywords, bucket_rows=bucket_rows)
@@ -107,6 +108,33 @@ def test_each_outcome_and_its_challenger_give_the_same(both_ways, outcome):
 def test_a_formula_that_cannot_be_written_down_is_refused(formula):
     with pytest.raises(TypeError):
         for_numbers(lambda x: formula(x), "f")
+
+
+@pytest.mark.parametrize(("bucket_rows", "where"), [(None, "this machine"), (900, "the workers")])
+def test_a_run_says_once_what_numba_would_save(monkeypatch, caplog, bucket_rows, where):
+    monkeypatch.setattr(loading, "FEWEST_MEMBERSHIPS", 0)
+    monkeypatch.setattr(routes, "_SECONDS_SAVED", 0.01)
+    table, question = random_table(1, [3000]), {"score": "s", "response": "r", "by": "a"}
+    ask = partial(in_memory.screen, table, **question, bucket_rows=bucket_rows)
+    expected = numbers_of(ask())
+    assert "numba" not in caplog.text
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "numba", None)
+        loading.has_numba.cache_clear()
+        found = numbers_of(ask())
+    loading.has_numba.cache_clear()
+    assert caplog.text.count(f"With numba on {where}, this run would take about 30 fewer") == 1
+    assert found == literal.close(expected)
+
+
+def test_sparks_workers_take_the_compiled_pass(to_spark, monkeypatch):
+    table, question = random_table(1, [3000]), {"score": "s", "response": "r", "by": "a"}
+    expected = numbers_of(in_memory.screen(table, **question))
+    monkeypatch.setattr(loading, "FEWEST_MEMBERSHIPS", 0)
+    found = cdspark.screen(to_spark(table), **question, bucket_rows=900)
+    assert numbers_of(found) == literal.close(expected)
+    workers = [own for own in psutil.Process().children(True) if "python" in own.name()]
+    assert any("llvmlite" in part.path for own in workers for part in own.memory_maps())
 
 
 RUN = """

@@ -72,9 +72,8 @@ class CompiledBucket:
     def of(
         cls, population: Population, method: Method, place: BucketPlace | None
     ) -> "CompiledBucket | None":
-        """None where NumPy must do it: for a zoom, for matched rows, or for want of numba."""
-        is_matched = population.strata is not None or bool(population.rows.deciles)
-        if not method.is_compiled or method.zoom or is_matched or not has_numba():
+        """None where NumPy must do it: for little work, for a zoom, or for want of numba."""
+        if not method.is_compiled or method.zoom or not has_numba():
             return None
         of_rows = sums.member_sums(population.rows, np.arange(len(population.rows)), method)
         try:

@@ -220,9 +220,11 @@ class PrefixSums:
                 return rounded
             # Knuth's two-sum gives the exact rounding error of every addition. As the imaginary
             # part it lies beside its sum, and one read from memory fetches both.
-            before = sum_before(rounded, first_edges)
-            added = rounded - before
-            errors = (before - (rounded - added)) + (padded - added)
+            errors = sum_before(rounded, first_edges)
+            added = rounded - errors
+            padded -= added
+            errors -= np.subtract(rounded, added, out=added)
+            errors += padded
             paired = np.empty(len(rounded), np.complex128)
             paired.real, paired.imag = rounded, running_sum(errors, first_edges)
             return paired

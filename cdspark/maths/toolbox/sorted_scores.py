@@ -85,3 +85,10 @@ class ScoreIndex:
             short = short[self._scores.take(counts[short]) <= values[short]]
         counts[short] = self._scores.searchsorted(values[short], "right")
         return counts
+
+
+def count_below(edges: Array, values: Array) -> Array:
+    """How many of a few sorted edges lie strictly below each of many values."""
+    with np.errstate(over="ignore"):
+        beyond = np.nextafter(edges, np.inf)
+    return ScoreIndex(beyond[beyond < np.inf], len(values)).count_up_to(values)

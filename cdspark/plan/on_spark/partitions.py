@@ -1,6 +1,6 @@
 """The plan's three operations on Spark: `mapInArrow`, `repartition` and `collect`."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,7 @@ from cdspark.plan.wire.parcels import ARROW_SCHEMA, COLUMNS, Kind
 from cdspark.spark.arrow import fetch
 from cdspark.spark.caches import Caches
 from cdspark.spark.literals import array_literal, ddl
+from cdspark.spark.memory import keep_freed_memory, spare_imports_from_collection
 
 
 def partition_keys(partitions: int) -> Array:
@@ -40,6 +41,15 @@ def partition_keys(partitions: int) -> Array:
     return chosen
 
 
+def _in_a_worker(stage: Stage) -> Stage:
+    def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+        keep_freed_memory()
+        yield from stage(batches)
+        spare_imports_from_collection()
+
+    return run
+
+
 @dataclass(frozen=True)
 class SparkPartitions:
     keyed: DataFrame
@@ -55,7 +65,7 @@ class SparkPartitions:
         return SparkPartitions(frame, self.caches)
 
     def map(self, stage: Stage, columns: Mapping[str, str] = COLUMNS) -> "SparkPartitions":
-        return self._of(self.frame.mapInArrow(stage, ddl(columns)))
+        return self._of(self.frame.mapInArrow(_in_a_worker(stage), ddl(columns)))
 
     def deliver(
         self, partitions: int, *, to: Partitions | None = None, by_kind: bool = False

@@ -14,7 +14,7 @@ from cdspark.maths.toolbox.axis import paired
 from cdspark.maths.toolbox.groups import Groups
 from cdspark.maths.toolbox.records import Array, Record, concatenate
 from cdspark.maths.toolbox.segments import group_stably, segment_lengths, spread
-from cdspark.maths.toolbox.sorted_scores import ScoreIndex
+from cdspark.maths.toolbox.sorted_scores import count_below
 from cdspark.plan.sizing.sample import Sample
 
 # Buckets that are smaller than this share a partition, since a task has a cost of its own.
@@ -92,10 +92,7 @@ class Layout:
         if self.last_strata is not None:
             return self._buckets_in_strata(rows, self.last_strata)
         if rows.dataset is None:
-            # Counting the bounds at or below a score, these count those that are below it.
-            with np.errstate(over="ignore"):
-                beyond = np.nextafter(self.uppers[:-2], np.inf)
-            return ScoreIndex(beyond[beyond < np.inf], len(rows)).count_up_to(rows.score)
+            return count_below(self.uppers[:-2], rows.score)
         wanted = paired(self.dataset_numbers(rows.dataset), rows.score)
         return paired(self.dataset_of_bucket, self.uppers).searchsorted(wanted)
 

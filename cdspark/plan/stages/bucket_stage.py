@@ -34,7 +34,6 @@ from cdspark.plan.stages.work import Work
 from cdspark.plan.wire import full_series, labels, parcels, stamps
 from cdspark.plan.wire.parcels import Kind
 from cdspark.plan.wire.stamps import Stamp
-from cdspark.spark.memory import keep_freed_memory
 
 _NO_IDS, _NO_NUMBERS = np.empty(0, np.int64), np.empty(0)
 # About how many legs wait to be sent. Eight points take the room of one.
@@ -56,7 +55,6 @@ class BucketStage:
         return self.work.sizes
 
     def reduce_buckets(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        keep_freed_memory()
         received: dict[int, dict[Kind, list[Columns]]] = defaultdict(lambda: defaultdict(list))
         seen: list[Stamp] = []
         named: list[pa.Table] = []

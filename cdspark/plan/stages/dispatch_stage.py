@@ -16,7 +16,6 @@ from cdspark.plan.table import Partitions
 from cdspark.plan.wire import chunks, labels, parcels, stamps
 from cdspark.plan.wire.parcels import Kind
 from cdspark.question.shape import Shape
-from cdspark.spark.memory import keep_freed_memory
 
 
 def _counted(keyed: Keyed) -> Keyed:
@@ -30,7 +29,6 @@ class DispatchStage:
     work: Work
 
     def __call__(self, batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-        keep_freed_memory()
         shape, sizes, census = self.work.shape, self.work.sizes, Census()
         for chunk in chunks.read(batches, shape, sizes.chunk_rows, sizes.label_codes):
             census += chunk.census

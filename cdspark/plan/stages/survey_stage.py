@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
+from cdspark.kernels.compiled.loading import has_numba
 from cdspark.kernels.extents import extents_of_rows
 from cdspark.kernels.keyed_rows import Keyed
 from cdspark.maths.census import Census, is_binary
@@ -37,6 +38,10 @@ class BucketCount(NamedTuple):
     notches: NotchSums | None
 
 
+class LacksNumba:
+    """What a worker tells the driver if it cannot take the compiled pass."""
+
+
 @dataclass(frozen=True)
 class Tally:
     census: Census
@@ -48,9 +53,11 @@ class Tally:
     highest: Array
     # Where the baseline needs them.
     notches: NotchSums | None
+    # Some worker would have taken the compiled pass, and cannot.
+    lacks_numba: bool
 
     @classmethod
-    def of(cls, parts: Sequence[Census | BucketCount], layout: Layout) -> "Tally":
+    def of(cls, parts: Sequence[Census | BucketCount | LacksNumba], layout: Layout) -> "Tally":
         counts = [part for part in parts if isinstance(part, BucketCount)]
         numbers, rows, binary, lowest, highest = np.reshape([one[:5] for one in counts], (-1, 5)).T
         buckets = Groups.numbered(numbers.astype(np.intp), len(layout.uppers))
@@ -63,6 +70,7 @@ class Tally:
             buckets.lowest(lowest),
             buckets.highest(highest),
             reduce(add, notches) if notches else None,
+            any(isinstance(part, LacksNumba) for part in parts),
         )
 
     def span(self, layout: Layout, bucket: int) -> tuple[float, float]:
@@ -87,6 +95,8 @@ class SurveyStage:
         layout, delivery = self.work.sizes.layout, Delivered(batches, self.work.sizes.codebook)
         yield from delivery.others(Kind.STAMP)
         yield parcels.pack(Kind.TALLY, 0, sum(delivery.contents(Kind.TALLY), Census()))
+        if self.work.method.is_compiled and not has_numba():
+            yield parcels.pack(Kind.TALLY, 0, LacksNumba())
         for task, keyed in delivery.rows():
             if (bucket := int(layout.bucket_of_task[task])) != layout.packed_bucket:
                 yield from self._survey(bucket, keyed)

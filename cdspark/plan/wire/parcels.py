@@ -30,7 +30,7 @@ class Kind(IntEnum):
 
     | Kind | From | To | Holds |
     |---|---|---|---|
-    | TALLY | Dispatch, survey | Driver | A reader's census, or a task's count of its bucket |
+    | TALLY | Dispatch, survey | Driver | A census, a bucket's count, or a lack of numba |
     | STAMP | Dispatch | Task 0 of each reader | The number and checksum of the rows it read |
     | ROWS | Dispatch | Survey, buckets, details | Usable rows, for their bucket's task |
     | LABELS | Dispatch | Buckets, then merge | The texts behind subpopulations' ids |
