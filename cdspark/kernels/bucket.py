@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cdspark.kernels import thinning
+from cdspark.kernels import thinning, widest_sums
 from cdspark.kernels.compiled.reducing import CompiledBucket
 from cdspark.kernels.keyed_rows import Membership
 from cdspark.kernels.method import Method
@@ -26,7 +26,6 @@ from cdspark.maths.matching import widest
 from cdspark.maths.paper import legs, sums
 from cdspark.maths.paper.terms import CurveTerms, Terms
 from cdspark.maths.significance import slices
-from cdspark.maths.toolbox import axis
 from cdspark.maths.toolbox.records import Array
 from cdspark.maths.toolbox.segments import (
     changes,
@@ -123,8 +122,8 @@ class _Batch:
         self.population, self.present, self.method, self.place = population, present, method, place
         self.steps = steps = _steps(population, rows, starts, present.dataset)
         self.size, self.places = len(steps.levels), steps.scores
-        if population.strata is not None and steps.strata is not None:
-            self.places = axis.paired(population.strata.number.take(steps.strata), steps.scores)
+        if population.strata is not None:
+            self.places = population.places(steps.levels)
 
     def _for_steps(self, values: Array) -> Array:
         return spread(values, self.steps.starts, self.size)
@@ -173,30 +172,22 @@ class _Batch:
     def _by_decile(self, terms: Terms, is_closed: Array, n: Array) -> slices.Slices | None:
         if not self.steps.members.deciles:
             return None
-        is_kept = is_closed & self._for_steps(n >= widest.FEWEST_RANGED_ROWS)
-        kept = slice(None) if is_kept.all() else np.flatnonzero(is_kept)
-        owner = self._for_steps(np.arange(len(self.present)))[kept]
-        deciles = [decile[kept] for decile in widest.deciles_of(self.steps.members)]
-        return widest.by_decile(self.present.id, owner, deciles, slices.sums_of(terms).take(kept))
+        owners, sums = self._for_steps(np.arange(len(self.present))), slices.sums_of(terms)
+        return widest_sums.by_decile(
+            self.present.id, n, owners, self.steps.members, sums, is_closed
+        )
 
     def _by_stratum(
         self, terms: Terms, shown: Array, is_closed: Array
     ) -> widest.StratumSums | None:
-        """Open steps count as members here, and the merge adds their sums."""
-        strata, place, sums = self.population.strata, self.place, slices.sums_of(terms)
-        if strata is None or self.steps.strata is None:
+        strata, steps, sums = self.population.strata, self.steps, slices.sums_of(terms)
+        if strata is None or steps.strata is None:
             return None
-        are_whole = place is None or (place.is_first and place.is_last and not place.is_shared)
-        rows = strata.rows if are_whole or place is None else np.array([place.block_rows])
-        by_step = widest.StratumSums(
-            self._for_steps(self.present.id),
-            strata.number.take(self.steps.strata),
-            self.steps.members.n,
-            rows.take(self.steps.strata),
-            sums if is_closed.all() else sums.map(lambda column: column * is_closed),
-        )
-        by_step = by_step if shown.all() else by_step.take(shown)
-        return widest.by_stratum(by_step, place.bucket if place else -1, are_whole)
+        sums = sums if is_closed.all() else sums.map(lambda column: column * is_closed)
+        kept = slice(None) if shown.all() else np.flatnonzero(shown)
+        columns = self._for_steps(self.present.id), steps.strata, steps.members.n
+        ids, positions, members = (column[kept] for column in columns)
+        return widest_sums.by_stratum(strata, self.place, ids, positions, members, sums.take(kept))
 
     def _owner(self, chosen: Array) -> Owner:
         positions = np.searchsorted(self.steps.starts, chosen, side="right") - 1

@@ -147,6 +147,13 @@ class Population(ABC):
         """The sums of all of each dataset's rows here, if the bins need them anyway."""
         return None
 
+    def places(self, levels: Array) -> Array:
+        """Where these levels lie along the axis."""
+        scores, strata = self.scores.take(levels), self.strata
+        if strata is None:
+            return scores
+        return axis.paired(strata.number.take(strata.of_level.take(levels)), scores)
+
     def dataset_of(self, levels: Array) -> Array:
         return np.searchsorted(self.first_level, levels, side="right") - 1
 

@@ -77,7 +77,7 @@ class Settings:
     # Divisors that keep fourth powers in range. Powers of two, so dividing is exact.
     weight_scale: float = 1.0
     response_scale: float = 1.0
-    # The compiled pass pays, wherever numba is installed. It does not serve matched rows.
+    # The compiled pass pays, wherever numba is installed. It does not serve tranches.
     is_compiled: bool = False
 
     @property

@@ -191,7 +191,7 @@ def choose_route(
     table, records, chunk = sized
     shape = table.shape
     memberships = records * len(shape.groupings)
-    is_compiled = memberships >= loading.FEWEST_MEMBERSHIPS and not shape.is_matched
+    is_compiled = memberships >= loading.FEWEST_MEMBERSHIPS and not shape.has_tranches
     method = replace(method, is_compiled=is_compiled)
     if chunk is not None and labels is not None:
         scored = chunk.with_rows(along_curve(chunk.keyed.rows)) if len(shape.scores) > 1 else chunk

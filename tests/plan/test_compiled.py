@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import psutil
+import pyarrow as pa
 import pytest
 
 import cdspark
@@ -53,23 +54,30 @@ def both_ways(monkeypatch):
 def assert_equal(found, expected):
     """Every statistic, and every point of every series."""
     for name in expected.column_names:
-        ours, theirs = (table.column(name).combine_chunks() for table in (found, expected))
-        if hasattr(theirs, "value_lengths"):
-            assert ours.value_lengths().equals(theirs.value_lengths()), name
-            ours, theirs = ours.flatten(), theirs.flatten()
-        if theirs.type == "double":
-            ours, theirs = (own.to_numpy(zero_copy_only=False) for own in (ours, theirs))
-            np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-12, err_msg=name)
-        elif name not in ("balance", "widest"):
-            assert ours.equals(theirs), name
+        assert_same_column(
+            *(table.column(name).combine_chunks() for table in (found, expected)), name
+        )
+
+
+def assert_same_column(ours, theirs, name):
+    if pa.types.is_list(theirs.type):
+        assert ours.value_lengths().equals(theirs.value_lengths()), name
+        assert_same_column(ours.flatten(), theirs.flatten(), name)
+    elif pa.types.is_struct(theirs.type):
+        for fields in zip(ours.flatten(), theirs.flatten(), strict=True):
+            assert_same_column(*fields, name)
+    elif theirs.type == "double":
+        ours, theirs = (own.to_numpy(zero_copy_only=False) for own in (ours, theirs))
+        np.testing.assert_allclose(ours, theirs, rtol=1e-9, atol=1e-12, err_msg=name)
+    else:
+        assert ours.equals(theirs), name
 
 
 def unspoiled(seed):
-    """Most draws lose their strata, since matched rows are left to NumPy."""
+    """Few screens and comparisons keep `along`, since tranches are left to NumPy."""
     command, table, keywords = draw(seed)
     unwanted = {"trials"} if "exposure" in keywords else set()
-    if seed % 10:
-        unwanted |= {"within"} if command == "calibrate" else {"within", "along"}
+    unwanted |= {"along"} if seed % 10 and command != "calibrate" else set()
     is_spoiled = (table[["w", "t", "e"]] < 0).any(axis=1) | (table.c == 0.5)
     return command, table[~is_spoiled], {own: keywords[own] for own in keywords.keys() - unwanted}
 
@@ -77,10 +85,10 @@ def unspoiled(seed):
 @pytest.mark.parametrize("seed", range(24))
 def test_drawn_options_give_the_same_statistics_and_series(both_ways, seed):
     command, table, keywords = unspoiled(seed)
-    is_matched = "within" in keywords or ("along" in keywords and command != "calibrate")
+    has_tranches = "along" in keywords and command != "calibrate"
     for bucket_rows in (None, 700):
         taken = both_ways(command, table, **keywords, bucket_rows=bucket_rows)
-        assert bool(taken) != is_matched
+        assert bool(taken) != has_tranches
 
 
 @pytest.mark.parametrize("scores", SCORES)
@@ -92,6 +100,15 @@ def test_hard_scores_give_the_same(both_ways, scores, is_binary):
     assert both_ways("screen", table, **question, series="full", test="multiscale")
     assert both_ways("screen", table, **question, series="none", dataset="d")
     assert both_ways("screen", table, **question, bucket_rows=900, dataset="d")
+
+
+@pytest.mark.parametrize("matching", [{"score": "s", "within": "b"}, {"score": ["s", "w"]}])
+def test_strata_and_several_scores_give_the_same(both_ways, matching):
+    table = random_table(1, [4000, 300])
+    table["r"] = np.where((table.a == "y") & (table.s > 50), 1, table.r)
+    question = {"response": "r", "by": "a", "dataset": "d", **matching}
+    assert both_ways("screen", table, **question)
+    assert "within" not in matching or both_ways("screen", table, **question, bucket_rows=600)
 
 
 @pytest.mark.parametrize("outcome", ["probability", "count", "amount"])

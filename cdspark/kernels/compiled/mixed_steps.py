@@ -38,12 +38,13 @@ def ranges_of(codes: Array, count: int, scores: Array) -> tuple[Array, Array, Ar
 def grid_of(population: Population) -> tuple[float, float, Array]:
     """An even grid over the levels, to shorten searches: its origin, its scale, and its counts.
 
-    Where several datasets' scores follow each other, it has one slot.
+    Where the scores of several datasets or strata follow each other, it has one slot.
     """
     scores, slots = population.scores, 2 * len(population.scores)
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         scale = slots / (scores[-1] / 2 - scores[0] / 2)
-    if len(population.first_level) > 1 or not np.isfinite(scale):
+    runs = population.first_level if population.strata is None else population.strata.number
+    if len(runs) > 1 or not np.isfinite(scale):
         return 0.0, 0.0, np.array([0, len(scores)], np.int32)
     grid = float(scores[0] / 2), float(scale), np.zeros(slots + 2, np.int32)
     _stepping().fill_grid(scores, grid)
@@ -93,14 +94,28 @@ class MixedSteps:
         return cls(codes, levels, following, members, occurring, *(own[occurring] for own in ends))
 
     def edges(
-        self, scores: Array, grid: tuple[float, float, Array], ends: Ends, datasets: Array
+        self, population: Population, grid: tuple[float, float, Array], ends: Ends, datasets: Array
     ) -> tuple[Array, Array]:
-        """The lower and upper edge of each step's bin, among levels that have these scores."""
-        lower, upper = np.empty_like(self.levels), np.empty_like(self.levels)
-        lower[self.first], upper[self.last] = ends.lower, ends.upper
-        steps = self.codes, self.levels, self.following
-        _stepping().find_edges(scores, grid, steps, self.by_code(datasets), lower, upper)
+        """The lower and upper edge of each step's bin, which ends with any stratum."""
+        first, last, following = self.first, self.last, self.following
+        if (strata := population.strata) is None:
+            lower, upper = np.empty_like(self.levels), np.empty_like(self.levels)
+            lower[first], upper[last] = ends.lower, ends.upper
+        else:
+            own = strata.of_level.take(self.levels)
+            following = np.where(own.take(following) == own, following, np.int32(-1))
+            lower, upper = (
+                edge.astype(np.int32).take(own) for edge in (strata.first_edge, strata.last_edge)
+            )
+            lower[first] = np.maximum(lower[first], ends.lower)
+            upper[last] = np.minimum(upper[last], ends.upper)
+        steps = self.codes, self.levels, following
+        _stepping().find_edges(population.scores, grid, steps, self.by_code(datasets), lower, upper)
         return lower, upper
+
+    def owners(self, codes: Array) -> Array:
+        """Each code's position among those that occur."""
+        return self.by_code(np.arange(len(self.occurring))).take(codes)
 
     def totals(self, values: Array) -> Array:
         """Each subpopulation's sum of these values of the steps."""
@@ -115,4 +130,4 @@ class MixedSteps:
     def by_subpopulation(self, codes: Array) -> tuple[Array, Array]:
         """The order that brings equal codes together, and each one's position among `occurring`."""
         order = radix_order(codes, int(self.occurring[-1]) + 1)
-        return order, self.by_code(np.arange(len(self.occurring))).take(codes.take(order))
+        return order, self.owners(codes.take(order))

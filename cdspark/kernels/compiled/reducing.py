@@ -1,60 +1,26 @@
 """Reducing one bucket to pieces with the compiled loops, for one grouping after another."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property
-from typing import Any, NamedTuple
+from functools import cached_property
 
 import numpy as np
 
-from cdspark.kernels import thinning
+from cdspark.kernels import thinning, widest_sums
 from cdspark.kernels.compiled import walking
-from cdspark.kernels.compiled.loading import compiled, has_numba
+from cdspark.kernels.compiled.loading import has_numba
 from cdspark.kernels.compiled.mixed_steps import MixedSteps, grid_of
-from cdspark.kernels.compiled.tracing import Trace, for_numbers, spelled
+from cdspark.kernels.compiled.traced_terms import TracedTerms
 from cdspark.kernels.keyed_rows import Membership
 from cdspark.kernels.method import Method
 from cdspark.kernels.pieces import BucketPlace, Closed, OpenSteps, Pieces, Points
 from cdspark.kernels.population import Population, StepPlaces
 from cdspark.kernels.present import Present
 from cdspark.maths.paper import legs, sums
-from cdspark.maths.paper.against_bins import needs_tied_rows
 from cdspark.maths.paper.sums import MemberSums
 from cdspark.maths.paper.terms import CurveTerms, Terms
 from cdspark.maths.significance import slices
-from cdspark.maths.toolbox.records import Array, taken
+from cdspark.maths.toolbox.records import Array
 from cdspark.maths.toolbox.segments import segment_lengths, segment_starts
-
-_PLACES = ("level", "dataset", "lower", "upper")
-
-
-class _Formulas(NamedTuple):
-    """A step's terms, traced."""
-
-    source: str
-    columns: tuple[Array, ...]
-    # Symbols and constants, and the order in which the function returns the distinct ones.
-    terms: Terms
-    returned: list[str]
-
-    def terms_in(self, table: Array) -> Terms:
-        """The terms in a table that has a column for each that is returned."""
-        columns = dict(zip(self.returned, table.T, strict=True))
-        return self.terms.map(lambda term: columns[spelled(term)])
-
-
-def _traced(population: Population, members: MemberSums, method: Method) -> _Formulas:
-    trace, returned = Trace(), dict[str, None]()
-    step, *at = (trace.argument(name, np.int32) for name in ("step", *_PLACES))
-    # Where each step is one row, saying so lets the formulas take their shortcuts.
-    ones = None if population.has_ties or population.rows.frequency is not None else members.n
-    members = members.map(lambda column: np.ones(1) if column is ones else taken(column, step))
-    reference = population.reference(StepPlaces(*at), needs_tied_rows(members, method))
-    terms = method.baseline.terms(taken(population.scores, at[0]), members, reference, method)
-    terms.map(lambda term: returned.setdefault(spelled(term)))  # type: ignore[arg-type, return-value]
-    groups = map(spelled, vars(terms.curve).values()), returned
-    results = ", ".join(f"({''.join(f'float({name}), ' for name in own)})" for own in groups)
-    source = trace.source("_terms", ("columns", "step", *_PLACES), results)
-    return _Formulas(source, tuple(trace.columns), terms, list(returned))
 
 
 @dataclass(frozen=True)
@@ -77,7 +43,7 @@ class CompiledBucket:
             return None
         of_rows = sums.member_sums(population.rows, np.arange(len(population.rows)), method)
         try:
-            _traced(population, of_rows, method)
+            TracedTerms.of(population, of_rows, method)
         except TypeError:  # an outcome's formula has a function that `tracing` lacks
             return None
         return cls(population, method, place, of_rows, np.empty((len(of_rows), 4)))
@@ -91,7 +57,7 @@ class CompiledBucket:
         # Without bins, nothing reads their edges.
         edges = steps.levels, steps.levels
         if self.method.baseline.matches:
-            edges = steps.edges(self.population.scores, self._grid, present.ends, present.dataset)
+            edges = steps.edges(self.population, self._grid, present.ends, present.dataset)
         walk = _Walk(self.population, self.method, self.place, steps, present, edges)
         return walk.pieces(self.running)
 
@@ -110,8 +76,8 @@ class _Walk:
     # The lower and upper edge of each step's bin.
     edges: tuple[Array, Array]
 
-    def _scores(self, chosen: Array) -> Array:
-        return self.population.scores.take(self.steps.levels.take(chosen))
+    def _places(self, chosen: Array) -> Array:
+        return self.population.places(self.steps.levels.take(chosen))
 
     def _open_steps(self) -> tuple[Array, OpenSteps]:
         steps, ends = self.steps, self.present.ends
@@ -122,7 +88,7 @@ class _Walk:
         at = StepPlaces(steps.levels[opened], self.present.dataset[owners], lower, upper)
         return opened, OpenSteps(
             self.present.owners(owners, self.population, self.place),
-            self._scores(opened),
+            self._places(opened),
             steps.members.take(opened),
             self.population.reference(at, with_ties=True),
         )
@@ -153,33 +119,45 @@ class _Walk:
         return states
 
     def pieces(self, running: Array) -> Pieces:
-        steps, method, n = self.steps, self.method, self._sizes[0]
+        steps, method = self.steps, self.method
         opened, open_steps = self._open_steps()
-        codes, is_kept = steps.codes, np.zeros(len(steps.codes), bool)
-        codes[opened] = -1
+        closed_codes, is_kept = steps.codes.copy(), np.zeros(len(steps.codes), bool)
+        closed_codes[opened] = -1
 
-        formulas = _traced(self.population, steps.members, method)
-        counts = slices.slice_counts(n, slices.fineness(method))
-        most_parts = int(np.minimum(counts, steps.sizes).sum())
-        parts = np.empty(most_parts, walking.PART)
-        part_sums = np.zeros((most_parts, len(formulas.returned)))
-        size = _walking(formulas.source, len(formulas.returned)).walk(
-            formulas.columns,
-            (codes, steps.levels, *self.edges),
-            *(self._states(counts), parts, part_sums, running, is_kept),
+        traced = TracedTerms.of(self.population, steps.members, method)
+        counts = slices.slice_counts(self._sizes[0], slices.fineness(method))
+        parts = np.empty(int(np.minimum(counts, steps.sizes).sum()), walking.PART)
+        part_sums = np.zeros((len(parts), len(traced.summed)))
+        by_step = np.zeros((len(traced.of_each_step), len(closed_codes)))
+        size = traced.loops().walk(
+            traced.columns,
+            (closed_codes, steps.levels, *self.edges),
+            *(self._states(counts), parts, part_sums, by_step, running, is_kept),
         )
 
         order, owners = steps.by_subpopulation(parts["code"][:size])
-        parts, terms = parts.take(order), formulas.terms_in(part_sums.take(order, axis=0))
+        parts, terms = parts.take(order), traced.terms_in(part_sums.take(order, axis=0))
+        first, last = (method.values_at(self._places(parts[end])) for end in ("first", "last"))
         sliced = slices.Slices(
-            self.present.id[owners],
-            parts["slice"],
-            self._scores(parts["first"]),
-            self._scores(parts["last"]),
-            slices.sums_of(terms),
+            self.present.id[owners], parts["slice"], first, last, slices.sums_of(terms)
         )
         closed = self._closed(np.flatnonzero(is_kept), running, terms, segment_starts(owners))
-        return Pieces(*closed, open_steps, sliced.take(counts[owners] > 1))
+        pieces = Pieces(*closed, open_steps, sliced.take(counts[owners] > 1))
+        if not traced.of_each_step:
+            return pieces
+        return self._with_widest(pieces, traced.sums_in(by_step), closed_codes >= 0)
+
+    def _with_widest(self, pieces: Pieces, sums: slices.SliceSums, is_closed: Array) -> Pieces:
+        steps, ids, deciles, by_stratum = self.steps, self.present.id, None, None
+        if steps.members.deciles:
+            owners, n = steps.owners(steps.codes), self._sizes[0]
+            deciles = widest_sums.by_decile(ids, n, owners, steps.members, sums, is_closed)
+        if (strata := self.population.strata) is not None:
+            order, owners = steps.by_subpopulation(steps.codes)
+            positions = strata.of_level.take(steps.levels).take(order)
+            columns = ids.take(owners), positions, steps.members.n.take(order)
+            by_stratum = widest_sums.by_stratum(strata, self.place, *columns, sums.take(order))
+        return Pieces(*pieces[:4], deciles, by_stratum)
 
     def _closed(
         self, kept: Array, running: Array, of_parts: Terms, first_parts: Array
@@ -189,10 +167,10 @@ class _Walk:
         order, owners = steps.by_subpopulation(steps.codes.take(kept))
         kept, starts = kept.take(order), segment_starts(owners)
         curve = _curve_in(running.take(kept, axis=0))
-        scores, lengths = self._scores(kept), segment_lengths(starts, len(kept))
+        scores, lengths = self._places(kept), segment_lengths(starts, len(kept))
 
         def next_score(rows: Array, ends: Array) -> Array:
-            return np.where(rows < ends, self._scores(steps.following[kept[rows]]), np.nan)
+            return np.where(rows < ends, self._places(steps.following[kept[rows]]), np.nan)
 
         noise = of_parts.noise.map(lambda column: np.add.reduceat(column, first_parts))
         joined = legs.of_points(scores, curve, noise, starts, next_score)
@@ -209,16 +187,3 @@ def _curve_in(table: Array) -> CurveTerms:
     n, weight, width, difference = map(np.ascontiguousarray, table.T)
     weight = n if np.array_equal(weight, n) else weight
     return CurveTerms(n, weight, weight if np.array_equal(width, weight) else width, difference)
-
-
-@cache
-def _walking(terms: str, count: int) -> Any:
-    """The loop for these traced terms, of which so many are distinct."""
-    additions = "".join(f"\n    sums[row, {own}] += terms[{own}]" for own in range(count))
-    return compiled(
-        walking,
-        terms,
-        f"def _add(sums, row, terms):{additions}",
-        for_numbers(slices.slice_of, "_slice_of"),
-        for_numbers(thinning.strip_of, "_strip_of"),
-    )

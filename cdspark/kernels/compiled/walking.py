@@ -39,6 +39,10 @@ def _add(sums: Array, row: np.uint64, terms: tuple[float, ...]) -> None:
     raise NotImplementedError("It gets a line for each term, since a loop over a tuple is slow.")
 
 
+def _write(by_step: Array, step: int, terms: tuple[float, ...]) -> None:
+    raise NotImplementedError("It gets a line for each term that is wanted of every step, if any.")
+
+
 def _slice_of(weight: float, so_far: float, total: float, counts: float) -> int:
     raise NotImplementedError("`slices.slice_of` is traced in its place.")
 
@@ -87,6 +91,7 @@ def walk(
     states: Array,
     parts: Array,
     part_sums: Array,
+    by_step: Array,
     running: Array,
     is_kept: Array,
 ) -> int:
@@ -122,6 +127,7 @@ def walk(
             _note_extreme(state, step)
             _save(state, running)
         _add(part_sums, np.uint64(state.part), terms)
+        _write(by_step, step, terms)
 
     for code in range(len(states)):
         if states[code].step >= 0:
