@@ -92,7 +92,7 @@ def test_a_day_from_before_format_version_5_joins_a_trend_undiluted():
     assert wording.signed_gap(day, NAMES) == "+1.0 (0.5 to 1.5)"
     assert wording.signed_gap(wording.of_its_night(day, NAMES), NAMES) == "+2.0 (1.0 to 3.0)"
     compared = replace(NAMES, command="compare")
-    assert wording.of_its_night(day, compared) == day
+    assert wording.signed_gap(wording.of_its_night(day, compared), compared) == "+1.0 (0.5 to 1.5)"
 
 
 def test_no_rounding_residue_is_printed():

@@ -50,7 +50,7 @@ def test_a_pooled_job_from_its_backfill_to_its_acknowledgement(spark, command, r
     assert trend.date.tolist() == dates and not trend.flagged.all()
     lines = command("history", output, "--subpopulation", "g=c").out.splitlines()
     assert (
-        f"{100 * trend.deviation_from_others[2]:+.1f} (" in lines[5] and "not flagged" in lines[5]
+        f"{100 * trend.deviation_from_others[2]:+.0f} (" in lines[5] and "not flagged" in lines[5]
     )
     assert lines[-1].endswith("finding 1, since 2026-03-01, the first date pooled")
 

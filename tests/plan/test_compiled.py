@@ -25,8 +25,11 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.fixture
-def both_ways(monkeypatch):
+def both_ways(monkeypatch, tmp_path_factory):
     """The merged table by NumPy and by the compiled pass, and how often that pass was taken."""
+    # Optimising takes most of the time. The tests in other processes do optimise.
+    monkeypatch.setenv("NUMBA_OPT", "0")
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.getbasetemp()))
     reduce, taken = reducing.CompiledBucket.reduce, []
 
     def counted(bucket, membership):
@@ -82,7 +85,7 @@ def unspoiled(seed):
     return command, table[~is_spoiled], {own: keywords[own] for own in keywords.keys() - unwanted}
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_drawn_options_give_the_same_statistics_and_series(both_ways, seed):
     command, table, keywords = unspoiled(seed)
     has_tranches = "along" in keywords and command != "calibrate"

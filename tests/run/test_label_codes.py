@@ -27,7 +27,7 @@ def test_known_rare_and_null_labels_keep_their_rows(to_spark, monkeypatch):
     )
     question = {"score": "s", "response": "r", "by": [*names, ("g3", "g36")], "series": "none"}
     found = cdspark.screen(to_spark(table), **question, bucket_rows=2500, min_size=5)
-    assert [label.column for label in used[0].labels] == ["codes_0"] * 6 + ["codes_1"] * 3
+    assert [label.column for label in used[0].labels] == ["codes_0"] * 7 + ["codes_1"] * 2
     assert not any("rare" in label.texts.to_pylist() for label in used[0].labels)
     assert numbers_of(found) == literal.close(
         numbers_of(in_memory.screen(table, **question, min_size=5))

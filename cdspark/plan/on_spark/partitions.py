@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import wraps
 
 import numpy as np
 import pandas as pd
@@ -42,6 +43,7 @@ def partition_keys(partitions: int) -> Array:
 
 
 def _in_a_worker(stage: Stage) -> Stage:
+    @wraps(stage, assigned=["__name__"], updated=[])  # Spark's plans show the name
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         keep_freed_memory()
         yield from stage(batches)
