@@ -1,5 +1,6 @@
 """Timing contenders in turn, and watching memory meanwhile."""
 
+import compileall
 import os
 import statistics
 import sys
@@ -16,6 +17,7 @@ from typing import Any
 import psutil
 from pyspark.sql import SparkSession
 
+import cdspark
 from cdspark import Result
 from cdspark.spark.session import get_spark
 
@@ -51,6 +53,8 @@ def cold_runs(command: Callable[[], Any], folder: Path) -> dict[str, Callable[[]
         os.environ["XDG_CACHE_HOME"] = str(cache or tempfile.mkdtemp(dir=folder))
         return command()
 
+    # An install compiles the source, but a checkout may be set never to keep that.
+    compileall.compile_dir(Path(cdspark.__file__).parent, quiet=1)
     for _ in ("is noted", "saves Java's classes"):
         with_cache(folder)
     return {"first": partial(with_cache, None), "later": partial(with_cache, folder)}

@@ -81,7 +81,12 @@ def levels(steps, plain):
             if slices[start] and slices[stop - 1] and own_weight >= weight / 10:
                 ranges.append((inside, own_weight, sign * gain, math.sqrt(null * effect)))
     caution = min(3, 0.9 * max(0, *(gain / error for _, _, gain, error in ranges)))
-    peak = max(ranges, key=lambda own: (own[2] - caution * own[3]) / own[1])[0]
+    peak, inside, gain, error = max(ranges, key=lambda own: (own[2] - caution * own[3]) / own[1])
+    if len(peak) < len(steps):
+        outside, variance = weight - inside, totals(steps)[3] * effect - error**2
+        contrast = gain / inside - (sign * difference - gain) / outside
+        if contrast <= 3 * math.sqrt((error / inside) ** 2 + max(variance, 0) / outside**2):
+            peak = steps
     peak_weight, peak_response, peak_difference, *_ = totals(peak)
     return {
         "observed": response / weight,

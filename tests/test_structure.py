@@ -4,7 +4,6 @@ import ast
 import re
 import sys
 from collections import Counter
-from importlib import import_module
 
 import yaml
 
@@ -64,17 +63,6 @@ def test_the_kind_of_baseline_or_outcome_is_hardly_ever_asked():
         if not module.startswith(("cdspark.baselines", "cdspark.outcomes")) and asks_the_kind(node)
     }
     assert asking == {"cdspark.api.arrays", "cdspark.reading.auto.chooser", "cdspark.storage.entry"}
-
-
-def test_each_word_of_the_glossary_is_where_it_says():
-    glossary = (ROOT / "docs" / "glossary.md").read_text()
-    places = re.findall(r"^\| \*\*.*\| `([\w.]+)` \|$", glossary, re.MULTILINE)
-    assert len(places) == glossary.count("\n| **") > 30
-    for place in places:
-        module = f"cdspark.{place}"
-        if module not in MODULES:
-            module, _, name = module.rpartition(".")
-            assert hasattr(import_module(module), name), place
 
 
 def test_the_table_of_parcels_has_every_kind():

@@ -100,3 +100,16 @@ def test_no_rounding_residue_is_printed():
     row |= {"excess": 7e-14, "deviation_low": -1e-7, "deviation_high": 1e-7}
     said = wording.sentence(row, NAMES)
     assert "is 0 against 0 expected" in said and ", 0 more (" in said and ", 0 more in all" in said
+
+
+@pytest.mark.parametrize(
+    ("slope", "clause"), [(0.05, ""), (0.1, "; mostly for dep_delay from −9 to 14")]
+)
+def test_mostly_names_only_a_range_that_leaves_much_out(slope, clause):
+    """No peak stands out, and the stretch holds 92% or 46% of the members."""
+    level = {
+        "peak_observed": 0.5,
+        "peak_expected": 0.5 - (0.2612 - 0.2157),
+        "range_deviation": slope,
+    }
+    assert f"1,140 more in all{clause} (21,000" in wording.sentence(ROW | LEVELS | level, NAMES)

@@ -42,10 +42,6 @@ class Changes:
             "" if not row["flagged"] else "continuing" if keys_of(row) in self.continued else "new"
         )
 
-    def describe(self) -> str:
-        others = f" Among all flagged rows: {self.flagged}." * (self.flagged != self.findings)
-        return f"Since {self.since}: {self.findings}.{others}"
-
 
 def flags_of(store: Store, runs: Sequence[Run]) -> dict[str, Flags]:
     """Each whole run's stored flags, by run id and in the order of the runs."""

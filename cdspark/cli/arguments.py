@@ -87,7 +87,7 @@ def _add_ranking(add: Any, top: int, what: str) -> None:
         "--sort",
         choices=SORTS,
         default="evidence",
-        help="rank flagged rows by p-value or by Kuiper statistic (default: evidence)",
+        help=f"{declared(Delivery)['sort'].help} (default: evidence)",
     )
 
 
@@ -101,7 +101,7 @@ def _add_stored_run(parser: argparse.ArgumentParser) -> None:
 
 def _add_name(parser: argparse.ArgumentParser, action: str | type[argparse.Action]) -> None:
     add = parser.add_argument
-    add("--by", metavar="COL[,COL]", help="the grouping of --subpopulation")
+    add("--by", metavar="COL[,COL]", help="the column that --subpopulation is a value of")
     add(
         "--subpopulation",
         action=action,
@@ -111,13 +111,22 @@ def _add_name(parser: argparse.ArgumentParser, action: str | type[argparse.Actio
     add(
         "--dataset",
         metavar="VALUE",
-        help="the dataset of --subpopulation; alone, a whole calibrated or compared dataset",
+        help="which dataset, if the run has several; by itself, it names all rows of that dataset",
+    )
+
+
+def _add_all_rows(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--all-rows",
+        action="store_true",
+        help="in place of a subpopulation, all rows of a calibration or a comparison",
     )
 
 
 def _add_plot(parser: argparse.ArgumentParser) -> None:
     _add_stored_run(parser)
     _add_name(parser, action="append")
+    _add_all_rows(parser)
     add = parser.add_argument
     _add_ranking(add, 5, "with no name, how many to draw")
     add(
@@ -131,16 +140,20 @@ def _add_plot(parser: argparse.ArgumentParser) -> None:
         type=int,
         nargs="+",
         metavar="N",
-        help="of reliability diagrams (default: 10 and 50)",
+        help="the numbers of bins in reliability diagrams (default: 10 and 50, or in a drill-down "
+        "those with 25 rows a bin)",
     )
     add(
         "--binning",
         choices=BINNINGS,
-        help="equal width, equal count, or similar weight norms (default: count; norm if weighted)",
+        help="bins of equal width, of equally many rows, or of equally precise means (default: "
+        "count; norm if weighted)",
     )
     zoom = parser.add_mutually_exclusive_group().add_argument
     zoom("--zoom", nargs=2, metavar=("LOW", "HIGH"), help="only the scores in this range")
-    zoom("--zoom-fraction", type=float, metavar="F", help="only this leading share of the members")
+    zoom(
+        "--zoom-fraction", type=float, metavar="F", help="only the lowest-scoring share, as in 0.1"
+    )
     add("--format", choices=_FIGURE_FORMATS, default="png", help="default: png")
     add(
         "--output",
@@ -156,15 +169,15 @@ def _add_run(parser: argparse.ArgumentParser) -> None:
     add(
         "--as-of",
         metavar="DATE",
-        help="labels the runs, and is :as_of in filters; yesterday and '14 days ago' work "
+        help="the runs' date, which SQL can use as :as_of; yesterday and '14 days ago' work "
         "(default: today in UTC)",
     )
-    add("--from", dest="first", metavar="DATE", help="run each date from this one that is missing")
+    add("--from", dest="first", metavar="DATE", help="backfill the missing dates from this one on")
     add("--to", dest="last", metavar="DATE", help="the last of those dates (default: yesterday)")
-    add("--pool", type=int, metavar="N", help="in place of every job's pool")
-    add("--table", metavar="NAME", help="in place of every job's table")
-    add("--notify", metavar="URL", help="in place of every job's notify")
-    add("--notify-after", type=int, metavar="N", help="in place of every job's notify_after")
+    add("--pool", type=int, metavar="N", help="use this --pool for every job")
+    add("--table", metavar="NAME", help="use this --table for every job")
+    add("--notify", metavar="URL", help="use this --notify for every job")
+    add("--notify-after", type=int, metavar="N", help="use this --notify-after for every job")
     add(
         "--dry-run",
         action="store_true",
@@ -188,9 +201,7 @@ def _add_acknowledge(parser: argparse.ArgumentParser) -> None:
 def _add_history(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", metavar="DIR", help="an output folder")
     _add_name(parser, action=_Once)
-    parser.add_argument(
-        "--all-rows", action="store_true", help="all rows of a calibration or a comparison"
-    )
+    _add_all_rows(parser)
 
 
 def _add_publish(parser: argparse.ArgumentParser) -> None:
@@ -198,7 +209,11 @@ def _add_publish(parser: argparse.ArgumentParser) -> None:
     add("folder", metavar="DIR", help="an output folder")
     add("--table", required=True, metavar="NAME")
     add("--run", metavar="ID", help="default: every finished run")
-    add("--job", metavar="NAME", help="default: the name in the nightly file, or else DIR's")
+    add(
+        "--job",
+        metavar="NAME",
+        help="the table's job column (default: the name in the nightly file, or else DIR's)",
+    )
 
 
 def _add_spark(parser: argparse.ArgumentParser) -> None:
@@ -207,7 +222,7 @@ def _add_spark(parser: argparse.ArgumentParser) -> None:
         "--master",
         default=None,
         metavar="URL",
-        help="default: the session given, or else a local one",
+        help="Spark's master (default: the cluster's own, or else this machine)",
     )
     add(
         "--conf",
@@ -232,8 +247,8 @@ def build_parser() -> argparse.ArgumentParser:
             "where on the score, and by how much?"
         ),
         epilog=(
-            "Exit status: 0 done; 2 bad input or usage; 3 flagged, with --fail-on-flag; 1 "
-            "anything else."
+            "Exit status: 0 done; 2 bad input or usage; with --fail-on-flag, 3 flagged and 4 "
+            "undecided; 1 anything else."
         ),
     )
     parser.add_argument("--version", action="version", version=f"cdspark {__version__}")
@@ -246,9 +261,9 @@ def build_parser() -> argparse.ArgumentParser:
         )
 
     for name, purpose in (
-        ("screen", "compare subpopulations with their full population"),
-        ("calibrate", "compare outcomes with a model's predictions"),
-        ("compare", "compare two groups at equal scores"),
+        ("screen", "find the subpopulations whose outcomes differ from others' at equal scores"),
+        ("calibrate", "find where outcomes do not match a model's predictions"),
+        ("compare", "compare two groups, as wholes or at equal scores"),
     ):
         _add_declared(command(name, purpose, argument_default=argparse.SUPPRESS), name)
 

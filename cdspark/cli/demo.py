@@ -1,6 +1,7 @@
 """`cdspark demo`: a screen of real flights that ends with figures and a report."""
 
 import argparse
+from dataclasses import replace
 from importlib import resources
 from pathlib import Path
 
@@ -42,6 +43,6 @@ def command(arguments: argparse.Namespace) -> int:
             for kind in ("cumulative", "drill-down"):
                 save_figures(curve, folder / "figures", kind)
         report = gathering.save_report(analysis, summary, folder / "report.html")
-    print(terminal.describe(summary, str(folder)))
-    print(f"Figures: {folder / 'figures'}\nReport: {report}")
+    print(terminal.describe(replace(summary, report=str(report)), str(folder)))
+    print(f"Figures: {folder / 'figures'}")
     return DONE

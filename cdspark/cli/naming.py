@@ -1,5 +1,7 @@
 """How flags name one subpopulation of a stored run."""
 
+import argparse
+
 from cdspark.errors import InputError
 from cdspark.results.lookup import ANY, Name
 from cdspark.storage.run_records import Run
@@ -7,6 +9,11 @@ from cdspark.storage.run_records import Run
 
 def value(text: str | None) -> object:
     return ANY if text is None else None if text == "(null)" else text
+
+
+def check_all_rows(arguments: argparse.Namespace) -> None:
+    if arguments.all_rows and (arguments.by or arguments.subpopulation):
+        raise InputError("--all-rows takes no --by or --subpopulation.")
 
 
 def parse(run: Run, by: str | None, name: str | None, dataset: str | None) -> Name:

@@ -14,12 +14,13 @@ from cdspark.cli.status import DONE
 from cdspark.errors import InputError
 from cdspark.options.delivery import BIN_COUNTS
 from cdspark.plots import saving
+from cdspark.plots.subject import telling_bins
 from cdspark.run.analysis import Analysis
 from cdspark.spark.session import get_spark
 
 
 def _chosen(analysis: Analysis, arguments: argparse.Namespace) -> list[Curve]:
-    if arguments.subpopulation or arguments.by or arguments.dataset:
+    if arguments.subpopulation or arguments.by or arguments.dataset or arguments.all_rows:
         names = (
             naming.parse(analysis.run, arguments.by, name, arguments.dataset)
             for name in arguments.subpopulation or [None]
@@ -33,12 +34,13 @@ def _chosen(analysis: Analysis, arguments: argparse.Namespace) -> list[Curve]:
 
 
 def _figures(
-    curve: Curve, kind: str, bins: Sequence[int], binning: str | None
+    curve: Curve, kind: str, bins: Sequence[int] | None, binning: str | None
 ) -> Iterator[tuple[str, Figure]]:
     if kind == "drill-down":
+        bins = bins or telling_bins(curve.statistics, BIN_COUNTS) or BIN_COUNTS[:1]
         yield "-drill-down", curve.drill_down(bins, binning, saving.blank_figure())
         return
-    for count in bins if kind == "reliability" else [None]:
+    for count in (bins or BIN_COUNTS) if kind == "reliability" else [None]:
         figure = saving.blank_figure()
         if count is None:
             curve.plot(figure.subplots())
@@ -52,7 +54,7 @@ def save_figures(
     folder: Path,
     kind: str,
     file_format: str = "png",
-    bins: Sequence[int] = BIN_COUNTS,
+    bins: Sequence[int] | None = None,
     binning: str | None = None,
     note: str = "",
 ) -> list[Path]:
@@ -83,6 +85,7 @@ def command(arguments: argparse.Namespace) -> int:
         )
     if arguments.kind == "funnel" and (is_zoomed or arguments.subpopulation):
         raise InputError("A funnel shows all subpopulations of --by, over all scores.")
+    naming.check_all_rows(arguments)
     start_spark(arguments)
     analysis = Analysis.load(get_spark(), arguments.folder, arguments.run, arguments.source)
     if arguments.kind == "funnel":
@@ -94,7 +97,7 @@ def command(arguments: argparse.Namespace) -> int:
             if is_zoomed
             else curve
         )
-        settings = arguments.kind, arguments.format, arguments.bins or BIN_COUNTS, arguments.binning
+        settings = arguments.kind, arguments.format, arguments.bins, arguments.binning
         print(
             *save_figures(shown, Path(arguments.output), *settings, note="-zoom" * is_zoomed),
             sep="\n",

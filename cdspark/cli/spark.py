@@ -15,7 +15,7 @@ from cdspark.spark.traces import sql_loggers
 
 # What every run imports sooner or later, and what a report does.
 FOR_RUNS = ("scipy.special", "scipy.sparse")
-FOR_REPORTS = ("cdspark.plots.drill_down", "cdspark.plots.saving")
+FOR_REPORTS = ("cdspark.report.figures",)
 
 
 @contextmanager

@@ -8,7 +8,6 @@ from cdspark.api.nights import on_every_date
 from cdspark.cli import naming, terminal
 from cdspark.cli.spark import start_spark
 from cdspark.cli.status import DONE
-from cdspark.errors import InputError
 from cdspark.options.checks import check_table
 from cdspark.reporting import gathering
 from cdspark.run.analysis import Analysis
@@ -63,8 +62,7 @@ def _trend_table(days: Sequence[tuple[Run, Row]]) -> str:
 def history(arguments: argparse.Namespace) -> int:
     """Lists the runs of an output folder, or one subpopulation on every date."""
     named = arguments.by, arguments.subpopulation, arguments.dataset
-    if arguments.all_rows and any(named[:2]):
-        raise InputError("--all-rows takes no --by or --subpopulation.")
+    naming.check_all_rows(arguments)
     start_spark(arguments, inputs=[arguments.folder])
     store = Store(get_spark(), arguments.folder)
     runs = store.required_runs()

@@ -4,9 +4,10 @@ import unicodedata
 from collections.abc import Collection, Sequence
 
 from cdspark import wording
+from cdspark.report import next_steps
+from cdspark.report.opening import opening_of
 from cdspark.report.summary import Summary
 from cdspark.schema import Row
-from cdspark.wording import Names
 
 _MOST_ALONE = _MOST_UNDECIDED = 3
 
@@ -55,13 +56,12 @@ def _alone(summary: Summary) -> list[str]:
 
 def _undecided(summary: Summary) -> list[str]:
     run, rows = summary.run, summary.undecided[: min(summary.top, _MOST_UNDECIDED)]
-    lines = [f"undecided: {wording.why_undecided(row, run.names)}" for row in rows]
-    # A verdict of beyond does not give these, but they still count once its flags are acknowledged.
-    return lines + (run.judgement.reasons if run.judgement and run.judgement.beyond else [])
+    return [f"undecided: {wording.why_undecided(row, run.names)}" for row in rows]
 
 
-def _figures_of(row: Row, names: Names) -> dict[str, str]:
+def _figures_of(row: Row, summary: Summary) -> dict[str, str]:
     """A row's entries in the table, by their headings."""
+    names = summary.run.names
     extras = wording.extra_columns(names).items()
     found = {"rows": f"{wording.as_told(row, names)['n']:,}"}
     found |= {heading: wording.extra_figure(row, column, names) for heading, column in extras}
@@ -70,9 +70,8 @@ def _figures_of(row: Row, names: Names) -> dict[str, str]:
         found["design effect"] = wording.number(row["design_effect"], 2)
     if not names.interaction:
         found[wording.gap_heading(names)] = wording.signed_gap(row, names)
-    if not (names.interaction or names.is_plain):
+    if summary.goes_by_kuiper and not (names.interaction or names.is_plain):
         found["kuiper"] = wording.number(row["kuiper"])
-        found["kuiper/σ"] = wording.figure(row["kuiper_over_sigma"])
     return found | {
         "q-value": "" if row["q_value"] is None else wording.probability(row["q_value"])
     }
@@ -84,58 +83,50 @@ def _figures(rows: Sequence[Row], summary: Summary) -> str:
         (
             str(rank),
             wording.printable(wording.who(row, names), 50),
-            *_figures_of(row, names).values(),
+            *_figures_of(row, summary).values(),
             (changes.label(row) if changes else row["verdict"] or "flagged")
             if row["flagged"]
             else wording.standing(row),
         )
         for rank, row in enumerate(rows, 1)
     ]
-    figures = _figures_of(rows[0], names)
+    figures = _figures_of(rows[0], summary)
     return table(
         ("#", "subpopulation", *figures, "status"), entries, {0, *range(2, 2 + len(figures))}
     )
 
 
-def describe(summary: Summary, output: str) -> str:
-    run, changes, names = summary.run, summary.changes, summary.run.names
-    lines = [summary.labels.describe(run)] if summary.labels else []
-    lines += [*(wording.sentence(row, names) for row in summary.overall), run.verdict()]
-    if run.judgement:
-        lines.append(wording.what_is_bounded(names))
-    used = f"Used {run.rows_used:,} of {wording.plural(run.rows_read, 'row')}."
-    lines.append(f"{used} {wording.dropped_rows(run.dropped)}" if run.dropped else used)
-    stated = sum(row["status"] == "whole_population" for row in summary.overall)
-    if untested := run.subpopulations - run.tested - (run.all_dropped or 0) - stated:
-        lines.append(
-            f"Not tested: {untested:,} with "
-            f"{wording.too_small(run.options['min_size'], names)}, or nothing to compare."
-        )
-    if run.all_dropped:
-        lines.append(f"Not tested: {run.all_dropped:,} whose rows were all dropped.")
-    lines += [f"Warning: {line}" for line in wording.losses(summary.losses, names)]
-    if summary.damaged:
-        name = next(iter(summary.damaged))
-        more = f", and {len(summary.damaged) - 1:,} more" * (len(summary.damaged) > 1)
-        lines.append(f"Passed over as damaged: {wording.printable(name, 100)}{more}.")
+def _listed(summary: Summary) -> list[str]:
+    """The findings, and the other rows that deserve a sentence."""
+    run, changes = summary.run, summary.changes
+    lines = [_finding(rank, row, summary) for rank, row in enumerate(summary.findings, 1)]
+    if run.findings and run.findings > len(lines):
+        lines.append(f"    And {run.findings - len(lines):,} more: raise --top to see them.")
+    lines += _alone(summary) + _undecided(summary)
     if changes:
-        lines.append(changes.describe())
+        gone = changes.gone_rows[: summary.top]
+        lines += [f"gone: {wording.sentence(row, changes.names)}" for row in gone]
+    return lines
 
-    findings = [_finding(rank, row, summary) for rank, row in enumerate(summary.findings, 1)]
-    if run.findings and run.findings > len(findings):
-        findings.append(f"    And {run.findings - len(findings):,} more: raise --top to see them.")
-    findings += _alone(summary)
-    findings += _undecided(summary)
-    if changes:
-        findings += [
-            f"gone: {wording.sentence(row, changes.names)}"
-            for row in changes.gone_rows[: summary.top]
-        ]
-    if findings:
-        lines += ["", *findings]
-    if rows := summary.findings or summary.leading:
-        lines += ["", _figures(rows, summary)]
-    lines += ["", f"Run {run.run_id} is in {output}{summary.whose}"]
-    if summary.report:
-        lines.append(f"Report: {summary.report}{summary.whose}")
-    return "\n".join(lines)
+
+def _in_figures(summary: Summary) -> list[str]:
+    run, rows = summary.run, summary.findings or summary.leading
+    lines = [_figures(rows, summary)] if rows else []
+    if run.flagged or not run.judgement:
+        lines.append(wording.verdict(run.flagged, run.tested, run.options["alpha"], run.findings))
+    return lines
+
+
+def describe(summary: Summary, output: str) -> str:
+    """In the report's order: its opening, the findings, their figures, and the next step."""
+    run, opening = summary.run, opening_of(summary)
+    first = [opening.warning, run.names.heading, opening.checked, *opening.overall, opening.verdict]
+    first += [opening.meaning, *(f"Warning: {line}" for line in opening.losses)]
+    first += [*opening.unjudged, *opening.since]
+    last = [f"Run {run.run_id} is in {output}{summary.whose}"]
+    last += [f"Report: {summary.report}{summary.whose}"] * bool(summary.report)
+    if summary.findings and (step := next_steps.drill_down(summary.findings[0], summary)):
+        last.append(f"Next, for the first finding: {step.code}")
+    last += [f"Next: {opening.advice}"] * bool(opening.advice)
+    parts = list(filter(None, first)), _listed(summary), _in_figures(summary), last
+    return "\n\n".join("\n".join(lines) for lines in parts if lines)

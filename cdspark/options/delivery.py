@@ -41,13 +41,14 @@ class Delivery:
     output: str = _output(MISSING, "the folder or URI that the run is added to", _folder, "DIR")
     pool: int | None = _output(
         None,
-        "add up the evidence of the folder's last N dates, which must hold different rows",
+        "judge the output folder's last N dates together, to find small gaps that last; each date "
+        "must have rows of its own",
         check_pool,
         "N",
         convert=int,
     )
     diagrams: int = _output(
-        10, "save the reliability diagrams of the top N", check_whole, "N", convert=int
+        10, "save the reliability diagrams of the first N findings", check_whole, "N", convert=int
     )
     report: bool = _output(False, "also write the HTML report", check_switch, form="switch")
     table: str | None = _output(
@@ -55,14 +56,14 @@ class Delivery:
     )
     notify: str | None = _output(
         None,
-        "tell this receiver of new findings and failures; ${VAR} works",
+        "send new findings and failures to this webhook or Apprise URL; ${VAR} works",
         _url,
         "URL",
         form="once",
     )
     notify_after: int = _output(
         1,
-        "tell a finding once it has stood for N dates in a row",
+        "send a finding only once it has been flagged on N dates in a row",
         partial(check_whole, low=1, high=RECENT_DATES),
         "N",
         convert=int,
@@ -74,4 +75,8 @@ class Delivery:
         form="switch",
     )
     top: int = _output(10, "how many findings to show", check_whole, "N", convert=int)
-    sort: str = _output("evidence", "rank flagged rows by p-value or by Kuiper statistic", SORTS)
+    sort: str = _output(
+        "evidence",
+        "rank by how sure a gap is (its p-value) or by how large (Kuiper's statistic)",
+        SORTS,
+    )

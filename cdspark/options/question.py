@@ -147,29 +147,36 @@ _share = partial(check_number, low=0, high=1)
 class Options:
     score: tuple[Expression, ...] = _question(
         (),
-        "what rows are compared at (one or several), or the prediction",
+        "the number at which rows are compared, such as a risk or an age; to calibrate, the "
+        "prediction",
         _expressions,
         "S",
         form="repeated",
     )
-    response: Expression = _column(MISSING, "the outcome", metavar="R")
+    response: Expression = _column(
+        MISSING, "what happened to each row: 0 or 1, a count or an amount", metavar="R"
+    )
     within: tuple[Expression, ...] = _question(
         (),
-        "match only rows with the same value; the score is then optional",
+        "compare only rows with the same value of this category, such as a job",
         _expressions,
         "COL",
         form="repeated",
         commands=_MATCHING,
     )
     group: "Expression | None" = _column(
-        None, "the condition of one group", metavar="SQL", commands=_COMPARE
+        None,
+        "the condition that picks one group, as in sex = 'F'",
+        metavar="SQL",
+        commands=_COMPARE,
     )
     against: "Expression | None" = _column(
-        None, "the condition of the group that it is held against", metavar="SQL", commands=_COMPARE
+        None, "the condition that picks the other group", metavar="SQL", commands=_COMPARE
     )
     interaction: str | None = _question(
         None,
-        "find the subpopulations where the effect, as a difference or a ratio, is not as elsewhere",
+        "for an A/B test: find the subpopulations where the effect, measured as a difference or a "
+        "ratio, differs from the others'",
         INTERACTIONS,
         commands=_COMPARE,
     )
@@ -177,13 +184,18 @@ class Options:
         outcomes.NAMES[0], "what the score predicts", outcomes.NAMES, commands=_CALIBRATE
     )
     exposure: "Expression | None" = _column(
-        None, "the response is a total over this much, and a prediction is for each unit of it"
+        None,
+        "how long each row was observed, such as a policy's years; the response is its total, and "
+        "a prediction is a rate",
     )
     along: "Expression | None" = _column(
-        None, "accumulate in the order of this number, date or time"
+        None,
+        "draw the curve along this number or date, to see where on it or since when a gap arises",
     )
     challenger: "Expression | None" = _column(
-        None, "a second prediction, whose loss is held against the first's", commands=_CALIBRATE
+        None,
+        "a second model's prediction, to find where it is better or worse",
+        commands=_CALIBRATE,
     )
     classes: str | None = _question(
         None,
@@ -196,14 +208,21 @@ class Options:
     )
     weight: "Expression | None" = _column(None, "sampling weights", metavar="W")
     cluster: "Expression | tuple[Expression, ...] | None" = _column(
-        None, "rows with the same value are not independent", check=_unit, metavar="COL[,COL]"
+        None,
+        "the column that names rows which move together, such as a customer or a day",
+        check=_unit,
+        metavar="COL[,COL]",
     )
     count: "Expression | None" = _column(None, "each row stands for this many identical rows")
     trials: "Expression | None" = _column(
         None, "the response is a number of events among this many trials"
     )
     dataset: tuple[Expression, ...] = _question(
-        (), "each value is a separate full population", _expressions, "COL", form="repeated"
+        (),
+        "analyse each value of this column apart, such as each model or year",
+        _expressions,
+        "COL",
+        form="repeated",
     )
     by: tuple[tuple[Expression, ...], ...] = _question(
         (),
@@ -220,7 +239,7 @@ class Options:
         form="pairs",
     )
     cross: int = _question(
-        1, "2 screens each `by` column and every pair of them", _positive, "N", convert=int
+        1, "also combine up to N of the by columns; 2 adds every pair", _positive, "N", convert=int
     )
     auto: bool = _question(
         False,
@@ -232,28 +251,38 @@ class Options:
         (), "columns that `auto` leaves out", _names, "COL", form="repeated"
     )
     ranges: Mapping[str, tuple[float, ...] | None] = _question(
-        {}, "numeric or date columns to screen by ranges", _ranges, "COL", form="repeated"
+        {},
+        "split this number or date into ranges, each of which is a subpopulation",
+        _ranges,
+        "COL",
+        form="repeated",
     )
     filter: "Expression | None" = _column(
         None, "keep only these rows; :as_of stands for the run's date", metavar="SQL"
     )
     as_of: str | None = _question(
         None,
-        "the date that labels the run, yesterday or '14 days ago'; otherwise today in UTC",
+        "the run's date, as in 2026-01-31, yesterday or '14 days ago'; otherwise today in UTC",
         check_date,
         "DATE",
     )
-    ties: str = _method("match", "how equal scores are handled", TIES)
+    ties: str = _method(
+        "match",
+        "for equal scores: match compares like with like, random shuffles them as the paper does, "
+        "and pool is unsafe for coarse scores",
+        TIES,
+    )
     adjust: str = _method(
         "auto",
-        "correct the bias of inexact matches, with several scores or a score within strata",
+        "with several scores, or a score and within: correct by a regression for what matched rows "
+        "still differ in",
         ADJUSTMENTS,
         commands=_MATCHING,
     )
     test: str = _method(
         "auto",
-        "kuiper tests the curve's range, mean its end, and auto both; multiscale also sees narrow "
-        "and oscillating deviations",
+        "mean finds a gap at all scores, kuiper one on some of them, and auto both; multiscale "
+        "also finds very narrow and alternating gaps",
         TESTS,
     )
     candidates: int = _whole(
@@ -263,22 +292,31 @@ class Options:
     )
     seed: int = _whole(
         0,
-        "for random ties, the fit, bins and bootstrap curves",
+        "the seed for random ties, samples and bootstrap curves",
         partial(check_whole, high=2**31 - 1),
     )
-    alpha: float = _method(0.05, "the false discovery rate", _share, "A", convert=float)
-    confidence: float = _method(0.95, "of the intervals", check_confidence, "C", convert=float)
+    alpha: float = _method(
+        0.05,
+        "the share of flags that may be false (the false discovery rate)",
+        _share,
+        "A",
+        convert=float,
+    )
+    confidence: float = _method(
+        0.95, "the confidence level of the intervals", check_confidence, "C", convert=float
+    )
     min_effect: float = _method(
         0.0,
-        "flag only a Kuiper statistic of at least this",
+        "hide flags whose Kuiper statistic is smaller; a gap of 4 points on half of the rows gives "
+        "0.02",
         partial(check_number, low=0),
         "E",
         convert=float,
     )
     tolerance: float | str | None = _method(
         None,
-        "the largest acceptable gap, in the response's units or as a percentage of what is "
-        "expected; each subpopulation and the run then get a verdict",
+        "the largest acceptable gap, as in 0.02 or as a percentage of what is expected; each "
+        "subpopulation and the run are then within it, beyond it or undecided",
         check_tolerance,
         "T",
         form="once",
@@ -290,12 +328,14 @@ class Options:
         "SHARE",
         convert=float,
     )
-    min_size: int = _whole(10, "test only subpopulations of this many rows", check_whole)
-    series: str = _method("thinned", "how much of each series to keep", SERIES)
+    min_size: int = _whole(10, "test only subpopulations with at least this many rows", check_whole)
+    series: str = _method("thinned", "how many points of each curve to store", SERIES)
     max_dropped: float = _method(
-        0.5, "the share of rows that may be unusable", _share, "SHARE", convert=float
+        0.5, "fail if a larger share of the rows has missing values", _share, "SHARE", convert=float
     )
-    max_subpopulations: int = _whole(2_000_000, "refuse more than this many", _positive)
+    max_subpopulations: int = _whole(
+        2_000_000, "fail if there are more subpopulations than this", _positive
+    )
     bucket_rows: int | None = _whole(
         None, "rows in one task, usually about a million; lower it to save memory", _positive
     )

@@ -98,18 +98,24 @@ class Source:
     )
     reader_options: dict[str, str] = _reading(
         {},
-        "for Spark's reader; ${VAR} reads the environment",
+        "an option for Spark's reader; ${VAR} reads the environment",
         _reader_options,
         "NAME=VALUE",
         form="pairs",
         flag="--reader-option",
     )
     delimiter: str | None = _reading(
-        None, "of a text file: one character, or tab", _delimiter, "CHAR"
+        None, "a text file's separator: one character, or tab", _delimiter, "CHAR"
     )
-    encoding: str | None = _reading(None, "of a text file, such as utf-16 or cp1251", _encoding)
+    encoding: str | None = _reading(
+        None, "a text file's encoding, such as utf-16 or cp1251", _encoding
+    )
     skip_rows: int | None = _reading(
-        None, "the lines above the header of a text file or a sheet", check_whole, "N", convert=int
+        None,
+        "how many lines stand above the header of a text file or a sheet",
+        check_whole,
+        "N",
+        convert=int,
     )
     decimal: str | None = _reading(
         None, "the decimal mark of numbers in text: . or ,", (".", ","), "MARK"
@@ -117,7 +123,7 @@ class Source:
     columns: tuple[str, ...] | None = _reading(
         None, "the names for a text file or a sheet that has no header", _columns, "A,B,C"
     )
-    sheet: str | None = _reading(None, "of a workbook", _sheet, "NAME")
+    sheet: str | None = _reading(None, "the workbook's sheet to read", _sheet, "NAME")
     missing: tuple[str, ...] = _reading(
         (),
         "text, a code or a label that means missing, in every column or in one",

@@ -60,7 +60,8 @@ _MINOR_TICKS = 50
 _MOST_DRAWN_POINTS = 20_000
 
 
-def draw(ax: Axes, subject: Subject, *, mark: bool = False) -> Axes:
+def points(subject: Subject) -> tuple[Array, Array, Array]:
+    """The steps' scores; and from the origin on, the curve's places and heights."""
     series = subject.series
     if len(series.k) > _MOST_DRAWN_POINTS:
         finer = series.weight_fraction * 10
@@ -68,6 +69,11 @@ def draw(ax: Axes, subject: Subject, *, mark: bool = False) -> Axes:
             points_to_keep(finer, series.cumulative_difference, np.zeros(1, dtype=int))
         )
     across, up = np.append(0, series.weight_fraction), np.append(0, series.cumulative_difference)
+    return series.score, across, up
+
+
+def draw(ax: Axes, subject: Subject, *, mark: bool = False) -> Axes:
+    scores, across, up = points(subject)
     reach = 2 * subject.statistics["sigma"]
 
     ax.axhline(0, color=style.LIGHT_GREY, linewidth=0.8)
@@ -91,9 +97,9 @@ def draw(ax: Axes, subject: Subject, *, mark: bool = False) -> Axes:
     is_departure = wording.is_departure(subject.statistics, subject.names)
     mark = mark and not is_departure
     if mark and subject.statistics["kuiper"] > 0:
-        _mark_stretch(ax, subject, series.score, across, up)
+        _mark_stretch(ax, subject, scores, across, up)
 
-    ends = [_draw_elsewhere(ax, subject)] if is_departure else []
+    ends = [draw_elsewhere(ax, subject)] if is_departure else []
 
     low, high = min(up.min(), -reach, *ends), max(up.max(), reach, *ends)
     span = high - low or 1.0
@@ -104,13 +110,13 @@ def draw(ax: Axes, subject: Subject, *, mark: bool = False) -> Axes:
     ax.set(xlim=(0, 1), ylim=(low - 0.05 * span, high + band * span))
     ax.legend(loc="upper left", frameon=False, fontsize=style.FONT_SIZE - 1)
     style.label_heights(ax)
-    horizontal = _lower_axis(ax, subject)
+    horizontal = lower_axis(ax, subject)
     _member_axis(ax, subject)
     _explain(ax, subject, horizontal)
     return ax
 
 
-def _draw_elsewhere(ax: Axes, subject: Subject) -> float:
+def draw_elsewhere(ax: Axes, subject: Subject) -> float:
     """Mark and return where the curve would end with the effect that is found elsewhere.
 
     A ratio's way there bends with the level, so it is drawn only where there is no score.
@@ -165,7 +171,7 @@ def _mark_stretch(ax: Axes, subject: Subject, scores: Array, across: Array, up: 
     )
 
 
-def _lower_axis(ax: Axes, subject: Subject) -> str:
+def lower_axis(ax: Axes, subject: Subject) -> str:
     """Returns its label."""
     names = subject.names
     if names.axis_is_strata:

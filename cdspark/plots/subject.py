@@ -1,11 +1,14 @@
 """What plots are drawn from. Importing this does not import matplotlib."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cdspark import wording
 from cdspark.maths.paper.statistics import Series
 from cdspark.maths.toolbox.records import Array, Record
 from cdspark.schema import Row
+
+_FEWEST_ROWS_IN_A_BIN = 25
 
 
 @dataclass(frozen=True)
@@ -59,9 +62,15 @@ class Subject:
             "" if ratio is None else f" = {wording.number(ratio)}σ"
         )
         if wording.is_departure(row, self.names):
-            kuiper = wording.aside(row, self.names)
+            kuiper = wording.here_and_elsewhere(row, self.names)
         size = wording.rows_and_units(row, self.names) + " in the zoom" * self.is_zoomed
         evidence = "this date alone" if wording.is_pooled(row) else wording.evidence(row)
         return f"{size}, {kuiper}, {evidence}" + f"; {wording.LEANS}" * bool(
             row.get("leans_on_fit")
         )
+
+
+def telling_bins(row: Row, counts: Sequence[int]) -> list[int]:
+    """Those of the numbers of bins that leave a diagram's points more than noise."""
+    rows = min(row["n"], row.get("n_against") or row["n"])
+    return [bins for bins in counts if rows >= _FEWEST_ROWS_IN_A_BIN * bins]

@@ -13,8 +13,8 @@ from cdspark.plots import style
 from cdspark.schema import Row
 from cdspark.wording import Names
 
-SIZE = (7.5, 3.8)
-_MOST_TICKS = 6
+SIZE = (4.6, 3.0)
+_MOST_TICKS = 4
 
 
 def _has_gap(day: Row) -> bool:
@@ -36,7 +36,7 @@ def _draw_gaps(ax: Axes, days: Sequence[Row], names: Names) -> None:
         if chosen:
             places = dates.date2num([day["date"] for day in chosen])
             gaps = [scale * day["mean_deviation"] for day in chosen]
-            ax.plot(places, gaps, "o", color=colour, mfc=face, markersize=5, label=label)
+            ax.plot(places, gaps, "o", color=colour, mfc=face, markersize=4, label=label)
     style.label_axes(ax, "", wording.gap_heading(names, False))
 
 
@@ -46,7 +46,7 @@ def _draw_running_sum(ax: Axes, days: Sequence[Row]) -> None:
         places = dates.date2num([day["date"] for day in days])
         sums = np.cumsum([0, *(day["mean_deviation"] * day["n"] for day in days)])
         ax.plot([places[0] - 1, *places], sums, color="black", linewidth=1.4)
-    style.label_axes(ax, "", "running sum of gap × rows")
+    style.label_axes(ax, "", "running total")
 
 
 def draw(figure: Figure, days: Sequence[Row], names: Names, since: datetime.date | None) -> Figure:

@@ -1,19 +1,20 @@
-"""The HTML report, with its figures."""
+"""The HTML report, and what a notebook shows."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
-from cdspark.alerts.labels import MissingLabels
-from cdspark.errors import InputError
 from cdspark.maths.paper.reliability import Diagram
 from cdspark.plots.subject import Overview, Peers, Spread, Subject
-from cdspark.report import chart
+from cdspark.report import chart, next_steps
+from cdspark.report.opening import opening_of
 from cdspark.report.rendering import render
 from cdspark.report.summary import Summary
 from cdspark.schema import Row
 from cdspark.storage.run_records import Run
-from cdspark.wording.conditions import condition
+
+if TYPE_CHECKING:
+    from cdspark.report.figures import Picture
 
 
 @dataclass(frozen=True)
@@ -36,121 +37,75 @@ class Context:
     # Of one grouping, with its name.
     funnel: tuple[Peers, str] | None
     spreads: Sequence[Spread]
-    # For the figure of verdicts or of effects.
-    segments: Sequence[Row]
+    # For the chart, beside the findings.
+    others: Sequence[Row]
 
 
-def _figure(finding: Finding) -> str | None:
-    from cdspark.plots import cumulative_plot, drill_down, saving
+class Article(NamedTuple):
+    """All that the page has on one finding."""
 
-    if finding.subject is None or finding.subject.names.is_plain:  # one step has no shape
-        return None
-    figure = saving.blank_figure()
-    if finding.diagrams:
-        drill_down.draw(figure, finding.subject, finding.diagrams, finding.subject.usual_binning)
-    else:
-        cumulative_plot.draw(figure.subplots(), finding.subject, mark=True)
-    return saving.as_data_uri(figure, "svg")
-
-
-def _balance_figure(row: Row) -> str | None:
-    from cdspark.plots import balance_plot, saving
-
-    if not row["balance"]:
-        return None
-    figure = saving.blank_figure(balance_plot.size_for(row))
-    balance_plot.draw(figure.subplots(), row)
-    return saving.as_data_uri(figure, "svg")
+    row: Row
+    steps: list[next_steps.Step]
+    # The first is shown, and the others are folded away.
+    pictures: "list[Picture]"
+    balance: "Picture | None"
+    trend: Sequence[Row]
+    note: str
 
 
-def _trend_figure(finding: Finding, run: Run) -> str | None:
-    from cdspark.plots import saving, trend_plot
+def _pictures(finding: Finding, run: Run) -> "list[Picture]":
+    from cdspark.report import figures
 
-    if not finding.trend:
-        return None
-    figure = saving.blank_figure(trend_plot.SIZE)
-    trend_plot.draw(figure, finding.trend, run.names, finding.row["pooled_since"])
-    return saving.as_data_uri(figure, "svg")
-
-
-def _condition(row: Row, run: Run) -> str:
-    """Empty where it has no SQL text."""
-    with suppress(InputError):
-        return condition(row, run.names, run.names.sql, run.dropped) if run.names.sql else ""
-    return ""
+    subject, days = finding.subject, finding.trend
+    pictures = [figures.trend(finding.row, days, run.names)] if days else []
+    if subject is None or run.names.is_plain:  # one step has no shape
+        return pictures
+    diagrams = (figures.diagram(subject, points) for points in finding.diagrams)
+    return [*pictures, figures.curve(subject, run.date if days else None), *diagrams]
 
 
-def _funnel(context: Context, run: Run) -> str | None:
-    from cdspark.plots import funnel_plot, saving
+def _article(finding: Finding, summary: Summary) -> Article:
+    from cdspark.report import figures
 
-    if context.funnel is None:
-        return None
-    figure = saving.blank_figure((7.5, 4.4))
-    funnel_plot.draw(figure.subplots(), *context.funnel, run.names)
-    return saving.as_data_uri(figure, "png")
-
-
-def _segments_figure(rows: Sequence[Row], run: Run) -> str | None:
-    from cdspark.plots import saving, segments_plot
-
-    if not rows:
-        return None
-    figure = saving.blank_figure(segments_plot.size_for(rows))
-    draw = segments_plot.draw_verdicts if run.judgement else segments_plot.draw_effects
-    draw(figure.subplots(), rows, run.names)
-    return saving.as_data_uri(figure, "svg")
+    row, pictures = finding.row, _pictures(finding, summary.run)
+    balance = figures.balance(row) if row["balance"] and finding.subject else None
+    steps = next_steps.steps_for(row, summary)
+    return Article(row, steps, pictures, balance, finding.trend, finding.note)
 
 
 def render_report(summary: Summary, findings: Sequence[Finding], context: Context) -> str:
     """`findings` are the first ones, which get figures."""
-    from cdspark.plots import overview, saving
+    from cdspark.report import figures
 
-    run, points, figure = summary.run, context.points, None
-    if len(points) and not run.names.interaction:
-        blank = saving.blank_figure((7.5, 3.8))
-        overview.draw(blank.subplots(), points)
-        figure = saving.as_data_uri(blank, "png")
+    run, names = summary.run, summary.run.names
+    undrawn = [Finding(row, None, [], "", []) for row in summary.all_findings[len(findings) :]]
+    overviews = [figures.sizes(context.points)] if len(context.points) else []
+    overviews = [] if names.interaction else overviews
+    overviews += [figures.funnel(*context.funnel, names)] if context.funnel else []
     return render(
         "report.html",
         run,
-        rows=summary.rows,
-        explained=summary.explained,
-        alone=summary.alone,
-        losses=summary.losses,
-        labels=summary.labels,
-        damaged=summary.damaged,
-        overall=summary.overall,
-        undecided=summary.undecided,
-        segments=context.segments,
-        segments_figure=_segments_figure(context.segments, run),
-        chart=chart.lay_out(summary.all_findings, run.names),
-        conditions=[_condition(row, run) for row in summary.all_findings],
-        spreads=[(spread, chart.lay_out(spread.shown, run.names)) for spread in context.spreads],
-        funnel=_funnel(context, run),
-        findings=findings,
-        figures=[_figure(finding) for finding in findings],
-        balance_figures=[_balance_figure(finding.row) for finding in findings],
-        trend_figures=[_trend_figure(finding, run) for finding in findings],
-        acknowledgement_of=summary.acknowledgement_of,
-        overview=figure,
-        plotted=len(points),
+        summary=summary,
+        opening=opening_of(summary),
+        chart=chart.lay_out(summary.all_findings, context.others, names),
+        articles=[_article(finding, summary) for finding in (*findings, *undrawn)],
+        spreads=[(spread, chart.lay_out([], spread.shown, names)) for spread in context.spreads],
+        overviews=overviews,
+        plotted=len(context.points),
         too_small=context.too_small,
-        changes=summary.changes,
-        sort=summary.sort,
     )
 
 
-def render_summary(
-    run: Run,
-    rows: Sequence[Row],
-    subjects: Sequence[Subject],
-    losses: Sequence[Row],
-    overall: Sequence[Row],
-    labels: MissingLabels | None,
-) -> str:
+def render_summary(summary: Summary, rows: Sequence[Row], subjects: Sequence[Subject]) -> str:
     """`subjects` are those of the first rows."""
     from cdspark.plots import saving, thumbnail
 
-    figures = [saving.as_data_uri(thumbnail.draw(subject), "png") for subject in subjects]
-    apart = {"losses": losses, "overall": overall, "labels": labels}
-    return render("summary.html", run, rows=rows, figures=figures, **apart)
+    first = summary.findings[:1]
+    return render(
+        "summary.html",
+        summary.run,
+        opening=opening_of(summary),
+        rows=rows,
+        figures=[saving.as_data_uri(thumbnail.draw(subject), "png") for subject in subjects],
+        step=next_steps.drill_down(first[0], summary, in_python=True) if first else None,
+    )

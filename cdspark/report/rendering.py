@@ -32,6 +32,7 @@ def render(template: str, run: Run, **values: object) -> str:
         "printable": wording.printable,
         "probability": wording.probability,
         "sortable": _sortable,
+        "whole": "{:,}".format,
     }
     return environment.get_template(template).render(
         run=run, names=run.names, wording=wording, **values

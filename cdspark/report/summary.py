@@ -37,7 +37,8 @@ class Summary:
     damaged: Mapping[str, str] = field(default_factory=dict)
     # Words to follow the path of its folder or its report, if that is not what it seems.
     whose: str = ""
-    # Where its report was written.
+    # Its output folder, if it is stored; and where its report was written.
+    folder: str | None = None
     report: str | None = None
 
     @property
@@ -53,6 +54,11 @@ class Summary:
     def is_undecided(self) -> bool:
         """Whether it would not pass its tolerance even if all flags were acknowledged."""
         return bool(self.run.judgement and self.run.judgement.reasons)
+
+    @property
+    def goes_by_kuiper(self) -> bool:
+        """Whether Kuiper's statistic ranks or hides rows. Only then do tables show it."""
+        return self.sort == "effect" or bool(self.run.options["min_effect"])
 
     def acknowledgement_of(self, row: Row) -> Acknowledged | None:
         return self.acknowledged.get(keys_of(row))

@@ -8,9 +8,10 @@ from pathlib import Path
 from cdspark.alerts import changes, known
 from cdspark.alerts.labels import missing_labels
 from cdspark.errors import CdsparkError
+from cdspark.options import secrets
 from cdspark.options.checks import check_whole
 from cdspark.options.delivery import BIN_COUNTS
-from cdspark.plots.subject import Subject
+from cdspark.plots.subject import Subject, telling_bins
 from cdspark.report import pages
 from cdspark.report.summary import Summary
 from cdspark.reporting import side_by_side
@@ -47,7 +48,9 @@ def summarise(analysis: Analysis, top: int, sort: str, rows: int = 0) -> Summary
     whose = store.whose_run(run) if store else ""
     apart = analysis.alone(), analysis.losses(), analysis.overall(), analysis.undecided()
     caveats = missing_labels(run, earlier), store.parts.damaged if store else {}, whose
-    return Summary(run, ranked, top, analysis.echoes(), sort, since, acknowledged, *apart, *caveats)
+    folder = secrets.hide_in_url(store.path) if store else None
+    echoes = analysis.echoes()
+    return Summary(run, ranked, top, echoes, sort, since, acknowledged, *apart, *caveats, folder)
 
 
 def _findings(analysis: Analysis, rows: Sequence[Row]) -> list[pages.Finding]:
@@ -72,7 +75,8 @@ def _findings(analysis: Analysis, rows: Sequence[Row]) -> list[pages.Finding]:
             missing = "figure" if subject is None else "reliability diagrams"
             return pages.Finding(row, subject, [], f"No {missing}. {why}", trend)
         drawn = [
-            details.diagrams[keys_of(row), (subject.usual_binning, bins)] for bins in BIN_COUNTS
+            details.diagrams[keys_of(row), (subject.usual_binning, bins)]
+            for bins in telling_bins(row, BIN_COUNTS)
         ]
         return pages.Finding(row, subject, drawn, "", trend)
 
@@ -96,7 +100,7 @@ def _context(analysis: Analysis, summary: Summary) -> pages.Context:
         side_by_side.widest_spreads(statistics, names, findings[0]["dataset"])
         if is_only_whole
         else [],
-        side_by_side.segments(statistics, [*summary.overall, *findings], names),
+        side_by_side.others(statistics, summary.overall, findings, names),
     )
 
 
@@ -122,8 +126,7 @@ def notebook_page(analysis: Analysis) -> str:
         rows = [row for row in analysis.undecided() if row["n"]][:_NEAR_MISSES]
     has_curves = run.options["series"] != "none" and not run.names.is_plain
     subjects = analysis.subjects(rows[:_NOTEBOOK_PLOTS] if has_curves else [])
-    labels = missing_labels(run, analysis.earlier_runs())
-    return pages.render_summary(run, rows, subjects, analysis.losses(), analysis.overall(), labels)
+    return pages.render_summary(summarise(analysis, 1, "evidence"), rows, subjects)
 
 
 def save_report(analysis: Analysis, summary: Summary, path: str | os.PathLike[str]) -> Path:

@@ -8,13 +8,13 @@ import numpy as np
 from cdspark.maths.toolbox.segments import ratio
 from cdspark.plots.subject import Peers, Spread
 from cdspark.results.statistics_table import AnyStatistics, Wanted
-from cdspark.schema import FROM_OTHERS, NAMED, Row, keys_of
+from cdspark.schema import FROM_OTHERS, Row, keys_of
 from cdspark.wording import Names, as_told
 from cdspark.wording.ranges import labels_in_order
 
 _COLUMNS = ("subpopulation", "n", "mean_deviation", "flagged", "sigma", "overlap", "design_effect")
 _MOST_SPREADS, _MOST_SHOWN = 3, 12
-_MOST_SEGMENTS = 40
+_MOST_OTHERS = 40
 
 
 def _departures(statistics: AnyStatistics, names: Names, wanted: Wanted) -> Peers:
@@ -74,16 +74,15 @@ def widest_spreads(statistics: AnyStatistics, names: Names, dataset: str | None)
     return spreads
 
 
-def segments(statistics: AnyStatistics, leading: Sequence[Row], names: Names) -> list[Row]:
-    """The rows for the figure of verdicts or of effects: the leading ones, and then the largest."""
-    if not (names.tolerance or names.interaction or names.is_plain):
-        return []
-    rows = [*leading, *statistics.largest({"status": "ok"}, _MOST_SEGMENTS)]
-    shown = {
-        keys_of(row): row for row in rows if not names.tolerance or row["gap_bound"] is not None
-    }
-    groupings = [None, *names.by, NAMED]
-    return sorted(
-        list(shown.values())[:_MOST_SEGMENTS],
-        key=lambda row: (row["dataset"] or "", groupings.index(row["by"]), -row["n"]),
+def others(
+    statistics: AnyStatistics, wholes: Sequence[Row], findings: Sequence[Row], names: Names
+) -> list[Row]:
+    """What the report's chart shows beside the findings: any wholes, and then the largest."""
+    stated = [row for row in wholes if row["status"] == "whole_population"]
+    left_out = set(map(keys_of, findings))
+    largest = statistics.largest({"status": "ok"}, _MOST_OTHERS + len(left_out))
+    # A column that leaks has huge gaps, which would squeeze all others.
+    kept = (
+        row for row in largest if keys_of(row) not in left_out and row["by"] not in names.leaking
     )
+    return [*stated, *kept][:_MOST_OTHERS]

@@ -1,4 +1,9 @@
-"""The source's own rows behind one row of the statistics."""
+"""The source's own rows behind one row of the statistics.
+
+The source is prepared again, with its own columns carried along. `wording.conditions` writes the
+condition: here in the plan's columns, and for `Result.condition` in the source's, whose SQL each
+run stores with its value labels and `--missing` written in.
+"""
 
 from dataclasses import replace
 

@@ -1,6 +1,13 @@
 """Numbers, labels and findings as text, for the terminal, the plots and the report."""
 
-from cdspark.wording.effects import effect_columns, effect_heading, effect_scale, uneven_shares
+from cdspark.wording.effects import (
+    effect_columns,
+    effect_heading,
+    effect_here,
+    effect_scale,
+    here_and_elsewhere,
+    uneven_shares,
+)
 from cdspark.wording.formats import (
     figure,
     label,
@@ -16,6 +23,7 @@ from cdspark.wording.levels import gap_heading, has_interval, levels, signed_gap
 from cdspark.wording.matched_rows import LEANS, balance, correction, means, use_within
 from cdspark.wording.names import Names
 from cdspark.wording.nights import missing_labels, pooled_dates, since
+from cdspark.wording.places import telling_place, telling_range, where
 from cdspark.wording.runs import (
     MOST_ROWS,
     borrowed_spread,
@@ -32,14 +40,13 @@ from cdspark.wording.runs import (
     what_could_be_missed,
 )
 from cdspark.wording.sentences import (
-    aside,
+    brief,
     evidence,
     loss,
     losses,
     rows_and_units,
     sentence,
     standing,
-    where,
     which_test,
     who,
     why_undecided,
@@ -51,6 +58,7 @@ from cdspark.wording.verdicts import (
     run_verdict,
     too_much_undecided,
     undecided_wholes,
+    verdict_in_short,
     what_is_bounded,
 )
 
@@ -60,14 +68,15 @@ __all__ = [
     "NOTHING_JUDGED",
     "Names",
     "as_told",
-    "aside",
     "balance",
     "borrowed_spread",
+    "brief",
     "column_in_some_files",
     "correction",
     "dropped_rows",
     "effect_columns",
     "effect_heading",
+    "effect_here",
     "effect_scale",
     "evidence",
     "extra_columns",
@@ -76,6 +85,7 @@ __all__ = [
     "figure",
     "gap_heading",
     "has_interval",
+    "here_and_elsewhere",
     "is_departure",
     "is_pooled",
     "label",
@@ -102,6 +112,8 @@ __all__ = [
     "since",
     "standing",
     "standing_alone",
+    "telling_place",
+    "telling_range",
     "too_many_events",
     "too_much_undecided",
     "too_small",
@@ -109,6 +121,7 @@ __all__ = [
     "uneven_shares",
     "use_within",
     "verdict",
+    "verdict_in_short",
     "what_could_be_missed",
     "what_is_bounded",
     "where",

@@ -13,13 +13,15 @@ class Words:
 
     # Completes "higher than …".
     phrase: str
+    # What is asked: as a topic, for a figure's title; and as the report's heading, less its "?".
     question: str
+    heading: str
     # What a rising curve means.
     direction: str
-    # A finding's two levels; what follows them; and what stands beside them in the report's chart.
+    # A finding's two levels; and what follows them in its full sentence, and in its brief one.
     levels: str
     detail: str
-    aside: str = "{row.excess}"
+    brief_detail: str = "{row.gap}"
     # The members and what they are held against: in a diagram, and in the balance.
     lines: tuple[str, str]
     sides: tuple[str, str] = ("subpopulation", "others")
@@ -38,6 +40,7 @@ BY_COMMAND = {
     "screen": Words(
         phrase="in the full population",
         question="{names.quantity} among rows with {names.likeness}",
+        heading="Where does {names.quantity} differ{names.among_alike}",
         direction="{names.quantity} is higher than in the full population",
         levels="{row.observed} against {row.expected} {row.whose} at {names.likeness}",
         detail="{row.gap}, {row.total}",
@@ -46,6 +49,7 @@ BY_COMMAND = {
     "calibrate": Words(
         phrase="predicted",
         question="Calibration of {names.score} against {names.quantity}",
+        heading="Does {names.quantity} match the prediction {names.score}",
         direction="{names.quantity} is higher than predicted",
         levels="{row.observed} against {row.expected} predicted",
         detail="{row.gap}, {row.total}",
@@ -54,11 +58,12 @@ BY_COMMAND = {
     "compare": Words(
         phrase="in the other group",
         question=f"{{names.quantity}} for {_GROUP} against {_OTHER}{{names.among_alike}}",
+        heading=f"Does {{names.quantity}} differ for {_GROUP} against {_OTHER}"
+        "{names.among_alike}",
         direction=f"{{names.quantity}} is higher for {_GROUP} than for {_OTHER}",
         levels=f"{{row.observed}} for {_GROUP} against {{row.expected}} for {_OTHER}"
         "{names.at_likeness}",
         detail="{row.gap_or_raw}",
-        aside="{row.raw}",
         # The space keeps a name that starts with _ in a legend.
         lines=(f" {_GROUP}", f" {_OTHER}"),
         sides=(_GROUP, _OTHER),
@@ -71,10 +76,11 @@ BY_COMMAND = {
 OF_CHALLENGER = Words(
     phrase=f"for {_OLD}",
     question=f"{_NEW} against {_OLD}, as predictions of {{names.outcome_quantity}}",
+    heading=f"Does {_NEW} predict {{names.outcome_quantity}} better than {_OLD}",
     direction=f"{_NEW} has the greater loss",
     levels=f"{{row.observed}} for {_NEW} against {{row.expected}} for {_OLD}",
     detail="{row.gap}{row.better}",
-    aside="{row.verdict}",
+    brief_detail="{row.gap}{row.better}",
     lines=("observed", "ideal"),
     headings={"loss ratio": "actual_over_expected"},
 )

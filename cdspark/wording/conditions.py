@@ -96,8 +96,9 @@ def condition(
 ) -> str:
     """The SQL that picks a row's members from the source.
 
-    `dropped` has the reasons for which the run left rows out. `widest` keeps only those where the
-    gap is widest, and `against` picks a comparison's other group.
+    `dropped` has the reasons for which the run left rows out, which need no clause where the row is
+    known to have lost none. `widest` keeps only those where the gap is widest, and `against` picks
+    a comparison's other group.
     """
     if against and "against" not in sql.roles:
         raise InputError("against=True is for a comparison, whose other group it gives.")
@@ -107,7 +108,8 @@ def condition(
     clauses += _widest(row, names, sql) if widest else ()
     roles = "against" if against else "group", "filter"
     clauses += [str(sql.roles[role]) for role in roles if role in sql.roles]
-    clauses += [str(sql.usable[reason]) for reason in dropped if reason in sql.usable]
+    if against or row.get("dropped") != 0:
+        clauses += [str(sql.usable[reason]) for reason in dropped if reason in sql.usable]
     # A row that counts 0 times is not dropped: it stands for no row at all.
     counted = (sql.usable.get(reason) for reason in ("zero_count", "zero_trials"))
     clauses += [written.sql for written in counted if written and written.sql]

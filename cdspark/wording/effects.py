@@ -47,6 +47,12 @@ def effect_elsewhere(row: Row, names: Names, unit: str = "") -> str:
     return _with_limits(row, ELSEWHERE, names, unit)
 
 
+def here_and_elsewhere(row: Row, names: Names) -> str:
+    return (
+        f"{names.interaction} {effect_here(row, names)}, elsewhere {effect_elsewhere(row, names)}"
+    )
+
+
 def effect_claim(row: Row, names: Names) -> str:
     """The two groups' levels and the effect; and that elsewhere, unless the row is a whole."""
     (ours, theirs), (group, other) = levels(row["observed"], row["expected"], names), names.sides

@@ -186,3 +186,12 @@ class Names:
     def question(self) -> str:
         asked = self.say(self.words.question) + f", along {self.axis}" * bool(self.along)
         return f"Where the effect differs: {asked}" if self.interaction else asked
+
+    @property
+    def heading(self) -> str:
+        """The question in plain words."""
+        asked = self.say(self.words.heading)
+        if self.interaction:
+            groups = " against ".join(self.sides)
+            asked = f"Where does the effect on {self.quantity} differ, for {groups}"
+        return asked + f", along {self.axis}" * bool(self.along) + "?"

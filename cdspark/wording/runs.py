@@ -89,7 +89,9 @@ def verdict(
 
 
 def standing_alone(flags: int) -> str:
-    return f"{plural(flags, 'weaker flag')} stand{'s' * (flags == 1)} alone."
+    return (
+        f"{plural(flags, 'weaker flag')} stand{'s' * (flags == 1)} alone, explained by no finding."
+    )
 
 
 def what_could_be_missed(median: float, tested: int, names: Names, *, is_lasting: bool) -> str:

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 
 from cdspark.maths.significance.losses import NOTABLE_ROWS, is_far_more
 from cdspark.schema import ALL_DROPPED, NAMED, Row
-from cdspark.wording.effects import effect_claim, effect_elsewhere, effect_here
-from cdspark.wording.formats import label, listed, number, pairs, plural, probability, scores
+from cdspark.wording.effects import effect_claim
+from cdspark.wording.formats import label, listed, number, pairs, plural, probability
 from cdspark.wording.levels import gap, has_interval, levels
-from cdspark.wording.matched_rows import LEANS, unmatched, widest, widest_places
+from cdspark.wording.matched_rows import LEANS, unmatched
 from cdspark.wording.names import Names
 from cdspark.wording.nights import pooled_rows, since
+from cdspark.wording.places import place_clause, where
 from cdspark.wording.ranges import apart_within, number_name
 from cdspark.wording.undiluted import as_told, is_against_others, is_departure, is_pooled
 from cdspark.wording.verdicts import verdict_clause, what_is_open
@@ -21,7 +22,7 @@ _NOTABLE_DISPERSION = 1.2
 _MOST_LOSSES = 5
 _TESTS = {
     "mean": "the test of the mean gap, which is where the curve ends",
-    "kuiper": "Kuiper's test of the curve's range",
+    "kuiper": "Kuiper's test, which looks for a gap on any range of scores",
     "multiscale": "the multiscale test of narrow ranges",
     "pooled": "the test of the mean gap over several dates",
 }
@@ -73,33 +74,6 @@ def which_test(row: Row) -> str:
     return _TESTS.get(row.get("test") or "", "")
 
 
-def _span(first: float | None, last: float | None, names: Names) -> str:
-    if first is None or last is None:
-        return ""
-    low, high = scores([first, last], names.axis_is_time)
-    return f"at {low}" if low == high else f"from {low} to {high}"
-
-
-def where(row: Row, names: Names) -> str:
-    """The Kuiper stretch or, with strata or several scores, where the gap is widest."""
-    if not names.axis_has_ranges:
-        return "".join(widest_places(row, names)[:1])
-    return _span(row["score_from"], row["score_to"], names)
-
-
-def _peak(row: Row, names: Names) -> str:
-    if not names.axis_has_ranges:
-        return "" if names.is_plain else widest(row, names)
-    row, span = as_told(row, names), _span(row["peak_from"], row["peak_to"], names)
-    if not span or row["peak_expected"] is None:
-        return ""
-    gaps = row["peak_observed"] - row["peak_expected"], row["observed"] - row["expected"]
-    if math.isclose(*gaps, rel_tol=0.05):
-        return f"; mostly for {names.axis} {where(row, names)}"
-    observed, expected = levels(row["peak_observed"], row["peak_expected"], names)
-    return f"; the gap is widest for {names.axis} {span}: {observed} against {expected}"
-
-
 def _ratio(row: Row) -> str:
     """Actual over expected, with the digits that tell it from 1, and any limits."""
     value, *limits = (row.get(f"actual_over_expected{end}") for end in ("", "_low", "_high"))
@@ -112,6 +86,10 @@ def _ratio(row: Row) -> str:
         f"{one:.{decimals}f}" if 0.1 <= one < 100 else number(one) for one in (value, *known)
     )
     return f"{shown} ({' to '.join(ends)})" if len(ends) == 2 else shown
+
+
+def _is_clear_of_zero(row: Row) -> bool:
+    return has_interval(row) and not row["deviation_low"] <= 0 <= row["deviation_high"]
 
 
 class Phrases:
@@ -155,10 +133,9 @@ class Phrases:
     @property
     def verdict(self) -> str:
         """On a challenger, whose curve may cross."""
-        row = self._row
-        if not has_interval(row) or row["deviation_low"] <= 0 <= row["deviation_high"]:
+        if not _is_clear_of_zero(self._row):
             return "not clearly better or worse"
-        return "worse" if row["mean_deviation"] > 0 else "better"
+        return "worse" if self._row["mean_deviation"] > 0 else "better"
 
     @property
     def better(self) -> str:
@@ -174,24 +151,13 @@ class Phrases:
         return "raw: " + " against ".join(levels(*means, self._names))
 
 
-def aside(row: Row, names: Names) -> str:
-    """What stands beside a finding's gap."""
-    if is_departure(row, names):
-        here, there = effect_here(row, names), effect_elsewhere(row, names)
-        return f"{names.interaction} {here}, elsewhere {there}"
+def _against_expected(row: Row, names: Names, *, is_brief: bool) -> str:
     phrases = Phrases(row, names)
-    if is_pooled(row):
-        when = since(row, names) if row["pooled_since"] else f"on {row['pooled_dates']:,} dates"
-        return f"{phrases.observed} against {phrases.expected}, {when}"
-    if names.is_plain:
-        return f"{phrases.observed} against {phrases.expected}"
-    said = names.say(names.words.aside, phrases)
-    return f"{phrases.observed} against {phrases.expected}, {said}"
-
-
-def _against_expected(row: Row, names: Names) -> str:
-    phrases = Phrases(row, names)
-    claim = names.say(names.words.levels + names.words.detail, phrases) + _peak(row, names)
+    detail = names.words.brief_detail if is_brief else names.words.detail
+    # Where the mean gap could be zero, the levels at the widest place are the size that matters.
+    has_one_size = is_brief and _is_clear_of_zero(as_told(row, names))
+    claim = names.say(names.words.levels + detail, phrases)
+    claim += place_clause(row, names, with_levels=not has_one_size)
     return claim + (f"; it has lasted {since(row, names)}" if row.get("pooled_since") else "")
 
 
@@ -278,29 +244,43 @@ def _caveat_on_losses(row: Row, names: Names) -> str:
     return f"; all {lost:,} dropped rows{whose} are its own, {own} of its rows{ending}"
 
 
+def _claim(row: Row, names: Names, *, is_brief: bool) -> str:
+    """What follows "late is", for a tested row or a whole experiment."""
+    if is_pooled(row):
+        return _over_dates(row, names)
+    if is_departure(row, names) or row["status"] == "whole_population":
+        return effect_claim(row, names)
+    if row.get("observed") is None:
+        return _slope(row, names)
+    return _against_expected(row, names, is_brief=is_brief)
+
+
+def _caveats(row: Row, names: Names) -> str:
+    leans = f"; this {LEANS}" if row.get("leans_on_fit") else ""
+    return verdict_clause(row, names) + leans + _caveat_on_losses(row, names)
+
+
 def sentence(row: Row, names: Names) -> str:
     """Who, at what level against which, and where most. It claims no cause."""
     if row["status"] == ALL_DROPPED:
         return loss(row, names)
-    size, subject = rows_and_units(row, names), f"{who(row, names)}: {names.quantity} is"
-    caveat = f"; this {LEANS}" if row.get("leans_on_fit") else ""
-    ending = verdict_clause(row, names) + caveat + _caveat_on_losses(row, names)
-    if names.interaction and row["status"] == "whole_population":
-        return f"{subject} {effect_claim(row, names)} ({size}, {evidence(row)}){ending}"
-    if row["status"] != "ok":
-        return (
-            f"{who(row, names)}: {_why_untested(row, names)} ({size}){verdict_clause(row, names)}"
-        )
+    subject, size = who(row, names), rows_and_units(row, names)
+    is_whole_experiment = names.interaction and row["status"] == "whole_population"
+    if row["status"] != "ok" and not is_whole_experiment:
+        return f"{subject}: {_why_untested(row, names)} ({size}){verdict_clause(row, names)}"
+    subject += f": {names.quantity} is"
     if is_pooled(row):
-        claim, size = _over_dates(row, names), pooled_rows(row)
-    elif is_departure(row, names):
-        claim = effect_claim(row, names)
-    elif not row["range_deviation"]:
+        size = pooled_rows(row)
+    elif not (row["range_deviation"] or is_whole_experiment or is_departure(row, names)):
         claim = f"the same as {names.say(names.words.phrase)}"
         return f"{subject} {claim} ({size}){verdict_clause(row, names)}"
-    else:
-        claim = _slope(row, names) if row.get("observed") is None else _against_expected(row, names)
-    return f"{subject} {claim} ({size}, {evidence(row)}){ending}"
+    claim = _claim(row, names, is_brief=False)
+    return f"{subject} {claim} ({size}, {evidence(row)}){_caveats(row, names)}"
+
+
+def brief(row: Row, names: Names) -> str:
+    """A finding's sentence with one size and no test's terms, to stand below its name."""
+    return f"{names.quantity} is {_claim(row, names, is_brief=True)}{_caveats(row, names)}."
 
 
 def why_undecided(row: Row, names: Names) -> str:

@@ -1,7 +1,7 @@
 """How a run's columns are written in Spark SQL, and values as literals that stay text."""
 
 import datetime
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from cdspark.errors import InputError
@@ -33,6 +33,10 @@ class Written:
     name: str
     sql: str | None
     kind: str
+    # The bare column, where `sql` wraps it for `--missing` or for value labels.
+    bare: str | None = None
+    # The code behind each value label, as a literal.
+    codes: dict[str, str] = field(default_factory=dict)
 
     def __str__(self) -> str:
         if self.sql is None:
@@ -56,6 +60,10 @@ class Written:
             return self._holds(label)
         if label is None:
             return f"{self} IS NULL"
+        if label in self.codes:
+            return f"{self.bare} = {self.codes[label]}"
+        if self.bare and not self.codes:  # a value that is a label was not taken for missing
+            return Written(self.name, self.bare, self.kind).equals(label)
         if self.kind in (*_INTEGERS, "boolean"):
             return f"{self} = {label}"
         if self.kind in _TIME_LITERALS:

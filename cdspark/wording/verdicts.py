@@ -30,8 +30,8 @@ def run_verdict(verdict: str, counts: tuple[int, int, int], names: Names) -> str
 
 def what_is_bounded(names: Names) -> str:
     over_dates = (
-        " Where one date has too few rows to tell, the bound is of the mean gap over the pooled "
-        "dates, and gaps that cancel count only as far as single dates show them."
+        " A subpopulation with too few rows on one date is judged by its mean gap over the pooled "
+        "dates. For that one, small gaps that cancel can pass."
     )
     return _bounded_on_one_date(names) + over_dates * bool(names.first_pooled)
 
@@ -41,13 +41,13 @@ def _bounded_on_one_date(names: Names) -> str:
         return f"Within means that the gap is at most {tolerance(names)}."
     part = f"range of {names.axis}" if names.axis_has_ranges else "stretch of the curve"
     return (
-        f"Within means that the excess or shortfall over any {part}, divided among all of the "
-        f"subpopulation's rows, is at most {tolerance(names)}. So gaps that cancel do not pass."
+        f"Within means that no {part} has a gap of over {tolerance(names)}, once it is averaged "
+        "over all of the subpopulation's rows. So gaps that cancel do not pass."
     )
 
 
 def few_undecided(most: float) -> str:
-    return f"The undecided hold at most {100 * most:g}% of any grouping's rows."
+    return f"In each grouping, at most {100 * most:g}% of the rows are in undecided ones."
 
 
 def undecided_wholes(undecided: int, datasets: int) -> str:
@@ -92,3 +92,13 @@ def what_is_open(row: Row, names: Names) -> str:
     needed = row["rows_needed"]
     advice = f", and about {needed:,} rows would probably tell" if needed else ""
     return f"the gap may be as much as {bound(row, names)}{advice}"
+
+
+def verdict_in_short(row: Row, names: Names) -> str:
+    """To stand beside a row's gap in a chart."""
+    if row["verdict"] == "beyond" or row["gap_bound"] is None:
+        return str(row["verdict"])
+    if row["verdict"] == "within":
+        return f"within: at most {bound(row, names)}"
+    needed = row["rows_needed"]
+    return f"undecided: needs about {needed:,} rows" if needed else "undecided"

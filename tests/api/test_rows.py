@@ -1,6 +1,7 @@
 """The rows behind a result, and their conditions."""
 
 import datetime
+import re
 import shutil
 
 import numpy as np
@@ -136,7 +137,7 @@ def test_the_widest_scores_of_a_pandas_table_with_its_unused_columns(spark):
         expected.note
     )
     assert 0.25 < curve.peak_from < curve.peak_to < 0.75
-    assert '<code class="condition">g = &#39;c&#39;</code>' in result.html()
+    assert '<code class="condition">g = &#39;c&#39;</code>' in re.sub("</?span>", "", result.html())
     with pytest.raises(cdspark.InputError, match="Spark Column, which has no SQL text"):
         result.condition("low")
     assert result.rows("low").count() == (table.s < 0.2).sum()
@@ -199,3 +200,4 @@ def test_value_labels_stand_for_their_codes(spark, tmp_path):
     )
     result = cdspark.screen(tmp_path / "rows.dta", score="s", response="r", by="g")
     assert_counts(result, spark.createDataFrame(table))
+    assert result.condition("g", "it's") == "g = 0"

@@ -63,7 +63,7 @@ def test_an_interaction_with_auto_has_a_history_and_figures(command, tmp_path):
         experiment(seed=number).to_parquet(tmp_path / "rows.parquet")
         dated = ("--as-of", day(number), "--output", tmp_path / "out", *["--report"] * (number - 1))
         printed = command("compare", tmp_path / "rows.parquet", *line.split(), *dated).out
-    assert printed.startswith("all rows: y is") and "0 new, 1 continuing" in printed
+    assert printed.splitlines()[2].startswith("all rows: y is") and "0 new, 1 continuing" in printed
     assert cdspark.history(tmp_path / "out").subpopulation.tolist() == ["android"] * 2
     page = next(tmp_path.glob("out/reports/*")).read_text()
     assert "effect, with its interval" in page and "from the effect elsewhere" in page

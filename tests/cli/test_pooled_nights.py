@@ -57,7 +57,7 @@ def test_a_pooled_job_from_its_backfill_to_its_acknowledgement(spark, command, r
     command("acknowledge", output, "--subpopulation", "c", "--reason", "known", "--until", day(9))
     assert "Acknowledged until" in command(*last).err and len(receiver.messages) == 1
     page = cdspark.load(output).html(top=1)
-    assert page.index('class="trend"') < page.index('class="drill"') and "Dates are pooled" in page
+    assert page.index('class="trend"') < page.index('class="curve"') and "Dates are pooled" in page
 
 
 def test_python_pools_as_it_writes_and_the_same_rows_are_refused(spark, tmp_path):

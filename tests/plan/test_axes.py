@@ -209,7 +209,9 @@ def test_a_finding_says_since_when(to_spark, command):
     assert result.plot("g", "b").get_xticklabels()[-1].get_text().startswith("2024-12-")
     widest = result.rows("g", "b", widest=True).toPandas()
     assert (
-        widest.day.min() == since and set(widest.g) == {"b"} and ", along day</h1>" in result.html()
+        widest.day.min() == since
+        and set(widest.g) == {"b"}
+        and ", along day?</h1>" in result.html()
     )
 
 

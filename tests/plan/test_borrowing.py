@@ -43,7 +43,7 @@ def test_equal_days_give_students_test_of_one_new_value(is_swapped):
 
 
 def literal_p_value(rows, plain):
-    """docs/method.md, "One day against many". `plain` is the row of the run with no cluster."""
+    """The formulas that open `borrowing.py`. `plain` is the row of the run with no cluster."""
     is_group, size = rows.d == 0, len(rows)
     rank = rows.s.rank() - 0.5
     cell = (max(1, size // 100) * rank // size).astype(int)

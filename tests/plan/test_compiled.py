@@ -21,7 +21,8 @@ from tests import in_memory, literal
 from tests.run.test_routes_agree import draw
 from tests.support import ROOT, SCORES, numbers_of, random_table, run_process
 
-pytestmark = pytest.mark.slow
+# Numba can keep only code that it has optimised, which `both_ways` skips.
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:Cannot cache compiled")]
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ import pyspark
 import pytest
 
 import cdspark
+from tests.manual import DOCS, assert_shown, blocks_of
 from tests.support import CDSPARK, PASSWORD, QUICK_JAVA, ROOT, planted_table, run_process
 
 pytestmark = pytest.mark.platform
@@ -106,8 +107,9 @@ def test_the_nightly_lines_find_the_metastore_and_keep_the_defaults(
         "FORECASTS_PASSWORD": PASSWORD,
         "CDSPARK_WEBHOOK": receiver.url,
     }
-    line = printed("docs/clusters.md", "spark-submit")
+    line = printed("docs/recipes/cluster.md", "spark-submit")
     done = run_process("bash", "-c", line, cwd=tmp_path, **environment)
+    assert_shown(dict(blocks_of(DOCS / "recipes" / "cluster.md"))["text"], done.stdout)
     jobs = json.loads(done.stdout[done.stdout.index('{\n  "as_of"') :])["jobs"]
     assert [(job["status"], job["findings"][0]["subpopulation"]) for job in jobs] == [
         ("done", "c")

@@ -35,8 +35,9 @@ def test_a_notebook_shows_every_finding_with_small_plots_and_no_script(many):
 
 def test_the_report_charts_every_finding_with_its_interval(many):
     page, findings = many.html(top=1), many.findings()
-    assert page.count('class="interval"') == page.count('class="condition"') == len(findings)
-    assert page.count('class="drill"') == 1 and page.count("<script>") == 1
+    assert page.count('<a href="#finding-') == page.count('class="condition"') == len(findings)
+    assert page.count('class="interval"') == 61, "the other hospitals, and all rows, are there too"
+    assert page.count('class="curve"') == 1 and page.count("<script>") == 1
     for row in findings.query("deviation_low > 0").itertuples():
         shown = re.search(r"([\d.]+) points more \(([\d.]+) to ([\d.]+)\)", row.finding).groups()
         exact = [

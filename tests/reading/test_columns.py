@@ -8,6 +8,7 @@ import pytest
 from pyspark.sql import functions as F
 
 import cdspark
+from cdspark import wording
 from cdspark.options import Source, secrets
 from tests.support import rows_of
 
@@ -95,7 +96,9 @@ def test_pandas_types_and_huge_integer_labels(spark, tmp_path, through_parquet):
     result = cdspark.screen(source, score="day", response="late", weight="price", by=["id", "kind"])
     sizes = {key[2]: row["n"] for key, row in rows_of(result).items()}
     assert sizes == {"9007199254740993": 20, "9007199254740992": 20, None: 20, "u": 30, "v": 30}
-    assert "for day from 2024-01-01 to 2024-02-27" in result.top(1).finding[0]
+    assert wording.where(rows_of(result)[None, "id", str(2**53 + 1)], result.run.names) == (
+        "from 2024-01-01 to 2024-02-27"
+    )
     curve = result.curve("id", 2**53 + 1)
     assert curve.plot().get_xticklabels()[0].get_text() == "2024-01-01"
 

@@ -151,7 +151,7 @@ def test_the_terminal_report_diagrams_and_history_lead_with_findings(command, tm
 
     assert (
         "2 distinct findings. Flagged" in printed.err
-        and "1 new, 1 continuing, 0 gone. Among all" in printed.err
+        and "Since 2026-01-01: 1 new, 1 continuing, 0 gone.\n" in printed.err
     )
     assert (
         " 1. a = 1: r is 5" in printed.err

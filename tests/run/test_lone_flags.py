@@ -31,7 +31,7 @@ def test_an_airport_that_shares_no_row_with_the_finding_stands_alone(ask, gap):
     assert rows[None, "airport", "B"]["flagged"] and not rows[None, "airport", "B"]["explained_by"]
     assert rows[None, "airport,month", "A,3"]["explained_by"] == "airport = A"
     assert rows[None, None, None]["explained_by"] == "airport = A"
-    assert result.run.verdict().endswith("1 weaker flag stands alone.")
+    assert result.run.verdict().endswith("1 weaker flag stands alone, explained by no finding.")
     assert (result.run.alone, result.run.unexamined) == (1, 0)
 
 

@@ -72,7 +72,7 @@ def test_a_report_with_no_series_runs_the_plan_once_for_all_figures(to_spark, mo
     result, runs = cdspark.screen(to_spark(table), **question, series="none"), []
     reduce = pipeline.reduce_buckets
     monkeypatch.setattr(pipeline, "reduce_buckets", lambda rows: runs.append(1) or reduce(rows))
-    assert result.html().count('class="drill"') == result.run.findings > 1 and len(runs) == 1
+    assert result.html().count('class="curve"') == result.run.findings > 1 and len(runs) == 1
     for row, curve in zip(
         result.findings().itertuples(),
         curves_of(result._analysis, result._analysis.findings()),

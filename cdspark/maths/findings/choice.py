@@ -2,7 +2,28 @@
 
 In each band of the score, the response is regressed on membership of the findings. What remains of
 a candidate is a short series over the bands. Its evidence is the candidate's own, from the screen,
-scaled by how much of that series' z remains. `docs/method.md` has the formulas.
+scaled by how much of that series' z remains.
+
+A dataset's cells, as for clusters, are grouped into 16 bands, or 32 for the multiscale test. In a
+screen, the response and each candidate's membership are centred within cells. In calibration the
+response is taken about its score, and nothing is centred. In a comparison, a membership is the
+group's within the candidate, centred there. One pass gives each band's weighted products of all
+memberships with each other and with the response.
+
+Within each band, the response is regressed on the memberships of the findings so far. What is left
+of a candidate is a sum for each band. The range of their running total, over its σ and corrected
+for skew, is z. For the multiscale test, z is at least what their chi-square gives. With z₀ its
+value before any finding, the candidate's p-value is the Brownian tail of (z / z₀) times the
+quantile of its own `p_value`. So the first step is the screen's, and each later one keeps its
+allowance for noise and clusters.
+
+The k-th finding must reach alpha·k over the number of tests, as in Benjamini and Hochberg's rule. A
+candidate with fewer columns takes the best one's place if it leaves that with p > 0.01. At the end,
+a finding is dropped if the others together leave it short of the rule.
+
+Another candidate's gap is its sum over the run of bands that gives its range. Each finding's share
+of that gap is what the final regression has it predict there. The candidate is explained, by the
+finding with the largest share, if that share or the sum of all shares is at least a third.
 """
 
 from dataclasses import dataclass

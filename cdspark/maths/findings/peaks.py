@@ -1,4 +1,15 @@
-"""Where on the score a subpopulation's deviation is strongest."""
+"""Where on the score a subpopulation's deviation is strongest.
+
+The peak uses up to 32 slices of at least 100 rows. Among the ranges of slices that hold a tenth of
+the weight, it has the largest (±Σd_k − c·σ₀·√D) / W, with the sign of the Kuiper stretch. c is 3
+or, if that is less, 0.9 times the best range's z. With `along` it is 0.99 times that z, which picks
+about where a deviation begins and ends.
+
+Even a level gap is steepest somewhere. So unless that range's slope exceeds the rest's by 3
+standard errors, the peak is the whole curve.
+
+The notation is that of `docs/method.md`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,6 +28,8 @@ _CAUTION = 3.0
 # begins and ends, and the range with the best z answers that.
 _MOST_CAUTION, _MOST_CAUTION_ALONG = 0.9, 0.99
 _LEAST_SHARE = 0.1
+# In standard errors: how much steeper than the rest of the curve a peak must be.
+_DISTINCT = 3.0
 _BATCH = 2000
 
 
@@ -31,6 +44,18 @@ class Peaks(Record):
     difference: Array
     # The difference from the others alone.
     gap: Array
+
+
+def _is_steeper_than_the_rest(gain: Array, error: Array, width: Array, whole: Array) -> Array:
+    """For each range of each curve. `whole` is the column of each curve's full range."""
+
+    def rest(values: Array) -> Array:
+        return np.asarray(np.take_along_axis(values, whole[:, None], axis=1) - values)
+
+    # The difference of the two slopes and its variance, both multiplied out by the two widths.
+    contrast = gain * rest(width) - rest(gain) * width
+    variance = (error * rest(width)) ** 2 + np.maximum(rest(error**2), 0) * width**2
+    return np.asarray(contrast > _DISTINCT * np.sqrt(variance))
 
 
 def find_peaks(grid: Grid, rises: Array, design_effect: Array, is_along: bool = False) -> Peaks:
@@ -72,6 +97,9 @@ def find_peaks(grid: Grid, rises: Array, design_effect: Array, is_along: bool = 
         np.arange(len(grid)),
         ((merit >= best - 1e-9 * np.abs(best)) * (stop - start)).argmax(axis=1),
     )
+    whole = (is_allowed * (stop - start)).argmax(axis=1)
+    is_distinct = _is_steeper_than_the_rest(gain, error, width, whole)[rows, chosen]
+    chosen = np.where(is_distinct, chosen, whole)
     return Peaks(
         grid.first[rows, start[chosen]],
         grid.last[rows, stop[chosen] - 1],

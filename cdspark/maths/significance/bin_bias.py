@@ -2,9 +2,16 @@
 
 A bin's mean is then a ratio of two sums that move together, so it is biased. That cancels if the
 members' weights are like the others'. If they are followed for longer, or were sampled at another
-rate, each step drifts a little, and many steps add up to a false gap. A step's difference times
-its bin's mean weight has no such ratio in it, so the tests go by that. `docs/method.md` has the
-formulas, under "Noise as measured".
+rate, each step drifts a little, and many steps add up to a false gap. A step's difference times its
+bin's mean weight has no such ratio in it, so the tests go by that.
+
+A bin's mean is off by about b = Σw²·(r − mean)/W². The bias counts if Σa_k·b is over 0.3·σ₀ and
+over 3 of its own standard errors. The end is then tested with each step times its bin's mean
+weight, which leaves no ratio, as in Mantel and Haenszel's test. Whatever of the end that evidence
+does not explain is taken from Kuiper's statistic before its test, and the interval reaches further
+to cover it. The curve and the gap stay as they are.
+
+The notation is that of `docs/method.md`.
 """
 
 from dataclasses import dataclass

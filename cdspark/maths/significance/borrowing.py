@@ -1,8 +1,30 @@
 """A comparison in which one group has too few units to measure their spread, such as one day.
 
 That group borrows the other's: its units are taken to vary as the other group's do. For days of
-equal size this is Student's test of one new value against the earlier ones. `docs/method.md` has
-the formulas, under "One day against many".
+equal size this is Student's test of one new value against the earlier ones.
+
+In a comparison, a group with at most 7 units in the whole table may borrow the other's. It does so
+in each subpopulation where it has fewer than 4 effective units and the other has at least 4. Below,
+B is the borrower and L the lender. W_c is a group's weight in unit c, π is B's share of the weight,
+and a group's *unit size* is ΣW_c²/ΣW_c. E_c sums L's weighted residuals about their own mean.
+
+    v  = Σ_L E_c² / Σ_L W_c² · u / (u − 1)        u: L's effective units, and the row's
+    S² = g²·v·((1 − π)²·Σ_B W_c² + π²·Σ_L W_c²) + (1 − π)·σ₀²·max(0, 1 − B's unit size / L's)
+    t  = |Σ d_k| / S
+
+`p_value` is the larger of t's two-sided tail on u − 1 degrees of freedom, and the p-value with no
+cluster. It uses the curve's end, since what a day shares tilts its whole curve. The
+interval is Student's too.
+
+The last term of S² adds the rows' noise that a small day has beyond a usual one. The factor g
+allows for a shared effect that multiplies odds or amounts. It is L's level at the compared scores
+over its raw mean, and at least 1. For responses from 0 to 1, each level μ counts as μ(1 − μ). With
+negative responses g is 1.
+
+A screen never borrows, nor does a group with many units. That would test every subpopulation that
+holds one odd customer, and Student's tail is too thin for those.
+
+The notation is that of `docs/method.md`.
 """
 
 from dataclasses import dataclass

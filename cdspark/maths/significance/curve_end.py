@@ -1,8 +1,40 @@
 """The test of the curve's end, which is the mean gap.
 
 Kuiper's test pays for a search over all ranges, and for the long tail on both sides. A level gap
-needs neither. This test sees which side the end is on, and takes the size of the jumps that made
-it from the members' own residuals. `docs/method.md` has the formulas, under "The curve's end".
+needs neither. This test sees which side the end is on, and takes the size of the jumps that made it
+from the members' own residuals.
+
+In units of σ₀, let x be that end, v the variance of the interval (`intervals`), which rests on u
+rows or units, γ the skew that is defined there, and H = max(κ₄, 0).
+
+A skewed sum's variance changes with its value. For Poisson's counts, x/√f(1, v) is exactly the root
+of the likelihood ratio, with
+
+    f(a, b) = (b − a)² / (2·(b·ln(b/a) − b + a))  if b > a,   and (2a + b)/3 otherwise
+
+The gap multiplies the variance by g, and the tail is that of a normal with the variance h:
+
+- If the end lies towards the long tail, γ·x ≥ 0, then g = 1 + γ·x and h = f(1, g).
+- Otherwise g = max(e^(γ·x), 1 − j), and h is x² over twice Chernoff's exponent. That is for normal
+  noise plus jumps of one size, which carry the share j = min(γ²/H, 0.95) of the variance.
+
+The second case is what finds a group with too few large amounts. One huge claim can make most of a
+variance, but a sum can fall short only by what such claims add to its mean. z is the lesser of two
+quantiles:
+
+- By the dataset's noise: |x| over the root of n·min(h, 1), or of f(n, v) if v > n.
+- By the members' noise, unless the mean fixes it: |x|/√(v·h/g), through Student's t on u − 1
+  degrees of freedom.
+
+n is 1, or less for members who are clearly quieter than the rest. Their variance with no gap is
+taken as v + max(−γ·x, 0), plus any allowance for ties, and at least 0.01. n moves to that as it
+lies 3 to 5 standard errors of √(H + 2/u) below 1. Clustered events come in clumps, which members
+that missed them cannot show. So with clusters, the first quantile's variance on the short side is
+at least n·f(1, 1 + |γ·x|). Each unit then counts for 0.85 of a degree of freedom, a number that was
+chosen by simulation on other seeds than those reported. Last, a skewed sum's median is off its
+mean, so z gains sign(x)·γ/(6·√max(v, 1)), with γ held to ±1. The p-value is z's two-sided tail.
+
+The notation is that of `docs/method.md`.
 """
 
 from dataclasses import dataclass

@@ -2,7 +2,25 @@
 
 The effect elsewhere is pooled over those others, each compared within itself. So it stays right
 where the groups' shares differ between subpopulations, which the whole dataset's effect does not.
-`docs/method.md` has the formulas, under "Where an effect differs".
+
+Each subpopulation's comparison gives two levels o and e, with the weight a = Σa_k. Elsewhere, o′
+and e′ are the means by a over the other subpopulations of its grouping. The effect there is o′ − e′
+or o′/e′. The departure is
+
+    (o − ρ·e) − g·(o′ − ρ·e′)
+
+For a difference, ρ = g = 1. For a ratio, ρ is that of the whole grouping, and g is
+(o + e)/(o′ + e′).
+
+The four levels' reaches are combined as Newcombe's are, and the p-value is two-sided, from the z at
+which that just holds 0. In the reaches elsewhere, a subpopulation with the share φ of the weight
+counts with R(z·√φ)/√φ, so that its skew fades among many. The reported `deviation_from_others` of a
+ratio has ρ = o′/e′ and g = e/e′.
+
+Findings are chosen in one band, with the whole dataset allowed for first. Intersections are those
+of the other group's rows, which for a ratio count by their responses.
+
+The notation is that of `docs/method.md`.
 """
 
 from dataclasses import dataclass

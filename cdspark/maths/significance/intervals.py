@@ -3,7 +3,43 @@
 A deviation is the difference of two weighted means: the members', and that of the rows which they
 are held against. Each mean gets limits of its own, and those are combined as Newcombe does for two
 proportions. The test needs the noise if there is no deviation, and this the noise around the one
-that was seen. `docs/method.md` has the formulas, under "Intervals".
+that was seen.
+
+δ is the members' mean less the others'. It is `deviation_from_others`, and `mean_deviation` is δ
+times `overlap` in a screen and δ otherwise. The members count for u effective rows, and the others
+for u′ = (Σa_k)² over their squared shares in the baselines. A prediction's u′ is infinite.
+
+The variance v of δ is S²/(Σa_k)², with δ taken out of the others' residuals too, and the lesser of
+u and u′ in the small-sample factor. The clusters' S² is measured as if all rows met. So with f =
+Σa_k / (W·(1 − π)), at most 1, it is f²·S² + (1 − f)·S² of independent rows. Where all residuals are
+alike, or all cancel, σ₀² takes the place of S².
+
+Each mean's limits, by response:
+
+- 0/1: Wilson's, for u/ρ and u′/ρ rows. ρ is the larger of σ₀² over the pooled binomial variance,
+  and v over the two binomial ones; the latter is at most 1, or the rows in a unit or in a step that
+  owns its tie.
+- A predicted count: Poisson's score interval, with the larger of the model's dispersion and that of
+  v, less the allowance for tails.
+- Any other: Student's, on min(u, u′) − 1 degrees of freedom, shared out as 1/u to 1/u′.
+
+The last leans towards the long tail, as Johnson's does. With the skew γ = κ₃/σ₀³·(1 − (u/u′)²), at
+most 1.5 in size, that side is 1 + |γ|·(2z² + 1)/6z times as long, and the other shrinks by that
+factor, but at most to 0.95. Members may have missed every large value, so the long side has a
+variance of at least min(σ₀², 0.3·√κ₄). Those three numbers were chosen by simulation, on other
+seeds than those reported in `docs/validation.md`. With clusters, every quantile is Student's on the
+effective units.
+
+The correction takes up a share λ of a true gap, so the members' limit that is further from zero
+moves out by δ·λ/(1 − λ). λ is 16 over the rows for each covariate, up to 1/12, plus for each
+covariate π times the members' distance from everyone's mean times what is left after matching, both
+in standard deviations.
+
+The two means' limits are combined as Newcombe's are, by the root of the sum of their squares, and
+for `actual_over_expected` as Fieller's are. A ratio's limit is null where the baseline could be
+zero.
+
+The notation is that of `docs/method.md`.
 """
 
 from dataclasses import dataclass

@@ -1,4 +1,23 @@
-"""The multiscale test, which also sees deviations that are narrow or that change sign often."""
+"""The multiscale test, which also sees deviations that are narrow or that change sign often.
+
+`test=multiscale` uses up to 128 slices of at least 12 rows. Each scale of 4, 8, 16, 32 or 64
+windows that has two slices to a window gives two p-values. A window's z is |Σd_k| over its own σ₀,
+with the three corrections of Kuiper's test. With clusters, Student's t takes the place of the
+normal tail, and the chi-square's tail is at least that of Fisher's F. Windows mirror each other
+where units cancel, so their D is at least (2·R² − S²)/σ₀². Any drift of small bins adds its square
+over σ₀².
+
+The two p-values are:
+
+- Largest window: The normal tail of the largest z among half-overlapping windows, times their
+  number.
+- Chi-square: Σz² over the disjoint windows.
+
+`p_value` is the least of `auto`'s p-value over 0.6, and of each of these over its equal part of
+0.4. Under 96 rows there is no scale, and it is `auto`'s.
+
+The notation is that of `docs/method.md`.
+"""
 
 import numpy as np
 

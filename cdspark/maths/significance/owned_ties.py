@@ -3,7 +3,13 @@
 Their bins are biased by the response's trend, and σ₀ has a floor that covers this. A tariff has a
 few such steps, with wide bins, and cannot be tested. Aggregated rows have many, with narrow bins
 whose biases add up to little, and there the floor would hide all that their trials show.
-`docs/method.md` has the formulas, under "Noise as measured".
+
+A step *owns its tie* if it has over two members, and no other row has its score. With at least 20
+of those, counted as (Σa_k)²/Σa_k², their own scatter shows what their bins add. The floor, which is
+σ₀'s second term, then gives way to the bias that is left if all bins lean one way. That is
+3·τ²·(Σa_k²/Σa_k)², where τ² is the variance of the bins' means.
+
+The notation is that of `docs/method.md`.
 """
 
 from dataclasses import dataclass

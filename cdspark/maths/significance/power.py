@@ -1,7 +1,19 @@
 """The smallest constant gap that the test would flag four times in five.
 
 A flag's threshold depends on the other subpopulations. So the merge leaves each one's
-`Sensitivity`, and the ranking asks it. `docs/method.md` has the formulas, under "Detectable gaps".
+`Sensitivity`, and the ranking asks it.
+
+A further flag needs p ≤ alpha·(k + 1)/m, where k of the m tests already pass; each test has its
+share of that. For Kuiper's, undoing the corrections gives the range x, in units of σ₀·√D, that has
+this p-value. A walk that drifts by x + 0.84 passes it four times in five. Its range exceeds its end
+by up to 1/drift, of which 0.6 is taken off.
+
+For rates and counts the gap changes the variance too, both the true one and the bins', so this is
+iterated. For other numbers, heavy tails widen the 0.84. With clusters, Student's t must be passed
+as well. The end needs Student's quantile, plus 0.84 standard errors. `detectable` is the lesser of
+the two drifts as a gap, and at least what `min_effect` needs.
+
+The notation is that of `docs/method.md`.
 """
 
 from dataclasses import dataclass

@@ -1,8 +1,35 @@
 """Verdicts against a tolerance: the gap is within it, beyond it, or cannot be told yet.
 
 The gap that is judged is the true Kuiper statistic, undiluted: the largest excess or shortfall over
-any range of scores, for each row of the subpopulation. `docs/method.md` has the formulas, under
-"Verdicts".
+any range of scores, for each row of the subpopulation.
+
+Let K be `kuiper`, over `overlap` in a screen, and T the tolerance. R(z) is how far the interval of
+δ reaches at the normal quantile z. It is worked out at 1, 1.645, 1.96, 3, 4.5 and 7, and
+interpolated in logarithms. For a share s of what is expected, the baseline's reach counts 1 + s
+times.
+
+*Within.* The true statistic belongs to one fixed range, and the curve's range is at least what was
+seen there. That range's noise is at most the whole curve's. So `gap_bound` is K plus the longer
+side of R at the one-sided quantile, with no allowance for the search. Nor does "all are within"
+need one for their number. With clusters, a range's reach is at least Student's for R².
+
+*Beyond.* The z at which R, towards zero, equals |δ| − T has a one-sided normal tail. That for K − T
+has the Brownian tail. They share the level as 0.75 and 0.5, and `p_value` is never below that with
+no tolerance. When findings are chosen, what they take from a candidate comes out of its part beyond
+T.
+
+Amounts that are never negative look both low and quiet if the large ones were missed. So each mean
+reaches up at least as far as Poisson's score interval does, for jumps whose size is a row's
+variance over its mean. Its quantile is Student's on J = σ₀⁴/κ₄·m/n degrees of freedom, the
+effective number of the dataset's largest amounts. A dataset whose total is under 3 such sizes has
+no bound.
+
+`rows_needed` is n·((z + 1.4)·σ/d)², and at least 1.5·n. σ is the longer side of R(1). d is T/2 or,
+if less, the distance from T to the gap that was seen, but at least σ. For amounts, σ² is at least
+that of such jumps at a mean higher by T/2, times 1 + 6/J. The 0.75, the 3 and the 6 were chosen by
+simulation, on other seeds than those reported in `docs/validation.md`.
+
+The notation is that of `docs/method.md`.
 """
 
 from dataclasses import dataclass

@@ -3,8 +3,18 @@
 σ₀ multiplies the members' squared weights by the weighted variance of the response. That takes the
 weights to be fixed first. If only the zeros are heavy, as after downsampling, it is many times too
 large. The mean of the squared residuals by *squared* weights needs no such assumption, but it is
-noisy, so it is used only where it clearly differs. `docs/method.md` has the formulas, under "Noise
-as measured".
+noisy, so it is used only where it clearly differs.
+
+It replaces V only where the two differ: not at all within 3 standard errors, and fully from 5. The
+standard error is that which fixed weights would give, and at least 2% of the variance. The ratio F
+of the two then multiplies σ₀², F² multiplies κ₃, and F³ multiplies κ₄.
+
+In a screen or a comparison each subpopulation's bins decide that. In a calibration the dataset
+does, and each cell of 500 rows or more has its own F. Members whose rows are lighter than the
+dataset's may have been thinned less. So their variance is at least that of as much weight in
+typical rows, up to the modelled one.
+
+The notation is that of `docs/method.md`.
 """
 
 from dataclasses import dataclass

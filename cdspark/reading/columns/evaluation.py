@@ -81,6 +81,14 @@ class Evaluator:
         sql = sql.replace(sql_text.quoted(text), text) if text in self._written else sql
         return sql, base_type(self.space.types[inner]) if inner else None
 
+    def before_missing(self, text: str) -> tuple[str, list[float]] | None:
+        """For a plain column that `--missing` changes: its bare SQL, and its missing numbers."""
+        inner = None if text in self._written else self.space.find(text)
+        if inner is None or inner not in self.space.intact:
+            return None
+        name = self.space.names[self.space.inner.index(inner)]
+        return sql_text.column_in_sql(name), self.missing.codes_of(name)
+
     def describe(self, wanted: Wanted) -> dict[str, str]:
         return {name: f"The {role} {self.display(text)!r}" for name, (role, text) in wanted.items()}
 

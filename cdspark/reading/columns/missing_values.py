@@ -79,8 +79,12 @@ class MissingValues:
                 labels.check_is_code(value, name)
         return values
 
-    def _is_missing(self, sql: str, kind: T.DataType, values: list[str]) -> str | None:
-        codes = [code for code in map(as_number, values) if code is not None]
+    def codes_of(self, name: str) -> list[float]:
+        """Those of the column's missing values that are numbers."""
+        return [code for code in map(as_number, self.values_of(name)) if code is not None]
+
+    def _is_missing(self, sql: str, name: str, kind: T.DataType) -> str | None:
+        values, codes = self.values_of(name), self.codes_of(name)
         dates = [text_literal(value) for value in values if _DATE.fullmatch(value)]
         if isinstance(kind, T.NumericType) and codes:
             # A 32-bit -9.9 is not the double -9.9.
@@ -97,7 +101,7 @@ class MissingValues:
     def blanked(self, sql: str, name: str, kind: T.DataType) -> str:
         """`sql` itself if no value can be in this column."""
         if not isinstance(kind, T.StructType):
-            is_missing = self._is_missing(sql, kind, self.values_of(name))
+            is_missing = self._is_missing(sql, name, kind)
             return f"if({is_missing}, NULL, {sql})" if is_missing else sql
         given = {field: f"{sql}.{sql_text.quoted(field)}" for field in kind.names}
         fields = {

@@ -43,29 +43,36 @@ class Speller:
         return Written(self.shown[name], sql, kind or self.types[name])
 
     def _label(self, name: str) -> Written:
-        written = self._written(name)
+        written, text = self._written(name), self.roles.wanted[name][1]
         if self.types[name].startswith("array"):
             return replace(written, kind=self.types[name])
-        if not (labels := self.evaluator.group_names(self.roles.wanted[name][1])):
-            return written
-        cases = "".join(
-            f" WHEN {code_literal(code)} THEN {text_literal(text)}"
-            for code, text in labels.distinct.items()
-        )
-        return Written(written.name, f"CASE {written}{cases} ELSE string({written}) END", "string")
+        bare, _ = self.evaluator.before_missing(text) or (None, [])
+        if not (labels := self.evaluator.group_names(text)):
+            return replace(written, bare=bare)
+        codes = {label: code_literal(code) for code, label in labels.distinct.items()}
+        cases = "".join(f" WHEN {code} THEN {text_literal(own)}" for own, code in codes.items())
+        sql = f"CASE {written}{cases} ELSE string({written}) END"
+        return Written(written.name, sql, "string", bare or written.sql, codes)
 
     def _number(self, name: str) -> Written:
-        written = self._written(name)
+        written, style = self._written(name), self.evaluator.converter.styles.get(name)
         if written.kind == "boolean":
             return _wrapped(written, "int({})", INTEGER_TYPES[0])
-        if written.kind != "string":
-            return written
-        style = self.evaluator.converter.styles.get(name)
-        if isinstance(style, DateStyle):
+        if written.kind == "string" and isinstance(style, DateStyle):
             sql, kind = in_sql.typed(written.sql or "", style)
             return Written(written.name, written.sql and sql, kind)
-        text = "translate({}, ',.', '.')" if style and style.decimal == "," else "{}"
-        return _wrapped(written, f"try_cast({text} AS double)", "double")
+        # Missing words are no numbers anyway, so only the codes need to be named.
+        is_exact = written.kind in (*INTEGER_TYPES, "double", "decimal", "string")
+        before = self.evaluator.before_missing(self.roles.wanted[name][1]) if is_exact else None
+        bare, codes = before or (written.sql, [])
+        number = replace(written, sql=bare)
+        if written.kind == "string":
+            has_commas = isinstance(style, numbers.Style) and style.decimal == ","
+            text = "translate({}, ',.', '.')" if has_commas else "{}"
+            number = _wrapped(number, f"try_cast({text} AS double)", "double")
+        for code in codes:
+            number = _wrapped(number, f"nullif({{}}, {code_literal(code)})", number.kind)
+        return number
 
     def _usable(self) -> dict[str, Written]:
         roles, found = self.roles, {}

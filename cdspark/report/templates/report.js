@@ -29,3 +29,15 @@ document.querySelector("#search").addEventListener("input", (event) => {
   const shown = rows.filter((row) => !row.hidden).length;
   document.querySelector("#matches").textContent = words.length ? `${shown} of ${rows.length} match` : "";
 });
+document.querySelector("#searching").hidden = false;
+
+// A link to something that is folded away unfolds it.
+function unfold() {
+  const target = document.getElementById(location.hash.slice(1));
+  for (let fold = target?.querySelector("details"); fold; fold = fold.parentElement.closest("details")) {
+    fold.open = true;
+  }
+  target?.scrollIntoView();
+}
+addEventListener("hashchange", unfold);
+unfold();
