@@ -58,7 +58,7 @@ def draw(figure: Figure, days: Sequence[Row], names: Names, since: datetime.date
     for ax in (above, below):
         ax.axhline(0, color=style.GREY, linewidth=0.8)
         if since:
-            place, label = dates.date2num(since) - 0.5, f"since {since}"
+            place, label = dates.date2num(since) - 0.5, "began"
             ax.axvline(place, color=style.BAND, linewidth=1, linestyle="--", label=label)
         style.label_heights(ax)
     style.legend_above(above, 3)

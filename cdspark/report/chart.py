@@ -11,6 +11,9 @@ from cdspark import wording
 from cdspark.schema import Row
 from cdspark.wording import Names
 
+# So many findings are shown, with others up to so many lines, but at least so many.
+_MOST_FINDINGS, _LINES, _FEWEST_OTHERS = 10, 16, 6
+
 
 class _Measure(NamedTuple):
     """With no interval, `low` and `high` are the `point`."""
@@ -140,3 +143,12 @@ def lay_out(findings: Sequence[Row], others: Sequence[Row], names: Names) -> Cha
         list(map(place, band)),
         next(wholes, None),
     )
+
+
+def shown_and_folded(
+    findings: Sequence[Row], others: Sequence[Row], names: Names
+) -> tuple[Chart, Chart]:
+    """The first findings and the largest others; and the rest, on an axis of their own."""
+    count = max(_LINES - len(findings), _FEWEST_OTHERS)
+    shown = lay_out(findings[:_MOST_FINDINGS], others[:count], names)
+    return shown, lay_out(findings[_MOST_FINDINGS:], others[count:], names)

@@ -87,7 +87,7 @@ def render_report(summary: Summary, findings: Sequence[Finding], context: Contex
         run,
         summary=summary,
         opening=opening_of(summary),
-        chart=chart.lay_out(summary.all_findings, context.others, names),
+        charts=chart.shown_and_folded(summary.all_findings, context.others, names),
         articles=[_article(finding, summary) for finding in (*findings, *undrawn)],
         spreads=[(spread, chart.lay_out([], spread.shown, names)) for spread in context.spreads],
         overviews=overviews,

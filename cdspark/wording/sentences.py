@@ -294,7 +294,7 @@ def standing(row: Row) -> str:
     if row.get("finding_rank"):
         return f"finding {row['finding_rank']}"
     if row.get("explained_by_rank"):
-        return f"explained by {row['explained_by_rank']}"
+        return f"explained by finding {row['explained_by_rank']}"
     if row.get("stands_alone"):
         return "stands alone"
     if row.get("verdict") and (row["status"] == "ok" or row["verdict"] == "within"):

@@ -109,7 +109,7 @@ def interaction(_):
 
 
 def pooled_night(folder):
-    for date, rows in nights({"c": (3, 0.05)}, 8).groupby("day"):
+    for date, rows in nights({"c": (3, 0.05)}, 10).groupby("day"):
         result = cdspark.calibrate(rows, score="s", response="r", by="g", as_of=date)
         result.write(folder / "out", diagrams=0, pool=28)
     return result
@@ -119,7 +119,7 @@ def pooled_night(folder):
 @pytest.mark.parametrize(
     ("run", "verdict", "unjudged", "since", "first_line"),
     [
-        (flights, r"\d+ findings", "Dropped 2,7", "no earlier date", r"1\. \w+ = "),
+        (flights, r"\d+ findings", "Dropped 2,821", "no earlier date", r"1\. \w+ = "),
         (all_clear, "No gap was found. A gap of under", "Nothing", "no earlier date", "g = a"),
         (
             undecided_gate,
@@ -133,7 +133,7 @@ def pooled_night(folder):
             pooled_night,
             "1 finding",
             "Nothing",
-            f"over 8 dates, from {day(1)}",
+            f"over 10 dates, from {day(1)}",
             "g = c.*since about",
         ),
     ],

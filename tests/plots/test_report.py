@@ -145,7 +145,7 @@ def test_each_next_step_of_a_command_works_as_printed(spark, command, tmp_path, 
 def test_the_steps_for_all_rows_and_for_pooled_dates_work(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     nights(dict.fromkeys("abcdef", (1, 0.012)), 8).to_parquet("rows.parquet")
-    line = "calibrate rows.parquet --score s --response r --output".split()
+    line = ["calibrate", "rows.parquet", "--score", "s", "--response", "r", "--output"]
 
     def steps_after(*flags):
         report = re.search("Report: (.*)", command(*line, *flags, "--report").out)[1]
