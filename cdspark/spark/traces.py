@@ -47,12 +47,30 @@ def _log4j_in_notebook(spark: SparkSession) -> Any:
 
 
 @contextmanager
+def _switched_off(log4j: Any, name: str) -> Iterator[None]:
+    """A logger that had no settings of its own gets none back.
+
+    With any, it would bypass the filter that keeps a shell's log to warnings.
+    """
+    context = log4j.LogManager.getContext(False)
+    before = context.getConfiguration().getLoggerConfig(name)
+    set_level, level = log4j.core.config.Configurator.setLevel, before.getLevel()
+    set_level(name, log4j.Level.OFF)
+    try:
+        yield
+    finally:
+        if before.getName() == name:
+            set_level(name, level)
+        else:
+            context.getConfiguration().removeLogger(name)
+            context.updateLoggers()
+
+
+@contextmanager
 def without_task_traces(spark: SparkSession) -> Iterator[None]:
     """A value that does not fit its column fails a task, which is how the run learns of it."""
     log4j = _log4j_in_notebook(spark)
     with ExitStack() as restoring:
         for name in (f"org.apache.spark.{logger}" for logger in _TASK_LOGGERS if log4j):
-            set_level = log4j.core.config.Configurator.setLevel
-            restoring.callback(set_level, name, log4j.LogManager.getLogger(name).getLevel())
-            set_level(name, log4j.Level.OFF)
+            restoring.enter_context(_switched_off(log4j, name))
         yield

@@ -50,4 +50,4 @@ def test_a_notebook_shows_no_stack_trace_for_bad_input(tmp_path, capfd):
     logged = capfd.readouterr().err.partition("END")[0]
     shown = str([cell.outputs for cell in cells]) + logged
     assert "2001" in shown and 'give --missing "Too few"' in shown
-    assert not re.search(r"Traceback|stacktrace|at org\.apache", shown)
+    assert not re.search(r"Traceback|stacktrace|at org\.apache| INFO ", shown)

@@ -42,7 +42,8 @@ def _fetch_if_small(rows: Rows, bucket_rows: int | None, records: int | None) ->
     columns, frame = columns_of(rows), _for_python(rows)
     texts = [name for name, kind in columns.items() if kind == "string"]
     if texts:
-        lengths = " + ".join(f"coalesce(octet_length({name}), 0)" for name in texts)
+        # As doubles, since ANSI mode checks each sum of integers for overflow, which is slow.
+        lengths = " + ".join(f"coalesce(octet_length({name}), 0D)" for name in texts)
         fits = f"{lengths} <= {_LABEL_BYTES // max(most, 1)}"
         kept = [
             f"if({fits}, {name}, NULL) AS {name}" if name in texts else name for name in columns
