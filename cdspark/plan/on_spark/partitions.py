@@ -16,7 +16,11 @@ from cdspark.plan.wire.parcels import ARROW_SCHEMA, COLUMNS, Kind
 from cdspark.spark.arrow import fetch
 from cdspark.spark.caches import Caches
 from cdspark.spark.literals import array_literal, ddl
-from cdspark.spark.memory import keep_freed_memory, spare_imports_from_collection
+from cdspark.spark.memory import (
+    keep_freed_memory,
+    return_memory_before,
+    spare_imports_from_collection,
+)
 
 
 def partition_keys(partitions: int) -> Array:
@@ -46,6 +50,7 @@ def _in_a_worker(stage: Stage) -> Stage:
     @wraps(stage, assigned=["__name__"], updated=[])  # Spark's plans show the name
     def run(batches: Iterable[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
         keep_freed_memory()
+        return_memory_before(getattr(stage, "__qualname__", ""))
         yield from stage(batches)
         spare_imports_from_collection()
 
