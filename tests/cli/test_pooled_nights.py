@@ -159,3 +159,21 @@ def test_a_folder_and_a_table_of_version_1_1_take_a_pooled_night(spark, command,
     of_b = residuals[rows.g == "b"].groupby(rows.day).mean()
     assert trend.deviation_from_others.tolist() == pytest.approx(of_b.tolist())
     assert trend.deviation_from_others_low.notna().all()
+
+
+@pytest.mark.core
+def test_pooled_nights_in_format_version_5_open_whole_and_take_the_next(spark, command, tmp_path):
+    """The fixture is a released folder. Never write it again: mend the reader."""
+    folder = shutil.copytree(ROOT / "tests" / "storage" / "format_5", tmp_path / "out")
+    rows = pd.read_csv(source := folder / "source.csv").query("g == 'c'")
+    gaps = (rows.r - rows.s).groupby(rows.day).mean()
+    result = cdspark.load(folder, source=source)
+    assert (result.run.format_version, result.verdict) == (5, "beyond")
+    assert result.curve("g", "c").cumulative_difference[-1] == pytest.approx(gaps.iloc[2])
+    assert "Pooled over 3 dates" in result.html()
+
+    question = *FLAGS, "--filter", "day = :as_of", "--tolerance", "0.1", "--pool", "28"
+    printed = command("calibrate", source, *question, "--as-of", day(4), "--output", folder).out
+    assert "Pooled over 4 dates" in printed and "0 new, 1 continuing" in printed
+    followed = cdspark.history(folder, by="g", subpopulation="c")
+    assert list(followed.mean_deviation) == pytest.approx(list(gaps))
