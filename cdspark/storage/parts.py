@@ -114,10 +114,19 @@ class Parts:
     def _apart(
         self, prefix: str, values: Sequence[str], read: Callable[[Sequence[str]], pa.Table]
     ) -> list[pa.Table]:
-        """Read parts through Spark together or, if that fails, in halves, down to the damaged."""
+        """Read parts through Spark together or, if that fails, in halves, down to the damaged.
+
+        Some servers, such as Sail, leave the key null. Each part is then read alone, and given it.
+        """
+        key = prefix.partition("/")[2].removesuffix("=")
         try:
             with without_task_traces(self._folder.spark), explained():
-                return [read(values)]
+                found = read(values)
+            if not found.column(key).null_count:
+                return [found]
+            if len(values) == 1:
+                place = found.column_names.index(key)
+                return [found.set_column(place, key, pa.repeat(values[0], len(found)))]
         except CancelledError:
             raise
         except CdsparkError:
