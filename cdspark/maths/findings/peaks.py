@@ -46,15 +46,14 @@ class Peaks(Record):
     gap: Array
 
 
-def _is_steeper_than_the_rest(gain: Array, error: Array, width: Array, whole: Array) -> Array:
-    """For each range of each curve. `whole` is the column of each curve's full range."""
-
-    def rest(values: Array) -> Array:
-        return np.asarray(np.take_along_axis(values, whole[:, None], axis=1) - values)
-
+def _is_steeper_than_the_rest(part: Sequence[Array], whole: Sequence[Array]) -> Array:
+    """Both have each curve's gain, its standard error, and its width."""
+    gain, error, width = part
+    rest_gain, rest_width = whole[0] - gain, whole[2] - width
+    rest_variance = np.maximum(whole[1] ** 2 - error**2, 0)
     # The difference of the two slopes and its variance, both multiplied out by the two widths.
-    contrast = gain * rest(width) - rest(gain) * width
-    variance = (error * rest(width)) ** 2 + np.maximum(rest(error**2), 0) * width**2
+    contrast = gain * rest_width - rest_gain * width
+    variance = (error * rest_width) ** 2 + rest_variance * width**2
     return np.asarray(contrast > _DISTINCT * np.sqrt(variance))
 
 
@@ -98,8 +97,8 @@ def find_peaks(grid: Grid, rises: Array, design_effect: Array, is_along: bool = 
         ((merit >= best - 1e-9 * np.abs(best)) * (stop - start)).argmax(axis=1),
     )
     whole = (is_allowed * (stop - start)).argmax(axis=1)
-    is_distinct = _is_steeper_than_the_rest(gain, error, width, whole)[rows, chosen]
-    chosen = np.where(is_distinct, chosen, whole)
+    sums = ([values[rows, own] for values in (gain, error, width)] for own in (chosen, whole))
+    chosen = np.where(_is_steeper_than_the_rest(*sums), chosen, whole)
     return Peaks(
         grid.first[rows, start[chosen]],
         grid.last[rows, stop[chosen] - 1],
