@@ -40,8 +40,10 @@ def test_a_notebook_shows_no_stack_trace_for_bad_input(tmp_path, capfd):
         "import cdspark\ncdspark.calibrate('a.csv', score='p', response='y / n', %s).run.rows_used"
     )
     # Unlike one that cdspark starts, the user's own session logs to the cell.
-    start = "import pyspark.sql\npyspark.sql.SparkSession.builder.master('local[1]').getOrCreate();"
-    sources = start, ask % "missing='Too few'", ask % "seed=0", "import os; os.write(2, b'END')"
+    start = "import pyspark.sql as s\nown = s.SparkSession.builder.master('local[1]').getOrCreate()"
+    # The user's next job shows whether the log was left as it was.
+    end = "own.range(3).count()\nimport os; os.write(2, b'END')"
+    sources = start, ask % "missing='Too few'", ask % "seed=0", end
     cells = list(map(nbformat.v4.new_code_cell, sources))
     NotebookClient(nbformat.v4.new_notebook(cells=cells), timeout=300, allow_errors=True).execute(
         cwd=str(tmp_path), env=clean_environment()
