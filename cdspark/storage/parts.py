@@ -112,13 +112,12 @@ class Parts:
         )
 
     def _apart(
-        self, prefix: str, values: Sequence[str], read: Callable[[Sequence[str]], pa.Table]
+        self, table: str, key: str, values: Sequence[str], read: Callable[[Sequence[str]], pa.Table]
     ) -> list[pa.Table]:
         """Read parts through Spark together or, if that fails, in halves, down to the damaged.
 
         Some servers, such as Sail, leave the key null. Each part is then read alone, and given it.
         """
-        key = prefix.partition("/")[2].removesuffix("=")
         try:
             with without_task_traces(self._folder.spark), explained():
                 found = read(values)
@@ -131,23 +130,23 @@ class Parts:
             raise
         except CdsparkError:
             if len(values) == 1:
-                is_there = self._folder.has(prefix + values[0])
-                self.pass_over(prefix + values[0], _UNREADABLE if is_there else "is missing")
+                name = f"{table}/{key}={values[0]}"
+                self.pass_over(name, _UNREADABLE if self._folder.has(name) else "is missing")
                 return []
         halves = values[: len(values) // 2], values[len(values) // 2 :]
-        return [table for half in halves for table in self._apart(prefix, half, read)]
+        return [rows for half in halves for rows in self._apart(table, key, half, read)]
 
     def _here(
-        self, prefix: str, values: Sequence[str], read: Callable[[Path, str], pa.Table]
+        self, table: str, key: str, values: Sequence[str], read: Callable[[Path, str], pa.Table]
     ) -> list[pa.Table]:
         assert self._folder.here is not None
         tables = []
         for value in values:
+            name = f"{table}/{key}={value}"
             try:
-                files = _files_in(self._folder.here / (prefix + value))
-                tables += [read(file, value) for file in files]
+                tables += [read(file, value) for file in _files_in(self._folder.here / name)]
             except (pa.ArrowException, OSError, TypeError):
-                self.pass_over(prefix + value, _UNREADABLE)
+                self.pass_over(name, _UNREADABLE)
         return tables
 
     def read(
@@ -172,8 +171,8 @@ class Parts:
             with explained():
                 return of_parts(None) if self._folder.has(table) else _joined([], keyed)
         if self._folder.here or not values:
-            return _joined(self._here(f"{table}/{key}=", values, of_file) if values else [], keyed)
-        return _joined(self._apart(f"{table}/{key}=", values, of_parts), keyed)
+            return _joined(self._here(table, key, values, of_file) if values else [], keyed)
+        return _joined(self._apart(table, key, values, of_parts), keyed)
 
     def count(self, table: str, key: str, values: Sequence[str]) -> dict[str, int]:
         """The number of rows in each of these parts, from the files' footers."""
@@ -187,11 +186,12 @@ class Parts:
             rows = [row.asDict() for row in parts.groupBy(key).count().collect()]
             return pa.Table.from_pylist(rows, arrow_schema(columns))
 
-        counts, prefix = dict.fromkeys(values, 0), f"{table}/{key}="
+        counts = dict.fromkeys(values, 0)
         if values:
-            is_here = self._folder.here is not None
-            found = self._here(prefix, values, of_file) if is_here else None
-            tables = self._apart(prefix, values, of_parts) if found is None else found
+            if self._folder.here:
+                tables = self._here(table, key, values, of_file)
+            else:
+                tables = self._apart(table, key, values, of_parts)
             for row in _joined(tables, columns).to_pylist():
                 counts[row[key]] += row["count"]
         return counts
