@@ -10,6 +10,8 @@ from cdspark.report.summary import Summary
 from cdspark.schema import Row
 
 _MOST_ALONE = _MOST_UNDECIDED = 3
+# The log names more losses of rows, which here would push the findings off the screen.
+_MOST_LOSSES = 2
 
 
 def _width(text: str) -> int:
@@ -121,7 +123,8 @@ def describe(summary: Summary, output: str) -> str:
     """In the report's order: its opening, the findings, their figures, and the next step."""
     run, opening = summary.run, opening_of(summary)
     first = [opening.warning, run.names.heading, opening.checked, *opening.overall, opening.verdict]
-    first += [opening.meaning, *(f"Warning: {line}" for line in opening.losses)]
+    losses = wording.losses(summary.losses, run.names, _MOST_LOSSES)
+    first += [opening.meaning, *(f"Warning: {line}" for line in losses)]
     first += [*opening.unjudged, *opening.since]
     last = [f"Run {run.run_id} is in {output}{summary.whose}"]
     last += [f"Report: {summary.report}{summary.whose}"] * bool(summary.report)

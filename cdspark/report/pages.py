@@ -104,6 +104,7 @@ def render_summary(summary: Summary, rows: Sequence[Row], subjects: Sequence[Sub
     return render(
         "summary.html",
         summary.run,
+        summary=summary,
         opening=opening_of(summary),
         rows=rows,
         figures=[saving.as_data_uri(thumbnail.draw(subject), "png") for subject in subjects],

@@ -218,9 +218,9 @@ def loss(row: Row, names: Names) -> str:
     return f"{subject}: {rows} were dropped, {shares} elsewhere, so its result may mislead"
 
 
-def losses(rows: Sequence[Row], names: Names) -> list[str]:
+def losses(rows: Sequence[Row], names: Names, most: int = _MOST_LOSSES) -> list[str]:
     """A sentence for each of the first uneven losses, and one that counts the rest."""
-    lines, more = [f"{loss(row, names)}." for row in rows[:_MOST_LOSSES]], len(rows) - _MOST_LOSSES
+    lines, more = [f"{loss(row, names)}." for row in rows[:most]], len(rows) - most
     rest = f"{more:,} more lost far more rows than others. See lost_unevenly in the statistics."
     return lines + [rest] * (more > 0)
 

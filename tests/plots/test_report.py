@@ -66,6 +66,19 @@ def test_the_report_the_terminal_and_a_notebook_open_in_the_same_order(ask):
     assert all(f"g = {label}" in first_screen for label in "abcd")
 
 
+def test_many_losses_of_rows_are_counted_before_the_findings_and_not_all_spelled_out(ask):
+    table = planted_table(size=20_000).astype({"r": float})
+    table["shop"] = table.index % 100
+    table.loc[(table.shop < 7) & (table.index < 10_000), "r"] = np.nan
+    result = ask.screen(table, score="s", response="r", by=["g", "shop"])
+    said = in_terminal(result).partition(" 1. ")[0]
+    assert said.count("rows were dropped") == 2 and "5 more lost far more rows" in said
+    for page in (result.html(top=0), result._repr_html_()):
+        shown, _, folded = page.partition("<summary>6 more lost far more rows")
+        assert shown.count("rows were dropped") == 1
+        assert folded.partition("</details>")[0].count("rows were dropped") == 4
+
+
 def test_a_finding_shows_one_size_and_one_plot(ask):
     result = ask.screen(planted_table(size=20_000), **QUESTION)
     (row,), shown = result.findings().itertuples(), shown_of(result.html())
