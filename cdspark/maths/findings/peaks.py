@@ -13,6 +13,7 @@ The notation is that of `docs/method.md`.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,14 +47,20 @@ class Peaks(Record):
     gap: Array
 
 
-def _is_steeper_than_the_rest(part: Sequence[Array], whole: Sequence[Array]) -> Array:
-    """Both have each curve's gain, its standard error, and its width."""
-    gain, error, width = part
-    rest_gain, rest_width = whole[0] - gain, whole[2] - width
-    rest_variance = np.maximum(whole[1] ** 2 - error**2, 0)
+class _Rise(NamedTuple):
+    """What each curve gains over one range, the standard error of that, and the range's width."""
+
+    gain: Array
+    error: Array
+    width: Array
+
+
+def _is_steeper_than_the_rest(part: _Rise, whole: _Rise) -> Array:
+    rest_gain, rest_width = whole.gain - part.gain, whole.width - part.width
+    rest_variance = np.maximum(whole.error**2 - part.error**2, 0)
     # The difference of the two slopes and its variance, both multiplied out by the two widths.
-    contrast = gain * rest_width - rest_gain * width
-    variance = (error * rest_width) ** 2 + rest_variance * width**2
+    contrast = part.gain * rest_width - rest_gain * part.width
+    variance = (part.error * rest_width) ** 2 + rest_variance * part.width**2
     return np.asarray(contrast > _DISTINCT * np.sqrt(variance))
 
 
@@ -97,8 +104,12 @@ def find_peaks(grid: Grid, rises: Array, design_effect: Array, is_along: bool = 
         ((merit >= best - 1e-9 * np.abs(best)) * (stop - start)).argmax(axis=1),
     )
     whole = (is_allowed * (stop - start)).argmax(axis=1)
-    sums = ([values[rows, own] for values in (gain, error, width)] for own in (chosen, whole))
-    chosen = np.where(_is_steeper_than_the_rest(*sums), chosen, whole)
+
+    def rise_over(ranges: Array) -> _Rise:
+        return _Rise(gain[rows, ranges], error[rows, ranges], width[rows, ranges])
+
+    is_distinct = _is_steeper_than_the_rest(rise_over(chosen), rise_over(whole))
+    chosen = np.where(is_distinct, chosen, whole)
     return Peaks(
         grid.first[rows, start[chosen]],
         grid.last[rows, stop[chosen] - 1],
