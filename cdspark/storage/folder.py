@@ -164,7 +164,7 @@ class Folder:
         table: str,
         values: Sequence[str] | None,
         columns: Mapping[str, str],
-        key: str = "run_id",
+        key: str,
     ) -> DataFrame:
         """The rows in those `table/key=VALUE`, or in all, with the key as a column."""
         reader = self._reader({**columns, key: "string"})
