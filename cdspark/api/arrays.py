@@ -16,14 +16,14 @@ from cdspark.checks.row_checks import notes_on_empty_conditions
 from cdspark.errors import InputError
 from cdspark.maths.paper import synthetic as examples
 from cdspark.options import Options
-from cdspark.options.checks import check_choice, check_number, check_whole
-from cdspark.options.question import (
-    ADJUSTMENTS,
-    TESTS,
-    TIES,
+from cdspark.options.checks import (
+    check_choice,
     check_confidence,
+    check_number,
     check_tolerance,
+    check_whole,
 )
+from cdspark.options.question import ADJUSTMENTS, TESTS, TIES
 from cdspark.plots.subject import Subject
 from cdspark.reading.arrays import select_arrays
 from cdspark.run.held_subpopulation import HeldSubpopulation

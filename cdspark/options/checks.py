@@ -4,7 +4,9 @@ import datetime
 import difflib
 import numbers
 import re
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
 
 from cdspark.errors import InputError
 
@@ -80,3 +82,55 @@ def check_date(name: str, value: object) -> str:
         raise InputError(
             f"{name} must be a date such as 2026-01-31, yesterday or '14 days ago', not {value!r}."
         ) from None
+
+
+def as_list(value: object) -> list[object]:
+    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
+
+
+def check_names(name: str, value: object) -> tuple[str, ...]:
+    return tuple(check_text(name, item) for item in as_list(value))
+
+
+def check_value(name: str, value: object) -> str | float:
+    if isinstance(value, int | float) or (isinstance(value, str) and value.strip()):
+        return value
+    if isinstance(value, numbers.Real):
+        return float(value)
+    raise InputError(f"{name} must be text, a number, true or false, not {value!r}.")
+
+
+def check_ranges(name: str, value: object) -> dict[str, tuple[float, ...] | None]:
+    """Columns, or a mapping from columns to their bounds."""
+    if not isinstance(value, Mapping):
+        return dict.fromkeys(check_names(name, value))
+    largest = sys.float_info.max
+    return {
+        check_text(name, column): tuple(
+            sorted(
+                {
+                    check_number(f"A bound of {column}", bound, -largest, largest)
+                    for bound in as_list(bounds)
+                }
+            )
+        )
+        or None
+        for column, bounds in value.items()
+    }
+
+
+def check_confidence(name: str, value: object) -> float:
+    return check_number(name, value, 0.5, 0.9999)
+
+
+def check_tolerance(name: str, value: object) -> float | str:
+    """A number, or a percentage as text."""
+    text = value.strip() if isinstance(value, str) else None
+    with suppress(ValueError, InputError):
+        given = value if text is None else float(text.removesuffix("%"))
+        if size := check_number(name, given, 0, sys.float_info.max):
+            return f"{size:.15g}%" if text and text.endswith("%") else size
+    raise InputError(
+        f"{name} must be a positive number such as 0.02, or a share of what is expected such as "
+        f"5%, not {value!r}."
+    )

@@ -1,26 +1,36 @@
 """What a screen, a calibration or a comparison is asked to do."""
 
-import numbers
-import sys
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import MISSING, dataclass
 from functools import partial
-from typing import TYPE_CHECKING, TypeAlias, cast
+from typing import TYPE_CHECKING
 
 from cdspark import baselines, outcomes
 from cdspark.errors import InputError
-from cdspark.options.checks import check_date, check_number, check_switch, check_text, check_whole
+from cdspark.options.checks import (
+    check_confidence,
+    check_date,
+    check_names,
+    check_number,
+    check_ranges,
+    check_switch,
+    check_tolerance,
+    check_value,
+    check_whole,
+)
 from cdspark.options.choices import Choice
 from cdspark.options.declaration import declared, option
+from cdspark.options.expressions import (
+    Expression,
+    check_conditions,
+    check_crosses,
+    check_expression,
+    check_expressions,
+    check_unit,
+)
 
 if TYPE_CHECKING:
-    from pyspark.sql import Column
-
     from cdspark.baselines.baseline import Baseline
-
-# A column name or Spark SQL, or in Python a Spark Column.
-Expression: TypeAlias = "str | Column"
 
 TIES = ("match", "pool", "random")
 TESTS = ("auto", "kuiper", "mean", "multiscale")
@@ -29,89 +39,6 @@ ADJUSTMENTS = ("auto", "none")
 INTERACTIONS = ("difference", "ratio")
 _MAX_UNDECIDED = 0.1
 _COMPARE, _CALIBRATE, _MATCHING = ("compare",), ("calibrate",), ("screen", "compare")
-
-
-def _expression(name: str, value: object) -> Expression:
-    kind = type(value)
-    is_column = kind.__module__.startswith("pyspark.sql") and kind.__name__ == "Column"
-    if is_column or (isinstance(value, str) and value.strip()):
-        return cast(Expression, value)
-    raise InputError(f"{name} must be a column name or a SQL expression, not {value!r}.")
-
-
-def _listed(value: object) -> list[object]:
-    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
-
-
-def _expressions(name: str, value: object) -> tuple[Expression, ...]:
-    return tuple(_expression(name, item) for item in _listed(value))
-
-
-def _unit(name: str, value: object) -> "Expression | tuple[Expression, ...]":
-    if isinstance(value, list | tuple) and value:
-        return _expressions(name, value)
-    return _expression(name, value)
-
-
-def _crosses(name: str, value: object) -> tuple[tuple[Expression, ...], ...]:
-    crosses = tuple(_expressions(name, cross) for cross in _listed(value))
-    if not all(crosses):
-        raise InputError(f"{name} has an empty entry.")
-    return crosses
-
-
-def _conditions(name: str, value: object) -> dict[str, Expression]:
-    if not isinstance(value, Mapping) or not all(isinstance(key, str) and key for key in value):
-        raise InputError(f"{name} must map names, as text, to SQL conditions.")
-    return {key: _expression(f"{name} {key!r}", condition) for key, condition in value.items()}
-
-
-def _names(name: str, value: object) -> tuple[str, ...]:
-    return tuple(check_text(name, item) for item in _listed(value))
-
-
-def _value(name: str, value: object) -> str | float:
-    if isinstance(value, int | float) or (isinstance(value, str) and value.strip()):
-        return value
-    if isinstance(value, numbers.Real):
-        return float(value)
-    raise InputError(f"{name} must be text, a number, true or false, not {value!r}.")
-
-
-def _ranges(name: str, value: object) -> dict[str, tuple[float, ...] | None]:
-    """Columns, or a mapping from columns to their bounds."""
-    if not isinstance(value, Mapping):
-        return dict.fromkeys(_names(name, value))
-    largest = sys.float_info.max
-    return {
-        check_text(name, column): tuple(
-            sorted(
-                {
-                    check_number(f"A bound of {column}", bound, -largest, largest)
-                    for bound in _listed(bounds)
-                }
-            )
-        )
-        or None
-        for column, bounds in value.items()
-    }
-
-
-def check_confidence(name: str, value: object) -> float:
-    return check_number(name, value, 0.5, 0.9999)
-
-
-def check_tolerance(name: str, value: object) -> float | str:
-    """A number, or a percentage as text."""
-    text = value.strip() if isinstance(value, str) else None
-    with suppress(ValueError, InputError):
-        given = value if text is None else float(text.removesuffix("%"))
-        if size := check_number(name, given, 0, sys.float_info.max):
-            return f"{size:.15g}%" if text and text.endswith("%") else size
-    raise InputError(
-        f"{name} must be a positive number such as 0.02, or a share of what is expected such as "
-        f"5%, not {value!r}."
-    )
 
 
 def _check_ties(ties: str, scores: int, given: Collection[str]) -> None:
@@ -136,7 +63,7 @@ def _check_exposure(given: Collection[str], taken: Collection[str]) -> None:
 
 
 _question = partial(option, group="the question (columns or Spark SQL expressions)")
-_column = partial(_question, check=_expression, metavar="COL", form="once")
+_column = partial(_question, check=check_expression, metavar="COL", form="once")
 _method = partial(option, group="the method")
 _whole = partial(_method, metavar="N", convert=int)
 _positive = partial(check_whole, low=1)
@@ -149,7 +76,7 @@ class Options:
         (),
         "the number at which rows are compared, such as a risk or an age; to calibrate, the "
         "prediction",
-        _expressions,
+        check_expressions,
         "S",
         form="repeated",
     )
@@ -159,7 +86,7 @@ class Options:
     within: tuple[Expression, ...] = _question(
         (),
         "compare only rows with the same value of this category, such as a job",
-        _expressions,
+        check_expressions,
         "COL",
         form="repeated",
         commands=_MATCHING,
@@ -204,13 +131,13 @@ class Options:
         commands=_CALIBRATE,
     )
     positive: str | float | None = _question(
-        None, "the response that counts as 1; all others are 0", _value, "VALUE", form="once"
+        None, "the response that counts as 1; all others are 0", check_value, "VALUE", form="once"
     )
     weight: "Expression | None" = _column(None, "sampling weights", metavar="W")
     cluster: "Expression | tuple[Expression, ...] | None" = _column(
         None,
         "the column that names rows which move together, such as a customer or a day",
-        check=_unit,
+        check=check_unit,
         metavar="COL[,COL]",
     )
     count: "Expression | None" = _column(None, "each row stands for this many identical rows")
@@ -220,21 +147,21 @@ class Options:
     dataset: tuple[Expression, ...] = _question(
         (),
         "analyse each value of this column apart, such as each model or year",
-        _expressions,
+        check_expressions,
         "COL",
         form="repeated",
     )
     by: tuple[tuple[Expression, ...], ...] = _question(
         (),
         "each value, or each combination, is a subpopulation",
-        _crosses,
+        check_crosses,
         "COL[,COL]",
         form="repeated",
     )
     subpopulation: Mapping[str, Expression] = _question(
         {},
         "subpopulations defined by a name and a condition",
-        _conditions,
+        check_conditions,
         "NAME=SQL",
         form="pairs",
     )
@@ -248,12 +175,12 @@ class Options:
         form="switch",
     )
     exclude: tuple[str, ...] = _question(
-        (), "columns that `auto` leaves out", _names, "COL", form="repeated"
+        (), "columns that `auto` leaves out", check_names, "COL", form="repeated"
     )
     ranges: Mapping[str, tuple[float, ...] | None] = _question(
         {},
         "split this number or date into ranges, each of which is a subpopulation",
-        _ranges,
+        check_ranges,
         "COL",
         form="repeated",
     )

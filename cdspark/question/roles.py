@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol
 from cdspark.errors import InputError
 from cdspark.options import Options
 from cdspark.options.choices import Choice
-from cdspark.options.question import Expression
+from cdspark.options.expressions import Expression
 
 # For each of the plan's columns: its role, and the text that gives it.
 Wanted = dict[str, tuple[str, str]]

@@ -11,7 +11,7 @@ from cdspark.errors import InputError
 from cdspark.kernels.keyed_rows import IN_GROUP
 from cdspark.maths.toolbox.records import Array, Columns
 from cdspark.options import Options
-from cdspark.options.question import Expression
+from cdspark.options.expressions import Expression
 from cdspark.question.deriving import Found, names_of, shape_of
 from cdspark.question.roles import Roles
 from cdspark.question.shape import Shape

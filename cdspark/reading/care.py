@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from cdspark.errors import InputError, SourceChangedError
-from cdspark.options.question import Expression
+from cdspark.options.expressions import Expression
 from cdspark.reading.text.decoding import GUESSED, WINDOWS
 from cdspark.reading.text.parallel import NOT_UTF8
 from cdspark.spark.failures import IrregularTextError, MisfitError, explained

@@ -9,7 +9,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from cdspark.options import Options
-from cdspark.options.question import Expression
+from cdspark.options.expressions import Expression
 from cdspark.question.roles import Wanted
 from cdspark.reading import sql_text
 from cdspark.reading.columns import collations, numbers

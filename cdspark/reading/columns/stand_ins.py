@@ -10,7 +10,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from cdspark.errors import InputError
-from cdspark.options.question import Expression
+from cdspark.options.expressions import Expression
 from cdspark.reading import sql_text
 from cdspark.reading.columns.labels_in_sql import refuse_stray_labels
 from cdspark.reading.columns.namespace import Namespace

@@ -9,7 +9,7 @@ from pyspark.sql import functions as F
 
 from cdspark.errors import CdsparkError, InputError
 from cdspark.options import Options, Source
-from cdspark.options.question import Expression
+from cdspark.options.expressions import Expression
 from cdspark.reading import sql_text
 from cdspark.reading.columns.conversion import Converter
 from cdspark.reading.columns.evaluation import Evaluator

@@ -13,7 +13,7 @@ from cdspark import wording
 from cdspark.errors import InputError
 from cdspark.maths.toolbox.records import Array
 from cdspark.options import Options
-from cdspark.options.question import Expression
+from cdspark.options.expressions import Expression
 from cdspark.question.roles import Wanted
 from cdspark.reading.care import TotalsError
 from cdspark.reading.cells import TableCells, fetch_cells
